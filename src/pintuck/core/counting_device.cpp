@@ -1,0 +1,70 @@
+#include <algorithm>
+
+#include "pintuck/core/device.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+// Every norm is 1 and every small matrix is the identity. An algorithm then finds that its first
+// attempt succeeded, and allocates what it allocates on ordinary data.
+template <class T>
+class CountingDevice final : public Device<T> {
+  using typename Device<T>::Buffer;
+  using Matrices = std::vector<Tensor<T>>;
+
+ public:
+  using Device<T>::Device;
+
+  void fence() override {}
+  void push_region(const char* /*label*/) override {}
+  void pop_region() override {}
+  void host_jobs(const char* /*label*/, int jobs, const std::function<void(int)>& job) override {
+    for (int i = 0; i < jobs; ++i) job(i);
+  }
+  void upload(const T* /*from*/, const Tensor<T>& /*to*/) override {}
+  void download(const Tensor<T>& from, T* to) override {
+    std::fill_n(to, from.size(), T{0});
+    const Index diagonal = std::min(from.rows(), from.size() / from.rows());
+    for (Index i = 0; i < diagonal; ++i) to[i * (from.rows() + 1)] = 1;
+  }
+  void fill(const Tensor<T>& /*x*/, T /*value*/) override {}
+  void combine(Combine /*how*/, T /*alpha*/, const Tensor<T>& /*x*/,
+               const Tensor<T>& /*y*/) override {}
+  double squared_norm(const Tensor<T>& /*x*/) override { return 1; }
+  Comparison compare(const Tensor<T>& /*x*/, const Tensor<T>& /*y*/) override { return {1, 0}; }
+  Scan scan(const Tensor<T>& /*x*/, const Extents& /*position_strides*/) override { return {1}; }
+  void copy_fibers(const FiberCopy<T>& /*copy*/) override {}
+  void gaussian(const Tensor<T>& /*x*/, RandomStream /*stream*/, Index /*first*/,
+                const Extents& /*counter_strides*/) override {}
+  // The passes of one projection must add up to no more than the norm of its result.
+  double run_stage(const Stage<T>& stage) override { return stage.want_norm ? 1e-9 : 0; }
+  void multiply(const std::vector<Product<T>>& /*products*/) override {}
+  void add_gram(const Tensor<T>& /*a*/, const Tensor<T>& /*sums*/) override {}
+  void orthonormalize(const Matrices& matrices) override {
+    this->allocate("pintuck::qr_work", {qr_work_entries(matrices)});
+  }
+  void triangularize(const Matrices& matrices) override { orthonormalize(matrices); }
+  Tensor<T> fix_signs(const Tensor<T>& matrix) override {
+    return this->allocate("pintuck::signs", {matrix.columns()});
+  }
+
+ private:
+  Buffer new_buffer(const char* /*label*/, Index /*rows*/, Index /*columns*/) override {
+    // Offsets are added to this address, but it is never read.
+    const auto placeholder = std::make_shared<T>();
+    return {placeholder, DevicePointer<T>(placeholder.get())};
+  }
+  bool shared_outside(const Buffer& /*buffer*/) const override { return false; }
+};
+
+}  // namespace
+
+template <class T>
+DeviceHandle<T> make_counting_device(const DeviceTraits& traits) {
+  return std::make_shared<CountingDevice<T>>(traits);
+}
+
+template DeviceHandle<float> make_counting_device(const DeviceTraits&);
+template DeviceHandle<double> make_counting_device(const DeviceTraits&);
+
+}  // namespace pintuck::detail

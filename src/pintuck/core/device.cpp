@@ -1,0 +1,107 @@
+#include "pintuck/core/device.hpp"
+
+#include <algorithm>
+#include <type_traits>
+
+#include "pintuck/core/error.hpp"
+
+namespace pintuck::detail {
+
+template <class T>
+Index Device<T>::held_bytes() {
+  const auto freed = [](const Allocation& allocation) { return allocation.alive.expired(); };
+  allocations_.erase(std::remove_if(allocations_.begin(), allocations_.end(), freed),
+                     allocations_.end());
+  Index entries = 0;
+  for (const Allocation& allocation : allocations_) entries += allocation.rows * allocation.columns;
+  return entries * Index{sizeof(T)};
+}
+
+template <class T>
+Tensor<T> Device<T>::allocate(const char* label, const Extents& extents, const Modes& layout) {
+  const Index size = product(extents);
+  const Index rows = extents.empty() ? 1 : std::max<Index>(extents[0], 1);
+  const Index columns = size / rows;
+  const auto tensor = [&](const Buffer& buffer) {
+    return Tensor<T>{buffer.data, extents, dense_strides(extents, layout), buffer.owner};
+  };
+  for (Allocation& old : allocations_) {
+    if (old.rows == rows && old.columns == columns && old.kept.owner.use_count() == 1 &&
+        !shared_outside(old.kept)) {
+      old.asked_for = true;
+      return tensor(old.kept);
+    }
+  }
+  const Index held = held_bytes();
+  if (size > (limit_ - held) / Index{sizeof(T)}) {
+    constexpr double megabyte = 1 << 20;
+    fail("the memory limit is too small: ", label, " (", shape_text(extents), ") needs ",
+         static_cast<double>(size) * sizeof(T) / megabyte, " MB, and ",
+         static_cast<double>(limit_ - held) / megabyte, " MB are left");
+  }
+  const Buffer buffer = new_buffer(label, rows, columns);
+  allocations_.push_back({buffer.owner, keep_ ? buffer : Buffer{}, rows, columns, true});
+  return tensor(buffer);
+}
+
+template <class T>
+void Device<T>::drop_idle_buffers() {
+  for (Allocation& allocation : allocations_) {
+    if (!allocation.asked_for) allocation.kept = {};
+    allocation.asked_for = false;
+  }
+}
+
+template <class T>
+Tensor<T> Device<T>::zeros(const char* label, const Extents& extents, const Modes& layout) {
+  Tensor<T> x = allocate(label, extents, layout);
+  fill(x, 0);
+  return x;
+}
+
+template <class T>
+Tensor<T> Device<T>::clone(const char* label, const Tensor<T>& x, const Modes& layout) {
+  Tensor<T> twin = allocate(label, x.extents, layout);
+  copy(x, twin);
+  return twin;
+}
+
+template <class T>
+Tensor<T> Device<T>::reuse(Tensor<T>& buffer, const char* label, const Extents& extents,
+                           const Modes& layout) {
+  if (buffer.absent() || buffer.size() < product(extents)) {
+    buffer = {};
+    buffer = allocate(label, {product(extents)});
+  }
+  return buffer.reshaped(extents, layout);
+}
+
+template <class T>
+Tensor<T> Device<T>::to_device(const char* label, const HostMatrix& matrix) {
+  Tensor<T> x = allocate(label, {matrix.rows, matrix.columns});
+  if constexpr (std::is_same_v<T, double>) {
+    upload(matrix.values.data(), x);
+  } else {
+    upload(std::vector<T>(matrix.values.begin(), matrix.values.end()).data(), x);
+  }
+  return x;
+}
+
+template <class T>
+HostMatrix Device<T>::to_host(const Tensor<T>& x) {
+  const Tensor<T> dense = x.dense(all_modes(x.order())) ? x : clone("pintuck::to_host", x);
+  HostMatrix matrix(x.rows(), x.size() / x.rows());
+  if constexpr (std::is_same_v<T, double>) {
+    download(dense, matrix.values.data());
+  } else {
+    std::vector<T> values(x.size());
+    download(dense, values.data());
+    std::copy(values.begin(), values.end(), matrix.values.begin());
+  }
+  return matrix;
+}
+
+template class Device<float>;
+template class Device<double>;
+
+}  // namespace pintuck::detail

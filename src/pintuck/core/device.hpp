@@ -1,0 +1,203 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <limits>
+#include <memory>
+#include <vector>
+
+#include "pintuck/core/host_matrix.hpp"
+#include "pintuck/core/stage.hpp"
+#include "pintuck/core/tensor.hpp"
+
+namespace pintuck::detail {
+
+struct DeviceTraits {
+  bool team_kernels = false;  ///< the GPU kernels, rather than the vectorised host ones
+  int team_size = 0;          ///< 0 lets Kokkos choose
+  bool host_memory = true;
+  int workers = 1;       ///< tiles that can be in flight at once
+  Index lanes = 1;       ///< scalars in a vector register
+  Index tile_bytes = 0;  ///< what a fused tile may take of the cache or of scratch memory
+  Index slab_bytes = 0;  ///< what an intermediate between two fused passes should take
+};
+
+enum class Combine {
+  assign,    ///< y = alpha x
+  add,       ///< y += alpha x
+  fill_nan,  ///< y = alpha x where y is NaN
+};
+
+/// Sums over the entries where x is not NaN.
+struct Comparison {
+  double squared_norm = 0;      ///< of x
+  double squared_distance = 0;  ///< of x - y
+};
+
+struct Scan {
+  static constexpr Index none = std::numeric_limits<Index>::max();
+  double max_abs = 0;
+  Index first_non_finite = none;
+};
+
+/// to[to_starts[j] + i . to.strides] = from[from_starts[j] + i . from.strides] for every
+/// multi-index i below the tensors' common extents.
+template <class T>
+struct FiberCopy {
+  Tensor<T> from;
+  Tensor<T> to;
+  Extents from_starts;
+  Extents to_starts;
+};
+
+/// c (+)= a b, on matrices that Tensor::as_matrix accepts.
+template <class T>
+struct Product {
+  Tensor<T> a;
+  Tensor<T> b;
+  Tensor<T> c;
+  bool accumulate = false;
+};
+
+/// Workspace of a QR factorisation: a copy of the matrix, tau, pivots and Householder work.
+inline Index qr_work_entries(Index rows, Index columns) { return (rows + 4) * columns + 2 * rows; }
+
+template <class T>
+Index qr_work_entries(const std::vector<Tensor<T>>& matrices) {
+  Index entries = 0;
+  for (const Tensor<T>& a : matrices) entries += qr_work_entries(a.rows(), a.columns());
+  return entries;
+}
+
+/// Names one independent sequence of random numbers.
+struct RandomStream {
+  std::uint64_t seed = 0;
+  std::uint32_t node = 0;
+  std::uint32_t purpose = 0;
+};
+
+/// Memory and kernels of one execution-space instance. Algorithms see only this interface, so they
+/// are compiled once for all backends and never see a raw device address.
+template <class T>
+class Device {
+ public:
+  explicit Device(const DeviceTraits& traits) : traits_(traits) {}
+  Device(const Device&) = delete;
+  Device& operator=(const Device&) = delete;
+  virtual ~Device() = default;
+
+  const DeviceTraits& traits() const { return traits_; }
+
+  /// Dense and uninitialised; `layout` lists the modes fastest first.
+  Tensor<T> allocate(const char* label, const Extents& extents, const Modes& layout = {});
+  Tensor<T> zeros(const char* label, const Extents& extents, const Modes& layout = {});
+  Tensor<T> clone(const char* label, const Tensor<T>& x, const Modes& layout = {});
+  /// A dense tensor in `buffer`, which is replaced first if it is too small.
+  Tensor<T> reuse(Tensor<T>& buffer, const char* label, const Extents& extents,
+                  const Modes& layout = {});
+  void copy(const Tensor<T>& from, const Tensor<T>& to) { combine(Combine::assign, 1, from, to); }
+  Tensor<T> to_device(const char* label, const HostMatrix& matrix);
+  /// The first mode gives the rows and the others the columns.
+  HostMatrix to_host(const Tensor<T>& x);
+
+  /// From now on, freed buffers are kept for later requests of the same shape.
+  void keep_buffers() { keep_ = true; }
+  /// Frees the kept buffers that were not asked for since the last call.
+  void drop_idle_buffers();
+  /// Makes `allocate` throw rather than hold more than this.
+  void limit_memory(Index bytes) { limit_ = bytes; }
+  Index memory_limit() const { return limit_; }
+  Index held_bytes();
+
+  virtual void fence() = 0;
+  virtual void push_region(const char* label) = 0;
+  virtual void pop_region() = 0;
+  /// Runs independent host jobs, in parallel on a host backend.
+  virtual void host_jobs(const char* label, int jobs, const std::function<void(int)>& job) = 0;
+  /// Both copy storage as it lies, so the tensor must be dense in some layout.
+  virtual void upload(const T* from, const Tensor<T>& to) = 0;
+  virtual void download(const Tensor<T>& from, T* to) = 0;
+
+  virtual void fill(const Tensor<T>& x, T value) = 0;
+  virtual void combine(Combine how, T alpha, const Tensor<T>& x, const Tensor<T>& y) = 0;
+  virtual double squared_norm(const Tensor<T>& x) = 0;
+  virtual Comparison compare(const Tensor<T>& x, const Tensor<T>& y) = 0;
+  /// An entry's position is its multi-index times `position_strides`.
+  virtual Scan scan(const Tensor<T>& x, const Extents& position_strides) = 0;
+  virtual void copy_fibers(const FiberCopy<T>& copy) = 0;
+  /// Entry i gets the draw number `first + i . counter_strides` of the stream.
+  virtual void gaussian(const Tensor<T>& x, RandomStream stream, Index first,
+                        const Extents& counter_strides) = 0;
+  /// Returns the squared norm of the input if the stage wants it.
+  virtual double run_stage(const Stage<T>& stage) = 0;
+
+  virtual void multiply(const std::vector<Product<T>>& products) = 0;
+  /// Adds a share of a a^T to the upper triangle of each of the square matrices sums(:, :, p).
+  virtual void add_gram(const Tensor<T>& a, const Tensor<T>& sums) = 0;
+  /// Replaces each dense, tall matrix by an orthonormal one whose range holds the old range.
+  virtual void orthonormalize(const std::vector<Tensor<T>>& matrices) = 0;
+  /// Leaves a square F with F^T F = A^T A in the top rows of each tall, column-major matrix A.
+  virtual void triangularize(const std::vector<Tensor<T>>& matrices) = 0;
+  /// Makes the largest entry of each column positive, and returns the signs it applied.
+  virtual Tensor<T> fix_signs(const Tensor<T>& matrix) = 0;
+
+ protected:
+  struct Buffer {
+    std::shared_ptr<void> owner;
+    DevicePointer<T> data;
+  };
+  virtual Buffer new_buffer(const char* label, Index rows, Index columns) = 0;
+  /// Whether a View outside the library still refers to the buffer.
+  virtual bool shared_outside(const Buffer& buffer) const = 0;
+
+ private:
+  struct Allocation {
+    std::weak_ptr<void> alive;
+    Buffer kept;
+    Index rows;
+    Index columns;
+    bool asked_for;
+  };
+  DeviceTraits traits_;
+  std::vector<Allocation> allocations_;
+  bool keep_ = false;
+  Index limit_ = std::numeric_limits<Index>::max();
+};
+
+template <class T>
+using DeviceHandle = std::shared_ptr<Device<T>>;
+
+/// A Kokkos Tools region for the lifetime of this object.
+template <class T>
+class Region {
+ public:
+  Region(Device<T>& device, const char* label) : device_(device) { device.push_region(label); }
+  Region(const Region&) = delete;
+  Region& operator=(const Region&) = delete;
+  ~Region() { device_.pop_region(); }
+
+ private:
+  Device<T>& device_;
+};
+
+/// Overrides for the traits, with which tests reach every tiling and the team kernels on the host.
+struct Tuning {
+  bool team_kernels = false;
+  int team_size = 0;
+  Index tile_bytes = 0;
+  Index slab_bytes = 0;
+};
+
+/// Defined for float, double and each enabled backend among Serial, OpenMP and Cuda.
+template <class T, class ExecutionSpace>
+DeviceHandle<T> make_device(const ExecutionSpace& exec, const Tuning& tuning = {});
+
+/// On the default instance of the default execution space, or of the default host one.
+template <class T>
+DeviceHandle<T> make_default_device(const Tuning& tuning = {}, bool on_host = false);
+
+/// A device that runs no kernel and only records what an algorithm would allocate.
+template <class T>
+DeviceHandle<T> make_counting_device(const DeviceTraits& traits);
+
+}  // namespace pintuck::detail

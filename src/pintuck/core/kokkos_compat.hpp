@@ -1,0 +1,56 @@
+#pragma once
+
+// Everything that differs between Kokkos 3.4 and the current API.
+
+#include <Kokkos_Core.hpp>
+
+namespace pintuck::detail {
+
+template <class ExecutionSpace>
+void fence(const ExecutionSpace& exec) {
+#if KOKKOS_VERSION >= 30500
+  exec.fence("pintuck::fence");
+#else
+  exec.fence();
+#endif
+}
+
+template <class ExecutionSpace>
+auto uninitialized_on([[maybe_unused]] const ExecutionSpace& exec, const std::string& label) {
+#if KOKKOS_VERSION >= 30700
+  return Kokkos::view_alloc(exec, Kokkos::WithoutInitializing, label);
+#else
+  return Kokkos::view_alloc(Kokkos::WithoutInitializing, label);
+#endif
+}
+
+/// Calls `routine(exec)`, or `routine()` between fences where Kokkos Kernels takes no instance.
+template <class ExecutionSpace, class Routine>
+void call_kernels_on(const ExecutionSpace& exec, const Routine& routine) {
+#if KOKKOS_VERSION >= 30700
+  routine(exec);
+#else
+  fence(exec);
+  routine();
+  fence(ExecutionSpace());
+#endif
+}
+
+template <class View>
+inline constexpr int view_rank = static_cast<int>(View::traits::rank);
+
+/// For pintuck's own programs: no warnings on the console, and 0 threads means the default.
+inline void initialize_kokkos_quietly(int threads) {
+#if KOKKOS_VERSION >= 30700
+  Kokkos::InitializationSettings settings;
+  settings.set_disable_warnings(true);
+  if (threads > 0) settings.set_num_threads(threads);
+#else
+  Kokkos::InitArguments settings;
+  settings.disable_warnings = true;
+  if (threads > 0) settings.num_threads = threads;
+#endif
+  Kokkos::initialize(settings);
+}
+
+}  // namespace pintuck::detail

@@ -1,0 +1,124 @@
+#include "pintuck/core/options.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "pintuck/core/error.hpp"
+
+namespace pintuck {
+namespace {
+
+constexpr std::array method_names{"auto",     "sub-r-hosvd", "r-hosvd", "rhkron", "hosvd",
+                                  "st-hosvd", "sub-r-rtl",   "rtl",     "ltr"};
+
+void check_positive(const Extents& values, const char* what) {
+  for (const Index value : values) {
+    if (value < 1) detail::reject(what, " must be at least 1, got ", detail::join(values, ","));
+  }
+}
+
+}  // namespace
+
+std::string to_string(Method method) { return method_names.at(static_cast<std::size_t>(method)); }
+
+Method method_from_string(const std::string& name) {
+  std::string known;
+  for (std::size_t i = 0; i < method_names.size(); ++i) {
+    if (name == method_names[i]) return static_cast<Method>(i);
+    known += std::string(i == 0 ? "" : ", ") + method_names[i];
+  }
+  detail::reject("unknown method '", name, "'; the methods are ", known);
+}
+
+namespace detail {
+
+void check_modes(const Modes& modes, int order, const char* what) {
+  for (const int mode : modes) {
+    if (mode < 0 || mode >= order) {
+      reject(what, " names mode ", mode, ", but the modes are 0 to ", order - 1);
+    }
+    if (std::count(modes.begin(), modes.end(), mode) > 1) {
+      reject(what, " names mode ", mode, " twice");
+    }
+  }
+}
+
+void check_shape(const Extents& shape) {
+  const int order = count(shape);
+  if (order < 1 || order > max_order) reject("the order must be 1 to ", max_order, ", got ", order);
+  check_positive(shape, "every extent");
+  product(shape);
+}
+
+std::string describe(const Target& target, const Options& o) {
+  const auto list = [](const auto& values) {
+    return join(Extents(values.begin(), values.end()), ",");
+  };
+  std::ostringstream stream;
+  stream.precision(17);
+  stream << "ranks " << list(target.ranks) << ", tolerance " << target.tolerance.value_or(0)
+         << (target.best_effort ? " or best effort" : "") << ", method " << to_string(o.method)
+         << ", samples " << o.samples.value_or(0) << " by rule " << static_cast<int>(o.sample_rule)
+         << " or " << list(o.sample_counts) << ", oversample " << o.oversample << ", power "
+         << o.power.value_or(-1) << ", seed " << o.seed << ", route " << static_cast<int>(o.route)
+         << ", mode order " << list(o.mode_order) << ", uncompressed " << list(o.uncompressed)
+         << ", HOOI " << o.hooi_sweeps << (o.measure_error ? ", measured" : "");
+  return stream.str();
+}
+
+void check_request(const Extents& shape, const Target& target, const Options& options) {
+  check_shape(shape);
+  const int order = count(shape);
+  check_positive(target.ranks, "every rank");
+  check_positive(options.sample_counts, "every sample count");
+  if (!target.tolerance && target.ranks.empty()) reject("no ranks were given");
+  if (target.tolerance && !(*target.tolerance > 0 && *target.tolerance < 1)) {
+    reject("the tolerance must lie between 0 and 1, got ", *target.tolerance);
+  }
+  if (options.samples && !(*options.samples > 0 && std::isfinite(*options.samples))) {
+    reject("the sample factor must be positive, got ", *options.samples);
+  }
+  constexpr Index most_oversampling = 1 << 20;
+  if (options.oversample < 0 || options.oversample > most_oversampling) {
+    reject("oversampling must be 0 to ", most_oversampling, ", got ", options.oversample);
+  }
+  if (options.power.value_or(0) < 0) reject("power steps must be 0 or more, got ", *options.power);
+  if (options.hooi_sweeps < 0) reject("HOOI sweeps must be 0 or more, got ", options.hooi_sweeps);
+  check_modes(options.uncompressed, order, "the list of uncompressed modes");
+  check_modes(options.mode_order, order, "the mode order");
+  if (!options.mode_order.empty() && count(options.mode_order) != order) {
+    reject("the mode order lists ", options.mode_order.size(), " modes, but there are ", order);
+  }
+}
+
+void check_same_shape(const Extents& a, const Extents& b) {
+  if (a != b) reject("the shapes ", shape_text(a), " and ", shape_text(b), " differ");
+}
+
+void check_ttm(const Extents& shape, int mode, const Extents& matrix) {
+  check_modes({mode}, count(shape), "the product");
+  if (matrix.size() != 2 || matrix[0] < 1 || matrix[1] != shape[mode]) {
+    reject("mode ", mode, " needs a matrix of ", shape[mode], " columns, got one of shape ",
+           shape_text(matrix));
+  }
+}
+
+bool any_lowered(const Extents& asked, const Extents& ranks) {
+  for (int i = 0; i < count(ranks); ++i) {
+    if (ranks[i] < asked[asked.size() == 1 ? 0 : i]) return true;
+  }
+  return false;
+}
+
+Extents one_for_each(const Extents& values, int slots, const char* what, const char* slot) {
+  if (count(values) == slots) return values;
+  if (values.size() != 1) {
+    reject("got ", values.size(), " ", what, " (", join(values, ","), ") for ", slots, " ", slot,
+           "; give one for all or one for each");
+  }
+  return Extents(slots, values[0]);
+}
+
+}  // namespace detail
+}  // namespace pintuck

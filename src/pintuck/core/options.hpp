@@ -1,0 +1,97 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <type_traits>
+#include <utility>
+
+#include "pintuck/core/shape.hpp"
+
+namespace pintuck {
+
+/// One rank for all, one for each mode (Tucker), or one for each node below the root (H-Tucker).
+struct Ranks {
+  Extents values;
+
+  explicit Ranks(Extents ranks) : values(std::move(ranks)) {}
+  template <class... Integers, std::enable_if_t<(std::is_integral_v<Integers> && ...), int> = 0>
+  explicit Ranks(Integers... ranks) : values{static_cast<Index>(ranks)...} {}
+};
+
+/// A bound on the relative error in the Frobenius norm.
+struct Tolerance {
+  double value;
+  Extents max_ranks;  ///< counted like Ranks; empty for no cap
+  /// Return the best result, with `tolerance_met` false, instead of throwing ToleranceNotMet.
+  bool best_effort = false;
+
+  explicit Tolerance(double error, Extents cap = {}) : value(error), max_ranks(std::move(cap)) {}
+};
+
+enum class Method { automatic, sub_r_hosvd, r_hosvd, rhkron, hosvd, st_hosvd, sub_r_rtl, rtl, ltr };
+
+/// How the deterministic methods find singular vectors.
+enum class Route { automatic, gram, qr };
+
+/// What `Options::samples`, the paper's alpha, multiplies.
+enum class SampleRule {
+  mode_size,    ///< alpha n fibers, with n the longest mode of the node
+  order_power,  ///< alpha^(d-2) times the node's number of rows
+};
+
+struct Options {
+  Method method = Method::automatic;
+  std::optional<double> samples;
+  SampleRule sample_rule = SampleRule::mode_size;
+  Extents sample_counts;  ///< fibers, counted like Ranks; overrides `samples`
+  Index oversample = 5;
+  std::optional<int> power;  ///< 1 for the default method, 0 for the published ones
+  std::uint64_t seed = 0;
+  Route route = Route::automatic;
+  Modes mode_order;    ///< for ST-HOSVD; empty chooses one by cost
+  Modes uncompressed;  ///< Tucker modes that keep their full size
+  int hooi_sweeps = 0;
+  /// Spend a pass on the residual when the error would otherwise be only a bound.
+  bool measure_error = false;
+};
+
+/// The names of the command line: "auto", "sub-r-hosvd" and so on.
+std::string to_string(Method method);
+Method method_from_string(const std::string& name);
+
+namespace detail {
+
+/// Ranks or a tolerance. With a tolerance, the ranks are the cap.
+struct Target {
+  Extents ranks;
+  std::optional<double> tolerance;
+  bool best_effort = false;
+
+  // NOLINTBEGIN(google-explicit-constructor): lets one function take either
+  Target(const Ranks& fixed) : ranks(fixed.values) {}
+  Target(const Tolerance& bound)
+      : ranks(bound.max_ranks), tolerance(bound.value), best_effort(bound.best_effort) {}
+  // NOLINTEND(google-explicit-constructor)
+};
+
+/// Throws InvalidArgument for a value that no method accepts on a tensor of this shape.
+void check_request(const Extents& shape, const Target& target, const Options& options);
+
+/// Every value of a request as text, for comparing those of two ranks.
+std::string describe(const Target& target, const Options& options);
+
+void check_shape(const Extents& shape);
+/// `what` names the list in the error.
+void check_modes(const Modes& modes, int order, const char* what);
+void check_same_shape(const Extents& a, const Extents& b);
+void check_ttm(const Extents& shape, int mode, const Extents& matrix);
+
+/// Whether any rank ended up below the one asked for.
+bool any_lowered(const Extents& asked, const Extents& ranks);
+
+/// Expands "one for all" to `slots` values. `what` and `slot` name them in the error.
+Extents one_for_each(const Extents& values, int slots, const char* what, const char* slot);
+
+}  // namespace detail
+}  // namespace pintuck

@@ -1,0 +1,191 @@
+#include <cmath>
+
+#include "pintuck/core/compensated_sum.hpp"
+#include "pintuck/core/raw_access.hpp"
+#include "pintuck/kernels/host/kernels.hpp"
+#include "pintuck/kernels/host/micro_kernel.hpp"
+#include "pintuck/kernels/random.hpp"
+
+namespace pintuck::detail::host {
+namespace {
+
+/// A rectangle in the two innermost loops of a nest.
+struct Patch {
+  Index x, y;
+  Index length, height;
+};
+
+/// Calls visit(worker, patch) all over the nest. Where x runs fastest along another loop than y,
+/// that loop is made the second and the patches square, so that both sides use whole cache lines.
+template <class Visit>
+void for_each_patch(const Workers& workers, const char* label, LoopNest& nest, Index grain,
+                    const Visit& visit) {
+  if (nest.size == 0) return;
+  int x_fastest = 0;
+  for (int level = 1; level < nest.depth; ++level) {
+    if (nest.extent[level] > 1 && nest.x_stride[level] != 0 &&
+        std::abs(nest.x_stride[level]) < std::abs(nest.x_stride[x_fastest])) {
+      x_fastest = level;
+    }
+  }
+  if (x_fastest > 1) nest.move_inward(x_fastest, 1);
+  constexpr Index patch_entries = 2048;
+  const Index length = std::min(
+      nest.extent[0],
+      x_fastest == 0 ? patch_entries : patch_entries / std::min<Index>(nest.extent[1], 64));
+  const Index height = std::min(nest.extent[1], patch_entries / length);
+  const Index across = ceil_div(nest.extent[0], length);
+  const Index per_plane = across * ceil_div(nest.extent[1], height);
+  const Index planes = nest.size / (nest.extent[0] * nest.extent[1]);
+  workers.split(label, planes * per_plane, grain / (length * height),
+                [&](int worker, Index begin, Index end) {
+                  Odometer plane(nest, 2, begin / per_plane);
+                  Index i = begin % per_plane % across * length;
+                  Index j = begin % per_plane / across * height;
+                  for (Index item = begin; item < end; ++item) {
+                    visit(worker, Patch{plane.x + i * nest.x_stride[0] + j * nest.x_stride[1],
+                                        plane.y + i * nest.y_stride[0] + j * nest.y_stride[1],
+                                        std::min(length, nest.extent[0] - i),
+                                        std::min(height, nest.extent[1] - j)});
+                    if ((i += length) < nest.extent[0]) continue;
+                    i = 0;
+                    if ((j += height) < nest.extent[1]) continue;
+                    j = 0;
+                    plane.advance();
+                  }
+                });
+}
+
+constexpr Index memory_grain = 8192;
+
+/// Calls apply(x entry, y entry) on a patch, in a form the compiler can vectorise.
+template <class T, class Apply>
+void over_patch(const LoopNest& nest, const Patch& patch, const T* x, T* y, const Apply& apply) {
+  const Index x_step = nest.x_stride[0];
+  const Index y_step = nest.y_stride[0];
+  for (Index j = 0; j < patch.height; ++j) {
+    const T* from = x + patch.x + j * nest.x_stride[1];
+    T* to = y + patch.y + j * nest.y_stride[1];
+    if (x_step == 1 && y_step == 1) {
+      for (Index i = 0; i < patch.length; ++i) apply(from[i], to[i]);
+    } else {
+      for (Index i = 0; i < patch.length; ++i) apply(from[i * x_step], to[i * y_step]);
+    }
+  }
+}
+
+template <class T, class Apply>
+void transform(const Workers& workers, const char* label, const Tensor<T>& x, const Tensor<T>& y,
+               const Apply& apply) {
+  LoopNest nest = make_loop_nest(y.extents, x.strides, y.strides);
+  for_each_patch(workers, label, nest, memory_grain, [&](int /*worker*/, const Patch& patch) {
+    const Apply local = apply;
+    over_patch(nest, patch, RawAccess::address(x), RawAccess::address(y), local);
+  });
+}
+
+}  // namespace
+
+template <class T>
+void fill(const Workers& workers, const Tensor<T>& x, T value) {
+  transform(workers, "pintuck::fill", x, x, [value](const T& /*from*/, T& to) { to = value; });
+}
+
+template <class T>
+void combine(const Workers& workers, Combine how, T alpha, const Tensor<T>& x, const Tensor<T>& y) {
+  const char* label = "pintuck::combine";
+  if (how == Combine::assign) {
+    transform(workers, label, x, y, [alpha](T from, T& to) { to = alpha * from; });
+  } else if (how == Combine::add) {
+    transform(workers, label, x, y, [alpha](T from, T& to) { to += alpha * from; });
+  } else {
+    transform(workers, label, x, y,
+              [alpha](T from, T& to) { to = std::isnan(to) ? alpha * from : to; });
+  }
+}
+
+template <class T>
+double squared_norm(const Workers& workers, const Tensor<T>& x) {
+  LoopNest nest = make_loop_nest(x.extents, x.strides, x.strides);
+  std::vector<CompensatedSum> sums(workers.count);
+  std::vector<Prefetcher> idle(workers.count);
+  for_each_patch(
+      workers, "pintuck::squared_norm", nest, 4 * memory_grain,
+      [&](int worker, const Patch& patch) {
+        LoopNest part;
+        part.add(patch.length, nest.x_stride[0], 0);
+        part.add(patch.height, nest.x_stride[1], 0);
+        part.pad(1);
+        sums[worker].add(squared_norm(RawAccess::address(x) + patch.x, part, idle[worker]));
+      });
+  return CompensatedSum::total(sums);
+}
+
+template <class T>
+Comparison compare(const Workers& workers, const Tensor<T>& x, const Tensor<T>& y) {
+  LoopNest nest = make_loop_nest(y.extents, x.strides, y.strides);
+  std::vector<CompensatedSum> norms(workers.count);
+  std::vector<CompensatedSum> distances(workers.count);
+  for_each_patch(workers, "pintuck::compare", nest, memory_grain,
+                 [&](int worker, const Patch& patch) {
+                   Comparison sums;
+                   over_patch(nest, patch, RawAccess::address(x), RawAccess::address(y),
+                              [&](double a, double b) {
+                                if (std::isnan(a)) return;
+                                sums.squared_norm += a * a;
+                                sums.squared_distance += (a - b) * (a - b);
+                              });
+                   norms[worker].add(sums.squared_norm);
+                   distances[worker].add(sums.squared_distance);
+                 });
+  return {CompensatedSum::total(norms), CompensatedSum::total(distances)};
+}
+
+template <class T>
+void gaussian(const Workers& workers, const Tensor<T>& x, RandomStream stream, Index first,
+              const Extents& counter_strides) {
+  LoopNest nest = make_loop_nest(x.extents, counter_strides, x.strides);
+  for_each_patch(workers, "pintuck::gaussian", nest, 1024, [&](int /*worker*/, const Patch& patch) {
+    Index known_pair = -1;
+    GaussianPair draws{};
+    for (Index j = 0; j < patch.height; ++j) {
+      T* to = RawAccess::address(x) + patch.y + j * nest.y_stride[1];
+      for (Index i = 0; i < patch.length; ++i) {
+        const Index counter = first + patch.x + i * nest.x_stride[0] + j * nest.x_stride[1];
+        if (counter / 2 != known_pair) draws = gaussian_pair(stream, known_pair = counter / 2);
+        to[i * nest.y_stride[0]] = static_cast<T>(counter % 2 == 0 ? draws.even : draws.odd);
+      }
+    }
+  });
+}
+
+template <class T>
+void fix_signs(const Workers& workers, const Tensor<T>& matrix, const Tensor<T>& signs) {
+  const Index rows = matrix.rows();
+  workers.split("pintuck::fix_signs", matrix.columns(), memory_grain / rows,
+                [&](int /*worker*/, Index begin, Index end) {
+                  for (Index j = begin; j < end; ++j) {
+                    T* column = RawAccess::address(matrix) + j * matrix.strides[1];
+                    T highest = 0;
+                    T lowest = 0;
+                    for (Index i = 0; i < rows; ++i) {
+                      highest = std::max(highest, column[i]);
+                      lowest = std::min(lowest, column[i]);
+                    }
+                    const bool flip = -lowest > highest;
+                    RawAccess::address(signs)[j] = flip ? T{-1} : T{1};
+                    for (Index i = 0; flip && i < rows; ++i) column[i] = -column[i];
+                  }
+                });
+}
+
+#define PINTUCK_INSTANTIATE(T)                                                                   \
+  template void fill(const Workers&, const Tensor<T>&, T);                                       \
+  template void combine(const Workers&, Combine, T, const Tensor<T>&, const Tensor<T>&);         \
+  template double squared_norm(const Workers&, const Tensor<T>&);                                \
+  template Comparison compare(const Workers&, const Tensor<T>&, const Tensor<T>&);               \
+  template void gaussian(const Workers&, const Tensor<T>&, RandomStream, Index, const Extents&); \
+  template void fix_signs(const Workers&, const Tensor<T>&, const Tensor<T>&);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+
+}  // namespace pintuck::detail::host

@@ -1,0 +1,208 @@
+#include <array>
+
+#include "pintuck/core/compensated_sum.hpp"
+#include "pintuck/core/raw_access.hpp"
+#include "pintuck/kernels/host/kernels.hpp"
+#include "pintuck/kernels/host/micro_kernel.hpp"
+#include "pintuck/kernels/step_cost.hpp"
+
+namespace pintuck::detail::host {
+namespace {
+
+using PerMode = std::array<Index, max_loops>;
+
+/// A tile in the tensor, the result or scratch memory.
+template <class T>
+struct Block {
+  T* data;
+  PerMode extents;
+  PerMode strides;
+};
+
+template <class T>
+LoopNest loops_over(const Block<T>& block, const Modes& layout) {
+  LoopNest nest;
+  for (const int mode : layout) nest.add(block.extents[mode], block.strides[mode], 0);
+  nest.pad(1);
+  return nest;
+}
+
+/// to (+)= from times `matrix` along `mode`.
+template <class T>
+void contract_mode(const Block<T>& from, const Block<T>& to, const Modes& layout, int mode,
+                   const T* matrix, Index lead, bool accumulate, Prefetcher& prefetcher) {
+  LoopNest nest;
+  for (const int other : layout) {
+    if (other != mode) nest.add(from.extents[other], from.strides[other], to.strides[other]);
+  }
+  nest.pad(2);
+  const Index in = from.extents[mode];
+  const Index out = to.extents[mode];
+  bool along_data = nest.x_stride[0] == 1 && nest.y_stride[0] == 1 && nest.extent[0] > 1;
+  if (along_data) {
+    const StepCost cost(nest.extent[0], in, out, vector_lanes<T>());
+    along_data = cost.along_data <= cost.along_matrix;
+  }
+  if (!along_data && nest.extent[0] < 6 && nest.extent[1] > nest.extent[0]) nest.move_inward(1, 0);
+
+  SmallProduct<T> p{};
+  p.k_size = in;
+  p.accumulate = accumulate;
+  p.batch = nest.extent[1];
+  p.c_batch = nest.y_stride[1];
+  if (along_data) {
+    p.v_size = nest.extent[0];
+    p.j_size = out;
+    p.a_k = from.strides[mode];
+    p.a_batch = nest.x_stride[1];
+    p.b = matrix;
+    p.b_k = lead;
+    p.b_j = 1;
+    p.c_v = 1;
+    p.c_j = to.strides[mode];
+  } else {
+    p.v_size = out;
+    p.j_size = nest.extent[0];
+    p.a = matrix;
+    p.a_k = lead;
+    p.b_k = from.strides[mode];
+    p.b_j = nest.x_stride[0];
+    p.b_batch = nest.x_stride[1];
+    p.c_v = out == 1 ? 1 : to.strides[mode];
+    p.c_j = nest.y_stride[0];
+  }
+  Odometer outer(nest, 2);
+  do {
+    (along_data ? p.a : p.b) = from.data + outer.x;
+    p.c = to.data + outer.y;
+    multiply(p, prefetcher);
+  } while (outer.advance());
+}
+
+/// Numbers the tiles of a stage. A job is one tile of the output, for one part of the contracted
+/// mode; its pieces are the input tiles that add up to it.
+template <class T>
+class Tiling {
+ public:
+  struct Piece {
+    Block<T> in;
+    Block<T> out;
+    Index matrix_row;
+    Index matrix_column;
+  };
+
+  explicit Tiling(const Stage<T>& stage) : stage_(stage), plan_(stage.plan) {
+    const int mode = plan_.steps[0];
+    chunks_ = ceil_div(stage.in.extents[mode], plan_.in_tile[mode]);
+    for (const int k : plan_.layout) {
+      tiles_[k] = ceil_div(stage.out.extents[k], plan_.out_tile[k]);
+      tiles_per_part_ *= tiles_[k];
+    }
+  }
+
+  Index jobs() const { return tiles_per_part_ * stage_.parts; }
+  Index first_chunk(Index job) const { return chunks_ * (job / tiles_per_part_) / stage_.parts; }
+  Index end_chunk(Index job) const { return first_chunk(job + tiles_per_part_); }
+
+  void locate(Index job, Index chunk, Piece& piece) const {
+    piece.in.data = RawAccess::address(stage_.in);
+    piece.out.data = RawAccess::address(stage_.out) + job / tiles_per_part_ * stage_.part_stride;
+    for (const int k : plan_.layout) {
+      const Index out_offset = job % tiles_[k] * plan_.out_tile[k];
+      job /= tiles_[k];
+      Index in_offset = out_offset;
+      if (k == plan_.steps[0]) {
+        in_offset = chunk * plan_.in_tile[k];
+        piece.matrix_row = out_offset;
+        piece.matrix_column = in_offset;
+      }
+      place(piece.in, stage_.in, k, in_offset, plan_.in_tile[k]);
+      place(piece.out, stage_.out, k, out_offset, plan_.out_tile[k]);
+    }
+  }
+
+ private:
+  static void place(Block<T>& block, const Tensor<T>& whole, int k, Index offset, Index tile) {
+    block.data += offset * whole.strides[k];
+    block.extents[k] = std::min(tile, whole.extents[k] - offset);
+    block.strides[k] = whole.strides[k];
+  }
+
+  const Stage<T>& stage_;
+  const StagePlan& plan_;
+  PerMode tiles_{};
+  Index tiles_per_part_ = 1;
+  Index chunks_;
+};
+
+template <class T>
+void contract_piece(const Stage<T>& stage, const typename Tiling<T>::Piece& piece, T* scratch,
+                    bool accumulate, Prefetcher& prefetcher) {
+  const StagePlan& plan = stage.plan;
+  std::array<Block<T>, 2> between;
+  const Block<T>* from = &piece.in;
+  for (int step = 0; step < count(plan.steps); ++step) {
+    const int mode = plan.steps[step];
+    const bool last = step + 1 == count(plan.steps);
+    Block<T>& next = between[step % 2];
+    if (!last) {
+      next.data = scratch + step % 2 * plan.scratch;
+      Index stride = 1;
+      for (const int k : plan.layout) {
+        next.extents[k] = (k == mode ? piece.out : *from).extents[k];
+        next.strides[k] = stride;
+        stride *= next.extents[k];
+      }
+    }
+    const Index lead = stage.matrices[mode].strides[1];
+    const T* matrix = RawAccess::address(stage.matrices[mode]) +
+                      (step == 0 ? piece.matrix_row + piece.matrix_column * lead : 0);
+    contract_mode(*from, last ? piece.out : next, plan.layout, mode, matrix, lead,
+                  last && accumulate, prefetcher);
+    from = &next;
+  }
+}
+
+}  // namespace
+
+template <class T>
+double run_stage(const Workers& workers, const Stage<T>& stage) {
+  const Tiling<T> tiling(stage);
+  const Modes& layout = stage.plan.layout;
+  const bool expanding = stage.out.size() > stage.in.size();
+  std::vector<CompensatedSum> norms(workers.count);
+
+  workers.split("pintuck::fused_ttm", tiling.jobs(), 1, [&](int worker, Index begin, Index end) {
+    T* scratch = stage.scratch.absent()
+                     ? nullptr
+                     : RawAccess::address(stage.scratch) + worker * stage.scratch.rows();
+    Prefetcher prefetcher;
+    std::array<typename Tiling<T>::Piece, 2> pieces;
+    Index job = begin;
+    Index chunk = tiling.first_chunk(job);
+    tiling.locate(job, chunk, pieces[0]);
+    for (int turn = 0; job < end; turn = 1 - turn) {
+      const auto& piece = pieces[turn];
+      auto& next = pieces[1 - turn];
+      const bool accumulate = stage.accumulate || chunk > tiling.first_chunk(job);
+      if (++chunk == tiling.end_chunk(job)) chunk = tiling.first_chunk(++job);
+      if (job < end) {
+        tiling.locate(job, chunk, next);
+        const Block<T>& large = expanding ? next.out : next.in;
+        prefetcher.aim(large.data, loops_over(large, layout), sizeof(T));
+      } else {
+        prefetcher.stop();
+      }
+      if (stage.want_norm && piece.matrix_row == 0) {
+        norms[worker].add(squared_norm(piece.in.data, loops_over(piece.in, layout), prefetcher));
+      }
+      contract_piece(stage, piece, scratch, accumulate, prefetcher);
+    }
+  });
+  return CompensatedSum::total(norms);
+}
+
+template double run_stage(const Workers&, const Stage<float>&);
+template double run_stage(const Workers&, const Stage<double>&);
+
+}  // namespace pintuck::detail::host

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "pintuck/core/device.hpp"
+#include "pintuck/kernels/host/workers.hpp"
+
+// The vectorised, cache-blocked kernels of the host backends. Device documents each.
+namespace pintuck::detail::host {
+
+template <class T>
+void fill(const Workers& workers, const Tensor<T>& x, T value);
+template <class T>
+void combine(const Workers& workers, Combine how, T alpha, const Tensor<T>& x, const Tensor<T>& y);
+template <class T>
+double squared_norm(const Workers& workers, const Tensor<T>& x);
+template <class T>
+Comparison compare(const Workers& workers, const Tensor<T>& x, const Tensor<T>& y);
+template <class T>
+void gaussian(const Workers& workers, const Tensor<T>& x, RandomStream stream, Index first,
+              const Extents& counter_strides);
+template <class T>
+void copy_fibers(const Workers& workers, const FiberCopy<T>& copy);
+template <class T>
+double run_stage(const Workers& workers, const Stage<T>& stage);
+template <class T>
+void fix_signs(const Workers& workers, const Tensor<T>& matrix, const Tensor<T>& signs);
+
+/// Traits for this processor's vector width and cache.
+template <class T>
+DeviceTraits traits(int workers);
+
+/// Asks the kernel for huge pages, which make first touches and strided reads cheaper.
+void prefer_huge_pages(void* address, Index bytes);
+
+}  // namespace pintuck::detail::host

@@ -1,0 +1,89 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <optional>
+
+#include "pintuck/kernels/loop_nest.hpp"
+
+namespace pintuck::detail::host {
+
+inline void prefetch(std::uintptr_t address) {
+  // NOLINTNEXTLINE(performance-no-int-to-ptr): the address may lie past the array
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
+}
+
+/// Pulls the next tile into the cache at an even pace while the present one is computed, so that a
+/// tile costs the larger of its memory time and its arithmetic, not their sum.
+class Prefetcher {
+ public:
+  static constexpr Index line = 64;
+
+  /// A piece of the next tile, for the caller to prefetch inside its own loop.
+  struct Span {
+    std::uintptr_t address;
+    Index bytes;
+  };
+
+  /// Aims at the x side of `tile`. The work counted for the last tile sets the pace.
+  void aim(const void* base, const LoopNest& tile, Index scalar_bytes) {
+    tile_ = tile;
+    base_ = reinterpret_cast<std::uintptr_t>(base);
+    scalar_bytes_ = scalar_bytes;
+    const Index step = tile.x_stride[0] * scalar_bytes;
+    runs_.reset();
+    if (step > 0 && step <= line && work_ > 0) {
+      runs_.emplace(tile_, 1);
+      start_run();
+      const Index runs = tile.size / tile.extent[0];
+      bytes_per_work_ = static_cast<float>(runs * left_) / static_cast<float>(work_);
+    }
+    work_ = 0;
+  }
+  void stop() { runs_.reset(); }
+
+  /// Announces `work` multiply-adds, and hands out the bytes that are due during them.
+  Span during(Index work) {
+    work_ += work;
+    if (!runs_) return {at_, 0};
+    Index due = static_cast<Index>(bytes_per_work_ * static_cast<float>(work)) + 1;
+    while (due >= left_) {
+      // Short runs, and the end of a long one, are fetched in a burst.
+      for (Index offset = 0; offset < left_; offset += line) prefetch(at_ + offset);
+      prefetch(at_ + left_ - 1);
+      due -= left_;
+      if (!runs_->advance()) {
+        runs_.reset();
+        return {at_, 0};
+      }
+      start_run();
+    }
+    const Span span{at_, due};
+    at_ += due;
+    left_ -= due;
+    return span;
+  }
+
+  /// For callers with no loop to spread the span over.
+  void burst(Index work) {
+    const Span span = during(work);
+    for (Index offset = 0; offset < span.bytes; offset += line) prefetch(span.address + offset);
+  }
+
+ private:
+  void start_run() {
+    at_ = base_ + runs_->x * scalar_bytes_;
+    left_ = tile_.extent[0] * tile_.x_stride[0] * scalar_bytes_;
+  }
+
+  std::uintptr_t at_ = 0;
+  Index left_ = 0;
+  Index work_ = 0;
+  float bytes_per_work_ = 0;
+  std::uintptr_t base_ = 0;
+  Index scalar_bytes_ = 0;
+  std::optional<Odometer> runs_;
+  LoopNest tile_{};
+};
+
+}  // namespace pintuck::detail::host

@@ -1,0 +1,185 @@
+#include "pintuck/kernels/multi_ttm.hpp"
+
+#include <algorithm>
+
+#include "pintuck/core/compensated_sum.hpp"
+#include "pintuck/kernels/ttm_plan.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+/// Runs the passes of a multi-TTM slab by slab, so that what lies between two passes stays small.
+/// It works from the larger side: `large` is the input of a projection or the output of an
+/// expansion.
+template <class T>
+class Pipeline {
+  using Matrices = std::vector<Tensor<T>>;
+
+ public:
+  Pipeline(Device<T>& device, const TtmShape& shape, bool want_norm)
+      : device_(device),
+        groups_(group_modes(shape, device.traits())),
+        layout_(layout_of(shape.strides)),
+        expanding_(shape.expanding),
+        want_norm_(want_norm),
+        between_(groups_.size()) {}
+
+  double run(const Tensor<T>& large, const Tensor<T>& small, const Matrices& matrices,
+             bool accumulate) {
+    run_through(count(groups_) - 1, large, small, matrices, accumulate);
+    return norm_.value();
+  }
+
+ private:
+  /// The passes 0 to `last`.
+  void run_through(int last, const Tensor<T>& large, const Tensor<T>& small,
+                   const Matrices& matrices, bool accumulate) {
+    if (last == 0) return run_pass(0, large, small, matrices, accumulate);
+    const Modes& group = groups_[last];
+    Extents middle = small.extents;
+    for (const int k : group) middle[k] = large.extents[k];
+    const Extents slab = slab_extents(last, middle, large, small);
+
+    for_each_tile(Box::whole(middle), slab, layout_, [&](const Box& box) {
+      Box large_box = box;
+      Box small_box = box;
+      Matrices cut = matrices;
+      bool adds = accumulate;
+      for (int pass = 0; pass < last; ++pass) {
+        for (const int k : groups_[pass]) large_box.extents[k] = large.extents[k];
+      }
+      for (const int k : group) {
+        small_box.offsets[k] = 0;
+        small_box.extents[k] = small.extents[k];
+        cut[k] = cut[k].slice(expanding_ ? 0 : 1, box.offsets[k], box.extents[k]);
+        adds = adds || box.offsets[k] > 0;
+      }
+      const Tensor<T> between =
+          device_.reuse(between_[last], "pintuck::ttm_slab", box.extents, layout_);
+      if (expanding_) run_pass(last, between, small.block(small_box), cut, false);
+      run_through(last - 1, large.block(large_box), between, cut, expanding_ && accumulate);
+      if (!expanding_) run_pass(last, between, small.block(small_box), cut, adds);
+    });
+  }
+
+  /// Cutting a mode that no pass up to `last` contracts is free. Cutting one that `last` contracts
+  /// walks `small` once for each slab, which pays only while slabs are about as large.
+  Extents slab_extents(int last, const Extents& middle, const Tensor<T>& large,
+                       const Tensor<T>& small) const {
+    Modes contracted;
+    for (int pass = 0; pass <= last; ++pass) contracted = concatenate(contracted, groups_[pass]);
+    const Index wanted = std::max<Index>(device_.traits().slab_bytes / Index{sizeof(T)}, 1);
+    const Index shortest_run = std::min<Index>(wanted / 64, 4096 / Index{sizeof(T)});
+    Extents slab = middle;
+    const auto cut = [&](const Modes& modes, Index entries) {
+      for (auto k = layout_.rbegin(); k != layout_.rend() && product(slab) > entries; ++k) {
+        if (!contains(modes, *k)) continue;
+        const Index least = ceil_div(shortest_run, std::max<Index>(std::abs(large.strides[*k]), 1));
+        const Index most = std::max({entries / (product(slab) / slab[*k]), least, Index{1}});
+        slab[*k] = ceil_div(slab[*k], ceil_div(slab[*k], most));
+      }
+    };
+    cut(complement(contracted, count(slab)), wanted);
+    Extents reduced = slab;
+    for (const int k : groups_[last]) reduced[k] = small.extents[k];
+    cut(groups_[last],
+        std::max(wanted, std::min(product(reduced) / 4 * 3,
+                                  device_.memory_limit() / (16 * Index{sizeof(T)}))));
+    return slab;
+  }
+
+  void run_pass(int pass, const Tensor<T>& large, const Tensor<T>& small, const Matrices& matrices,
+                bool accumulate) {
+    const DeviceTraits& traits = device_.traits();
+    Stage<T> stage;
+    stage.plan = plan_stage(
+        {large.extents, small.extents, large.strides, groups_[pass], expanding_, sizeof(T)},
+        traits);
+    stage.in = expanding_ ? small : large;
+    stage.out = expanding_ ? large : small;
+    stage.matrices = matrices;
+    stage.accumulate = accumulate;
+    stage.want_norm = want_norm_ && pass == 0;
+    if (!traits.team_kernels && stage.plan.scratch > 0) {
+      stage.plan.scratch = ceil_div(stage.plan.scratch, 32) * 32;
+      stage.scratch =
+          device_.reuse(scratch_, "pintuck::ttm_scratch", {2 * stage.plan.scratch, traits.workers});
+    }
+
+    Index tiles = 1;
+    for (const int k : layout_) tiles *= ceil_div(stage.out.extents[k], stage.plan.out_tile[k]);
+    const int mode = stage.plan.steps[0];
+    const Index chunks = ceil_div(stage.in.extents[mode], stage.plan.in_tile[mode]);
+    const bool unbalanced = tiles < 4 * Index{traits.workers} && tiles % traits.workers != 0;
+    stage.parts = unbalanced && chunks >= 8 ? std::min<Index>({chunks, traits.workers, 64}) : 1;
+    if (stage.parts == 1) return norm_.add(device_.run_stage(stage));
+
+    const Tensor<T> out = stage.out;
+    stage.part_stride = out.size();
+    device_.reuse(partial_sums_, "pintuck::ttm_parts", {out.size(), stage.parts});
+    stage.out = partial_sums_.reshaped(out.extents, layout_);
+    stage.accumulate = false;
+    norm_.add(device_.run_stage(stage));
+    for (Index part = 0; part < stage.parts; ++part) {
+      if (part > 0) stage.out.data = stage.out.data + stage.part_stride;
+      device_.combine(accumulate || part > 0 ? Combine::add : Combine::assign, 1, stage.out, out);
+    }
+  }
+
+  Device<T>& device_;
+  std::vector<Modes> groups_;
+  Modes layout_;
+  bool expanding_;
+  bool want_norm_;
+  std::vector<Tensor<T>> between_;
+  Tensor<T> scratch_;
+  Tensor<T> partial_sums_;
+  CompensatedSum norm_;
+};
+
+/// The kernels want columns that are contiguous, and start on a vector boundary if copied.
+template <class T>
+Tensor<T> with_contiguous_columns(Device<T>& device, const Tensor<T>& matrix) {
+  if (matrix.strides[0] == 1 || matrix.rows() == 1) return matrix;
+  const Index lanes = device.traits().lanes;
+  const Index lead =
+      matrix.rows() <= lanes ? matrix.rows() : ceil_div(matrix.rows(), lanes) * lanes;
+  Tensor<T> packed =
+      device.allocate("pintuck::ttm_matrix", {lead, matrix.columns()}).slice(0, 0, matrix.rows());
+  device.copy(matrix, packed);
+  return packed;
+}
+
+}  // namespace
+
+template <class T>
+double multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor<T>>& matrices,
+                 const Tensor<T>& out, TtmFlags flags) {
+  if (out.size() == 0) return 0;
+  std::vector<Tensor<T>> packed(matrices.size());
+  Modes modes;
+  for (int k = 0; k < x.order(); ++k) {
+    if (matrices[k].absent()) continue;
+    packed[k] = with_contiguous_columns(device, matrices[k]);
+    modes.push_back(k);
+  }
+  if (modes.empty()) {
+    device.combine(flags.accumulate ? Combine::add : Combine::assign, 1, x, out);
+    return flags.want_norm ? device.squared_norm(x) : 0;
+  }
+  const bool expanding = out.size() > x.size();
+  const Tensor<T>& large = expanding ? out : x;
+  const Tensor<T>& small = expanding ? x : out;
+  Pipeline<T> pipeline(device,
+                       {large.extents, small.extents, large.strides, modes, expanding, sizeof(T)},
+                       flags.want_norm && !expanding);
+  const double norm = pipeline.run(large, small, packed, flags.accumulate);
+  return flags.want_norm && expanding ? device.squared_norm(x) : norm;
+}
+
+#define PINTUCK_INSTANTIATE(T)                                                           \
+  template double multi_ttm(Device<T>&, const Tensor<T>&, const std::vector<Tensor<T>>&, \
+                            const Tensor<T>&, TtmFlags);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+
+}  // namespace pintuck::detail

@@ -1,0 +1,60 @@
+#pragma once
+
+// Random123 would otherwise pull in x86 intrinsics that nvcc cannot parse.
+#define R123_USE_SSE 0
+#define R123_USE_AES_NI 0
+#include <Random123/philox.h>
+
+#include <cmath>
+
+#include "pintuck/core/device.hpp"
+
+#ifdef __CUDACC__
+#define PINTUCK_HOST_DEVICE __host__ __device__
+#else
+#define PINTUCK_HOST_DEVICE
+#endif
+
+namespace pintuck::detail {
+
+struct RandomBits {
+  std::uint64_t first;
+  std::uint64_t second;
+};
+
+PINTUCK_HOST_DEVICE inline RandomBits random_bits(RandomStream stream, std::uint64_t counter) {
+  const philox4x32_ctr_t position = {{static_cast<std::uint32_t>(counter),
+                                      static_cast<std::uint32_t>(counter >> 32), stream.node,
+                                      stream.purpose}};
+  const philox4x32_key_t key = {
+      {static_cast<std::uint32_t>(stream.seed), static_cast<std::uint32_t>(stream.seed >> 32)}};
+  const philox4x32_ctr_t bits = philox4x32_R(10, position, key);
+  return {(std::uint64_t{bits.v[0]} << 32) | bits.v[1],
+          (std::uint64_t{bits.v[2]} << 32) | bits.v[3]};
+}
+
+struct GaussianPair {
+  double even;
+  double odd;
+};
+
+/// The draws 2 pair and 2 pair + 1 of a stream, by the Box-Muller transform.
+PINTUCK_HOST_DEVICE inline GaussianPair gaussian_pair(RandomStream stream, Index pair) {
+  const RandomBits bits = random_bits(stream, static_cast<std::uint64_t>(pair));
+  const double radius = sqrt(-2 * log(static_cast<double>((bits.first >> 11) + 1) * 0x1p-53));
+  // An angle in the first octant, unfolded by three more bits: no range reduction, which is slow on
+  // the host and needs a stack frame on a GPU.
+  const double angle = static_cast<double>(bits.second >> 11) * (0x1p-53 * 0.78539816339744831);
+  const double square = angle * angle;
+  double series = 1;
+  for (int term = 16; term > 0; term -= 2)
+    series = 1 - series * square * (1.0 / (term * (term + 1)));
+  const double sine = angle * series;
+  const double cosine = sqrt(1 - sine * sine);
+  const bool swap = (bits.second & 1U) != 0;
+  const double x_scale = (bits.second & 2U) != 0 ? radius : -radius;
+  const double y_scale = (bits.second & 4U) != 0 ? radius : -radius;
+  return {x_scale * (swap ? sine : cosine), y_scale * (swap ? cosine : sine)};
+}
+
+}  // namespace pintuck::detail

@@ -1,0 +1,37 @@
+#include "pintuck/kernels/sample.hpp"
+
+#include <algorithm>
+
+#include "pintuck/core/error.hpp"
+#include "pintuck/kernels/random.hpp"
+
+namespace pintuck::detail {
+
+Extents sample_without_replacement(RandomStream stream, Index population, Index size) {
+  if (size < 0 || size > population) reject("cannot draw ", size, " of ", population, " indices");
+  constexpr Index vacant = -1;
+  int table_bits = 1;
+  while ((Index{1} << table_bits) < 2 * size) ++table_bits;
+  Extents table(Index{1} << table_bits, vacant);
+  const auto insert = [&](Index value) {
+    constexpr std::uint64_t golden_ratio = 0x9e3779b97f4a7c15;
+    std::size_t slot = (static_cast<std::uint64_t>(value) * golden_ratio) >> (64 - table_bits);
+    while (table[slot] != vacant && table[slot] != value) slot = (slot + 1) & (table.size() - 1);
+    return std::exchange(table[slot], value) == vacant;
+  };
+
+  // Floyd's algorithm.
+  Extents sample;
+  sample.reserve(size);
+  for (Index top = population - size; top < population; ++top) {
+    const std::uint64_t bits = random_bits(stream, sample.size()).first;
+    Index value =
+        static_cast<Index>((__uint128_t{bits} * static_cast<std::uint64_t>(top + 1)) >> 64);
+    if (!insert(value)) insert(value = top);
+    sample.push_back(value);
+  }
+  std::sort(sample.begin(), sample.end());
+  return sample;
+}
+
+}  // namespace pintuck::detail

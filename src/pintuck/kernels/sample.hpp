@@ -1,0 +1,28 @@
+#pragma once
+
+#include "pintuck/core/device.hpp"
+
+namespace pintuck::detail {
+
+/// What a stream of random numbers is for, so that no two uses share draws.
+enum Purpose : std::uint32_t {
+  fiber_choice,
+  range_sketch,
+  kronecker_sketch,
+  basis_completion,
+  made_data
+};
+
+/// A uniform sample of `size` distinct integers below `population`, sorted. It makes `size` draws
+/// and needs memory in proportion to them, however large the population.
+Extents sample_without_replacement(RandomStream stream, Index population, Index size);
+
+/// A matrix of standard normal draws, numbered down the columns.
+template <class T>
+Tensor<T> gaussian_matrix(Device<T>& device, RandomStream stream, Index rows, Index columns) {
+  Tensor<T> matrix = device.allocate("pintuck::gaussian", {rows, columns});
+  device.gaussian(matrix, stream, 0, matrix.strides);
+  return matrix;
+}
+
+}  // namespace pintuck::detail

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <numeric>
+#include <optional>
+
+#include "pintuck/core/device.hpp"
+
+namespace pintuck::detail {
+
+/// The squared singular values of an unfolding, largest first, and what lies beyond them.
+struct Spectrum {
+  std::vector<double> squares;
+  double beyond = 0;
+
+  /// What is lost by keeping `rank` of them.
+  double tail(Index rank) const {
+    const Index kept = std::min<Index>(rank, count(squares));
+    return std::accumulate(squares.rbegin(), squares.rend() - kept, beyond);
+  }
+  double total() const { return tail(0); }
+  /// The smallest rank, at least 1, that loses no more than `allowed`; else all of them.
+  Index rank_for(double allowed) const {
+    Index rank = count(squares);
+    for (double lost = beyond; rank > 1 && (lost += squares[rank - 1]) <= allowed;) --rank;
+    return rank;
+  }
+  void scale(double factor) {
+    for (double& square : squares) square *= factor;
+    beyond *= factor;
+  }
+  std::vector<double> singular_values() const;
+
+  /// Whether a Gram matrix summed in this precision resolves the first `rank` vectors.
+  bool resolved_by_gram(Index rank, double epsilon) const;
+};
+
+/// How many vectors to keep: `most`, or fewer if they lose at most `share` of the squared norm.
+struct RankChoice {
+  Index most;
+  std::optional<double> share;
+  /// A larger share that may be lost instead, if the spectrum is flat in between. Such a floor is
+  /// noise: it is the same entries in every mode, and it is lost only once.
+  double noise_share = 0;
+
+  Index rank(const Spectrum& spectrum) const;
+};
+
+template <class T>
+struct Basis {
+  Tensor<T> vectors;  ///< orthonormal columns; absent if the whole space is kept
+  Spectrum spectrum;
+
+  double lost() const { return vectors.absent() ? 0 : spectrum.tail(vectors.columns()); }
+};
+
+/// Whether a Gram matrix summed in this precision can tell a tail of this share from zero.
+inline bool gram_resolves(double share, double epsilon) { return share >= 2000 * epsilon; }
+
+/// The leading left singular vectors of a small matrix, by its Gram matrix where that is accurate
+/// enough for data of precision `epsilon`. There are as many as the matrix has rows.
+std::pair<Spectrum, HostMatrix> small_svd(const HostMatrix& a, const RankChoice& choice,
+                                          double epsilon);
+
+}  // namespace pintuck::detail

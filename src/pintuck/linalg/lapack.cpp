@@ -1,0 +1,138 @@
+#include "pintuck/linalg/lapack.hpp"
+
+#include <algorithm>
+#include <limits>
+#include <type_traits>
+
+#include "pintuck/core/error.hpp"
+#include "pintuck/core/tensor.hpp"
+
+// The trailing std::size_t arguments are Fortran's hidden string lengths.
+// NOLINTBEGIN(readability-identifier-naming,readability-named-parameter,bugprone-macro-parentheses)
+using In = const int*;
+#define PINTUCK_DECLARE_FORTRAN(T, syrk, geqrf, geqrt, orgqr)                           \
+  void syrk(const char*, const char*, In, In, const T*, const T*, In, const T*, T*, In, \
+            std::size_t, std::size_t);                                                  \
+  void geqrf(In, In, T*, In, T*, T*, In, int*);                                         \
+  void geqrt(In, In, In, T*, In, T*, In, T*, int*);                                     \
+  void orgqr(In, In, In, T*, In, const T*, T*, In, int*);
+extern "C" {
+PINTUCK_DECLARE_FORTRAN(float, ssyrk_, sgeqrf_, sgeqrt_, sorgqr_)
+PINTUCK_DECLARE_FORTRAN(double, dsyrk_, dgeqrf_, dgeqrt_, dorgqr_)
+void dsyevd_(const char*, const char*, In, double*, In, double*, double*, In, int*, In, int*,
+             std::size_t, std::size_t);
+void dgesdd_(const char*, In, In, double*, In, double*, double*, In, double*, In, double*, In, int*,
+             int*, std::size_t);
+}
+// NOLINTEND(readability-identifier-naming,readability-named-parameter,bugprone-macro-parentheses)
+
+namespace pintuck::detail::lapack {
+namespace {
+
+/// A size narrowed for Fortran, which takes it by address.
+class Int {
+ public:
+  explicit Int(Index value) : value_(static_cast<int>(value)) {
+    if (value > std::numeric_limits<int>::max())
+      fail("the size ", value, " is too large for LAPACK");
+  }
+  operator const int*() const { return &value_; }  // NOLINT(google-explicit-constructor)
+
+ private:
+  int value_;
+};
+
+template <class T, class Single, class Double>
+auto pick(Single* for_float, Double* for_double) {
+  if constexpr (std::is_same_v<T, float>) {
+    return for_float;
+  } else {
+    return for_double;
+  }
+}
+
+void check(int info, const char* routine, Index m, Index n) {
+  if (info != 0)
+    fail("LAPACK's ", routine, " failed with info ", info, " on a ", m, "x", n, " matrix");
+}
+
+}  // namespace
+
+template <class T>
+void add_gram(bool transposed, Index n, Index k, const T* a, Index lead, T* c) {
+  const T one = 1;
+  pick<T>(ssyrk_, dsyrk_)("U", transposed ? "T" : "N", Int(n), Int(k), &one, a, Int(lead), &one, c,
+                          Int(n), 1, 1);
+}
+
+template <class T>
+void replace_by_q(Index m, Index n, T* a, Index lead) {
+  std::vector<T> tau(n);
+  std::vector<T> work(64 * n);
+  int info = 0;
+  pick<T>(sgeqrf_, dgeqrf_)(Int(m), Int(n), a, Int(lead), tau.data(), work.data(), Int(64 * n),
+                            &info);
+  check(info, "geqrf", m, n);
+  pick<T>(sorgqr_, dorgqr_)(Int(m), Int(n), Int(n), a, Int(lead), tau.data(), work.data(),
+                            Int(64 * n), &info);
+  check(info, "orgqr", m, n);
+}
+
+template <class T>
+void replace_by_r(Index m, Index n, T* a, Index lead) {
+  const Index block = std::min<Index>(n, 32);
+  std::vector<T> reflectors(block * n);
+  std::vector<T> work(block * n);
+  int info = 0;
+  pick<T>(sgeqrt_, dgeqrt_)(Int(m), Int(n), Int(block), a, Int(lead), reflectors.data(), Int(block),
+                            work.data(), &info);
+  check(info, "geqrt", m, n);
+  for (Index j = 0; j < n; ++j) std::fill(a + j * lead + j + 1, a + j * lead + n, T{0});
+}
+
+Decomposition eigenvectors(HostMatrix gram) {
+  const Index n = gram.rows;
+  const Index work_size = 1 + 70 * n + 2 * n * n;
+  const Int checked_work_size(work_size);
+  std::vector<double> values(n);
+  std::vector<double> work(work_size);
+  std::vector<int> integer_work(3 + 5 * n);
+  int info = 0;
+  dsyevd_("V", "U", Int(n), gram.values.data(), Int(n), values.data(), work.data(),
+          checked_work_size, integer_work.data(), Int(3 + 5 * n), &info, 1, 1);
+  check(info, "syevd", n, n);
+  std::reverse(values.begin(), values.end());
+  for (double& value : values) value = std::max(value, 0.0);
+  for (Index j = 0; j < n / 2; ++j)
+    std::swap_ranges(&gram(0, j), &gram(0, j) + n, &gram(0, n - 1 - j));
+  return {std::move(values), std::move(gram)};
+}
+
+Decomposition left_singular_vectors(HostMatrix a) {
+  const Index m = a.rows;
+  const Index n = a.columns;
+  const Index k = std::min(m, n);
+  Decomposition result{std::vector<double>(k), HostMatrix(m, k), HostMatrix(k, n)};
+  std::vector<int> integer_work(8 * k);
+  const auto call = [&](double* work, Index work_size) {
+    int info = 0;
+    dgesdd_("S", Int(m), Int(n), a.values.data(), Int(m), result.squares.data(),
+            result.vectors.values.data(), Int(m), result.right_transposed.values.data(), Int(k),
+            work, Int(work_size), integer_work.data(), &info, 1);
+    check(info, "gesdd", m, n);
+  };
+  double wanted = 0;
+  call(&wanted, -1);
+  std::vector<double> work(static_cast<std::size_t>(wanted));
+  call(work.data(), static_cast<Index>(wanted));
+  for (double& value : result.squares) value *= value;
+  return result;
+}
+
+#define PINTUCK_INSTANTIATE(T)                                     \
+  template void add_gram(bool, Index, Index, const T*, Index, T*); \
+  template void replace_by_q(Index, Index, T*, Index);             \
+  template void replace_by_r(Index, Index, T*, Index);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+
+}  // namespace pintuck::detail::lapack

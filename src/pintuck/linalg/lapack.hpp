@@ -1,0 +1,32 @@
+#pragma once
+
+#include "pintuck/core/host_matrix.hpp"
+
+// BLAS and LAPACK on column-major host memory, with sizes and `info` checked.
+namespace pintuck::detail::lapack {
+
+/// The upper triangle of c (n by n) += a a^T, or a^T a if `transposed`; k is the summed length.
+template <class T>
+void add_gram(bool transposed, Index n, Index k, const T* a, Index lead, T* c);
+
+/// Replaces a tall matrix by the Q of its QR factorisation.
+template <class T>
+void replace_by_q(Index m, Index n, T* a, Index lead);
+
+/// Leaves R, with zeros below its diagonal, in the top n rows of a tall matrix.
+template <class T>
+void replace_by_r(Index m, Index n, T* a, Index lead);
+
+struct Decomposition {
+  std::vector<double> squares;  ///< squared singular values, largest first
+  HostMatrix vectors;
+  HostMatrix right_transposed = {};  ///< from an SVD only
+};
+
+/// Of a positive semi-definite matrix given by its upper triangle.
+Decomposition eigenvectors(HostMatrix gram);
+
+/// The leading min(rows, columns) left singular vectors.
+Decomposition left_singular_vectors(HostMatrix a);
+
+}  // namespace pintuck::detail::lapack

@@ -1,0 +1,112 @@
+#include "pintuck/linalg/orthonormalize.hpp"
+
+#include <cmath>
+
+#include "pintuck/kernels/multi_ttm.hpp"
+#include "pintuck/linalg/column_folder.hpp"
+#include "pintuck/linalg/contract.hpp"
+#include "pintuck/linalg/lapack.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+/// Stathopoulos and Wu's SVQB: rotates to the eigenvectors of the Gram matrix and normalises, until
+/// the columns are orthonormal. It is all products, so it runs at full speed on every backend, and
+/// rotations and column scalings keep the range. Returns false if the rank is too low to converge.
+template <class T>
+bool orthonormalize_by_products(Device<T>& device, Tensor<T>& a) {
+  const Index n = a.columns();
+  Tensor<T> spare = device.allocate("pintuck::basis", a.extents);
+  for (int round = 0; round < 5; ++round) {
+    ColumnFolder<T> folder(device, n, false);
+    folder.add(a, {1});
+    HostMatrix gram = folder.finish();
+    std::vector<double> scales(n);
+    for (Index j = 0; j < n; ++j) {
+      constexpr double tiny = std::numeric_limits<T>::min() / std::numeric_limits<T>::epsilon();
+      if (!(gram(j, j) > tiny && std::isfinite(gram(j, j)))) return false;
+      scales[j] = 1 / std::sqrt(gram(j, j));
+      for (Index i = 0; i <= j; ++i) gram(i, j) *= scales[i] * scales[j];
+    }
+    auto [squares, rotation, unused] = lapack::eigenvectors(std::move(gram));
+    for (Index j = 0; j < n; ++j) {
+      const double length =
+          std::sqrt(std::max(squares[j], squares[0] * std::numeric_limits<T>::epsilon()));
+      for (Index i = 0; i < n; ++i) rotation(i, j) *= scales[i] / length;
+    }
+    multi_ttm(device, a, {{}, device.to_device("pintuck::rotation", rotation.transposed())}, spare);
+    std::swap(a, spare);
+    if (squares[0] < 2 * squares[n - 1]) return true;
+  }
+  return false;
+}
+
+}  // namespace
+
+template <class T>
+void orthonormalize(Device<T>& device, std::vector<Tensor<T>>& matrices) {
+  std::vector<Tensor<T>> batch;
+  for (Tensor<T>& a : matrices) {
+    const bool very_tall = a.rows() >= 4096 && a.rows() >= 16 * a.columns();
+    if (!very_tall || !orthonormalize_by_products(device, a)) batch.push_back(a);
+  }
+  if (!batch.empty()) device.orthonormalize(batch);
+}
+
+template <class T>
+ThinQr<T> thin_qr(Device<T>& device, const Tensor<T>& matrix) {
+  if (matrix.rows() <= matrix.columns()) {
+    return {identity_matrix(device, matrix.rows(), matrix.rows()), matrix};
+  }
+  const Tensor<T> q = orthonormalized(device, device.clone("pintuck::basis", matrix));
+  return {q, matrix_product(device, q.transposed(), matrix)};
+}
+
+template <class T>
+Tensor<T> left_singular_vectors(Device<T>& device, Tensor<T> matrix,
+                                const std::vector<double>& lengths) {
+  constexpr double epsilon = std::numeric_limits<T>::epsilon();
+  const Index n = matrix.columns();
+  ColumnFolder<T> folder(device, n, false);
+  folder.add(matrix, {1});
+  const HostMatrix gram = folder.finish();
+  // One Newton-Schulz step, (3 I - G) / 2, squares the distance from orthonormality.
+  HostMatrix step = HostMatrix::identity(n);
+  double worst = 0;
+  for (Index j = 0; j < n; ++j) {
+    for (Index i = 0; i <= j; ++i) {
+      const double excess = gram(i, j) - step(i, j);
+      worst = std::max(worst, std::abs(excess));
+      step(j, i) = step(i, j) -= excess / 2;
+    }
+  }
+  if (worst <= 16 * epsilon) return matrix;
+  if (worst * worst * static_cast<double>(n) <= epsilon) {
+    return ttm(device, matrix, 1, device.to_device("pintuck::rotation", step));
+  }
+  const ThinQr<T> qr = thin_qr(device, matrix);
+  HostMatrix small = device.to_host(qr.r);
+  for (Index j = 0; j < n; ++j) {
+    for (Index i = 0; i < n; ++i) small(i, j) *= lengths[j];
+  }
+  const HostMatrix rotation = lapack::left_singular_vectors(std::move(small)).vectors;
+  multi_ttm(device, qr.q, {{}, device.to_device("pintuck::rotation", rotation.transposed())},
+            matrix);
+  return matrix;
+}
+
+template <class T>
+Tensor<T> nearest_orthonormal(Device<T>& device, const Tensor<T>& matrix) {
+  const lapack::Decomposition svd = lapack::left_singular_vectors(device.to_host(matrix));
+  return matrix_product(device, device.to_device("pintuck::basis", svd.vectors),
+                        device.to_device("pintuck::rotation", svd.right_transposed));
+}
+
+#define PINTUCK_INSTANTIATE(T)                                                                 \
+  template Tensor<T> nearest_orthonormal(Device<T>&, const Tensor<T>&);                        \
+  template Tensor<T> left_singular_vectors(Device<T>&, Tensor<T>, const std::vector<double>&); \
+  template void orthonormalize(Device<T>&, std::vector<Tensor<T>>&);                           \
+  template ThinQr<T> thin_qr(Device<T>&, const Tensor<T>&);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+
+}  // namespace pintuck::detail

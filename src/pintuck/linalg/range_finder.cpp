@@ -1,0 +1,138 @@
+#include "pintuck/linalg/range_finder.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "pintuck/kernels/sample.hpp"
+#include "pintuck/linalg/orthonormalize.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+template <class T>
+struct Search {
+  int task;
+  Tensor<T> sample;
+  double squared_norm;
+  Index width;
+  Tensor<T> range;       ///< absent when the sketch would be as wide as the sample is high
+  Tensor<T> transposed;  ///< the Gaussian matrix, then the sample's transpose times the range
+  HostMatrix reduced;
+  Spectrum spectrum;
+  HostMatrix rotation;
+};
+
+template <class T>
+void sketch_ranges(Device<T>& device, const std::vector<Search<T>*>& searches, int power) {
+  for (int step = 0; step <= power; ++step) {
+    std::vector<Product<T>> products;
+    std::vector<Tensor<T>> ranges;
+    for (const Search<T>* s : searches) {
+      products.push_back({s->sample, s->transposed, s->range});
+      ranges.push_back(s->range);
+    }
+    device.multiply(products);
+    orthonormalize(device, ranges);
+    for (int i = 0; i < count(searches); ++i) {
+      Search<T>& s = *searches[i];
+      s.range = ranges[i];
+      products[i] = {s.sample.transposed(), s.range, s.transposed};
+    }
+    device.multiply(products);
+  }
+}
+
+/// What the range misses of the sample. A difference of norms cannot show a small remainder.
+template <class T>
+double missed(Device<T>& device, const Search<T>& s, const RankChoice& choice) {
+  if (s.range.absent()) return 0;
+  if (!choice.share || gram_resolves(*choice.share, std::numeric_limits<T>::epsilon())) {
+    return std::max(0.0, s.squared_norm - s.spectrum.total());
+  }
+  const Tensor<T> projection = device.allocate("pintuck::sample_projection", s.sample.extents);
+  device.multiply({{s.range, s.transposed.transposed(), projection}});
+  return device.compare(s.sample, projection).squared_distance;
+}
+
+template <class T>
+Tensor<T> leading_vectors(Device<T>& device, const Search<T>& s, Index rank,
+                          std::vector<Product<T>>& products) {
+  if (rank == s.sample.rows()) return {};
+  Tensor<T> rotation = device.to_device("pintuck::basis", s.rotation.leading_columns(rank));
+  if (s.range.absent()) return rotation;
+  products.push_back(
+      {s.range, rotation, device.allocate("pintuck::basis", {s.sample.rows(), rank})});
+  return products.back().c;
+}
+
+}  // namespace
+
+template <class T>
+std::vector<Basis<T>> find_ranges(Device<T>& device, const std::vector<RangeTask<T>>& tasks,
+                                  const RangeSettings& settings) {
+  constexpr Index first_guess = 43;
+  std::vector<Basis<T>> bases(tasks.size());
+  std::vector<Search<T>> searches;
+  for (int i = 0; i < count(tasks); ++i) {
+    const RankChoice& choice = tasks[i].choice;
+    const double squared_norm = device.squared_norm(tasks[i].sample);
+    if (!(squared_norm <= largest_safe_square<T>)) {
+      bases[i].spectrum.beyond = std::nan("");
+      continue;
+    }
+    const Index rank = choice.share ? std::min(choice.most, first_guess) : choice.most;
+    searches.push_back(
+        {i, tasks[i].sample, squared_norm, rank + settings.oversample, {}, {}, {}, {}, {}});
+  }
+
+  while (!searches.empty()) {
+    std::vector<Search<T>*> sketched;
+    for (Search<T>& s : searches) {
+      const Index rows = s.sample.rows();
+      s.range = {};
+      if (rows <= (settings.exact_if_cheaper ? 5 * s.width / 2 : s.width)) continue;
+      s.transposed = gaussian_matrix(device, tasks[s.task].stream, s.sample.columns(), s.width);
+      s.range = device.allocate("pintuck::basis", {rows, s.width});
+      sketched.push_back(&s);
+    }
+    if (!sketched.empty()) sketch_ranges(device, sketched, settings.power);
+    for (Search<T>& s : searches)
+      s.reduced = device.to_host(s.range.absent() ? s.sample : s.transposed);
+    device.host_jobs("pintuck::small_svd", count(searches), [&](int i) {
+      Search<T>& s = searches[i];
+      if (!s.range.absent()) s.reduced = s.reduced.transposed();
+      std::tie(s.spectrum, s.rotation) =
+          small_svd(s.reduced, tasks[s.task].choice, std::numeric_limits<T>::epsilon());
+      s.reduced = {};
+    });
+
+    std::vector<Search<T>> unfinished;
+    std::vector<Product<T>> products;
+    for (Search<T>& s : searches) {
+      const RankChoice& choice = tasks[s.task].choice;
+      s.spectrum.beyond = missed(device, s, choice);
+      const Index rank = choice.rank(s.spectrum);
+      const bool cramped =
+          choice.share && rank < choice.most && rank + settings.oversample >= s.width;
+      if (cramped && !s.range.absent() && s.width < s.sample.columns()) {
+        s.width = std::min(2 * s.width, s.sample.columns());
+        unfinished.push_back(s);
+      } else {
+        bases[s.task] = {leading_vectors(device, s, rank, products), s.spectrum};
+      }
+    }
+    device.multiply(products);
+    searches = std::move(unfinished);
+  }
+  for (const Basis<T>& basis : bases) {
+    if (!basis.vectors.absent()) device.fix_signs(basis.vectors);
+  }
+  return bases;
+}
+
+#define PINTUCK_INSTANTIATE(T)                                                             \
+  template std::vector<Basis<T>> find_ranges(Device<T>&, const std::vector<RangeTask<T>>&, \
+                                             const RangeSettings&);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+
+}  // namespace pintuck::detail
