@@ -1,0 +1,51 @@
+#pragma once
+
+#include "pintuck/core/device.hpp"
+#include "pintuck/core/report.hpp"
+#include "pintuck/htucker/tree.hpp"
+
+namespace pintuck::detail {
+
+/// A Hierarchical Tucker tensor. A leaf holds an n x r basis and an inner node a transfer tensor of
+/// r_left x r_right x r, with r = 1 at the root. Below the root all are dense and orthonormal,
+/// unless an operation says otherwise.
+template <class T>
+struct HTuckerData : Approximation {
+  Tree tree;
+  std::vector<Tensor<T>> nodes;
+
+  HTuckerData() = default;
+  HTuckerData(const Extents& extents, const Tree& dimension_tree)
+      : tree(dimension_tree), nodes(dimension_tree.size()) {
+    shape = extents;
+    report.singular_values.resize(tree.size() - 1);
+  }
+
+  Index rank(int node) const { return nodes[node].extents.back(); }
+  /// Of the nodes below the root.
+  Extents ranks() const;
+  /// The array that carries the norm.
+  const Tensor<T>& weights() const { return nodes[0]; }
+  Index stored_numbers() const;
+  /// Writes the block that starts at `offsets` into `out`.
+  void expand(Device<T>& device, const Extents& offsets, const Tensor<T>& out) const;
+  /// A node's basis inside `box`, with one index for each of its modes and one for its rank.
+  Tensor<T> frame(Device<T>& device, int node, const Box& box) const;
+  /// Sets the fit of a projection of a tensor with this squared norm.
+  void fit_to(Device<T>& device, double input_squared_norm);
+  /// The lengths of the sums that make up an entry.
+  Extents contraction_lengths() const;
+
+  /// A node's array as a matrix with a column for each of its basis vectors, and back.
+  Tensor<T> matrix(int node) const {
+    return nodes[node].reshaped({nodes[node].size() / rank(node), rank(node)});
+  }
+  void set_matrix(int node, const Tensor<T>& columns) {
+    const Tree::Node& here = tree.node(node);
+    nodes[node] = here.is_leaf()
+                      ? columns
+                      : columns.reshaped({rank(here.left), rank(here.right), columns.columns()});
+  }
+};
+
+}  // namespace pintuck::detail

@@ -1,0 +1,45 @@
+#pragma once
+
+#include "pintuck/source/memory_source.hpp"
+
+namespace pintuck::detail {
+
+/// Another source times a transposed basis in a set of modes, computed a panel at a time. The rank
+/// takes the place of the first of the modes, and the others shrink to 1.
+template <class T>
+class ReducedSource final : public Source<T> {
+ public:
+  ReducedSource(Source<T>& parent, const Modes& modes, const Tensor<T>& basis);
+
+  /// In one piece, and on every rank.
+  Tensor<T> fetch(const Box& box, int owner) override;
+
+ private:
+  void visit_blocks(const Box& region, const Modes& whole,
+                    const typename Source<T>::Visitor& visit) override;
+  void compute(const Box& box, const Tensor<T>& panel);
+
+  Source<T>& parent_;
+  Modes modes_;
+  Tensor<T> basis_;
+};
+
+/// A tensor that is reduced step by step. It is held in memory as soon as it fits, and until then
+/// recomputed from the source whenever it is read.
+template <class T>
+class Reduction {
+ public:
+  explicit Reduction(Source<T>& source) : source_(source) {}
+
+  Source<T>& current() { return steps_.empty() ? source_ : *steps_.back(); }
+  void reduce(const Modes& modes, const Tensor<T>& basis);
+  /// The tensor as it now is, in memory of its own on every rank.
+  Tensor<T> result();
+
+ private:
+  Source<T>& source_;
+  std::vector<std::unique_ptr<Source<T>>> steps_;
+  Tensor<T> held_;
+};
+
+}  // namespace pintuck::detail

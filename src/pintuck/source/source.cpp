@@ -1,0 +1,143 @@
+#include "pintuck/source/source.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "pintuck/core/staged.hpp"
+#include "pintuck/linalg/range_finder.hpp"
+
+namespace pintuck::detail {
+
+Crossing crossing(const Fibers& fibers, const Extents& shape, const Box& box,
+                  const Extents& strides) {
+  const Modes others = complement(fibers.modes, count(shape));
+  std::vector<std::pair<Index, Index>> found;
+  found.reserve(fibers.columns.size());
+  for (int place = 0; place < count(fibers.columns); ++place) {
+    Index rest = fibers.columns[place];
+    Index offset = 0;
+    const bool inside = std::all_of(others.begin(), others.end(), [&](int k) {
+      const Index i = rest % shape[k] - box.offsets[k];
+      rest /= shape[k];
+      offset += i * strides[k];
+      return i >= 0 && i < box.extents[k];
+    });
+    if (inside) found.emplace_back(offset, place);
+  }
+  // In the order of memory, neighbouring fibers share pages.
+  if (!std::is_sorted(found.begin(), found.end())) std::sort(found.begin(), found.end());
+  Crossing result;
+  for (const auto& [offset, place] : found) {
+    result.offsets.push_back(offset);
+    result.places.push_back(place);
+  }
+  return result;
+}
+
+template <class T>
+int Source<T>::passes() const {
+  return static_cast<int>(std::ceil(entries_read_ / static_cast<double>(size()) - 1e-9));
+}
+
+template <class T>
+void Source<T>::sweep(const Box& region, const Modes& whole, const Visitor& visit) {
+  if (region.size() == 0) return;
+  count_read(region.size());
+  visit_blocks(region, whole, visit);
+}
+
+template <class T>
+std::vector<Tensor<T>> Source<T>::allocate_samples(const std::vector<Fibers>& requests) {
+  std::vector<Tensor<T>> matrices;
+  matrices.reserve(requests.size());
+  for (const Fibers& fibers : requests) {
+    matrices.push_back(
+        device_.allocate("pintuck::sample", {rows(fibers.modes), count(fibers.columns)}));
+  }
+  return matrices;
+}
+
+template <class T>
+void Source<T>::gather_from(const Box& box, const Tensor<T>& block,
+                            const std::vector<Fibers>& requests,
+                            const std::vector<Tensor<T>>& matrices) {
+  for (int i = 0; i < count(requests); ++i) {
+    const Modes& modes = requests[i].modes;
+    Crossing found = crossing(requests[i], shape(), box, block.strides);
+    if (found.places.empty()) continue;
+    for (Index& place : found.places) place *= matrices[i].rows();
+    const Tensor<T> column = matrices[i].reshaped(select(shape(), modes));
+    device_.copy_fibers({block.permuted(modes), column.block(box.select(modes)),
+                         std::move(found.offsets), std::move(found.places)});
+  }
+}
+
+template <class T>
+std::vector<Tensor<T>> Source<T>::gather(const std::vector<Fibers>& requests) {
+  std::vector<Tensor<T>> matrices = allocate_samples(requests);
+  for (const Tensor<T>& matrix : matrices) device_.fill(matrix, 0);
+  sweep(
+      [&](const Box& box, const Tensor<T>& block) { gather_from(box, block, requests, matrices); });
+  for (const Tensor<T>& matrix : matrices) sum(matrix);
+  return matrices;
+}
+
+template <class T>
+Tensor<T> Source<T>::fetch(const Box& box, int /*owner*/) {
+  Tensor<T> copy = device_.allocate("pintuck::panel", box.extents, layout());
+  if (peers_.size() > 1) device_.fill(copy, 0);
+  sweep(box, {}, [&](const Box& part, const Tensor<T>& block) {
+    device_.copy(block, copy.block(part.relative_to(box.offsets)));
+  });
+  sum(copy);
+  return copy;
+}
+
+template <class T>
+void Source<T>::vet(double squared_norm) const {
+  const double least = smallest_safe_square<T> * static_cast<double>(size());
+  if (watched_ && !(squared_norm >= least && squared_norm <= largest_safe_square<T>)) {
+    throw OutOfRange{};
+  }
+}
+
+template <class T>
+void Source<T>::sum(const Tensor<T>& x) {
+  if (peers_.size() == 1) return;
+  Staged<T> staged(device_, x, Staged<T>::needed, peers_.gpu_aware());
+  peers_.sum(staged.data(), x.size());
+  staged.write_back();
+}
+
+template <class T>
+void Source<T>::share(Tensor<T>& x, int root) {
+  if (peers_.size() == 1) return;
+  const bool sending = peers_.rank() == root;
+  Extents extents = x.extents;
+  Modes order = x.layout();
+  peers_.share(extents, root);
+  peers_.share(order, root);
+  if (!sending) {
+    x = {};
+    if (!extents.empty()) x = device_.allocate("pintuck::shared", extents, order);
+  } else if (!x.absent() && !x.dense(order)) {
+    x = device_.clone("pintuck::shared", x, order);
+  }
+  if (x.absent()) return;
+  Staged<T> staged(device_, x, sending ? Staged<T>::needed : Staged<T>::overwritten,
+                   peers_.gpu_aware());
+  peers_.broadcast(staged.data(), staged.bytes(), root);
+  if (!sending) staged.write_back();
+}
+
+template <class T>
+void Source<T>::share(Basis<T>& basis, int root) {
+  share(basis.vectors, root);
+  peers_.share(basis.spectrum.squares, root);
+  peers_.share(basis.spectrum.beyond, root);
+}
+
+template class Source<float>;
+template class Source<double>;
+
+}  // namespace pintuck::detail

@@ -1,0 +1,104 @@
+#pragma once
+
+#include "pintuck/core/device.hpp"
+#include "pintuck/linalg/basis.hpp"
+#include "pintuck/source/peers.hpp"
+
+namespace pintuck::detail {
+
+/// Columns of the unfolding along `modes`. Rows count through `modes` as listed and columns through
+/// the other modes in rising order, both with the first fastest, whatever the layout in memory.
+struct Fibers {
+  Modes modes;
+  Extents columns;
+  int owner = 0;
+};
+
+/// Thrown on all ranks when the data's squares are not finite or not safely within range.
+struct OutOfRange {};
+
+/// All that an algorithm knows of its input: a tensor in memory, in a file, or spread over ranks.
+template <class T>
+class Source {
+ public:
+  using Visitor = std::function<void(const Box&, const Tensor<T>&)>;
+
+  /// The same on all ranks.
+  struct Traits {
+    Extents shape;
+    Modes layout;                  ///< fastest mode first
+    Index panel_entries;           ///< a good size for a block that is made on the way
+    Index spare_entries;           ///< the largest intermediate that each rank may hold whole
+    bool gather_is_a_pass = true;  ///< whether fibers can only be had by reading everything
+  };
+
+  Source(Device<T>& device, Traits traits, Peers* peers = nullptr)
+      : device_(device), traits_(std::move(traits)), peers_(peers != nullptr ? *peers : alone_) {}
+  Source(const Source&) = delete;
+  Source& operator=(const Source&) = delete;
+  virtual ~Source() = default;
+
+  Device<T>& device() const { return device_; }
+  Peers& peers() const { return peers_; }
+  const Traits& traits() const { return traits_; }
+  const Extents& shape() const { return traits_.shape; }
+  const Modes& layout() const { return traits_.layout; }
+  int order() const { return count(shape()); }
+  Index size() const { return product(shape()); }
+  Index rows(const Modes& modes) const { return product(select(shape(), modes)); }
+  Index columns(const Modes& modes) const { return size() / rows(modes); }
+  int passes() const;
+
+  /// Visits blocks that cover `region` and span it in the modes `whole`, each on one rank only.
+  void sweep(const Box& region, const Modes& whole, const Visitor& visit);
+  void sweep(const Visitor& visit) { sweep(Box::whole(shape()), {}, visit); }
+  /// Dense matrices, each at least on its owner.
+  virtual std::vector<Tensor<T>> gather(const std::vector<Fibers>& requests);
+  /// A copy of one block, dense in `layout()`, at least on the rank `owner`.
+  virtual Tensor<T> fetch(const Box& box, int owner);
+
+  /// While watched, `vet` throws OutOfRange for a squared norm that cannot be trusted.
+  void watch(bool on) { watched_ = on; }
+  void vet(double squared_norm) const;
+
+  /// Adds a dense tensor up over the ranks.
+  void sum(const Tensor<T>& x);
+  /// Gives every rank the root's value, of any shape.
+  void share(Tensor<T>& x, int root = 0);
+  void share(Basis<T>& basis, int root = 0);
+
+ protected:
+  virtual void visit_blocks(const Box& region, const Modes& whole, const Visitor& visit) = 0;
+  void count_read(Index entries) { entries_read_ += static_cast<double>(entries); }
+  /// Adds the part of each request that lies in this block to its matrix.
+  void gather_from(const Box& box, const Tensor<T>& block, const std::vector<Fibers>& requests,
+                   const std::vector<Tensor<T>>& matrices);
+  std::vector<Tensor<T>> allocate_samples(const std::vector<Fibers>& requests);
+
+ private:
+  Device<T>& device_;
+  Traits traits_;
+  Peers alone_;
+  Peers& peers_;
+  double entries_read_ = 0;
+  bool watched_ = false;
+};
+
+/// The fibers of a request that cross a box.
+struct Crossing {
+  Extents places;   ///< in the request
+  Extents offsets;  ///< from the box's corner, by `strides` in the other modes
+};
+Crossing crossing(const Fibers& fibers, const Extents& shape, const Box& box,
+                  const Extents& strides);
+
+/// Cuts a block into tiles of about `entries` that span it in the modes `whole`.
+template <class T>
+void for_each_part(const Box& box, const Tensor<T>& block, const Modes& whole, Index entries,
+                   const typename Source<T>::Visitor& visit) {
+  const Modes layout = block.layout();
+  for_each_tile(box, tile_extents(box.extents, layout, entries, whole), layout,
+                [&](const Box& part) { visit(part, block.block(part.relative_to(box.offsets))); });
+}
+
+}  // namespace pintuck::detail

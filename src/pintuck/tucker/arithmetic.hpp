@@ -1,0 +1,28 @@
+#pragma once
+
+// Operations on a Tucker tensor that never expand it.
+
+#include "pintuck/tucker/data.hpp"
+
+namespace pintuck::detail {
+
+template <class T>
+double norm(Device<T>& device, const TuckerData<T>& t);
+
+template <class T>
+double inner(Device<T>& device, const TuckerData<T>& a, const TuckerData<T>& b);
+
+/// The exact product with a matrix of t.shape[mode] columns.
+template <class T>
+TuckerData<T> times_matrix(Device<T>& device, const TuckerData<T>& t, int mode,
+                           const Tensor<T>& matrix);
+
+/// The same tensor with orthonormal factors, from factors of any kind.
+template <class T>
+TuckerData<T> orthogonalized(Device<T>& device, TuckerData<T> t);
+
+/// A tolerance counts from the tensor that `t` approximates, so t's own error is part of it.
+template <class T>
+TuckerData<T> truncated(Device<T>& device, const TuckerData<T>& t, const Target& target);
+
+}  // namespace pintuck::detail

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "pintuck/core/device.hpp"
+#include "pintuck/core/report.hpp"
+
+namespace pintuck::detail {
+
+/// A Tucker tensor. Factors have orthonormal columns; a mode that keeps its size has none.
+template <class T>
+struct TuckerData : Approximation {
+  Tensor<T> core;
+  std::vector<Tensor<T>> factors;
+
+  const Extents& ranks() const { return core.extents; }
+  /// The array that carries the norm.
+  const Tensor<T>& weights() const { return core; }
+  Index stored_numbers() const;
+  /// Writes the block that starts at `offsets` into `out`.
+  void expand(Device<T>& device, const Extents& offsets, const Tensor<T>& out) const;
+  /// Sets the fit of a projection of a tensor with this squared norm.
+  void fit_to(Device<T>& device, double input_squared_norm);
+};
+
+/// The factor of a mode, with the identity written out if it has none.
+template <class T>
+Tensor<T> explicit_factor(Device<T>& device, const TuckerData<T>& t, int mode);
+
+/// `outer` with its core replaced by `inner`, a decomposition of that core. The fit is outer's.
+template <class T>
+TuckerData<T> compose(Device<T>& device, TuckerData<T> outer, const TuckerData<T>& inner);
+
+}  // namespace pintuck::detail

@@ -1,0 +1,126 @@
+#include "pintuck/tucker/decompose.hpp"
+
+#include "pintuck/source/certify.hpp"
+#include "pintuck/source/guard.hpp"
+#include "pintuck/source/memory_source.hpp"
+#include "pintuck/tucker/automatic.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+void check_method(const Target& target, Method method) {
+  if (method == Method::sub_r_rtl || method == Method::rtl || method == Method::ltr) {
+    reject("the method ", to_string(method), " makes the htucker format, not tucker");
+  }
+  if (target.tolerance && method != Method::automatic && method != Method::hosvd &&
+      method != Method::st_hosvd) {
+    reject("the method ", to_string(method),
+           " needs ranks; a tolerance works with auto, hosvd and st-hosvd");
+  }
+}
+
+template <class T>
+TuckerData<T> deterministic(Source<T>& source, const Choices& choices, const Options& options) {
+  return options.method == Method::hosvd
+             ? hosvd(source, choices, options.route)
+             : st_hosvd(source, choices, options.route, options.mode_order);
+}
+
+template <class T>
+TuckerData<T> by_ranks(Source<T>& source, const Extents& ranks, const Options& options) {
+  if (options.method == Method::sub_r_hosvd) return sub_r_hosvd(source, ranks, options);
+  if (options.method == Method::r_hosvd) return r_hosvd(source, ranks, options);
+  if (options.method == Method::rhkron) return rhkron(source, ranks, options);
+  if (options.method != Method::automatic)
+    return deterministic(source, choices_for(ranks), options);
+  Attempt<T> first = sample_and_project(source, ranks, options);
+  return first.missed ? repair(source, std::move(first.result), options) : first.result;
+}
+
+template <class T>
+TuckerData<T> by_tolerance(Source<T>& source, double tolerance, const Extents& caps,
+                           const Options& options) {
+  if (options.method == Method::automatic) return to_tolerance(source, tolerance, caps, options);
+  const int modes = std::max(1, source.order() - count(options.uncompressed));
+  return aim_at(source, tolerance, [&](double budget) {
+    return deterministic(source, choices_for(caps, budget / modes, options.uncompressed), options);
+  });
+}
+
+}  // namespace
+
+Extents tucker_ranks(const Extents& shape, const Target& target, const Options& options) {
+  const int order = count(shape);
+  Extents ranks =
+      target.ranks.empty() ? shape : one_for_each(target.ranks, order, "ranks", "modes");
+  for (int k = 0; k < order; ++k) {
+    ranks[k] = contains(options.uncompressed, k)
+                   ? shape[k]
+                   : std::min({ranks[k], shape[k], product(shape) / shape[k]});
+  }
+  return ranks;
+}
+
+template <class T>
+TuckerData<T> decompose_tucker(Source<T>& source, const Target& target, const Options& options) {
+  check_request(source.shape(), target, options);
+  check_method(target, options.method);
+  const Region<T> region(source.device(), "pintuck::tucker");
+  const Extents ranks = tucker_ranks(source.shape(), target, options);
+  TuckerData<T> result = guarded(source, [&](Source<T>& data) {
+    TuckerData<T> found = target.tolerance ? by_tolerance(data, *target.tolerance, ranks, options)
+                                           : by_ranks(data, ranks, options);
+    if (options.hooi_sweeps > 0) found = hooi(data, std::move(found), options.hooi_sweeps);
+    certify(data, found, target, options);
+    return found;
+  });
+  result.report.method = options.method;
+  result.report.passes = source.passes();
+  result.report.ranks_lowered = !target.tolerance && any_lowered(target.ranks, ranks);
+  source.device().fence();
+  conclude(result, target, result.ranks(), std::numeric_limits<T>::epsilon());
+  return result;
+}
+
+template <class T>
+TuckerData<T> refine(Source<T>& source, const TuckerData<T>& start, int sweeps) {
+  if (source.shape() != start.shape) {
+    reject("cannot refine a decomposition of shape ", shape_text(start.shape),
+           " against a tensor of shape ", shape_text(source.shape()));
+  }
+  if (sweeps < 1) reject("HOOI sweeps must be at least 1, got ", sweeps);
+  TuckerData<T> result = guarded(source, [&](Source<T>& data) {
+    std::vector<Basis<T>> bases;
+    for (const Tensor<T>& factor : start.factors) bases.push_back({factor, {}});
+    return hooi(data, project_on(data, bases), sweeps);
+  });
+  result.report.method = start.report.method;
+  result.report.singular_values = start.report.singular_values;
+  result.report.passes = start.report.passes + source.passes();
+  result.publish_error();
+  source.device().fence();
+  return result;
+}
+
+template <class T>
+Index predict_workspace(const DeviceTraits& traits, const Tensor<T>& example, const Target& target,
+                        const Options& options) {
+  check_request(example.extents, target, options);
+  check_method(target, options.method);
+  if (target.tolerance) return 0;
+  const DeviceHandle<T> device = make_counting_device<T>(traits);
+  device->keep_buffers();
+  MemorySource<T> source(*device, example);
+  hooi(source, by_ranks(source, tucker_ranks(example.extents, target, options), options),
+       options.hooi_sweeps);
+  return device->held_bytes();
+}
+
+#define PINTUCK_INSTANTIATE(T)                                                           \
+  template Index predict_workspace(const DeviceTraits&, const Tensor<T>&, const Target&, \
+                                   const Options&);                                      \
+  template TuckerData<T> decompose_tucker(Source<T>&, const Target&, const Options&);    \
+  template TuckerData<T> refine(Source<T>&, const TuckerData<T>&, int);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+
+}  // namespace pintuck::detail

@@ -1,0 +1,25 @@
+#pragma once
+
+#include "pintuck/source/source.hpp"
+#include "pintuck/tucker/data.hpp"
+
+namespace pintuck::detail {
+
+/// Checks the request, runs the method it names, and certifies the result.
+template <class T>
+TuckerData<T> decompose_tucker(Source<T>& source, const Target& target, const Options& options);
+
+/// HOOI sweeps from the factors of `start`.
+template <class T>
+TuckerData<T> refine(Source<T>& source, const TuckerData<T>& start, int sweeps);
+
+/// The bytes that a decomposition of such a tensor allocates when nothing needs repair, from a dry
+/// run. 0 for a tolerance, where the data decides.
+template <class T>
+Index predict_workspace(const DeviceTraits& traits, const Tensor<T>& example, const Target& target,
+                        const Options& options);
+
+/// The target's ranks or caps for each mode, lowered to what the shape allows.
+Extents tucker_ranks(const Extents& shape, const Target& target, const Options& options);
+
+}  // namespace pintuck::detail

@@ -1,0 +1,32 @@
+#include "pintuck/kernels/multi_ttm.hpp"
+#include "pintuck/source/exact_basis.hpp"
+#include "pintuck/source/memory_source.hpp"
+#include "pintuck/source/project.hpp"
+#include "pintuck/tucker/algorithms.hpp"
+
+namespace pintuck::detail {
+
+/// Higher-order orthogonal iteration: each factor in turn becomes the best one for the others.
+template <class T>
+TuckerData<T> hooi(Source<T>& source, TuckerData<T> result, int sweeps) {
+  Device<T>& device = source.device();
+  const Region<T> region(device, "pintuck::hooi");
+  for (int step = 0; step < sweeps * source.order(); ++step) {
+    const int k = step % source.order();
+    if (result.factors[k].absent()) continue;
+    const Index rank = std::exchange(result.factors[k], {}).columns();
+    const Projection<T> others = project(source, result.factors);
+    MemorySource<T> small(device, others.core);
+    result.factors[k] = exact_basis(small, {k}, {rank, {}}, Route::automatic).vectors;
+    source.share(result.factors[k]);
+    result.core = ttm(device, others.core, k, result.factors[k].transposed());
+    result.fit_to(device, others.squared_norm);
+  }
+  source.peers().share(result.fit);
+  return result;
+}
+
+#define PINTUCK_INSTANTIATE(T) template TuckerData<T> hooi(Source<T>&, TuckerData<T>, int);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+
+}  // namespace pintuck::detail

@@ -1,0 +1,55 @@
+#include "pintuck/source/exact_basis.hpp"
+#include "pintuck/source/project.hpp"
+#include "pintuck/tucker/algorithms.hpp"
+
+namespace pintuck::detail {
+
+Choices choices_for(const Extents& ranks, std::optional<double> share, const Modes& uncompressed) {
+  Choices choices;
+  for (int k = 0; k < count(ranks); ++k) {
+    choices.push_back({ranks[k], contains(uncompressed, k) ? std::nullopt : share});
+  }
+  return choices;
+}
+
+template <class T>
+TuckerData<T> project_on(Source<T>& source, const std::vector<Basis<T>>& bases) {
+  TuckerData<T> result;
+  result.shape = source.shape();
+  for (const Basis<T>& basis : bases) {
+    const bool whole = basis.vectors.absent() || basis.vectors.rows() == basis.vectors.columns();
+    result.factors.push_back(whole ? Tensor<T>{} : basis.vectors);
+    result.report.singular_values.push_back(basis.spectrum.singular_values());
+  }
+  const Projection<T> projection = project(source, result.factors);
+  result.core = projection.core;
+  result.fit_to(source.device(), projection.squared_norm);
+  source.peers().share(result.fit);
+  return result;
+}
+
+template <class T>
+void share(Source<T>& source, TuckerData<T>& result) {
+  source.share(result.core);
+  for (Tensor<T>& factor : result.factors) source.share(factor);
+  source.peers().share(result.fit);
+  source.peers().share(result.report.singular_values);
+}
+
+template <class T>
+TuckerData<T> hosvd(Source<T>& source, const Choices& choices, Route route) {
+  std::vector<Basis<T>> bases(source.order());
+  for (int k = 0; k < source.order(); ++k) {
+    if (keeps_whole(choices[k], source.shape()[k])) continue;
+    bases[k] = exact_basis(source, {k}, choices[k], route);
+  }
+  return project_on(source, bases);
+}
+
+#define PINTUCK_INSTANTIATE(T)                                                 \
+  template TuckerData<T> project_on(Source<T>&, const std::vector<Basis<T>>&); \
+  template void share(Source<T>&, TuckerData<T>&);                             \
+  template TuckerData<T> hosvd(Source<T>&, const Choices&, Route);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+
+}  // namespace pintuck::detail

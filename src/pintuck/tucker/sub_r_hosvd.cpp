@@ -1,0 +1,42 @@
+#include "pintuck/tucker/algorithms.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+template <class T, class FiberCount>
+TuckerData<T> from_fibers(Source<T>& source, const Extents& ranks, const Options& options,
+                          const FiberCount& fibers) {
+  std::vector<SampleRequest> requests;
+  for (int k = 0; k < source.order(); ++k) {
+    if (ranks[k] < source.shape()[k]) requests.push_back({{k}, {ranks[k], {}}, fibers(k), k});
+  }
+  std::vector<Basis<T>> found = sampled_bases(
+      source, requests, {options.oversample, options.power.value_or(0), false}, options.seed);
+  std::vector<Basis<T>> bases(source.order());
+  for (int i = 0; i < count(requests); ++i) bases[requests[i].node] = std::move(found[i]);
+  return project_on(source, bases);
+}
+
+}  // namespace
+
+/// Algorithm 1 of the paper, with its rule of thumb of 10 n fibers.
+template <class T>
+TuckerData<T> sub_r_hosvd(Source<T>& source, const Extents& ranks, const Options& options) {
+  return from_fibers(source, ranks, options, [&](int k) {
+    return requested_fibers(source.shape(), {k}, options, k, source.order())
+        .value_or(10 * source.shape()[k]);
+  });
+}
+
+/// R-HOSVD is the same with every fiber in the sample.
+template <class T>
+TuckerData<T> r_hosvd(Source<T>& source, const Extents& ranks, const Options& options) {
+  return from_fibers(source, ranks, options, [&](int k) { return source.columns({k}); });
+}
+
+#define PINTUCK_INSTANTIATE(T)                                                    \
+  template TuckerData<T> sub_r_hosvd(Source<T>&, const Extents&, const Options&); \
+  template TuckerData<T> r_hosvd(Source<T>&, const Extents&, const Options&);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+
+}  // namespace pintuck::detail

@@ -1,0 +1,21 @@
+#pragma once
+
+#include "pintuck/tucker/data.hpp"
+
+namespace pintuck::detail {
+
+template <class T>
+struct Truncation {
+  TuckerData<T> result;  ///< still with the old fit
+  double loss;           ///< as a share of the input's squared norm
+};
+
+/// Spends `budget`, a share of the input's squared norm, on storing fewer numbers. The core is
+/// rotated to its own HOSVD; then the slice that loses least for each number saved is dropped,
+/// again and again. Ranks above `caps` are cut whatever it costs, and the modes `frozen` are left
+/// alone.
+template <class T>
+Truncation<T> truncate_core(Device<T>& device, const TuckerData<T>& wide, double budget,
+                            const Extents& caps, const Modes& frozen);
+
+}  // namespace pintuck::detail
