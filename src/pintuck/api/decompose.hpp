@@ -1,0 +1,40 @@
+#pragma once
+
+#include "pintuck/api/result.hpp"
+#include "pintuck/htucker/decompose.hpp"
+#include "pintuck/source/memory_source.hpp"
+#include "pintuck/tucker/decompose.hpp"
+
+namespace pintuck {
+
+template <class Exec, class X>
+using TuckerOf = Tucker<detail::ScalarOf<Exec, X>, typename Exec::memory_space>;
+template <class Exec, class X>
+using HTuckerOf = HTucker<detail::ScalarOf<Exec, X>, typename Exec::memory_space>;
+
+/// Compresses a View or a TensorRef of any layout to `Ranks` or to a `Tolerance`.
+template <class Exec, class X>
+auto tucker(const Exec& exec, const X& tensor, const detail::Target& target,
+            const Options& options = {}) {
+  const auto device = detail::make_device<detail::ScalarOf<Exec, X>>(exec);
+  detail::MemorySource source(*device, detail::tensor_of<Exec>(tensor));
+  return TuckerOf<Exec, X>(detail::decompose_tucker(source, target, options));
+}
+
+template <class Exec, class X>
+auto htucker(const Exec& exec, const X& tensor, const detail::Target& target, const Tree& tree = {},
+             const Options& options = {}) {
+  const auto device = detail::make_device<detail::ScalarOf<Exec, X>>(exec);
+  detail::MemorySource source(*device, detail::tensor_of<Exec>(tensor));
+  return HTuckerOf<Exec, X>(detail::decompose_htucker(source, target, tree, options));
+}
+
+/// Lowers the error of `start` at its ranks by HOOI. A sweep takes a pass for each mode.
+template <class Exec, class X>
+auto refine(const Exec& exec, const X& tensor, const TuckerOf<Exec, X>& start, int sweeps = 1) {
+  const auto device = detail::device_for(exec, start);
+  detail::MemorySource source(*device, detail::tensor_of<Exec>(tensor));
+  return TuckerOf<Exec, X>(detail::refine(source, data_of(start), sweeps));
+}
+
+}  // namespace pintuck

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <optional>
+
+#include "pintuck/api/decompose.hpp"
+
+namespace pintuck {
+
+/// Tucker compression of one tensor after another, of one shape and layout, in a kept workspace.
+template <class Exec, class T>
+class Plan {
+ public:
+  using Result = Tucker<T, typename Exec::memory_space>;
+
+  /// Only the shape and the strides of `example` are read.
+  template <class X>
+  Plan(const Exec& exec, const X& example, detail::Target target, Options options = {})
+      : device_(detail::make_device<T>(exec)),
+        target_(std::move(target)),
+        options_(std::move(options)) {
+    const detail::Tensor<T> tensor = detail::tensor_of<Exec>(example);
+    shape_ = tensor.extents;
+    predicted_bytes_ = detail::predict_workspace(device_->traits(), tensor, target_, options_);
+    device_->keep_buffers();
+  }
+
+  /// The bytes of Views that the plan holds, its result included. With `Ranks` this is known before
+  /// the first call; with a `Tolerance` it depends on the data, and is 0 until then.
+  Index workspace_bytes() const { return result_ ? device_->held_bytes() : predicted_bytes_; }
+
+  /// The result lives until the next call. Copy it to keep it; that call then allocates a new one.
+  template <class X>
+  const Result& operator()(const X& tensor) {
+    detail::MemorySource<T> source(*device_, detail::tensor_of<Exec>(tensor));
+    detail::check_same_shape(shape_, source.shape());
+    result_.reset();
+    result_.emplace(detail::decompose_tucker(source, target_, options_));
+    device_->drop_idle_buffers();
+    return *result_;
+  }
+
+ private:
+  detail::DeviceHandle<T> device_;
+  detail::Target target_;
+  Options options_;
+  Extents shape_;
+  Index predicted_bytes_;
+  std::optional<Result> result_;
+};
+
+template <class Exec, class X, class... Rest>
+Plan(const Exec&, const X&, const Rest&...) -> Plan<Exec, detail::ScalarOf<Exec, X>>;
+
+}  // namespace pintuck

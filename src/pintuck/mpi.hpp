@@ -1,0 +1,74 @@
+#pragma once
+
+#include <mpi.h>
+
+#include "pintuck/mpi/distributed_source.hpp"
+#include "pintuck/mpi/mpi_peers.hpp"
+#include "pintuck/pintuck.hpp"
+
+namespace pintuck {
+namespace mpi {
+
+/// Where this rank's block lies in a tensor that the ranks of `comm` hold between them.
+struct Placement {
+  MPI_Comm comm;
+  Extents global_shape;
+  Extents offsets;
+  /// Hand device addresses to MPI, instead of staging through the host.
+  bool gpu_aware = false;
+};
+
+}  // namespace mpi
+
+namespace detail {
+
+template <class Exec, class X, class Algorithm>
+auto on_all_ranks(const Exec& exec, const mpi::Placement& place, const X& block,
+                  const std::string& request, const Algorithm& algorithm) {
+  using T = ScalarOf<Exec, X>;
+  MpiPeers peers(place.comm, place.gpu_aware);
+  std::invoke_result_t<Algorithm, Source<T>&> result;
+  peers.together([&] {
+    peers.require_same(
+        text(sizeof(T), "-byte scalars, shape ", shape_text(place.global_shape), ", ", request));
+    const auto device = make_device<T>(exec);
+    MemorySource<T> local(*device, tensor_of<Exec>(block));
+    DistributedSource<T> source(peers, local, place.global_shape, place.offsets);
+    result = algorithm(source);
+    result.report.bytes_sent = peers.bytes_sent_by_all();
+  });
+  return result;
+}
+
+}  // namespace detail
+
+namespace mpi {
+
+/// Collective. Every rank gets the whole result, or the same exception.
+template <class Exec, class X>
+auto tucker(const Exec& exec, const Placement& place, const X& block, const detail::Target& target,
+            const Options& options = {}) {
+  return TuckerOf<Exec, X>(detail::on_all_ranks(
+      exec, place, block, "tucker, " + detail::describe(target, options),
+      [&](auto& source) { return detail::decompose_tucker(source, target, options); }));
+}
+
+template <class Exec, class X>
+auto htucker(const Exec& exec, const Placement& place, const X& block, const detail::Target& target,
+             const Tree& tree = {}, const Options& options = {}) {
+  return HTuckerOf<Exec, X>(detail::on_all_ranks(
+      exec, place, block, "htucker " + tree.to_string() + ", " + detail::describe(target, options),
+      [&](auto& source) { return detail::decompose_htucker(source, target, tree, options); }));
+}
+
+/// Writes this rank's block. It sends no data, but an error on one rank is thrown on all.
+template <class Exec, class Format, class X>
+void reconstruct(const Exec& exec, const Placement& place, const Format& t, const X& block) {
+  detail::MpiPeers(place.comm, place.gpu_aware).together([&] {
+    detail::check_same_shape(t.shape(), place.global_shape);
+    pintuck::reconstruct(exec, t, block, place.offsets);
+  });
+}
+
+}  // namespace mpi
+}  // namespace pintuck

@@ -1,0 +1,182 @@
+#include "pintuck/mpi/mpi_peers.hpp"
+
+#include <array>
+
+#include "pintuck/core/error.hpp"
+#include "pintuck/mpi/schedule.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+void check(int code, const char* routine) {
+  if (code == MPI_SUCCESS) return;
+  std::array<char, MPI_MAX_ERROR_STRING> message{};
+  int length = 0;
+  MPI_Error_string(code, message.data(), &length);
+  fail(routine, " failed: ", message.data());
+}
+
+/// An exception as plain data.
+struct Failure {
+  enum Kind { other, invalid_argument, non_finite, tolerance };
+  Kind kind = other;
+  double reached = 0;
+  int message_length = 0;
+  int order = 0;
+  std::array<Index, max_order> index{};
+};
+
+Failure describe(const std::exception_ptr& error, std::string& message) {
+  Failure failure;
+  try {
+    std::rethrow_exception(error);
+  } catch (const NonFiniteValue& e) {
+    failure.kind = Failure::non_finite;
+    failure.order = count(e.index());
+    std::copy(e.index().begin(), e.index().end(), failure.index.begin());
+  } catch (const ToleranceNotMet& e) {
+    failure.kind = Failure::tolerance;
+    failure.reached = e.reached();
+    message = e.what();
+  } catch (const InvalidArgument& e) {
+    failure.kind = Failure::invalid_argument;
+    message = e.what();
+  } catch (const std::exception& e) {
+    message = e.what();
+  } catch (...) {
+    message = "an unknown exception was thrown";
+  }
+  failure.message_length = count(message);
+  return failure;
+}
+
+std::exception_ptr revive(const Failure& failure, const std::string& message) {
+  if (failure.kind == Failure::non_finite) {
+    return std::make_exception_ptr(
+        NonFiniteValue(Extents(failure.index.begin(), failure.index.begin() + failure.order)));
+  }
+  if (failure.kind == Failure::tolerance) {
+    return std::make_exception_ptr(ToleranceNotMet(message, failure.reached));
+  }
+  if (failure.kind == Failure::invalid_argument) {
+    return std::make_exception_ptr(InvalidArgument(message));
+  }
+  return std::make_exception_ptr(Error(message));
+}
+
+template <class Visit>
+void in_pieces(Index n, Index piece, const Visit& visit) {
+  for (Index first = 0; first < n; first += piece) {
+    visit(first, static_cast<int>(std::min(piece, n - first)));
+  }
+}
+
+}  // namespace
+
+MpiPeers::MpiPeers(MPI_Comm comm, bool gpu_aware, Index piece_bytes)
+    : gpu_aware_(gpu_aware), piece_bytes_(piece_bytes) {
+  int initialized = 0;
+  MPI_Initialized(&initialized);
+  if (initialized == 0) fail("MPI is not initialised");
+  if (comm == MPI_COMM_NULL) reject("the communicator is MPI_COMM_NULL");
+  check(MPI_Comm_dup(comm, &comm_), "MPI_Comm_dup");
+  MPI_Comm_rank(comm_, &rank_);
+  MPI_Comm_size(comm_, &size_);
+}
+
+MpiPeers::~MpiPeers() { MPI_Comm_free(&comm_); }
+
+std::vector<int> MpiPeers::assign(const std::vector<double>& costs) const {
+  return schedule(costs, size_);
+}
+
+void MpiPeers::agree(const std::exception_ptr& error) {
+  if (agreed_error_) std::rethrow_exception(agreed_error_);
+  int failed = error ? rank_ : size_;
+  check(MPI_Allreduce(MPI_IN_PLACE, &failed, 1, MPI_INT, MPI_MIN, comm_), "MPI_Allreduce");
+  if (failed == size_) return;
+  std::string message;
+  Failure failure = failed == rank_ ? describe(error, message) : Failure{};
+  check(MPI_Bcast(&failure, sizeof failure, MPI_BYTE, failed, comm_), "MPI_Bcast");
+  message.resize(failure.message_length);
+  check(MPI_Bcast(message.data(), failure.message_length, MPI_BYTE, failed, comm_), "MPI_Bcast");
+  agreed_error_ = revive(failure, message);
+  std::rethrow_exception(agreed_error_);
+}
+
+void MpiPeers::together(const std::function<void()>& work) {
+  std::exception_ptr error;
+  try {
+    work();
+  } catch (...) {
+    error = std::current_exception();
+  }
+  agree(error);
+}
+
+template <class Value>
+void MpiPeers::sum(Value* values, Index n, MPI_Datatype type) {
+  if (size_ == 1) return;
+  agree();
+  // MPI's own buffers for a sum are as large as the piece.
+  constexpr Index most_bytes = Index{1} << 23;
+  in_pieces(n, std::min(piece_bytes_, most_bytes) / Index{sizeof(Value)},
+            [&](Index first, int length) {
+              check(MPI_Allreduce(MPI_IN_PLACE, values + first, length, type, MPI_SUM, comm_),
+                    "MPI_Allreduce");
+            });
+  bytes_sent_ += n * Index{sizeof(Value)};
+}
+
+void MpiPeers::broadcast(void* data, Index bytes, int root) {
+  if (size_ == 1) return;
+  agree();
+  in_pieces(bytes, piece_bytes_, [&](Index first, int length) {
+    check(MPI_Bcast(static_cast<char*>(data) + first, length, MPI_BYTE, root, comm_), "MPI_Bcast");
+  });
+  if (rank_ == root) bytes_sent_ += bytes;
+}
+
+void MpiPeers::all_gather(const void* mine, Index bytes, void* all) {
+  agree();
+  const int length = static_cast<int>(bytes);
+  check(MPI_Allgather(mine, length, MPI_BYTE, all, length, MPI_BYTE, comm_), "MPI_Allgather");
+  if (size_ > 1) bytes_sent_ += bytes;
+}
+
+void MpiPeers::exchange(const std::vector<Message>& sends, const std::vector<Message>& receives) {
+  agree();
+  // Messages between two ranks keep their order, so one tag serves all.
+  std::vector<MPI_Request> requests;
+  for (const Message& m : receives) {
+    in_pieces(m.bytes, piece_bytes_, [&](Index first, int length) {
+      check(MPI_Irecv(static_cast<char*>(m.data) + first, length, MPI_BYTE, m.peer, 0, comm_,
+                      &requests.emplace_back()),
+            "MPI_Irecv");
+    });
+  }
+  for (const Message& m : sends) {
+    in_pieces(m.bytes, piece_bytes_, [&](Index first, int length) {
+      check(MPI_Isend(static_cast<char*>(m.data) + first, length, MPI_BYTE, m.peer, 0, comm_,
+                      &requests.emplace_back()),
+            "MPI_Isend");
+    });
+    bytes_sent_ += m.bytes;
+  }
+  check(MPI_Waitall(count(requests), requests.data(), MPI_STATUSES_IGNORE), "MPI_Waitall");
+}
+
+void MpiPeers::require_same(const std::string& arguments) {
+  std::string first = arguments;
+  share(first);
+  if (first != arguments) {
+    reject("the ranks' arguments differ: rank 0 has [", first, "] and rank ", rank_, " has [",
+           arguments, "]");
+  }
+}
+
+Index MpiPeers::bytes_sent_by_all() {
+  return static_cast<Index>(total(static_cast<double>(bytes_sent_)));
+}
+
+}  // namespace pintuck::detail

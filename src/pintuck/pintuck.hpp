@@ -1,0 +1,5 @@
+#pragma once
+
+#include "pintuck/api/decompose.hpp"
+#include "pintuck/api/operations.hpp"
+#include "pintuck/api/plan.hpp"
