@@ -23,7 +23,7 @@ target_compile_options(pintuck_kernels PRIVATE ${pintuck_native_flags} -ffp-cont
 pintuck_warnings(pintuck_kernels)
 
 sources_in(algorithm_sources pintuck/core pintuck/linalg pintuck/source pintuck/tucker
-  pintuck/htucker)
+  pintuck/htucker pintuck/made)
 pintuck_host_objects(pintuck_algorithms ${algorithm_sources} pintuck/kernels/multi_ttm.cpp
   pintuck/kernels/ttm_plan.cpp)
 pintuck_warnings(pintuck_algorithms)

@@ -20,19 +20,24 @@ class Plan {
         options_(std::move(options)) {
     const detail::Tensor<T> tensor = detail::tensor_of<Exec>(example);
     shape_ = tensor.extents;
-    predicted_bytes_ = detail::predict_workspace(device_->traits(), tensor, target_, options_);
+    to_reserve_ = detail::predict_workspace(device_->traits(), tensor, target_, options_);
     device_->keep_buffers();
   }
 
   /// The bytes of Views that the plan holds, its result included. With `Ranks` this is known before
   /// the first call; with a `Tolerance` it depends on the data, and is 0 until then.
-  Index workspace_bytes() const { return result_ ? device_->held_bytes() : predicted_bytes_; }
+  Index workspace_bytes() const {
+    Index entries = 0;
+    for (const detail::BufferShape& buffer : to_reserve_) entries += buffer.rows * buffer.columns;
+    return device_->held_bytes() + entries * Index{sizeof(T)};
+  }
 
   /// The result lives until the next call. Copy it to keep it; that call then allocates a new one.
   template <class X>
   const Result& operator()(const X& tensor) {
     detail::MemorySource<T> source(*device_, detail::tensor_of<Exec>(tensor));
     detail::check_same_shape(shape_, source.shape());
+    device_->reserve(std::exchange(to_reserve_, {}));
     result_.reset();
     result_.emplace(detail::decompose_tucker(source, target_, options_));
     device_->drop_idle_buffers();
@@ -44,7 +49,7 @@ class Plan {
   detail::Target target_;
   Options options_;
   Extents shape_;
-  Index predicted_bytes_;
+  std::vector<detail::BufferShape> to_reserve_;
   std::optional<Result> result_;
 };
 

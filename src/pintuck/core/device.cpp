@@ -13,7 +13,8 @@ Index Device<T>::held_bytes() {
   allocations_.erase(std::remove_if(allocations_.begin(), allocations_.end(), freed),
                      allocations_.end());
   Index entries = 0;
-  for (const Allocation& allocation : allocations_) entries += allocation.rows * allocation.columns;
+  for (const Allocation& allocation : allocations_)
+    entries += allocation.shape.rows * allocation.shape.columns;
   return entries * Index{sizeof(T)};
 }
 
@@ -26,7 +27,7 @@ Tensor<T> Device<T>::allocate(const char* label, const Extents& extents, const M
     return Tensor<T>{buffer.data, extents, dense_strides(extents, layout), buffer.owner};
   };
   for (Allocation& old : allocations_) {
-    if (old.rows == rows && old.columns == columns && old.kept.owner.use_count() == 1 &&
+    if (old.shape.rows == rows && old.shape.columns == columns && old.kept.owner.use_count() == 1 &&
         !shared_outside(old.kept)) {
       old.asked_for = true;
       return tensor(old.kept);
@@ -40,14 +41,32 @@ Tensor<T> Device<T>::allocate(const char* label, const Extents& extents, const M
          static_cast<double>(limit_ - held) / megabyte, " MB are left");
   }
   const Buffer buffer = new_buffer(label, rows, columns);
-  allocations_.push_back({buffer.owner, keep_ ? buffer : Buffer{}, rows, columns, true});
+  allocations_.push_back(
+      {buffer.owner, keep_ ? buffer : Buffer{}, {label, rows, columns}, true, false});
+  peak_ = std::max(peak_, held + size * Index{sizeof(T)});
   return tensor(buffer);
+}
+
+template <class T>
+std::vector<BufferShape> Device<T>::buffer_shapes() const {
+  std::vector<BufferShape> shapes;
+  shapes.reserve(allocations_.size());
+  for (const Allocation& allocation : allocations_) shapes.push_back(allocation.shape);
+  return shapes;
+}
+
+template <class T>
+void Device<T>::reserve(const std::vector<BufferShape>& shapes) {
+  for (const BufferShape& shape : shapes) {
+    const Buffer buffer = new_buffer(shape.label, shape.rows, shape.columns);
+    allocations_.push_back({buffer.owner, buffer, shape, false, true});
+  }
 }
 
 template <class T>
 void Device<T>::drop_idle_buffers() {
   for (Allocation& allocation : allocations_) {
-    if (!allocation.asked_for) allocation.kept = {};
+    if (!allocation.asked_for && !allocation.reserved) allocation.kept = {};
     allocation.asked_for = false;
   }
 }

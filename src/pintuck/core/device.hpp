@@ -76,6 +76,12 @@ struct RandomStream {
   std::uint32_t purpose = 0;
 };
 
+struct BufferShape {
+  const char* label;
+  Index rows;
+  Index columns;
+};
+
 /// Memory and kernels of one execution-space instance. Algorithms see only this interface, so they
 /// are compiled once for all backends and never see a raw device address.
 template <class T>
@@ -102,12 +108,16 @@ class Device {
 
   /// From now on, freed buffers are kept for later requests of the same shape.
   void keep_buffers() { keep_ = true; }
-  /// Frees the kept buffers that were not asked for since the last call.
+  std::vector<BufferShape> buffer_shapes() const;
+  /// Allocates these buffers now, and keeps them for good.
+  void reserve(const std::vector<BufferShape>& shapes);
+  /// Frees the other kept buffers that were not asked for since the last call.
   void drop_idle_buffers();
   /// Makes `allocate` throw rather than hold more than this.
   void limit_memory(Index bytes) { limit_ = bytes; }
   Index memory_limit() const { return limit_; }
   Index held_bytes();
+  Index peak_bytes() const { return peak_; }
 
   virtual void fence() = 0;
   virtual void push_region(const char* label) = 0;
@@ -154,13 +164,14 @@ class Device {
   struct Allocation {
     std::weak_ptr<void> alive;
     Buffer kept;
-    Index rows;
-    Index columns;
+    BufferShape shape;
     bool asked_for;
+    bool reserved;
   };
   DeviceTraits traits_;
   std::vector<Allocation> allocations_;
   bool keep_ = false;
+  Index peak_ = 0;
   Index limit_ = std::numeric_limits<Index>::max();
 };
 
@@ -196,8 +207,10 @@ DeviceHandle<T> make_device(const ExecutionSpace& exec, const Tuning& tuning = {
 template <class T>
 DeviceHandle<T> make_default_device(const Tuning& tuning = {}, bool on_host = false);
 
-/// A device that runs no kernel and only records what an algorithm would allocate.
+/// The buffers that `algorithm` takes from a device with these traits, found without running a
+/// kernel. The algorithm is run on what looks like data of full rank, and again of rank one.
 template <class T>
-DeviceHandle<T> make_counting_device(const DeviceTraits& traits);
+std::vector<BufferShape> dry_run(const DeviceTraits& traits,
+                                 const std::function<void(Device<T>&)>& algorithm);
 
 }  // namespace pintuck::detail

@@ -51,7 +51,13 @@ std::pair<Tensor<T>, double> range_of_product(Source<T>& source, const Modes& mo
 /// The fewest Gaussian columns in each mode whose products give every sketch its width.
 Extents sketch_sizes(const Extents& shape, const Extents& widths) {
   const int order = count(shape);
+  // A single column would merge all slices of its mode, and with them lose rank in the others.
+  constexpr int most_doublings = 9;
   Extents sizes(order, 1);
+  for (int k = 0, doubled = 0; k < order && doubled < most_doublings; ++k) {
+    if (shape[k] > 1) sizes[k] = 2;
+    doubled += static_cast<int>(sizes[k]) - 1;
+  }
   for (int k = 0; k < order; ++k) {
     const Modes others = complement({k}, order);
     while (saturating_product(select(sizes, others)) < widths[k]) {

@@ -20,14 +20,14 @@ Index default_fibers(Index entries, Index extent, Index width) {
 template <class T>
 bool as_predicted(const TuckerData<T>& projected, const std::vector<Basis<T>>& bases) {
   double predicted = 0;
-  double largest_estimate = 0;
+  double seen = projected.squared_norm();
   for (const Basis<T>& basis : bases) {
     predicted += basis.lost();
-    largest_estimate = std::max(largest_estimate, basis.spectrum.total());
+    if (!basis.spectrum.squares.empty()) seen = std::min(seen, basis.spectrum.total());
   }
   const double error = projected.fit.lower() * projected.squared_norm();
-  const bool unseen_energy = projected.squared_norm() - largest_estimate > 0.4 * error &&
-                             projected.squared_norm() > 1.5 * largest_estimate;
+  // In noise every spectrum predicts a large error, and only the norm shows a missed feature.
+  const bool unseen_energy = projected.squared_norm() - seen > std::max(0.4 * error, 0.5 * seen);
   return error == 0 || (error <= 1.5 * predicted && !unseen_energy);
 }
 

@@ -103,23 +103,22 @@ TuckerData<T> refine(Source<T>& source, const TuckerData<T>& start, int sweeps) 
 }
 
 template <class T>
-Index predict_workspace(const DeviceTraits& traits, const Tensor<T>& example, const Target& target,
-                        const Options& options) {
+std::vector<BufferShape> predict_workspace(const DeviceTraits& traits, const Tensor<T>& example,
+                                           const Target& target, const Options& options) {
   check_request(example.extents, target, options);
   check_method(target, options.method);
-  if (target.tolerance) return 0;
-  const DeviceHandle<T> device = make_counting_device<T>(traits);
-  device->keep_buffers();
-  MemorySource<T> source(*device, example);
-  hooi(source, by_ranks(source, tucker_ranks(example.extents, target, options), options),
-       options.hooi_sweeps);
-  return device->held_bytes();
+  if (target.tolerance) return {};
+  const Extents ranks = tucker_ranks(example.extents, target, options);
+  return dry_run<T>(traits, [&](Device<T>& device) {
+    MemorySource<T> source(device, example);
+    hooi(source, by_ranks(source, ranks, options), options.hooi_sweeps);
+  });
 }
 
-#define PINTUCK_INSTANTIATE(T)                                                           \
-  template Index predict_workspace(const DeviceTraits&, const Tensor<T>&, const Target&, \
-                                   const Options&);                                      \
-  template TuckerData<T> decompose_tucker(Source<T>&, const Target&, const Options&);    \
+#define PINTUCK_INSTANTIATE(T)                                                               \
+  template std::vector<BufferShape> predict_workspace(const DeviceTraits&, const Tensor<T>&, \
+                                                      const Target&, const Options&);        \
+  template TuckerData<T> decompose_tucker(Source<T>&, const Target&, const Options&);        \
   template TuckerData<T> refine(Source<T>&, const TuckerData<T>&, int);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 

@@ -13,11 +13,11 @@ TuckerData<T> decompose_tucker(Source<T>& source, const Target& target, const Op
 template <class T>
 TuckerData<T> refine(Source<T>& source, const TuckerData<T>& start, int sweeps);
 
-/// The bytes that a decomposition of such a tensor allocates when nothing needs repair, from a dry
-/// run. 0 for a tolerance, where the data decides.
+/// The buffers that a decomposition of such a tensor takes when nothing needs repair. None for a
+/// tolerance, where the data decides.
 template <class T>
-Index predict_workspace(const DeviceTraits& traits, const Tensor<T>& example, const Target& target,
-                        const Options& options);
+std::vector<BufferShape> predict_workspace(const DeviceTraits& traits, const Tensor<T>& example,
+                                           const Target& target, const Options& options);
 
 /// The target's ranks or caps for each mode, lowered to what the shape allows.
 Extents tucker_ranks(const Extents& shape, const Target& target, const Options& options);

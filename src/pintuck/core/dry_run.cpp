@@ -15,6 +15,8 @@ class CountingDevice final : public Device<T> {
  public:
   using Device<T>::Device;
 
+  void pretend_rank_one() { rank_one_ = true; }
+
   void fence() override {}
   void push_region(const char* /*label*/) override {}
   void pop_region() override {}
@@ -24,7 +26,7 @@ class CountingDevice final : public Device<T> {
   void upload(const T* /*from*/, const Tensor<T>& /*to*/) override {}
   void download(const Tensor<T>& from, T* to) override {
     std::fill_n(to, from.size(), T{0});
-    const Index diagonal = std::min(from.rows(), from.size() / from.rows());
+    const Index diagonal = rank_one_ ? 1 : std::min(from.rows(), from.size() / from.rows());
     for (Index i = 0; i < diagonal; ++i) to[i * (from.rows() + 1)] = 1;
   }
   void fill(const Tensor<T>& /*x*/, T /*value*/) override {}
@@ -55,16 +57,26 @@ class CountingDevice final : public Device<T> {
     return {placeholder, DevicePointer<T>(placeholder.get())};
   }
   bool shared_outside(const Buffer& /*buffer*/) const override { return false; }
+
+  bool rank_one_ = false;
 };
 
 }  // namespace
 
 template <class T>
-DeviceHandle<T> make_counting_device(const DeviceTraits& traits) {
-  return std::make_shared<CountingDevice<T>>(traits);
+std::vector<BufferShape> dry_run(const DeviceTraits& traits,
+                                 const std::function<void(Device<T>&)>& algorithm) {
+  CountingDevice<T> device(traits);
+  device.keep_buffers();
+  algorithm(device);
+  device.pretend_rank_one();
+  algorithm(device);
+  return device.buffer_shapes();
 }
 
-template DeviceHandle<float> make_counting_device(const DeviceTraits&);
-template DeviceHandle<double> make_counting_device(const DeviceTraits&);
+#define PINTUCK_INSTANTIATE(T)                                   \
+  template std::vector<BufferShape> dry_run(const DeviceTraits&, \
+                                            const std::function<void(Device<T>&)>&);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 
 }  // namespace pintuck::detail

@@ -1,0 +1,17 @@
+# Also a project of its own, against an installed pintuck.
+cmake_minimum_required(VERSION 3.22)
+project(pintuck_examples LANGUAGES CXX)
+
+if(NOT TARGET pintuck::pintuck)
+  find_package(pintuck 0.1 REQUIRED OPTIONAL_COMPONENTS mpi)
+endif()
+
+foreach(example IN ITEMS first heat)
+  add_executable(${example} ${example}.cpp)
+  target_link_libraries(${example} PRIVATE pintuck::pintuck)
+endforeach()
+
+if(TARGET pintuck::mpi)
+  add_executable(heat_mpi heat_mpi.cpp)
+  target_link_libraries(heat_mpi PRIVATE pintuck::mpi)
+endif()

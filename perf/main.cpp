@@ -1,0 +1,149 @@
+#include <Kokkos_Core.hpp>
+#include <algorithm>
+#include <iostream>
+
+#ifdef KOKKOS_ENABLE_OPENMP
+#include <omp.h>
+#endif
+#ifdef PINTUCK_WITH_MPI
+#include <mpi.h>
+#endif
+
+#include "benchmarks.hpp"
+#include "pintuck/core/error.hpp"
+#include "pintuck/core/kokkos_compat.hpp"
+
+namespace pintuck::perf {
+namespace {
+
+constexpr const char* usage = R"(pintuck-perf [--suite=NAME] [--tiny] [Google Benchmark's options]
+  --suite=NAME      default, cliffs, large (needs 21 GB), paper, or mpi (under mpirun)
+  --tiny            miniature workloads, to see that everything runs
+  --write=W:FILE    write the workload W as raw doubles, and stop
+)";
+
+template <class T, class Exec>
+detail::DeviceHandle<T> device_with_blas_threads() {
+#ifdef KOKKOS_ENABLE_OPENMP
+  static const int all_threads = omp_get_max_threads();
+  omp_set_num_threads(std::is_same_v<Exec, Kokkos::DefaultExecutionSpace> ||
+                              std::is_same_v<Exec, Kokkos::OpenMP>
+                          ? all_threads
+                          : 1);
+#endif
+  return detail::make_device<T>(Exec());
+}
+
+template <class Exec>
+Backend backend_of() {
+  return {Exec::name(), device_with_blas_threads<float, Exec>,
+          device_with_blas_threads<double, Exec>};
+}
+
+std::vector<Backend> enabled_backends() {
+  return {
+#ifdef KOKKOS_ENABLE_CUDA
+      backend_of<Kokkos::Cuda>(),
+#endif
+#ifdef KOKKOS_ENABLE_OPENMP
+      backend_of<Kokkos::OpenMP>(),
+#endif
+#ifdef KOKKOS_ENABLE_SERIAL
+      backend_of<Kokkos::Serial>(),
+#endif
+  };
+}
+
+struct Arguments {
+  std::string suite = "default";
+  std::string write;
+  bool tiny = false;
+  std::vector<char*> rest;
+
+  Arguments(int argc, char** argv) {
+    for (char* argument : std::vector(argv, argv + argc)) {
+      const std::string text = argument;
+      if (text.rfind("--suite=", 0) == 0) {
+        suite = text.substr(8);
+      } else if (text.rfind("--write=", 0) == 0) {
+        write = text.substr(8);
+      } else if (text == "--tiny") {
+        tiny = true;
+      } else {
+        if (text == "--help") std::cout << usage;
+        rest.push_back(argument);
+      }
+    }
+  }
+};
+
+struct Silence : benchmark::BenchmarkReporter {
+  bool ReportContext(const Context& /*context*/) override { return true; }
+  void ReportRuns(const std::vector<Run>& /*runs*/) override {}
+};
+
+void run(const Arguments& arguments, int rank) {
+  const Settings settings{enabled_backends(), arguments.tiny};
+  if (!arguments.write.empty()) {
+    const std::size_t colon = arguments.write.find(':');
+    return write_workload(*settings.backends[0].device<double>(),
+                          workload_named(arguments.write.substr(0, colon), arguments.tiny),
+                          arguments.write.substr(colon + 1));
+  }
+  Kokkos::Tools::Experimental::set_push_region_callback(enter_phase);
+  Kokkos::Tools::Experimental::set_pop_region_callback(leave_phase);
+  const detail::DeviceTraits traits = settings.backends[0].device<double>()->traits();
+  benchmark::AddCustomContext("pintuck", PINTUCK_VERSION);
+  benchmark::AddCustomContext("kokkos", std::to_string(KOKKOS_VERSION));
+  benchmark::AddCustomContext("build", detail::text(PINTUCK_COMPILER " " PINTUCK_BUILD_TYPE,
+                                                    PINTUCK_NATIVE == 1 ? " native" : " portable"));
+  benchmark::AddCustomContext("backend", settings.backends[0].name);
+  benchmark::AddCustomContext("threads", std::to_string(traits.workers));
+  benchmark::AddCustomContext("vector_bytes", std::to_string(8 * traits.lanes));
+#ifdef PINTUCK_WITH_MPI
+  arguments.suite == "mpi" ? add_mpi_suite(settings) : add_suite(settings, arguments.suite);
+#else
+  add_suite(settings, arguments.suite);
+#endif
+  Silence silence;
+  rank == 0 ? benchmark::RunSpecifiedBenchmarks() : benchmark::RunSpecifiedBenchmarks(&silence);
+}
+
+}  // namespace
+}  // namespace pintuck::perf
+
+int main(int argc, char** argv) {
+  pintuck::perf::Arguments arguments(argc, argv);
+  int rank = 0;
+#ifdef PINTUCK_WITH_MPI
+  if (arguments.suite == "mpi") {
+    int provided = 0;
+    MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
+    MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+  }
+#endif
+  // Only rank 0 reports.
+  auto& rest = arguments.rest;
+  const auto is_output = [&](const std::string& text) {
+    return rank > 0 && text.rfind("--benchmark_out", 0) == 0;
+  };
+  rest.erase(std::remove_if(rest.begin(), rest.end(), is_output), rest.end());
+  int left = static_cast<int>(rest.size());
+  benchmark::Initialize(&left, rest.data());
+  if (benchmark::ReportUnrecognizedArguments(left, rest.data())) return 2;
+
+  int status = 0;
+  pintuck::detail::initialize_kokkos_quietly(0);
+  try {
+    pintuck::perf::run(arguments, rank);
+  } catch (const std::exception& error) {
+    std::cerr << "pintuck-perf: " << error.what() << '\n';
+    status = 1;
+  }
+  pintuck::perf::release_workload();
+  Kokkos::finalize();
+#ifdef PINTUCK_WITH_MPI
+  if (arguments.suite == "mpi") MPI_Finalize();
+#endif
+  return status;
+}

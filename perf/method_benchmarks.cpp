@@ -1,0 +1,85 @@
+#include <algorithm>
+#include <cmath>
+
+#include "benchmarks.hpp"
+#include "pintuck/htucker/decompose.hpp"
+#include "pintuck/source/memory_source.hpp"
+#include "pintuck/tucker/decompose.hpp"
+#include "true_error.hpp"
+
+namespace pintuck::perf {
+namespace {
+
+template <class T, class Decompose>
+void time_method(const Run<T>& run, const Trial& trial, const Decompose& decompose) {
+  Options options = trial.options;
+  using Result = decltype(decompose(std::declval<detail::Source<T>&>(), options));
+  std::vector<Result> results;
+  double passes = 0;
+  if (trial.with_plan) run.device.keep_buffers();
+  run.time(run.workload.flops(), [&] {
+    if (!trial.every_seed) results.clear();
+    detail::MemorySource<T> source(run.device, run.tensor);
+    results.push_back(decompose(source, options));
+    ++options.seed;
+    passes += results.back().report.passes;
+    return results.back().stored_numbers() * Index{sizeof(T)};
+  });
+  detail::MemorySource<T> source(run.device, run.tensor);
+  std::vector<double> errors;
+  errors.reserve(results.size());
+  for (const Result& result : results) errors.push_back(true_error(source, result));
+  auto& counters = run.state.counters;
+  counters["passes"] = passes / static_cast<double>(options.seed);
+  counters["error"] = median(errors);
+  counters["stored"] = static_cast<double>(results.back().stored_numbers());
+  if (!trial.every_seed) return;
+  counters["error_min"] = *std::min_element(errors.begin(), errors.end());
+  counters["error_max"] = *std::max_element(errors.begin(), errors.end());
+}
+
+}  // namespace
+
+template <class T>
+void add_method(const Settings& settings, const Backend& backend, const Workload& w,
+                const Trial& trial) {
+  const std::string name = (trial.hierarchical ? "htucker/" : "tucker/") + trial.name;
+  add<T>(settings, backend, w, name, trial.iterations, [trial](const Run<T>& run) {
+    detail::Target target =
+        trial.hierarchical ? Ranks{run.workload.ranks[0]} : Ranks{run.workload.ranks};
+    if (trial.by_tolerance) target = Tolerance{10 * Workload::noise};
+    if (trial.hierarchical) {
+      time_method(run, trial, [&](detail::Source<T>& source, const Options& options) {
+        return detail::decompose_htucker(source, target, {}, options);
+      });
+    } else {
+      time_method(run, trial, [&](detail::Source<T>& source, const Options& options) {
+        return detail::decompose_tucker(source, target, options);
+      });
+    }
+  });
+}
+
+template <class T>
+void add_reconstruction(const Settings& settings, const Backend& backend, const Workload& w) {
+  add<T>(settings, backend, w, "tucker/reconstruct", 5, [](const Run<T>& run) {
+    detail::MemorySource<T> source(run.device, run.tensor);
+    const auto t = detail::decompose_tucker(source, Ranks{run.workload.ranks}, {});
+    const Tensor<T> out = run.device.zeros("perf::out", t.shape, run.workload.layout());
+    const Run<T> into{run.state, run.workload, run.device, out, run.gemm_rate};
+    const auto expand = [&] {
+      t.expand(run.device, Extents(t.shape.size(), 0), out);
+      return 0;
+    };
+    into.time(run.workload.flops(), expand, true);
+    const detail::Comparison sums = run.device.compare(run.tensor, out);
+    run.state.counters["error"] = std::sqrt(sums.squared_distance / sums.squared_norm);
+  });
+}
+
+#define PINTUCK_INSTANTIATE(T)                                                                 \
+  template void add_method<T>(const Settings&, const Backend&, const Workload&, const Trial&); \
+  template void add_reconstruction<T>(const Settings&, const Backend&, const Workload&);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+
+}  // namespace pintuck::perf

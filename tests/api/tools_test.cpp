@@ -1,0 +1,137 @@
+// What the library does to Kokkos, as Kokkos Tools callbacks see it.
+
+#include <set>
+
+#include "pintuck/pintuck.hpp"
+#include "support/bench.hpp"
+
+namespace pintuck::test {
+namespace {
+
+using Exec = Kokkos::DefaultExecutionSpace;
+namespace tools = Kokkos::Tools::Experimental;
+
+class Listener {
+ public:
+  Listener() {
+    events = {};
+    const auto kernel = [](const char* label, std::uint32_t /*device*/, std::uint64_t* /*id*/) {
+      events.kernels.insert(label);
+    };
+    tools::set_begin_parallel_for_callback(kernel);
+    tools::set_begin_parallel_reduce_callback(kernel);
+    tools::set_begin_parallel_scan_callback(kernel);
+    tools::set_push_region_callback([](const char* label) { events.regions.insert(label); });
+    tools::set_begin_fence_callback([](const char* label, std::uint32_t /*device*/,
+                                       std::uint64_t* /*id*/) { events.fences.insert(label); });
+    tools::set_allocate_data_callback([](Kokkos::Tools::SpaceHandle /*space*/, const char* label,
+                                         const void* /*at*/, std::uint64_t bytes) {
+      events.allocations.insert(label);
+      if (is_ours(label)) events.bytes += static_cast<Index>(bytes);
+    });
+  }
+  Listener(const Listener&) = delete;
+  Listener& operator=(const Listener&) = delete;
+  ~Listener() { tools::set_callbacks({}); }
+
+  static bool is_ours(const std::string& label) { return label.rfind("pintuck::", 0) == 0; }
+
+  struct Events {
+    std::set<std::string> kernels, regions, fences, allocations;
+    Index bytes;
+  };
+  static inline Events events;
+};
+
+Kokkos::View<double***, Exec> field(const Array& x) {
+  Kokkos::View<double***, Exec> view("test", x.shape[0], x.shape[1], x.shape[2]);
+  const Bench<double> bench;
+  bench.device().copy(bench.put(x), detail::tensor_of<Exec>(view));
+  bench.device().fence();
+  return view;
+}
+
+void use_everything(const Kokkos::View<double***, Exec>& view) {
+  for (const Method method :
+       {Method::sub_r_hosvd, Method::r_hosvd, Method::rhkron, Method::hosvd}) {
+    tucker(Exec(), view, Ranks{3}, with_method(method));
+  }
+  htucker(Exec(), view, Ranks{3}, {}, with_method(Method::sub_r_rtl));
+  reconstruct(Exec(), truncate(Exec(), htucker(Exec(), view, Tolerance{1e-9}), Ranks{2}), view);
+  reconstruct(Exec(), tucker(Exec(), view, Tolerance{0.1}), view);
+  const Bench<double> team(tuning_for(2));
+  detail::MemorySource source(team.device(), detail::tensor_of<Exec>(view));
+  detail::decompose_tucker(source, Tolerance{1e-9}, {});
+}
+
+TEST(Tools, EveryKernelAllocationAndRegionIsLabelled) {
+  const auto view = field(Dice(1).low_rank({50, 40, 45}, {4, 4, 4}));
+  const Listener listener;
+  use_everything(view);
+  for (const auto& labels :
+       {Listener::events.kernels, Listener::events.allocations, Listener::events.regions}) {
+    EXPECT_GE(labels.size(), 8U);
+    for (const std::string& label : labels) {
+      // Kokkos and Kokkos Kernels name their own scratch memory and BLAS calls.
+      EXPECT_TRUE(Listener::is_ours(label) || label.rfind("Kokkos", 0) == 0) << label;
+    }
+  }
+}
+
+TEST(Tools, TheLibraryIssuesNoGlobalFence) {
+  const auto view = field(Dice(1).low_rank({50, 40, 45}, {4, 4, 4}));
+  const Listener listener;
+  Kokkos::fence();
+  const std::set<std::string> global = std::exchange(Listener::events.fences, {});
+  if (global.empty()) GTEST_SKIP() << "this Kokkos does not report fences";
+  use_everything(view);
+  EXPECT_EQ(Listener::events.fences.count("pintuck::fence"), 1U);
+  for (const std::string& label : Listener::events.fences) {
+    EXPECT_EQ(global.count(label), 0U) << label;
+    EXPECT_TRUE(label == "pintuck::fence" || !Listener::is_ours(label)) << label;
+  }
+}
+
+TEST(Plans, AllocateOnlyInTheFirstCallAndAsMuchAsAnnounced) {
+  for (const Extents& shape : {Extents{64, 50, 70}, Extents{9, 8, 7}, Extents{6000, 9, 10}}) {
+    for (const Method method : {Method::automatic, Method::sub_r_hosvd, Method::st_hosvd}) {
+      SCOPED_TRACE(detail::shape_text(shape) + " " + to_string(method));
+      const Array second = Dice(2).low_rank(shape, {5, 5, 5}, 0.01);
+      const auto first_view = field(Dice(1).low_rank(shape, {5, 5, 5}, 0.01));
+      const auto second_view = field(second);
+      const auto degenerate = field(Dice(3).low_rank(shape, {2, 2, 2}));
+      const Listener listener;
+      Plan plan(Exec(), first_view, Ranks{5}, with_method(method));
+      const Index announced = plan.workspace_bytes();
+      EXPECT_EQ(Listener::events.bytes, 0);
+      plan(first_view);
+      EXPECT_EQ(plan.workspace_bytes(), announced);
+      // Kokkos may count a header with each allocation.
+      EXPECT_NEAR(Listener::events.bytes, announced, 16384);
+      Listener::events = {};
+      plan(degenerate);
+      const auto& t = plan(second_view);
+      EXPECT_EQ(Listener::events.allocations, std::set<std::string>{});
+      EXPECT_LT(Bench<double>().checked_error(second, data_of(t)), 0.03);
+    }
+  }
+}
+
+TEST(Plans, LeaveAKeptResultAlone) {
+  const Array first = Dice(1).low_rank({40, 30, 35}, {3, 3, 3});
+  const auto second = field(Dice(2).low_rank(first.shape, {3, 3, 3}));
+  Plan plan(Exec(), second, Ranks{3});
+  const auto kept = plan(field(first));
+  const auto factor = plan(field(first)).factor(0);
+  plan(second);
+  plan(second);
+  const Bench<double> bench;
+  EXPECT_LT(bench.checked_error(first, data_of(kept)), 1e-12);
+  EXPECT_LT(
+      distance(bench.get(data_of(kept).factors[0]), bench.get(detail::tensor_of<Exec>(factor))),
+      1e-12);
+  EXPECT_CONTAINS(message_of([&] { plan(field(Array({2, 2, 2}))); }), "40x30x35 and 2x2x2");
+}
+
+}  // namespace
+}  // namespace pintuck::test

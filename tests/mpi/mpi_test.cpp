@@ -1,0 +1,243 @@
+#include "pintuck/mpi.hpp"
+
+#include <cmath>
+
+#include "pintuck/mpi/schedule.hpp"
+#include "support/bench.hpp"
+
+namespace pintuck::test {
+namespace {
+
+using Exec = Kokkos::DefaultExecutionSpace;
+using Memory = Exec::memory_space;
+
+int rank_in(MPI_Comm comm) {
+  int rank = 0;
+  MPI_Comm_rank(comm, &rank);
+  return rank;
+}
+
+int size_of(MPI_Comm comm) {
+  int size = 0;
+  MPI_Comm_size(comm, &size);
+  return size;
+}
+
+/// This rank's block of a tensor whose modes `split` are cut unevenly, in a layout of its own.
+template <class T = double>
+struct Share {
+  Bench<T> bench;
+  mpi::Placement place;
+  Tensor<T> tensor;
+
+  Share(const Array& x, const Modes& split, MPI_Comm comm = MPI_COMM_WORLD)
+      : place{comm, x.shape, Extents(x.shape.size(), 0)} {
+    std::vector<int> grid(split.size(), 0);
+    MPI_Dims_create(size_of(comm), detail::count(grid), grid.data());
+    Extents extents = x.shape;
+    int rest = rank_in(comm);
+    for (int i = 0; i < detail::count(split); ++i) {
+      const auto edge = [&](Index part) {
+        return x.shape[split[i]] * part * (part + 1) / (Index{grid[i]} * (grid[i] + 1));
+      };
+      const int part = std::exchange(rest, rest / grid[i]) % grid[i];
+      place.offsets[split[i]] = edge(part);
+      extents[split[i]] = edge(part + 1) - edge(part);
+    }
+    tensor = bench.put(block(x, place.offsets, extents),
+                       Dice(rank_in(comm)).permutation(detail::count(extents)), 1);
+  }
+  TensorRef<T, Memory> ref() const {
+    return {detail::RawAccess::address(tensor), tensor.extents, tensor.strides};
+  }
+};
+
+Array smooth_with_noise(const Extents& shape) {
+  Dice dice(1);
+  return {shape, [&](const Extents& i) {
+            return 1 / static_cast<double>(3 + i[0] + 2 * i[1] +
+                                           std::accumulate(i.begin(), i.end(), Index{0})) +
+                   1e-5 * dice.normal();
+          }};
+}
+
+template <class Data>
+void expect_same(const Array& x, const Data& alone, const Data& together) {
+  const Bench<double> bench;
+  EXPECT_EQ(alone.ranks(), together.ranks());
+  EXPECT_EQ(alone.report.repairs, together.report.repairs);
+  bench.checked_error(x, together);
+  EXPECT_LT(distance(bench.expanded(alone), bench.expanded(together)), 1e-9);
+}
+
+const std::vector<Modes> grids{{3}, {0, 2}, {1, 2, 3}};
+
+TEST(Mpi, TuckerGivesTheOneRankResult) {
+  const Array x = smooth_with_noise({21, 5, 26, 23});
+  for (const Modes& grid : grids) {
+    const Share share(x, grid);
+    for (const Method method : {Method::automatic, Method::sub_r_hosvd, Method::r_hosvd,
+                                Method::rhkron, Method::hosvd, Method::st_hosvd}) {
+      SCOPED_TRACE(to_string(method));
+      Options options = with_method(method, 3);
+      options.hooi_sweeps = method == Method::r_hosvd ? 1 : 0;
+      options.route = method == Method::hosvd ? Route::qr : Route::automatic;
+      const auto alone = share.bench.tucker(x, Ranks{3, 2, 4, 3}, options);
+      const auto t = mpi::tucker(Exec(), share.place, share.ref(), Ranks{3, 2, 4, 3}, options);
+      expect_same(x, alone, data_of(t));
+      EXPECT_LT(distance(share.bench.get(alone.factors[2]), share.bench.get(data_of(t).factors[2])),
+                1e-7);
+    }
+    for (const double tolerance : {1e-2, 1e-9}) {
+      expect_same(x, share.bench.tucker(x, Tolerance{tolerance}),
+                  data_of(mpi::tucker(Exec(), share.place, share.ref(), Tolerance{tolerance})));
+    }
+  }
+}
+
+TEST(Mpi, HTuckerGivesTheOneRankResult) {
+  const Array x = smooth_with_noise({21, 5, 26, 23});
+  const Tree tree = Tree::parse("((3,0),(1,2))");
+  for (const Modes& grid : grids) {
+    const Share share(x, grid);
+    for (const Method method : {Method::automatic, Method::sub_r_rtl, Method::rtl, Method::ltr}) {
+      SCOPED_TRACE(to_string(method));
+      const detail::Target target = method == Method::sub_r_rtl || grid.size() == 1
+                                        ? detail::Target(Ranks{3})
+                                        : Tolerance{1e-2};
+      expect_same(x, share.bench.htucker(x, target, with_method(method), tree),
+                  data_of(mpi::htucker(Exec(), share.place, share.ref(), target, tree,
+                                       with_method(method))));
+    }
+  }
+}
+
+TEST(Mpi, RepairAndItsLastFallbackWork) {
+  Array x = Dice(1).low_rank({60, 50, 70}, {2, 2, 2});
+  x.at({59, 3, 41}) = 0.3 * norm(x);
+  const Share share(x, {0, 2});
+  const auto repaired = mpi::tucker(Exec(), share.place, share.ref(), Ranks{3});
+  EXPECT_EQ(repaired.report().repairs, 1);
+  EXPECT_LT(share.bench.checked_error(x, data_of(repaired)), 1e-10);
+  Tolerance capped{1e-3, {2}};
+  capped.best_effort = true;
+  const auto fallen_back = mpi::tucker(Exec(), share.place, share.ref(), capped);
+  EXPECT_GE(fallen_back.report().repairs, 2);
+  expect_same(x, share.bench.tucker(x, capped), data_of(fallen_back));
+}
+
+TEST(Mpi, TinyHugeAndFloatTensorsWorkOnASubCommunicator) {
+  MPI_Comm half = MPI_COMM_NULL;
+  const int colour = rank_in(MPI_COMM_WORLD) % 2;
+  MPI_Comm_split(MPI_COMM_WORLD, colour, 0, &half);
+  for (const Extents& shape : {Extents{1, 2, 1}, Extents{40, 30 + colour, 35}}) {
+    const Array plain = Dice(colour).low_rank(shape, {1, 1, 1});
+    const Array x = combined(1e30, plain, 0, plain);
+    const Share<float> share(x, {1}, half);
+    const auto t = mpi::tucker(Exec(), share.place, share.ref(), Tolerance{1e-3});
+    EXPECT_LE(share.bench.checked_error(x, data_of(t)), 1e-3);
+    share.bench.device().fill(share.tensor, 0);
+    mpi::reconstruct(Exec(), share.place, t, share.ref());
+    if (share.tensor.size() == 0) continue;
+    EXPECT_LT(distance(block(x, share.place.offsets, share.tensor.extents),
+                       share.bench.get(share.tensor)),
+              1e-4);
+  }
+  MPI_Comm_free(&half);
+}
+
+TEST(Mpi, MoreRanksThanEntriesWork) {
+  const Array x = Dice(1).gaussian({1, 2, 1});
+  const Share share(x, {1});
+  expect_same(x, share.bench.tucker(x, Ranks{1}),
+              data_of(mpi::tucker(Exec(), share.place, share.ref(), Ranks{1})));
+  expect_same(x, share.bench.htucker(x, Tolerance{0.1}),
+              data_of(mpi::htucker(Exec(), share.place, share.ref(), Tolerance{0.1})));
+}
+
+TEST(Mpi, AFailureOnOneRankIsThrownOnAll) {
+  Array x = smooth_with_noise({40, 30, 36});
+  Share share(x, {2});
+  const bool last = rank_in(MPI_COMM_WORLD) == size_of(MPI_COMM_WORLD) - 1;
+  const auto refusal = [&](const mpi::Placement& place, const TensorRef<double, Memory>& ref,
+                           Index rank) {
+    return message_of([&] { mpi::tucker(Exec(), place, ref, Ranks{rank}); });
+  };
+  mpi::Placement moved = share.place;
+  moved.offsets[2] += last ? 1 : 0;
+  EXPECT_CONTAINS(refusal(moved, share.ref(), 2), "does not lie inside");
+  Extents shorter = share.tensor.extents;
+  shorter[0] -= last ? 1 : 0;
+  EXPECT_CONTAINS(refusal(share.place, {share.ref().data(), shorter, share.tensor.strides}, 2),
+                  "gap");
+  if (size_of(MPI_COMM_WORLD) > 1) {
+    moved.offsets[2] -= last ? 2 : 0;
+    EXPECT_CONTAINS(refusal(moved, share.ref(), 2), "overlap");
+    EXPECT_CONTAINS(refusal(share.place, share.ref(), last ? 3 : 2), "arguments differ");
+  }
+  x.at({7, 8, 35}) = std::nan("");
+  const Share broken(x, {2});
+  EXPECT_CONTAINS(message_of<NonFiniteValue>(
+                      [&] { mpi::htucker(Exec(), broken.place, broken.ref(), Ranks{2}); }),
+                  "(7, 8, 35)");
+
+  detail::MpiPeers peers(MPI_COMM_WORLD, false);
+  EXPECT_EQ(message_of<Error>([&] {
+              peers.together([&] {
+                peers.total(1);
+                if (last) throw std::runtime_error("the disk broke");
+                peers.total(2);
+              });
+            }),
+            "the disk broke");
+}
+
+TEST(Mpi, LongMessagesGoInPieces) {
+  const Array x = smooth_with_noise({40, 30, 36});
+  const Share share(x, {0, 1});
+  detail::MpiPeers peers(MPI_COMM_WORLD, false, 1000);
+  detail::MemorySource local(share.bench.device(), share.tensor);
+  detail::DistributedSource source(peers, local, x.shape, share.place.offsets);
+  expect_same(x, share.bench.tucker(x, Ranks{4}), detail::decompose_tucker(source, Ranks{4}, {}));
+}
+
+// The formula of docs/mpi.md.
+TEST(Mpi, BytesSentFollowTheFormula) {
+  constexpr double d = 4;
+  constexpr double n = 32;
+  constexpr double r = 8;
+  constexpr double s = 2000;
+  const auto ranks = static_cast<double>(size_of(MPI_COMM_WORLD));
+  const Array x = Dice(1).low_rank(Extents(4, 32), Extents(4, 8));
+  const Bench<double> bench;
+  Extents offsets(4, 0);
+  Extents extents = x.shape;
+  offsets[3] = Index{32} * rank_in(MPI_COMM_WORLD) / size_of(MPI_COMM_WORLD);
+  extents[3] = Index{32} * (rank_in(MPI_COMM_WORLD) + 1) / size_of(MPI_COMM_WORLD) - offsets[3];
+  Options options;
+  options.sample_counts = {2000};
+  const auto t =
+      mpi::tucker(Exec(), {MPI_COMM_WORLD, x.shape, offsets},
+                  detail::ref_to<Memory>(bench.put(block(x, offsets, extents))), Ranks{8}, options);
+  const double predicted =
+      ranks == 1 ? 0 : 8 * ((1 - 1 / ranks) * d * n * s + d * n * r + ranks * std::pow(r, d));
+  EXPECT_NEAR(static_cast<double>(t.report().bytes_sent), predicted, 0.02 * predicted);
+}
+
+TEST(Schedule, BalancesByCost) {
+  EXPECT_EQ(detail::schedule({1, 10, 4, 5}, 2), (std::vector{1, 0, 1, 1}));
+  EXPECT_EQ(detail::schedule({1, 3, 2}, 8), (std::vector{2, 0, 1}));
+}
+
+}  // namespace
+}  // namespace pintuck::test
+
+int main(int argc, char** argv) {
+  MPI_Init(&argc, &argv);
+  testing::InitGoogleTest(&argc, argv);
+  Kokkos::initialize(argc, argv);
+  const int status = RUN_ALL_TESTS();
+  Kokkos::finalize();
+  MPI_Finalize();
+  return status;
+}

@@ -1,0 +1,168 @@
+#include <cmath>
+#include <map>
+#include <set>
+
+#include "pintuck/kernels/multi_ttm.hpp"
+#include "pintuck/kernels/sample.hpp"
+#include "pintuck/source/memory_source.hpp"
+#include "support/bench.hpp"
+
+namespace pintuck::test {
+namespace {
+
+using detail::Combine;
+
+TEST(Sampling, DrawsDistinctSortedIndicesFromAnyPopulation) {
+  for (const Index population : {Index{50}, Index{51}, Index{1} << 62}) {
+    const Extents sample = detail::sample_without_replacement({1, 2, 0}, population, 50);
+    const std::set<Index> distinct(sample.begin(), sample.end());
+    EXPECT_EQ(Extents(distinct.begin(), distinct.end()), sample);
+    EXPECT_EQ(sample.size(), 50U);
+    EXPECT_GE(sample.front(), 0);
+    EXPECT_LT(sample.back(), population);
+    EXPECT_GT(sample.back(), population / 2);
+  }
+  EXPECT_CONTAINS(message_of([] { detail::sample_without_replacement({}, 3, 4); }), "4 of 3");
+}
+
+TEST(Sampling, EverySubsetIsEquallyLikely) {
+  std::map<Extents, double> seen;
+  for (std::uint64_t seed = 0; seed < 20000; ++seed)
+    ++seen[detail::sample_without_replacement({seed}, 6, 3)];
+  ASSERT_EQ(seen.size(), 20U);
+  double chi_squared = 0;
+  for (const auto& subset : seen) chi_squared += std::pow(subset.second - 1000, 2) / 1000;
+  EXPECT_LT(chi_squared, 43.8);  // the 99.9 % point for 19 degrees of freedom
+}
+
+template <class T>
+class Kernels : public testing::Test {};
+TYPED_TEST_SUITE(Kernels, Scalars, );
+
+TYPED_TEST(Kernels, GaussianDrawsAreNormalAndIndependentOfLayoutAndKernel) {
+  const Bench<TypeParam> bench;
+  Array draws = bench.get(detail::gaussian_matrix(bench.device(), {7, 1, 1}, 401, 250));
+  const Bench<TypeParam> team(tuning_for(2));
+  const auto other = team.put(Array(draws.shape), {1, 0}, 1);
+  team.device().gaussian(other, {7, 1, 1}, 0, {1, 401});
+  EXPECT_LE(distance(draws, team.get(other)), 10 * bench.epsilon);
+
+  const auto n = static_cast<double>(draws.values.size());
+  EXPECT_LT(std::abs(std::inner_product(draws.values.begin() + 1, draws.values.end(),
+                                        draws.values.begin(), 0.0)),
+            4 * std::sqrt(n));
+  std::sort(draws.values.begin(), draws.values.end());
+  double worst = 0;
+  double below = 0;
+  for (const double x : draws.values)
+    worst = std::max(worst, std::abs(std::erfc(-x / std::sqrt(2)) / 2 - ++below / n));
+  EXPECT_LT(worst, 1.95 / std::sqrt(n));  // Kolmogorov-Smirnov at 99.9 %
+}
+
+TYPED_TEST(Kernels, MultiTtmMatchesNaiveLoops) {
+  for (int trial = 0; trial < 240; ++trial) {
+    SCOPED_TRACE(trial);
+    Dice dice(trial);
+    const Bench<TypeParam> bench(tuning_for(trial));
+    const int order = static_cast<int>(dice.between(1, 7));
+    const Index longest = order <= 2 ? 700 : 120 / order;
+    const Array x = bench.rounded(dice.gaussian(dice.shape(order, longest, 20000)));
+    Array expected = x;
+    std::vector<Tensor<TypeParam>> matrices(order);
+    for (int k = 0; k < order; ++k) {
+      if (dice.between(0, 4) == 0) continue;
+      const Index room = 40000 * x.shape[k] / static_cast<Index>(expected.values.size());
+      const Index rows = dice.between(1, std::min(room, trial % 5 < 3 ? x.shape[k] : longest));
+      const Array matrix = dice.gaussian({rows, x.shape[k]});
+      matrices[k] = bench.put(matrix, dice.permutation(2), dice.between(0, 1));
+      expected = ttm(expected, k, matrix);
+    }
+    const bool accumulate = trial % 7 < 2;
+    const Array before = dice.gaussian(expected.shape);
+    const Modes layout = dice.permutation(order);
+    const auto out =
+        bench.put(before, trial % 2 == 0 ? layout : dice.permutation(order), dice.between(0, 1));
+    const double squared_norm =
+        detail::multi_ttm(bench.device(), bench.put(x, layout, dice.between(0, 1)), matrices, out,
+                          {accumulate, true});
+    EXPECT_LE(distance(combined(1, expected, accumulate ? 1 : 0, before), bench.get(out)),
+              300 * bench.epsilon);
+    EXPECT_NEAR(std::sqrt(squared_norm), norm(x), 50 * bench.epsilon * norm(x));
+  }
+}
+
+TYPED_TEST(Kernels, TtmTakesNegativeAndZeroStrides) {
+  Dice dice(1);
+  const Array x = dice.gaussian({9, 1, 11});
+  const Array matrix = dice.gaussian({3, 9});
+  const Array seen({9, 4, 11}, [&](const Extents& i) { return x.at({8 - i[0], 0, i[2]}); });
+  for (const int trial : {0, 2}) {
+    const Bench<TypeParam> bench(tuning_for(trial));
+    const auto stored = bench.put(x);
+    const Tensor<TypeParam> view{stored.data + 8, seen.shape, {-1, 0, 9}, stored.owner};
+    EXPECT_LE(distance(ttm(seen, 0, matrix),
+                       bench.get(detail::ttm(bench.device(), view, 0, bench.put(matrix)))),
+              20 * bench.epsilon);
+  }
+}
+
+TYPED_TEST(Kernels, GatherReturnsColumnsOfTheUnfolding) {
+  for (int trial = 0; trial < 60; ++trial) {
+    SCOPED_TRACE(trial);
+    Dice dice(trial);
+    const Bench<TypeParam> bench(tuning_for(trial));
+    const int order = static_cast<int>(dice.between(1, 6));
+    const Array x = bench.rounded(dice.gaussian(dice.shape(order, 30, 30000)));
+    detail::MemorySource source(bench.device(), bench.put(x, dice.permutation(order), trial % 2));
+    Modes modes = dice.permutation(order);
+    modes.resize(dice.between(1, order));
+    const Index population = source.columns(modes);
+    const Extents columns =
+        detail::sample_without_replacement({}, population, dice.between(1, population));
+    const Modes all = detail::concatenate(modes, detail::complement(modes, order));
+    const Array expected({source.rows(modes), detail::count(columns)}, [&](const Extents& at) {
+      Index rest = at[0] + source.rows(modes) * columns[at[1]];
+      Extents index(order);
+      for (const int k : all) index[k] = std::exchange(rest, rest / x.shape[k]) % x.shape[k];
+      return x.at(index);
+    });
+    EXPECT_EQ(bench.get(source.gather({{modes, columns}})[0]).values, expected.values);
+  }
+}
+
+TYPED_TEST(Kernels, ElementwiseKernelsMatchNaiveLoops) {
+  for (int trial = 0; trial < 36; ++trial) {
+    SCOPED_TRACE(trial);
+    Dice dice(trial);
+    const Bench<TypeParam> bench(tuning_for(trial));
+    auto& device = bench.device();
+    const Array a = bench.rounded(dice.gaussian(dice.shape(3, 90, 60000)));
+    const Array b = bench.rounded(dice.gaussian(a.shape));
+    const auto x = bench.put(a, dice.permutation(3), trial % 2);
+    const auto y = bench.put(b, dice.permutation(3), 1);
+    EXPECT_NEAR(std::sqrt(device.compare(x, y).squared_distance) / norm(a), distance(a, b), 1e-5);
+    device.combine(Combine::add, 3, x, y);
+    EXPECT_LE(distance(combined(3, a, 1, b), bench.get(y)), 4 * bench.epsilon);
+
+    const detail::Box hole{{a.shape[0] - 1, 0, a.shape[2] / 2}, {1, 1, 1}};
+    device.copy(x, y);
+    device.fill(y.block(hole), std::nanf(""));
+    EXPECT_EQ(device.scan(y, {1000000, 1000, 1}).first_non_finite,
+              hole.offsets[0] * 1000000 + hole.offsets[2]);
+    EXPECT_EQ(device.compare(y, x).squared_distance, 0);
+    device.combine(Combine::fill_nan, 1, x, y);
+    EXPECT_EQ(bench.get(y).values, a.values);
+  }
+}
+
+TEST(Sizes, OffsetsBeyond32BitsAreNotTruncated) {
+  const Extents shape{3, Index{1} << 33, 5};
+  const detail::Crossing found =
+      detail::crossing({{0}, {(Index{1} << 35) + 7}}, shape, detail::Box::whole(shape),
+                       detail::dense_strides(shape));
+  EXPECT_EQ(found.offsets, Extents{3 * ((Index{1} << 35) + 7)});
+  EXPECT_CONTAINS(message_of([] { detail::product(Extents(5, 1 << 15)); }), "64 bits");
+}
+
+}  // namespace
+}  // namespace pintuck::test
