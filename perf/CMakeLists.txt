@@ -3,7 +3,7 @@ find_package(benchmark REQUIRED)
 pintuck_host_objects(pintuck_benchmarks harness.cpp kernel_benchmarks.cpp machine.cpp
   method_benchmarks.cpp suites.cpp workloads.cpp)
 target_link_libraries(pintuck_benchmarks PRIVATE benchmark::benchmark)
-set_source_files_properties(machine.cpp PROPERTIES COMPILE_OPTIONS "${pintuck_native_flags}")
+set_source_files_properties(machine.cpp PROPERTIES COMPILE_OPTIONS "-O3;${pintuck_native_flags}")
 pintuck_warnings(pintuck_benchmarks)
 
 add_executable(pintuck_perf main.cpp $<TARGET_OBJECTS:pintuck_benchmarks>)

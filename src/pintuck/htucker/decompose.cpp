@@ -123,11 +123,18 @@ Extents node_ranks(const Extents& shape, const Tree& tree, const Target& target)
   return ranks;
 }
 
+void check_htucker_request(const Extents& shape, const Target& target, const Tree& tree,
+                           const Options& options) {
+  check_request(shape, target, options);
+  check_method(target, options);
+  node_ranks(shape, tree_for(shape, tree), target);
+  requested_fibers(shape, {0}, options, 0, 2 * count(shape) - 2);
+}
+
 template <class T>
 HTuckerData<T> decompose_htucker(Source<T>& source, const Target& target, const Tree& tree,
                                  const Options& options) {
-  check_request(source.shape(), target, options);
-  check_method(target, options);
+  check_htucker_request(source.shape(), target, tree, options);
   const Region<T> region(source.device(), "pintuck::htucker");
   const Tree used = tree_for(source.shape(), tree);
   const Extents ranks = node_ranks(source.shape(), used, target);

@@ -5,6 +5,9 @@
 
 namespace pintuck::detail {
 
+void check_htucker_request(const Extents& shape, const Target& target, const Tree& tree,
+                           const Options& options);
+
 /// Checks the request, runs the method it names, and certifies the result.
 template <class T>
 HTuckerData<T> decompose_htucker(Source<T>& source, const Target& target, const Tree& tree,

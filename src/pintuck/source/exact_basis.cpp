@@ -84,34 +84,30 @@ Tensor<T> left_vectors(Source<T>& source, const Modes& modes, const Folded& righ
   const Modes others = complement(modes, order);
   const std::vector<double>& squares = right.spectrum.squares;
   constexpr double epsilon = std::numeric_limits<T>::epsilon();
-  std::vector<double> lengths;
-  for (Index j = 0; j < std::min<Index>(rank, count(squares)); ++j) {
-    if (squares[j] > epsilon * epsilon * squares[0]) lengths.push_back(std::sqrt(squares[j]));
+  const Index spanned = std::min<Index>(rank, count(squares));
+  std::vector<double> lengths(rank, 0);
+  HostMatrix scaled = right.vectors.leading_columns(spanned);
+  Index known = 0;
+  for (; known < spanned && squares[known] > epsilon * epsilon * squares[0]; ++known) {
+    lengths[known] = std::sqrt(squares[known]);
+    for (Index i = 0; i < scaled.rows; ++i) scaled(i, known) /= lengths[known];
   }
-  const Index known = count(lengths);
   Tensor<T> left = device.allocate("pintuck::basis", {source.rows(modes), rank});
-  if (known > 0) {
-    HostMatrix scaled = right.vectors.leading_columns(known);
-    for (Index j = 0; j < known; ++j) {
-      for (Index i = 0; i < scaled.rows; ++i) scaled(i, j) /= lengths[j];
-    }
-    const Tensor<T> weights = device.to_device("pintuck::right_vectors", scaled);
-    const Tensor<T> found = left.slice(1, 0, known);
-    const bool one_block = source.peers().size() == 1 && !source.traits().gather_is_a_pass;
-    if (!one_block) device.fill(found, 0);
-    source.sweep([&](const Box& box, const Tensor<T>& block) {
-      contract<T>(device, {block, all_modes(order)},
-                  {rows_in(weights, source.shape(), others, box), concatenate(others, {order})},
-                  {rows_in(found, source.shape(), modes, box), concatenate(modes, {order})},
-                  !one_block);
-    });
-    source.sum(found);
-  }
+  const Tensor<T> weights = device.to_device("pintuck::right_vectors", scaled);
+  const Tensor<T> found = left.slice(1, 0, spanned);
+  const bool one_block = source.peers().size() == 1 && !source.traits().gather_is_a_pass;
+  if (!one_block) device.fill(found, 0);
+  source.sweep([&](const Box& box, const Tensor<T>& block) {
+    contract<T>(device, {block, all_modes(order)},
+                {rows_in(weights, source.shape(), others, box), concatenate(others, {order})},
+                {rows_in(found, source.shape(), modes, box), concatenate(modes, {order})},
+                !one_block);
+  });
+  source.sum(found);
   if (known < rank) {
     // The data determines no more vectors; any others complete the basis.
     const Tensor<T> rest = left.slice(1, known, rank - known);
     device.gaussian(rest, {0, 0, basis_completion}, 0, rest.strides);
-    lengths.resize(rank, 0);
   }
   return left_singular_vectors(device, std::move(left), lengths);
 }

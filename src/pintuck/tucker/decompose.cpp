@@ -61,10 +61,16 @@ Extents tucker_ranks(const Extents& shape, const Target& target, const Options& 
   return ranks;
 }
 
+void check_tucker_request(const Extents& shape, const Target& target, const Options& options) {
+  check_request(shape, target, options);
+  check_method(target, options.method);
+  tucker_ranks(shape, target, options);
+  requested_fibers(shape, {0}, options, 0, count(shape));
+}
+
 template <class T>
 TuckerData<T> decompose_tucker(Source<T>& source, const Target& target, const Options& options) {
-  check_request(source.shape(), target, options);
-  check_method(target, options.method);
+  check_tucker_request(source.shape(), target, options);
   const Region<T> region(source.device(), "pintuck::tucker");
   const Extents ranks = tucker_ranks(source.shape(), target, options);
   TuckerData<T> result = guarded(source, [&](Source<T>& data) {
@@ -105,8 +111,7 @@ TuckerData<T> refine(Source<T>& source, const TuckerData<T>& start, int sweeps) 
 template <class T>
 std::vector<BufferShape> predict_workspace(const DeviceTraits& traits, const Tensor<T>& example,
                                            const Target& target, const Options& options) {
-  check_request(example.extents, target, options);
-  check_method(target, options.method);
+  check_tucker_request(example.extents, target, options);
   if (target.tolerance) return {};
   const Extents ranks = tucker_ranks(example.extents, target, options);
   return dry_run<T>(traits, [&](Device<T>& device) {

@@ -5,6 +5,8 @@
 
 namespace pintuck::detail {
 
+void check_tucker_request(const Extents& shape, const Target& target, const Options& options);
+
 /// Checks the request, runs the method it names, and certifies the result.
 template <class T>
 TuckerData<T> decompose_tucker(Source<T>& source, const Target& target, const Options& options);

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "pintuck/core/options.hpp"
+
+namespace pintuck::cli {
+
+struct InputArguments {
+  std::vector<std::string> paths;
+  std::vector<std::string> variables;
+  std::string list;
+  std::string shape;
+  std::string dtype;
+  std::string order;
+  Index offset = 0;
+};
+
+/// The command line, checked for its form only. Empty text was not given.
+struct Arguments {
+  std::string command;
+  InputArguments input;
+  std::string archive;
+  std::string output;
+  std::string memory;
+  bool force = false;
+  bool json = false;
+
+  std::optional<double> tolerance;
+  std::string ranks;
+  std::string max_ranks;
+  std::string format;
+  std::string tree;
+  std::string method = "auto";
+  std::string sample_rule = "size";
+  std::string sample_counts;
+  std::string route = "auto";
+  std::string mode_order;
+  std::string uncompressed;
+  Options options;
+
+  std::string scaling;
+  int scale_mode = 0;
+  std::string parameter_file;
+  std::string slice;
+  std::string plot;
+  std::string kind;
+  double noise = 0;
+  std::string prefix;
+};
+
+/// Returns the exit status if the program is done: after --help, or on wrong usage.
+std::optional<int> parse_arguments(int argc, char** argv, bool print, Arguments& arguments);
+
+}  // namespace pintuck::cli

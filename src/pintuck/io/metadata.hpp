@@ -1,0 +1,20 @@
+#pragma once
+
+// NetCDF metadata travels as JSON text; docs/archive.md gives its layout.
+
+#include <string>
+#include <vector>
+
+namespace pintuck::detail {
+
+/// What two members of a stack agree on.
+std::string common_metadata(const std::string& a, const std::string& b);
+
+/// With a new dimension, whose coordinate holds the labels.
+std::string stacked_metadata(const std::string& metadata, bool as_last_mode,
+                             const std::string& dimension, const std::vector<std::string>& labels);
+
+/// Empty if the metadata is.
+std::vector<std::string> dimension_names(const std::string& metadata);
+
+}  // namespace pintuck::detail

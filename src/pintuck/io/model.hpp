@@ -1,0 +1,38 @@
+#pragma once
+
+#include <variant>
+
+#include "pintuck/htucker/data.hpp"
+#include "pintuck/tucker/data.hpp"
+
+namespace pintuck::detail {
+
+/// A decomposition in either format.
+template <class T>
+struct Model {
+  std::variant<TuckerData<T>, HTuckerData<T>> data;
+
+  TuckerData<T>* tucker() { return std::get_if<0>(&data); }
+  const TuckerData<T>* tucker() const { return std::get_if<0>(&data); }
+  HTuckerData<T>* htucker() { return std::get_if<1>(&data); }
+  const HTuckerData<T>* htucker() const { return std::get_if<1>(&data); }
+  const char* format() const { return tucker() != nullptr ? "tucker" : "htucker"; }
+
+  Approximation& about() {
+    return std::visit([](Approximation& t) -> Approximation& { return t; }, data);
+  }
+  const Approximation& about() const {
+    return std::visit([](const Approximation& t) -> const Approximation& { return t; }, data);
+  }
+  Extents ranks() const {
+    return std::visit([](const auto& t) -> Extents { return t.ranks(); }, data);
+  }
+  Index stored_numbers() const {
+    return std::visit([](const auto& t) { return t.stored_numbers(); }, data);
+  }
+  void expand(Device<T>& device, const Extents& offsets, const Tensor<T>& out) const {
+    std::visit([&](const auto& t) { t.expand(device, offsets, out); }, data);
+  }
+};
+
+}  // namespace pintuck::detail
