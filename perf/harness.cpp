@@ -30,7 +30,6 @@ Phases& phases() {
 struct Shelf {
   std::string key;
   std::any tensor;
-  std::map<std::string, double> gemm_rates;
 };
 
 Shelf& the_shelf() {
@@ -69,6 +68,10 @@ template <class T>
 void Run<T>::time(std::optional<double> flops, const std::function<Index()>& work,
                   bool writes) const {
   const auto bytes = static_cast<double>(tensor.size()) * sizeof(T);
+  // The rate drifts on a shared machine, so it is taken just before and just after.
+  const Index gemm_size = tiny ? 256 : 1536;
+  const auto rate = [&] { return gemm_rate(*backend.device<T>(), gemm_size); };
+  const double rate_before = rate();
   reset_peak_resident_bytes();
   const double resident = peak_resident_bytes();
   const Index held = device.held_bytes();
@@ -86,15 +89,17 @@ void Run<T>::time(std::optional<double> flops, const std::function<Index()>& wor
                      static_cast<double>(device.peak_bytes() - held)) -
             static_cast<double>(result_bytes);
   }
+  const std::map<std::string, double> in_phases = phase_seconds();
+  const double flop_rate = (rate_before + rate()) / 2;
   auto& counters = state.counters;
   const double seconds = counters["seconds"] = median(times);
   counters["pass_gb_s"] = bytes / median(passes) / 1e9;
-  counters["gemm_gflop_s"] = gemm_rate / 1e9;
+  counters["gemm_gflop_s"] = flop_rate / 1e9;
   counters["vs_pass"] = seconds / median(passes);
-  if (flops) counters["vs_limit"] = seconds / std::max(median(passes), *flops / gemm_rate);
+  if (flops) counters["vs_limit"] = seconds / std::max(median(passes), *flops / flop_rate);
   counters["extra_mb"] = std::max(extra, 0.0) / 1e6;
   counters["extra_share"] = std::max(extra, 0.0) / bytes;
-  for (const auto& [phase, total] : phase_seconds())
+  for (const auto& [phase, total] : in_phases)
     counters["in_" + phase] = total / static_cast<double>(times.size());
 }
 
@@ -103,23 +108,21 @@ void add(const Settings& settings, const Backend& backend, const Workload& workl
          const std::string& name, int iterations, const std::function<void(const Run<T>&)>& body) {
   const std::string machine = backend.name + (sizeof(T) == sizeof(float) ? "/float" : "/double");
   const std::string key = workload.name + "/" + machine;
-  benchmark::RegisterBenchmark(
-      (name + "/" + key).c_str(),
-      [=, tiny = settings.tiny](benchmark::State& state) {
-        Shelf& shelf = the_shelf();
-        if (shelf.key != key) {
-          shelf.tensor.reset();
-          const auto maker = backend.device<T>();
-          if (shelf.gemm_rates.count(machine) == 0)
-            shelf.gemm_rates[machine] = gemm_rate(*maker, tiny ? 256 : 2048);
-          shelf.tensor = make_block(*maker, workload, detail::Box::whole(workload.shape));
-          shelf.key = key;
-        }
-        state.SetLabel(detail::shape_text(workload.shape) + " " +
-                       detail::shape_text(workload.ranks));
-        body({state, workload, *backend.device<T>(), std::any_cast<const Tensor<T>&>(shelf.tensor),
-              shelf.gemm_rates[machine]});
-      })
+  benchmark::RegisterBenchmark((name + "/" + key).c_str(),
+                               [=, tiny = settings.tiny](benchmark::State& state) {
+                                 Shelf& shelf = the_shelf();
+                                 if (shelf.key != key) {
+                                   shelf.tensor.reset();
+                                   const auto maker = backend.device<T>();
+                                   shelf.tensor = make_block(*maker, workload,
+                                                             detail::Box::whole(workload.shape));
+                                   shelf.key = key;
+                                 }
+                                 state.SetLabel(detail::shape_text(workload.shape) + " " +
+                                                detail::shape_text(workload.ranks));
+                                 body({state, backend, workload, *backend.device<T>(),
+                                       std::any_cast<const Tensor<T>&>(shelf.tensor), tiny});
+                               })
       ->Iterations(settings.tiny ? std::min(iterations, 2) : iterations)
       ->UseManualTime()
       ->Unit(benchmark::kMillisecond);

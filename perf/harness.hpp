@@ -38,10 +38,11 @@ void leave_phase();
 template <class T>
 struct Run {
   benchmark::State& state;
+  const Backend& backend;
   const Workload& workload;
   Device<T>& device;
   const Tensor<T>& tensor;
-  double gemm_rate;
+  bool tiny;
 
   /// Times `work` in each iteration, with a pass over the tensor between iterations, and reports
   /// the medians. The limit is the larger of that pass and `flops` at the GEMM rate; without

@@ -66,7 +66,7 @@ void add_reconstruction(const Settings& settings, const Backend& backend, const 
     detail::MemorySource<T> source(run.device, run.tensor);
     const auto t = detail::decompose_tucker(source, Ranks{run.workload.ranks}, {});
     const Tensor<T> out = run.device.zeros("perf::out", t.shape, run.workload.layout());
-    const Run<T> into{run.state, run.workload, run.device, out, run.gemm_rate};
+    const Run<T> into{run.state, run.backend, run.workload, run.device, out, run.tiny};
     const auto expand = [&] {
       t.expand(run.device, Extents(t.shape.size(), 0), out);
       return 0;

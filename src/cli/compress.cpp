@@ -19,14 +19,13 @@ class OpenTensor {
   OpenTensor(Context& context, detail::Dataset& dataset) {
     const detail::DatasetInfo& info = dataset.info();
     const Box part = detail::share_of_file(info, context.peers.rank(), context.peers.size());
-    const bool in_memory =
-        context.can_hold(detail::share_of_file(info, 0, context.peers.size()).size());
+    in_memory_ = context.can_hold(detail::share_of_file(info, 0, context.peers.size()).size());
     // Tiles on their way into memory are best kept in the cache, unless chunks are larger.
     const Index cached = std::max<Index>(1 << 18, detail::saturating_product(info.chunk));
     local_ = std::make_unique<detail::FileSource>(
         context.device(), dataset, part,
-        in_memory ? std::min(cached, context.tile_entries()) : context.tile_entries());
-    if (in_memory)
+        in_memory_ ? std::min(cached, context.tile_entries()) : context.tile_entries());
+    if (in_memory_)
       local_ = std::make_unique<detail::MemorySource<double>>(
           context.device(), local_->fetch(Box::whole(part.extents), 0));
     if (context.distribute) joined_ = context.distribute(*local_, info.shape, part.offsets);
@@ -34,7 +33,10 @@ class OpenTensor {
 
   Source& source() const { return joined_ ? *joined_ : *local_; }
 
+  bool in_memory() const { return in_memory_; }
+
  private:
+  bool in_memory_;
   std::unique_ptr<Source> local_;
   std::unique_ptr<Source> joined_;
 };
@@ -69,13 +71,17 @@ class Compression {
     const double read_before = input_.seconds();
     const int surveys = scaled_ ? 1 : 0;
     decompose();
-    input_.clear_progress();
     detail::Approximation& about = archive_.model.about();
     about.report.passes =
         tensor_->source().passes() + surveys + (archive_.provenance.missing > 0 ? 1 : 0);
+    const bool was_known = about.fit.resolved();
     detail::account_for_rounding(archive_, input_.info().type.bytes < 8);
-    detail::conclude(about, request_.target, archive_.model.ranks(),
-                     std::numeric_limits<double>::epsilon());
+    if (about.report.error_is_bound && was_known &&
+        (tensor_->in_memory() || request_.options.measure_error))
+      measure_output();
+    detail::check_tolerance(about, request_.target, archive_.model.ranks(),
+                            std::numeric_limits<double>::epsilon());
+    input_.clear_progress();
     const double streaming = input_.seconds() - read_before;
     seconds.read = surveying + loading + streaming;
     seconds.decompose = clock.seconds() - loading - streaming;
@@ -101,14 +107,26 @@ class Compression {
     if (output != nullptr) {
       detail::write_archive(*output, device, archive_, mask, source.layout());
     } else if (archive_.provenance.missing > 0) {
-      detail::for_each_mask_tile(source.shape(), source.layout(),
-                                 [&](const Box& box) { mask(box, {}); });
+      detail::for_each_tile(Box::whole(source.shape()),
+                            detail::mask_tile(source.shape(), source.layout(), device.traits()),
+                            source.layout(), [&](const Box& box) { mask(box, {}); });
     }
     input_.clear_progress();
   }
 
  private:
   detail::Dataset& data() { return scaled_ ? *scaled_ : input_; }
+
+  /// Rounding the output, or keeping it in its valid range, has moved the error by an unknown
+  /// amount.
+  void measure_output() {
+    Report& report = archive_.model.about().report;
+    report.relative_error = detail::compare_with(input_, context_.device(), archive_, {},
+                                                 context_.peers, context_.tile_entries() / 2)
+                                .relative_error;
+    report.error_is_bound = false;
+    ++report.passes;
+  }
 
   void decompose() {
     Source& source = tensor_->source();

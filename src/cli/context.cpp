@@ -69,6 +69,8 @@ Context::Context(const Arguments& arguments, detail::Peers& all_ranks, Distribut
   detail::Tuning tuning;
   tuning.slab_bytes =
       std::min(detail::make_default_device<double>()->traits().slab_bytes, budget_ / 32);
+  for (const Index other : peers.from_all(tuning.slab_bytes))
+    tuning.slab_bytes = std::min(tuning.slab_bytes, other);
   tuning.tile_bytes = budget_ / 128;
   device_ = detail::make_default_device<double>(tuning);
   // The rest is for the program itself, the file libraries' buffers and small host matrices.

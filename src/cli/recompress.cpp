@@ -52,8 +52,8 @@ void recompress(Context& context, const Arguments& arguments) {
   from.tolerance = target.tolerance;
   detail::account_for_rounding(archive, from.float32_storage || from.float32_values);
   detail::Approximation& about = archive.model.about();
-  detail::conclude(about, target, archive.model.ranks(), std::numeric_limits<double>::epsilon(),
-                   before.relative_error);
+  detail::check_tolerance(about, target, archive.model.ranks(),
+                          std::numeric_limits<double>::epsilon(), before.relative_error);
   about.report.method = before.method;
   about.report.passes = 0;
   seconds.decompose = clock.seconds() - seconds.read;

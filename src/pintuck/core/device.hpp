@@ -25,6 +25,7 @@ struct DeviceTraits {
 enum class Combine {
   assign,    ///< y = alpha x
   add,       ///< y += alpha x
+  multiply,  ///< y *= alpha x
   fill_nan,  ///< y = alpha x where y is NaN
 };
 

@@ -150,7 +150,8 @@ HTuckerData<T> decompose_htucker(Source<T>& source, const Target& target, const 
   result.report.passes = source.passes();
   result.report.ranks_lowered = !target.tolerance && any_lowered(target.ranks, result.ranks());
   source.device().fence();
-  conclude(result, target, result.ranks(), std::numeric_limits<T>::epsilon());
+  result.publish_error();
+  check_tolerance(result, target, result.ranks(), std::numeric_limits<T>::epsilon());
   return result;
 }
 

@@ -127,7 +127,9 @@ HTuckerData<T> truncated(Device<T>& device, const HTuckerData<T>& t, const Targe
   result.fit = before.after_change(loss).moved_by(rounding);
   result.report.ranks_lowered = !target.tolerance && any_lowered(target.ranks, result.ranks());
   device.fence();
-  conclude(result, target, result.ranks(), std::numeric_limits<T>::epsilon(), t.fit.reported());
+  result.publish_error();
+  check_tolerance(result, target, result.ranks(), std::numeric_limits<T>::epsilon(),
+                  t.fit.reported());
   return result;
 }
 
@@ -161,7 +163,9 @@ HTuckerData<T> from_tucker(Device<T>& device, const TuckerData<T>& t, const Targ
   result.report.input_norm = t.report.input_norm;
   result.report.passes = t.report.passes;
   device.fence();
-  conclude(result, target, result.ranks(), std::numeric_limits<T>::epsilon(), t.fit.reported());
+  result.publish_error();
+  check_tolerance(result, target, result.ranks(), std::numeric_limits<T>::epsilon(),
+                  t.fit.reported());
   return result;
 }
 

@@ -37,8 +37,7 @@ struct Archive {
 using MaskReader = std::function<std::vector<std::uint8_t>(const Box& box, const Extents& steps)>;
 
 /// The blocks in which the mask is asked for and stored, for data of this layout.
-void for_each_mask_tile(const Extents& shape, const Modes& layout,
-                        const std::function<void(const Box&)>& visit);
+Extents mask_tile(const Extents& shape, const Modes& layout, const DeviceTraits& traits);
 
 /// Writes to the output's temporary file. `mask` is needed if entries are missing.
 template <class T>

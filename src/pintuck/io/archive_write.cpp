@@ -84,9 +84,8 @@ void write_provenance(hid_t file, const Provenance& from) {
 
 }  // namespace
 
-void for_each_mask_tile(const Extents& shape, const Modes& layout,
-                        const std::function<void(const Box&)>& visit) {
-  for_each_tile(Box::whole(shape), tile_extents(shape, layout, chunk_entries), layout, visit);
+Extents mask_tile(const Extents& shape, const Modes& layout, const DeviceTraits& traits) {
+  return tile_extents(shape, layout, std::min(chunk_entries, traits.slab_bytes / 8));
 }
 
 template <class T>
@@ -118,9 +117,9 @@ void write_archive(const OutputFile& output, Device<T>& device, const Archive<T>
     }
     if (archive.provenance.missing > 0) {
       const Extents& shape = model.about().shape;
-      Handle dataset = hdf5::create_dataset(file, "mask", H5T_NATIVE_UINT8, shape,
-                                            tile_extents(shape, mask_layout, chunk_entries), true);
-      for_each_mask_tile(shape, mask_layout, [&](const Box& box) {
+      const Extents tile = mask_tile(shape, mask_layout, device.traits());
+      Handle dataset = hdf5::create_dataset(file, "mask", H5T_NATIVE_UINT8, shape, tile, true);
+      for_each_tile(Box::whole(shape), tile, mask_layout, [&](const Box& box) {
         hdf5::write_box(dataset, box, H5T_NATIVE_UINT8, mask(box, {}).data());
       });
       dataset.close();

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "pintuck/core/error.hpp"
+#include "pintuck/io/hdf5.hpp"
 
 // What the NetCDF reader and writer share.
 namespace pintuck::detail::netcdf {
@@ -22,6 +23,7 @@ struct OpenFile {
   OpenFile(const OpenFile&) = delete;
   OpenFile& operator=(const OpenFile&) = delete;
   ~OpenFile() {
+    const hdf5::Quiet quiet;
     if (id >= 0) nc_close(id);
   }
 };

@@ -46,6 +46,9 @@ void account_for_rounding(Archive<double>& archive, bool narrow) {
                          narrowed.within(from.tolerance.value_or(HUGE_VAL));
   about.fit = from.float32_storage ? narrowed : with_output(about.fit);
   about.publish_error();
+  // Keeping the output in its range can only lower the error.
+  if (std::isfinite(from.range.low) || std::isfinite(from.range.high))
+    about.report.error_is_bound = true;
 }
 
 }  // namespace pintuck::detail

@@ -7,6 +7,11 @@
 
 namespace pintuck::detail {
 
+Index uniform_below(RandomStream stream, Index counter, Index bound) {
+  const __uint128_t bits = random_bits(stream, counter).first;
+  return static_cast<Index>((bits * static_cast<std::uint64_t>(bound)) >> 64);
+}
+
 Extents sample_without_replacement(RandomStream stream, Index population, Index size) {
   if (size < 0 || size > population) reject("cannot draw ", size, " of ", population, " indices");
   constexpr Index vacant = -1;
@@ -24,9 +29,7 @@ Extents sample_without_replacement(RandomStream stream, Index population, Index 
   Extents sample;
   sample.reserve(size);
   for (Index top = population - size; top < population; ++top) {
-    const std::uint64_t bits = random_bits(stream, sample.size()).first;
-    Index value =
-        static_cast<Index>((__uint128_t{bits} * static_cast<std::uint64_t>(top + 1)) >> 64);
+    Index value = uniform_below(stream, count(sample), top + 1);
     if (!insert(value)) insert(value = top);
     sample.push_back(value);
   }

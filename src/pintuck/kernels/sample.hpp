@@ -7,11 +7,15 @@ namespace pintuck::detail {
 /// What a stream of random numbers is for, so that no two uses share draws.
 enum Purpose : std::uint32_t {
   fiber_choice,
+  preferred_fibers,
   range_sketch,
   kronecker_sketch,
   basis_completion,
   made_data
 };
+
+/// Draw number `counter` of the stream, as an integer from 0 to `bound` - 1.
+Index uniform_below(RandomStream stream, Index counter, Index bound);
 
 /// A uniform sample of `size` distinct integers below `population`, sorted. It makes `size` draws
 /// and needs memory in proportion to them, however large the population.

@@ -9,6 +9,8 @@ struct RangeSettings {
   int power = 0;
   /// Take the exact SVD of a sample with few rows, where that is cheaper than the power steps.
   bool exact_if_cheaper = false;
+  /// For samples of single modes: if a few fibers decide a basis, draw more like them.
+  bool adaptive = false;
 };
 
 template <class T>

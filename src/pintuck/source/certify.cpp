@@ -2,9 +2,8 @@
 
 namespace pintuck::detail {
 
-void conclude(Approximation& result, const Target& target, const Extents& ranks, double epsilon,
-              double earlier_error) {
-  result.publish_error();
+void check_tolerance(Approximation& result, const Target& target, const Extents& ranks,
+                     double epsilon, double earlier_error) {
   Report& report = result.report;
   report.tolerance_met = !target.tolerance || result.fit.within(*target.tolerance);
   if (report.tolerance_met || target.best_effort) return;

@@ -42,9 +42,10 @@ auto aim_at(Source<T>& source, double tolerance, const Attempt& attempt) {
   return result;
 }
 
-/// Fills in the report, and throws ToleranceNotMet unless the target allows a best effort.
-void conclude(Approximation& result, const Target& target, const Extents& ranks, double epsilon,
-              double earlier_error = 0);
+/// Throws ToleranceNotMet unless the fit meets the target or the target allows a best effort.
+/// `earlier_error` is that of a decomposition that was truncated.
+void check_tolerance(Approximation& result, const Target& target, const Extents& ranks,
+                     double epsilon, double earlier_error = 0);
 
 /// The last step of every decomposition.
 template <class T, class Result>

@@ -5,6 +5,7 @@
 
 #include "pintuck/kernels/sample.hpp"
 #include "pintuck/source/exact_basis.hpp"
+#include "pintuck/source/importance.hpp"
 #include "pintuck/source/sketched_basis.hpp"
 
 namespace pintuck::detail {
@@ -14,49 +15,167 @@ RandomStream stream_of(const SampleRequest& request, std::uint64_t seed, Purpose
   return {seed, static_cast<std::uint32_t>(request.node), purpose};
 }
 
+/// A uniform sample for each request, and then, while the bases hang on a few of its fibers,
+/// further draws that prefer those fibers' indices. Columns are weighted by their chance of being
+/// drawn in any round, so the sample's Gram matrix stays an estimate of the unfolding's.
 template <class T>
-std::vector<Basis<T>> from_samples(Source<T>& source, const std::vector<SampleRequest>& requests,
-                                   const RangeSettings& settings, std::uint64_t seed) {
-  Device<T>& device = source.device();
-  std::vector<double> costs;
-  for (const SampleRequest& request : requests) {
-    const Index rows = source.rows(request.modes);
-    costs.push_back(static_cast<double>(rows) * static_cast<double>(request.fibers) *
-                    static_cast<double>(std::min(rows, request.choice.most + settings.oversample)));
-  }
-  const std::vector<int> owners = source.peers().assign(costs);
-  const auto mine = [&](int i) { return owners[i] == source.peers().rank(); };
-
-  std::vector<RangeTask<T>> tasks;
-  {
-    const Region<T> region(device, "pintuck::sample");
-    std::vector<Fibers> fibers;
-    for (int i = 0; i < count(requests); ++i) {
-      const SampleRequest& request = requests[i];
-      fibers.push_back({request.modes,
-                        sample_without_replacement(stream_of(request, seed, fiber_choice),
-                                                   source.columns(request.modes), request.fibers),
-                        owners[i]});
+class Sampler {
+ public:
+  Sampler(Source<T>& source, const std::vector<SampleRequest>& requests,
+          const RangeSettings& settings, std::uint64_t seed)
+      : source_(source),
+        device_(source.device()),
+        requests_(requests),
+        settings_(settings),
+        seed_(seed) {
+    std::vector<double> costs;
+    for (const SampleRequest& request : requests) {
+      const Index rows = source.rows(request.modes);
+      entries_ += rows * request.fibers;
+      costs.push_back(
+          static_cast<double>(rows * request.fibers) *
+          static_cast<double>(std::min(rows, request.choice.most + settings.oversample)));
     }
-    const std::vector<Tensor<T>> samples = source.gather(fibers);
-    for (int i = 0; i < count(requests); ++i) {
-      if (!mine(i)) continue;
-      tasks.push_back({samples[i], requests[i].choice, stream_of(requests[i], seed, range_sketch)});
+    for (const int owner : source.peers().assign(costs)) {
+      if (owner == source.peers().rank()) mine_.push_back(count(drawn_));
+      drawn_.push_back({requests[drawn_.size()].modes, {}, owner});
     }
   }
 
-  const Region<T> region(device, "pintuck::bases");
-  std::vector<Basis<T>> found = find_ranges(device, tasks, settings);
-  std::vector<Basis<T>> bases(requests.size());
-  for (int i = 0, next = 0; i < count(requests); ++i) {
-    if (mine(i)) bases[i] = std::move(found[next++]);
-    source.share(bases[i], owners[i]);
-    if (std::isnan(bases[i].spectrum.beyond)) throw OutOfRange{};
-    bases[i].spectrum.scale(static_cast<double>(source.columns(requests[i].modes)) /
-                            static_cast<double>(requests[i].fibers));
+  std::vector<Basis<T>> run() {
+    gather([&](const SampleRequest& request) {
+      return sample_without_replacement(stream_of(request, seed_, fiber_choice),
+                                        source_.columns(request.modes), request.fibers);
+    });
+    std::vector<Basis<T>> found = find_bases();
+
+    // Further rounds must stay small beside the pass, in time and in memory.
+    const Index affordable =
+        std::max(source_.size() / 64, std::min(source_.size(), Index{1} << 20)) / entries_ - 1;
+    const Index rounds = settings_.adaptive && !source_.traits().gather_is_a_pass
+                             ? std::min<Index>(affordable, 4)
+                             : 0;
+    growth_ = rounds > 0 ? std::min<Index>(affordable / rounds, 2) : 0;
+    while (count(chances_) < rounds && choose_chances(found)) {
+      gather([&](const SampleRequest& request) {
+        const Index fibers = growth_ * request.fibers;
+        return chances_.back().draw(request.modes[0], fibers,
+                                    stream_of(request, seed_, preferred_fibers),
+                                    count(chances_) * fibers);
+      });
+      found = find_bases();
+    }
+
+    std::vector<Basis<T>> bases(requests_.size());
+    for (int j = 0; j < count(mine_); ++j) bases[mine_[j]] = std::move(found[j]);
+    const Region<T> region(device_, "pintuck::bases");
+    for (int i = 0; i < count(bases); ++i) {
+      source_.share(bases[i], drawn_[i].owner);
+      if (std::isnan(bases[i].spectrum.beyond)) throw OutOfRange{};
+      bases[i].spectrum.scale(static_cast<double>(source_.columns(requests_[i].modes)) /
+                              static_cast<double>(requests_[i].fibers));
+    }
+    return bases;
   }
-  return bases;
-}
+
+ private:
+  /// Adds the columns that `draw` gives for each request to its sample.
+  template <class Draw>
+  void gather(const Draw& draw) {
+    const Region<T> region(device_, "pintuck::sample");
+    std::vector<Fibers> fresh = drawn_;
+    for (int i = 0; i < count(fresh); ++i) {
+      fresh[i].columns = draw(requests_[i]);
+      drawn_[i].columns.insert(drawn_[i].columns.end(), fresh[i].columns.begin(),
+                               fresh[i].columns.end());
+    }
+    const std::vector<Tensor<T>> matrices = source_.gather(fresh);
+    samples_.resize(mine_.size());
+    odds_.resize(mine_.size());
+    for (int j = 0; j < count(mine_); ++j) {
+      if (chances_.empty()) {
+        samples_[j] = matrices[mine_[j]];
+        odds_[j].assign(samples_[j].columns(), 1);
+      } else {
+        extend(j, matrices[mine_[j]]);
+      }
+    }
+  }
+
+  void extend(int j, const Tensor<T>& fresh) {
+    const Fibers& all = drawn_[mine_[j]];
+    const int old = count(odds_[j]);
+    HostMatrix reweights(count(all.columns), 1);
+    odds_[j].resize(all.columns.size(), 1);
+    for (int f = 0; f < count(all.columns); ++f) {
+      const double before = odds_[j][f];
+      for (auto round = f < old ? chances_.end() - 1 : chances_.begin(); round != chances_.end();
+           ++round) {
+        odds_[j][f] +=
+            static_cast<double>(growth_) * round->preference(all.modes[0], all.columns[f]);
+      }
+      reweights(f, 0) = std::sqrt(before / odds_[j][f]);
+    }
+    const Tensor<T> longer = device_.allocate("pintuck::sample", {fresh.rows(), reweights.rows});
+    device_.copy(samples_[j], longer.slice(1, 0, old));
+    device_.copy(fresh, longer.slice(1, old, fresh.columns()));
+    const Tensor<T> weights = device_.to_device("pintuck::weights", reweights);
+    device_.combine(Combine::multiply, 1, {weights.data, longer.extents, {0, 1}, weights.owner},
+                    longer);
+    samples_[j] = longer;
+  }
+
+  std::vector<Basis<T>> find_bases() {
+    const Region<T> region(device_, "pintuck::bases");
+    std::vector<RangeTask<T>> tasks;
+    for (int j = 0; j < count(mine_); ++j) {
+      const SampleRequest& request = requests_[mine_[j]];
+      tasks.push_back({samples_[j], request.choice, stream_of(request, seed_, range_sketch)});
+    }
+    return find_ranges(device_, tasks, settings_);
+  }
+
+  /// Returns false, on all ranks, if no sample is coherent.
+  bool choose_chances(const std::vector<Basis<T>>& found) {
+    const Region<T> region(device_, "pintuck::bases");
+    std::vector<std::vector<double>> scores(mine_.size());
+    for (int j = 0; j < count(mine_); ++j) scores[j] = leverages(device_, samples_[j], found[j]);
+    if (source_.peers().total(std::any_of(scores.begin(), scores.end(), is_coherent) ? 1 : 0) == 0)
+      return false;
+
+    const Extents& shape = source_.shape();
+    Extents starts(shape.size() + 1, 0);
+    std::partial_sum(shape.begin(), shape.end(), starts.begin() + 1);
+    std::vector<double> interest(starts.back(), 0);
+    for (int j = 0; j < count(mine_); ++j) {
+      const Fibers& all = drawn_[mine_[j]];
+      const Modes others = complement(all.modes, source_.order());
+      for (int f = 0; f < count(all.columns); ++f) {
+        Index rest = all.columns[f];
+        for (const int k : others)
+          interest[starts[k] + std::exchange(rest, rest / shape[k]) % shape[k]] +=
+              scores[j][f] * scores[j][f];
+      }
+    }
+    source_.peers().sum(interest.data(), count(interest));
+    source_.peers().share(interest);
+    chances_.emplace_back(shape, interest);
+    return true;
+  }
+
+  Source<T>& source_;
+  Device<T>& device_;
+  const std::vector<SampleRequest>& requests_;
+  RangeSettings settings_;
+  std::uint64_t seed_;
+  Index entries_ = 0;
+  Index growth_ = 0;  ///< the size of a further round, in first samples
+  std::vector<Fibers> drawn_;
+  std::vector<IndexChances> chances_;
+  std::vector<int> mine_;  ///< the requests that this rank owns, by which the rest is indexed
+  std::vector<Tensor<T>> samples_;
+  std::vector<std::vector<double>> odds_;  ///< of each column, over those in the first round alone
+};
 
 }  // namespace
 
@@ -69,7 +188,7 @@ std::vector<Basis<T>> sampled_bases(Source<T>& source, const std::vector<SampleR
   std::vector<SampleRequest> samples;
   std::copy_if(requests.begin(), requests.end(), std::back_inserter(samples), is_sample);
   std::vector<Basis<T>> found;
-  if (!samples.empty()) found = from_samples(source, samples, settings, seed);
+  if (!samples.empty()) found = Sampler<T>(source, samples, settings, seed).run();
 
   std::vector<Basis<T>> bases;
   auto next = found.begin();

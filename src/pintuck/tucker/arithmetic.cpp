@@ -94,7 +94,9 @@ TuckerData<T> truncated(Device<T>& device, const TuckerData<T>& t, const Target&
   result.fit = t.fit.after_projection(loss).moved_by(rounding);
   result.report.ranks_lowered = !target.tolerance && any_lowered(target.ranks, result.ranks());
   device.fence();
-  conclude(result, target, result.ranks(), std::numeric_limits<T>::epsilon(), t.fit.reported());
+  result.publish_error();
+  check_tolerance(result, target, result.ranks(), std::numeric_limits<T>::epsilon(),
+                  t.fit.reported());
   return result;
 }
 

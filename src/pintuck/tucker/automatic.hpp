@@ -27,7 +27,8 @@ TuckerData<T> to_tolerance(Source<T>& source, double tolerance, const Extents& c
                            const Options& options);
 
 inline RangeSettings default_settings(const Options& options) {
-  return {options.oversample, options.power.value_or(1), !options.power};
+  return {options.oversample, options.power.value_or(1), !options.power,
+          !options.samples && options.sample_counts.empty()};
 }
 
 /// A tensor of at most this many entries lies in the cache, and copying it costs nothing.

@@ -84,7 +84,8 @@ TuckerData<T> decompose_tucker(Source<T>& source, const Target& target, const Op
   result.report.passes = source.passes();
   result.report.ranks_lowered = !target.tolerance && any_lowered(target.ranks, ranks);
   source.device().fence();
-  conclude(result, target, result.ranks(), std::numeric_limits<T>::epsilon());
+  result.publish_error();
+  check_tolerance(result, target, result.ranks(), std::numeric_limits<T>::epsilon());
   return result;
 }
 

@@ -98,6 +98,8 @@ void combine(const Workers& workers, Combine how, T alpha, const Tensor<T>& x, c
     transform(workers, label, x, y, [alpha](T from, T& to) { to = alpha * from; });
   } else if (how == Combine::add) {
     transform(workers, label, x, y, [alpha](T from, T& to) { to += alpha * from; });
+  } else if (how == Combine::multiply) {
+    transform(workers, label, x, y, [alpha](T from, T& to) { to *= alpha * from; });
   } else {
     transform(workers, label, x, y,
               [alpha](T from, T& to) { to = std::isnan(to) ? alpha * from : to; });

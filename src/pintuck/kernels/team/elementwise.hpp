@@ -40,6 +40,8 @@ void combine(const Exec& exec, Combine how, T alpha, const Tensor<T>& x, const T
         const Offsets at = offsets_at(nest, i);
         if (how == Combine::add) {
           to[at.y] += alpha * from[at.x];
+        } else if (how == Combine::multiply) {
+          to[at.y] *= alpha * from[at.x];
         } else if (how == Combine::assign || is_nan(to[at.y])) {
           to[at.y] = alpha * from[at.x];
         }

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "pintuck/linalg/basis.hpp"
+
+namespace pintuck::detail {
+
+/// How much each column of a sample decides its basis: the squared rows of the right singular
+/// vectors. A leverage near 1 marks a feature that only this fiber has seen.
+template <class T>
+std::vector<double> leverages(Device<T>& device, const Tensor<T>& sample, const Basis<T>& basis);
+
+/// Whether a few fibers decide so much that the basis is unlikely to fit the others.
+bool is_coherent(const std::vector<double>& leverages);
+
+/// Chances for the indices of each mode, from which the indices of a fiber are drawn independently.
+class IndexChances {
+ public:
+  /// `interest` holds a weight for each index of each mode, mode after mode.
+  IndexChances(const Extents& shape, const std::vector<double>& interest);
+
+  /// Columns of the unfolding along `mode`, with replacement.
+  Extents draw(int mode, Index fibers, RandomStream stream, Index first_counter) const;
+  /// The chance of a column, over its chance in a uniform draw.
+  double preference(int mode, Index column) const;
+
+ private:
+  Extents shape_;
+  std::vector<Extents> cumulative_;
+};
+
+}  // namespace pintuck::detail

@@ -1,0 +1,67 @@
+import os
+import subprocess
+
+import numpy as np
+import pytest
+from tool import (
+    MPI_ENVIRONMENT,
+    PINTUCK,
+    compress,
+    decompressed,
+    error,
+    refusal,
+    report,
+    saved,
+    smooth,
+)
+
+
+@pytest.mark.parametrize(
+    ("ranks", "request_"),
+    [
+        (2, ["--ranks", 4]),
+        (3, ["--tol", 1e-3, "--format", "htucker"]),
+        (4, ["--ranks", 3, "--method", "st-hosvd", "--memory", "1M"]),
+        (8, ["--tol", 1e-2, "--scale", "standard", "--scale-mode", 1]),
+    ],
+)
+def test_ranks_give_the_one_rank_result(ranks, request_):
+    x = smooth(31, 40, 11, 38)
+    alone = compress(saved(x), *request_)
+    expected = decompressed()
+    assert compress("x.npy", *request_, ranks=ranks)["ranks"] == alone["ranks"]
+    assert error(expected, decompressed(ranks=ranks)) < 1e-9
+    measured = report("verify", "a.h5", "x.npy", ranks=ranks)["relative_error"]
+    assert measured == pytest.approx(alone["relative_error"], 0.01)
+
+
+def test_holes_and_more_ranks_than_entries():
+    x = smooth(30, 20, 25)
+    x[25:, 3:9] = np.nan
+    for array in [x, smooth(1, 2, 1)]:
+        compress(saved(array), "--tol", 1e-2, ranks=3)
+        assert error(array, decompressed(ranks=3)) <= 1e-2
+
+
+def test_a_failure_on_one_rank_ends_all_with_one_message():
+    x = smooth(30, 20, 25)
+    x[29, 1, 2] = np.inf
+    command = ["compress", saved(x), "--ranks", "2", "-o", "a.h5"]
+    assert "(29, 1, 2) is Inf" in refusal(*command, ranks=3)
+    assert "No such file" in refusal(*command[:-1], "absent/a.h5", ranks=3)
+    os.mkdir("elsewhere")
+    for second, cause in [
+        ([PINTUCK, *command, "--seed", "1"], "arguments differ"),
+        ([PINTUCK, "--bad"], "arguments differ"),
+        (["-wdir", os.path.abspath("elsewhere"), PINTUCK, *command], "cannot open 'x.npy'"),
+    ]:
+        done = subprocess.run(
+            ["mpirun", "-n", "1", PINTUCK, *command, ":", "-n", "1", *second],
+            capture_output=True,
+            text=True,
+            timeout=60,
+            env=os.environ | MPI_ENVIRONMENT,
+        )
+        assert done.returncode != 0
+        assert cause in done.stderr
+    assert sorted(os.listdir()) == ["elsewhere", "x.npy"]
