@@ -17,7 +17,8 @@ std::vector<double> leverages(Device<T>& device, const Tensor<T>& sample, const 
   // A basis that leaves only rounding of its sample has nothing more to learn from it.
   const std::vector<double>& squares = basis.spectrum.squares;
   constexpr double epsilon = std::numeric_limits<T>::epsilon();
-  const double rounding = std::max(1e3 * epsilon * epsilon, 4e-16) * squares[0];
+  const double rounding =
+      std::max(1e3 * epsilon * epsilon * squares[0], 1e-8 * squares[right.columns - 1]);
   if (count(squares) <= right.columns || squares[right.columns] <= rounding) return result;
   for (Index j = 0; j < right.columns; ++j) {
     const double weight = 1 / squares[j];

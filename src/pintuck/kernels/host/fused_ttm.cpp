@@ -27,10 +27,11 @@ LoopNest loops_over(const Block<T>& block, const Modes& layout) {
   return nest;
 }
 
-/// to (+)= from times `matrix` along `mode`.
+/// to (+)= from times `matrix` along `mode`. Returns the squared norm of `from` if wanted.
 template <class T>
-void contract_mode(const Block<T>& from, const Block<T>& to, const Modes& layout, int mode,
-                   const T* matrix, Index lead, bool accumulate, Prefetcher& prefetcher) {
+double contract_mode(const Block<T>& from, const Block<T>& to, const Modes& layout, int mode,
+                     const T* matrix, Index lead, bool accumulate, bool want_norm,
+                     Prefetcher& prefetcher) {
   LoopNest nest;
   for (const int other : layout) {
     if (other != mode) nest.add(from.extents[other], from.strides[other], to.strides[other]);
@@ -48,6 +49,9 @@ void contract_mode(const Block<T>& from, const Block<T>& to, const Modes& layout
   SmallProduct<T> p{};
   p.k_size = in;
   p.accumulate = accumulate;
+  p.want_norm = want_norm && along_data && nest.extent[0] >= 8 * vector_lanes<T>();
+  double norm =
+      want_norm && !p.want_norm ? squared_norm(from.data, loops_over(from, layout), prefetcher) : 0;
   p.batch = nest.extent[1];
   p.c_batch = nest.y_stride[1];
   if (along_data) {
@@ -75,8 +79,9 @@ void contract_mode(const Block<T>& from, const Block<T>& to, const Modes& layout
   do {
     (along_data ? p.a : p.b) = from.data + outer.x;
     p.c = to.data + outer.y;
-    multiply(p, prefetcher);
+    norm += multiply(p, prefetcher);
   } while (outer.advance());
+  return norm;
 }
 
 /// Numbers the tiles of a stage. A job is one tile of the output, for one part of the contracted
@@ -136,11 +141,12 @@ class Tiling {
 };
 
 template <class T>
-void contract_piece(const Stage<T>& stage, const typename Tiling<T>::Piece& piece, T* scratch,
-                    bool accumulate, Prefetcher& prefetcher) {
+double contract_piece(const Stage<T>& stage, const typename Tiling<T>::Piece& piece, T* scratch,
+                      bool accumulate, Prefetcher& prefetcher) {
   const StagePlan& plan = stage.plan;
   std::array<Block<T>, 2> between;
   const Block<T>* from = &piece.in;
+  double norm = 0;
   for (int step = 0; step < count(plan.steps); ++step) {
     const int mode = plan.steps[step];
     const bool last = step + 1 == count(plan.steps);
@@ -157,10 +163,12 @@ void contract_piece(const Stage<T>& stage, const typename Tiling<T>::Piece& piec
     const Index lead = stage.matrices[mode].strides[1];
     const T* matrix = RawAccess::address(stage.matrices[mode]) +
                       (step == 0 ? piece.matrix_row + piece.matrix_column * lead : 0);
-    contract_mode(*from, last ? piece.out : next, plan.layout, mode, matrix, lead,
-                  last && accumulate, prefetcher);
+    norm += contract_mode(*from, last ? piece.out : next, plan.layout, mode, matrix, lead,
+                          last && accumulate, step == 0 && stage.want_norm && piece.matrix_row == 0,
+                          prefetcher);
     from = &next;
   }
+  return norm;
 }
 
 }  // namespace
@@ -170,36 +178,39 @@ double run_stage(const Workers& workers, const Stage<T>& stage) {
   const Tiling<T> tiling(stage);
   const Modes& layout = stage.plan.layout;
   const bool expanding = stage.out.size() > stage.in.size();
-  std::vector<CompensatedSum> norms(workers.count);
+  JobQueue queue(tiling.jobs(), workers.count);
+  // Summed by job, so that the total does not depend on who did which.
+  std::vector<double> norms(tiling.jobs(), 0);
 
-  workers.split("pintuck::fused_ttm", tiling.jobs(), 1, [&](int worker, Index begin, Index end) {
+  workers.run("pintuck::fused_ttm", queue.workers(), [&](int worker) {
     T* scratch = stage.scratch.absent()
                      ? nullptr
                      : RawAccess::address(stage.scratch) + worker * stage.scratch.rows();
     Prefetcher prefetcher;
     std::array<typename Tiling<T>::Piece, 2> pieces;
-    Index job = begin;
+    CompensatedSum norm;
+    Index job = queue.take(worker);
     Index chunk = tiling.first_chunk(job);
-    tiling.locate(job, chunk, pieces[0]);
-    for (int turn = 0; job < end; turn = 1 - turn) {
-      const auto& piece = pieces[turn];
+    if (job != JobQueue::none) tiling.locate(job, chunk, pieces[0]);
+    for (int turn = 0; job != JobQueue::none; turn = 1 - turn) {
       auto& next = pieces[1 - turn];
+      const Index present = job;
       const bool accumulate = stage.accumulate || chunk > tiling.first_chunk(job);
-      if (++chunk == tiling.end_chunk(job)) chunk = tiling.first_chunk(++job);
-      if (job < end) {
+      if (++chunk == tiling.end_chunk(job)) chunk = tiling.first_chunk(job = queue.take(worker));
+      if (job != JobQueue::none) {
         tiling.locate(job, chunk, next);
         const Block<T>& large = expanding ? next.out : next.in;
         prefetcher.aim(large.data, loops_over(large, layout), sizeof(T));
       } else {
         prefetcher.stop();
       }
-      if (stage.want_norm && piece.matrix_row == 0) {
-        norms[worker].add(squared_norm(piece.in.data, loops_over(piece.in, layout), prefetcher));
-      }
-      contract_piece(stage, piece, scratch, accumulate, prefetcher);
+      norm.add(contract_piece(stage, pieces[turn], scratch, accumulate, prefetcher));
+      if (job != present) norms[present] = std::exchange(norm, {}).value();
     }
   });
-  return CompensatedSum::total(norms);
+  CompensatedSum total;
+  for (const double norm : norms) total.add(norm);
+  return total.value();
 }
 
 template double run_stage(const Workers&, const Stage<float>&);

@@ -24,7 +24,7 @@ double run_stage(const Workers& workers, const Stage<T>& stage);
 template <class T>
 void fix_signs(const Workers& workers, const Tensor<T>& matrix, const Tensor<T>& signs);
 
-/// Traits for this processor's vector width and cache.
+/// Traits for this processor's vector width.
 template <class T>
 DeviceTraits traits(int workers);
 

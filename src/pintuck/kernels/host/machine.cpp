@@ -1,5 +1,4 @@
 #include <sys/mman.h>
-#include <unistd.h>
 
 #include "pintuck/kernels/host/kernels.hpp"
 #include "pintuck/kernels/host/micro_kernel.hpp"
@@ -9,17 +8,11 @@ namespace pintuck::detail::host {
 template <class T>
 DeviceTraits traits(int workers) {
   constexpr Index kilobyte = 1024;
-  Index cache = 0;
-#ifdef _SC_LEVEL2_CACHE_SIZE
-  static const Index reported = sysconf(_SC_LEVEL2_CACHE_SIZE);
-  cache = reported;
-#endif
-  cache = std::clamp(cache, 512 * kilobyte, 2048 * kilobyte);
   DeviceTraits result;
   result.workers = workers;
   result.lanes = vector_lanes<T>();
-  // The cache holds a tile, the next tile, and what lies between the steps.
-  result.tile_bytes = cache / 4;
+  // Fusing one more mode gains more than spilling into the last-level cache loses.
+  result.tile_bytes = 512 * kilobyte;
   result.slab_bytes = 2048 * kilobyte * workers;
   return result;
 }

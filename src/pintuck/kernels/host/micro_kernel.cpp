@@ -11,94 +11,178 @@
 namespace pintuck::detail::host {
 namespace {
 
-constexpr int most_vectors = vector_registers == 32 ? 4 : 2;
+constexpr int most_vectors = vector_registers == 32 ? 4 : 3;
 constexpr int most_columns = 8;
 
 /// The widest register tile that leaves room for a column of a and one broadcast.
 constexpr int columns_for(int vectors) {
-  return std::min(most_columns, (vector_registers - vectors - 2) / vectors);
+  return std::min(most_columns, (vector_registers - vectors - 1) / vectors);
 }
 
+enum Variant {
+  plain,
+  with_norm,  ///< also adds up the squares of a, which must be whole vectors
+  partial,    ///< less than one vector
+  variants
+};
+
 // NOLINTBEGIN(modernize-avoid-c-arrays): these arrays are the register tile
-template <class T, int Vectors, int Columns, bool Ragged>
-void register_tile(const SmallProduct<T>& product, Prefetcher& prefetcher) {
+/// If the height is no multiple of the lanes, the last vector overlaps the one before it.
+template <class T, int Vectors, int Columns, Variant Kind>
+class RegisterTile {
   using S = Simd<T>;
   using Vector = typename S::Vector;
-  constexpr int last = Vectors - 1;
-  const SmallProduct<T> p = product;
-  const typename S::Partial tail(static_cast<int>(p.v_size - last * S::lanes));
-  const auto load = [&](const T* from, int i) {
-    return Ragged && i == last ? tail.load(from + i * S::lanes) : S::load(from + i * S::lanes);
-  };
-  const Index slots = p.k_size * Vectors;
-  const Index work = slots * std::max(Columns, 3) + 4 * Vectors * Columns + 16;
-  const float per_slot = 1.0F / static_cast<float>(slots);
+  static constexpr int prefetches =
+      (Vectors * vector_bytes + Prefetcher::line - 1) / Prefetcher::line;
 
-  for (Index item = 0; item < p.batch; ++item) {
-    const Prefetcher::Span span = prefetcher.during(work);
-    std::uintptr_t ahead = span.address;
-    Index pace = static_cast<Index>(static_cast<float>(span.bytes) * per_slot) + 1;
-    if (pace > Prefetcher::line) {
-      pace = Prefetcher::line;
-      for (Index n = span.bytes - slots * pace; n > 0; n -= pace, ahead += pace) prefetch(ahead);
+ public:
+  static double run(const SmallProduct<T>& product, Prefetcher& prefetcher) {
+    const RegisterTile tile(product);
+    const Index slots = product.k_size * prefetches;
+    const Index work =
+        product.k_size * Vectors * std::max(Columns + (Kind == with_norm ? 1 : 0), 3) +
+        2 * Vectors * Columns + 8;
+    double norm = 0;
+    for (Index item = 0; item < product.batch;) {
+      const Prefetcher::Span span =
+          prefetcher.during(work, std::min<Index>(product.batch - item, 16));
+      std::uintptr_t ahead = span.address;
+      const Index pace =
+          static_cast<Index>(static_cast<float>(span.bytes) / static_cast<float>(slots)) + 1;
+      // One prefetch covers a line at most.
+      for (Index n = (span.bytes - slots * Prefetcher::line) * span.items; n > 0;
+           n -= Prefetcher::line) {
+        prefetch(std::exchange(ahead, ahead + Prefetcher::line));
+      }
+      Vector squares{};
+      for (const Index end = item + span.items; item < end; ++item) {
+        tile.compute(item, ahead, std::min(pace, Prefetcher::line), squares);
+      }
+      for (int lane = 0; Kind == with_norm && lane < S::lanes; ++lane) norm += squares[lane];
     }
-    const T* a = p.a + item * p.a_batch;
-    const T* b = p.b + item * p.b_batch;
-    T* c = p.c + item * p.c_batch;
+    return norm;
+  }
+
+ private:
+  explicit RegisterTile(const SmallProduct<T>& product)
+      : p_(product), lanes_(static_cast<int>(product.v_size)) {}
+
+  Index offset(int i) const {
+    return i < Vectors - 1 || Kind != plain || i == 0 ? i * S::lanes : p_.v_size - S::lanes;
+  }
+  Vector load(const T* from, int i) const {
+    return Kind == partial ? lanes_.load(from) : S::load(from + offset(i));
+  }
+
+  [[gnu::always_inline]] void compute(Index item, std::uintptr_t& ahead, Index pace,
+                                      Vector& norm) const {
+    const T* a = p_.a + item * p_.a_batch;
+    const T* b = p_.b + item * p_.b_batch;
     Vector sums[Columns][Vectors] = {};
-    for (Index k = 0; k < p.k_size; ++k) {
+    Vector squares[Vectors] = {};
+    for (Index k = p_.k_size; k > 0; --k, a += p_.a_k, b += p_.b_k) {
       Vector column[Vectors];
       PINTUCK_UNROLL
       for (int i = 0; i < Vectors; ++i) {
-        column[i] = load(a + k * p.a_k, i);
-        prefetch(ahead);
-        ahead += pace;
+        column[i] = load(a, i);
+        S::hold_in_register(column[i]);
+        if (i < prefetches) prefetch(std::exchange(ahead, ahead + pace));
+        if (Kind == with_norm) squares[i] += column[i] * column[i];
       }
       PINTUCK_UNROLL
       for (int j = 0; j < Columns; ++j) {
-        const T scalar = b[k * p.b_k + j * p.b_j];
+        const T scalar = b[j * p_.b_j];
         PINTUCK_UNROLL
         for (int i = 0; i < Vectors; ++i) sums[j][i] += column[i] * scalar;
       }
     }
     PINTUCK_UNROLL
-    for (int j = 0; j < Columns; ++j) {
-      T* to = c + j * p.c_j;
+    for (int i = 0; Kind == with_norm && i < Vectors; ++i) norm += squares[i];
+    T* c = p_.c + item * p_.c_batch;
+    if (p_.accumulate) {
       PINTUCK_UNROLL
-      for (int i = 0; i < Vectors; ++i) {
-        const Vector sum = p.accumulate ? sums[j][i] + load(to, i) : sums[j][i];
-        if (Ragged && i == last) {
-          tail.store(to + i * S::lanes, sum);
-        } else {
-          S::store(to + i * S::lanes, sum);
-        }
+      for (int j = 0; j < Columns; ++j) {
+        PINTUCK_UNROLL
+        for (int i = 0; i < Vectors; ++i) sums[j][i] += load(c + j * p_.c_j, i);
       }
     }
+    PINTUCK_UNROLL
+    for (int j = 0; j < Columns; ++j, c += p_.c_j) {
+      PINTUCK_UNROLL
+      for (int i = 0; i < Vectors; ++i)
+        Kind == partial ? lanes_.store(c, sums[j][i]) : S::store(c + offset(i), sums[j][i]);
+    }
   }
-}
+
+  SmallProduct<T> p_;
+  typename S::Partial lanes_;
+};
 // NOLINTEND(modernize-avoid-c-arrays)
 
 template <class T>
-using Kernel = void (*)(const SmallProduct<T>&, Prefetcher&);
+using Kernel = double (*)(const SmallProduct<T>&, Prefetcher&);
+
+/// Whether a sum of squares for each vector still fits in the registers.
+constexpr bool can_add_squares(int vectors, int columns) {
+  return vectors * (columns + 2) < vector_registers;
+}
+
+template <class T, int Entry>
+constexpr Kernel<T> kernel_at() {
+  constexpr auto kind = static_cast<Variant>(Entry % variants);
+  constexpr int columns = Entry / variants % most_columns + 1;
+  constexpr int vectors = Entry / variants / most_columns + 1;
+  if constexpr (columns > columns_for(vectors) || (kind == partial && vectors > 1) ||
+                (kind == with_norm && !can_add_squares(vectors, columns))) {
+    return nullptr;
+  } else {
+    return &RegisterTile<T, vectors, columns, kind>::run;
+  }
+}
 
 template <class T, int... Entry>
 constexpr std::array<Kernel<T>, sizeof...(Entry)> kernel_table(
     std::integer_sequence<int, Entry...> /*entries*/) {
-  constexpr int row = 2 * most_columns;
-  return {&register_tile<T, Entry / row + 1,
-                         std::min(Entry % row / 2 + 1, columns_for(Entry / row + 1)),
-                         Entry % 2 == 1>...};
+  return {kernel_at<T, Entry>()...};
+}
+
+/// For the tiles that cannot add up the squares on the way. Their a is still in the cache.
+template <class T>
+double squares_of_a(const SmallProduct<T>& p) {
+  using S = Simd<T>;
+  const Index whole = p.v_size / S::lanes * S::lanes;
+  const typename S::Partial rest(static_cast<int>(p.v_size - whole));
+  double norm = 0;
+  for (Index item = 0; item < p.batch; ++item) {
+    std::array<typename S::Vector, most_vectors + 1> sums{};
+    const T* a = p.a + item * p.a_batch;
+    for (Index k = 0; k < p.k_size; ++k, a += p.a_k) {
+      PINTUCK_UNROLL
+      for (int i = 0; i < most_vectors; ++i) {
+        if (i * S::lanes < whole) sums[i] += S::load(a + i * S::lanes) * S::load(a + i * S::lanes);
+      }
+      if (whole < p.v_size) sums.back() += rest.load(a + whole) * rest.load(a + whole);
+    }
+    for (int i = 1; i <= most_vectors; ++i) sums[0] += sums[i];
+    for (int lane = 0; lane < S::lanes; ++lane) norm += sums[0][lane];
+  }
+  return norm;
 }
 
 /// Runs a product that fits one register tile.
 template <class T>
-void run_tile(const SmallProduct<T>& p, Prefetcher& prefetcher) {
+double run_tile(const SmallProduct<T>& p, Prefetcher& prefetcher) {
   static constexpr auto table =
-      kernel_table<T>(std::make_integer_sequence<int, most_vectors * most_columns * 2>());
+      kernel_table<T>(std::make_integer_sequence<int, most_vectors * most_columns * variants>());
   constexpr Index lanes = Simd<T>::lanes;
-  const Kernel<T> kernel = table[((p.v_size - 1) / lanes * most_columns + p.j_size - 1) * 2 +
-                                 (p.v_size % lanes != 0 ? 1 : 0)];
-  if (p.c_v == 1) return kernel(p, prefetcher);
+  const auto* row = &table[((p.v_size - 1) / lanes * most_columns + p.j_size - 1) * variants];
+  if (p.want_norm && p.v_size % lanes == 0 && row[with_norm] != nullptr)
+    return row[with_norm](p, prefetcher);
+  const Kernel<T> kernel = row[p.v_size < lanes ? partial : plain];
+  if (p.c_v == 1) {
+    kernel(p, prefetcher);
+    return p.want_norm ? squares_of_a(p) : 0;
+  }
 
   // The vectors do not lie along the output: compute aside and scatter.
   constexpr Index height = most_vectors * lanes;
@@ -119,65 +203,130 @@ void run_tile(const SmallProduct<T>& p, Prefetcher& prefetcher) {
       }
     }
   }
+  return 0;
 }
 
 /// Runs a product of at most `most_vectors` vectors, cut into nearly equal groups of columns.
 template <class T>
-void run_columns(const SmallProduct<T>& p, Prefetcher& prefetcher) {
+double run_columns(const SmallProduct<T>& p, Prefetcher& prefetcher) {
   const Index widest = columns_for(static_cast<int>(ceil_div(p.v_size, Simd<T>::lanes)));
   if (p.j_size <= widest) return run_tile(p, prefetcher);
   const Index groups = ceil_div(p.j_size, widest);
-  const Index width = ceil_div(p.j_size, groups);
-  const Index wide_groups = p.j_size - groups * (width - 1);
+  const Index width = p.j_size / groups;
+  const Index narrow_groups = groups * (width + 1) - p.j_size;
   SmallProduct<T> q = p;
-  q.a_batch = 0;
-  for (Index item = 0; item < p.batch; ++item) {
-    Index done = 0;
+  double norm = 0;
+  const auto run = [&](Index item, Index column, Index columns) {
     q.a = p.a + item * p.a_batch;
+    q.b = p.b + item * p.b_batch + column * p.b_j;
+    q.c = p.c + item * p.c_batch + column * p.c_j;
+    q.j_size = columns;
+    q.want_norm = p.want_norm && column == 0;
+    norm += run_tile(q, prefetcher);
+  };
+  // A call should cover many tiles: a group for as many items as stay in the first-level cache, or
+  // else all groups of one item.
+  const Index cached = 12288 / (p.k_size * p.v_size * Index{sizeof(T)});
+  if (std::min(cached, p.batch) >= std::min<Index>(groups / 2, 4) + 1) {
+    for (Index item = 0; item < p.batch; item += cached) {
+      q.batch = std::min(cached, p.batch - item);
+      for (Index group = 0, column = 0; group < groups; ++group, column += q.j_size) {
+        run(item, column, group < narrow_groups ? width : width + 1);
+      }
+    }
+    return norm;
+  }
+  q.a_batch = 0;
+  const Index alone = p.want_norm ? 1 : 0;
+  for (Index item = 0; item < p.batch; ++item) {
+    Index column = 0;
     for (const auto& [columns, times] :
-         {std::pair(width, wide_groups), std::pair(width - 1, groups - wide_groups)}) {
+         {std::pair(width, alone), std::pair(width, narrow_groups - alone),
+          std::pair(width + 1, groups - narrow_groups)}) {
       if (times == 0) continue;
-      q.b = p.b + item * p.b_batch + done * p.b_j;
-      q.c = p.c + item * p.c_batch + done * p.c_j;
-      q.j_size = columns;
       q.batch = times;
       q.b_batch = columns * p.b_j;
       q.c_batch = columns * p.c_j;
-      run_tile(q, prefetcher);
-      done += columns * times;
+      run(item, column, columns);
+      column += columns * times;
     }
   }
+  return norm;
+}
+
+/// With many columns, a is read many times. A copy of a part of it, aligned and without gaps, then
+/// stays in the first-level cache whatever its strides.
+template <class T>
+double run_strip(const SmallProduct<T>& p, Prefetcher& prefetcher) {
+  using S = Simd<T>;
+  if (p.j_size < 16 || p.k_size < 16 || p.v_size < S::lanes) return run_columns(p, prefetcher);
+  alignas(64) std::array<T, 16384 / sizeof(T)> packed;
+  const Index lead = ceil_div(p.v_size, S::lanes) * S::lanes;
+  const Index depth = ceil_div(p.k_size, ceil_div(p.k_size, count(packed) / lead));
+  const Index items = p.a_batch == 0 ? 1 : p.batch;
+  SmallProduct<T> q = p;
+  q.a = packed.data();
+  q.a_k = lead;
+  q.batch = p.batch / items;
+  double norm = 0;
+  for (Index item = 0; item < items; ++item) {
+    for (Index first = 0; first < p.k_size; first += depth) {
+      q.k_size = std::min(depth, p.k_size - first);
+      const T* from = p.a + item * p.a_batch + first * p.a_k;
+      for (T* to = packed.data(); to < packed.data() + q.k_size * lead; to += lead, from += p.a_k) {
+        PINTUCK_UNROLL
+        for (int i = 0; i < most_vectors; ++i) {
+          const Index at = std::min<Index>(i * S::lanes, p.v_size - S::lanes);
+          S::store(to + at, S::load(from + at));
+        }
+      }
+      q.b = p.b + item * p.b_batch + first * p.b_k;
+      q.c = p.c + item * p.c_batch;
+      q.accumulate = p.accumulate || first > 0;
+      norm += run_columns(q, prefetcher);
+    }
+  }
+  return norm;
+}
+
+/// The height whose register tiles have enough sums in flight and need the fewest loads.
+constexpr int vectors_for(Index columns, bool want_norm) {
+  if (vector_registers == 32) return most_vectors;
+  return columns <= (want_norm ? 3 : 4) || (columns == 8 && !want_norm) ? 3 : 2;
 }
 
 }  // namespace
 
 template <class T>
-void multiply(const SmallProduct<T>& product, Prefetcher& prefetcher) {
+double multiply(const SmallProduct<T>& product, Prefetcher& prefetcher) {
   constexpr Index lanes = Simd<T>::lanes;
-  constexpr Index height = most_vectors * lanes;
-  if (product.v_size <= height) return run_columns(product, prefetcher);
+  const Index height = vectors_for(product.j_size, product.want_norm) * lanes;
+  if (product.v_size <= height) return run_strip(product, prefetcher);
   // The last two strips share their vectors evenly, since a narrow strip wastes loads.
-  const Index full = ceil_div(product.v_size, height) - 2;
+  const Index full =
+      product.v_size % height == 0 ? product.v_size / height : ceil_div(product.v_size, height) - 2;
   const Index rest = product.v_size - full * height;
-  const Index penultimate = ceil_div(ceil_div(rest, lanes), 2) * lanes;
-  SmallProduct<T> q = product;
-  q.a_batch = height;
-  q.b_batch = 0;
-  q.c_batch = height * product.c_v;
-  for (Index item = 0; item < product.batch; ++item) {
-    Index done = 0;
-    q.b = product.b + item * product.b_batch;
-    for (const auto& [rows, times] : {std::pair(height, full), std::pair(penultimate, Index{1}),
-                                      std::pair(rest - penultimate, Index{1})}) {
-      if (times == 0) continue;
-      q.a = product.a + item * product.a_batch + done;
-      q.c = product.c + item * product.c_batch + done * product.c_v;
-      q.v_size = rows;
-      q.batch = times;
-      run_columns(q, prefetcher);
-      done += rows * times;
-    }
+  const Index penultimate = ceil_div(rest, lanes) / 2 * lanes;
+  const auto strip = [&](Index item, Index row, Index rows) {
+    SmallProduct<T> q = product;
+    q.a += item * product.a_batch + row;
+    q.b += item * product.b_batch;
+    q.c += item * product.c_batch + row * product.c_v;
+    q.v_size = rows;
+    return q;
+  };
+  double norm = 0;
+  for (Index item = 0; full > 0 && item < product.batch; ++item) {
+    SmallProduct<T> q = strip(item, 0, height);
+    q.batch = full;
+    q.a_batch = height;
+    q.b_batch = 0;
+    q.c_batch = height * product.c_v;
+    norm += run_strip(q, prefetcher);
   }
+  if (rest == 0) return norm;
+  norm += run_strip(strip(0, full * height, penultimate), prefetcher);
+  return norm + run_strip(strip(0, full * height + penultimate, rest - penultimate), prefetcher);
 }
 
 template <class T>
@@ -227,7 +376,7 @@ Index vector_lanes() {
 }
 
 #define PINTUCK_INSTANTIATE(T)                                          \
-  template void multiply(const SmallProduct<T>&, Prefetcher&);          \
+  template double multiply(const SmallProduct<T>&, Prefetcher&);        \
   template double squared_norm(const T*, const LoopNest&, Prefetcher&); \
   template Index vector_lanes<T>();
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)

@@ -16,12 +16,14 @@ struct SmallProduct {
   Index b_k, b_j;
   Index c_v, c_j;
   bool accumulate;
+  bool want_norm;
   Index batch = 1;
   Index a_batch = 0, b_batch = 0, c_batch = 0;
 };
 
+/// Returns the sum of the squares of a if the product wants it.
 template <class T>
-void multiply(const SmallProduct<T>& product, Prefetcher& prefetcher);
+double multiply(const SmallProduct<T>& product, Prefetcher& prefetcher);
 
 /// The sum of squares of the x side of a loop nest.
 template <class T>

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <optional>
+#include <utility>
 
 #include "pintuck/kernels/loop_nest.hpp"
 
@@ -19,10 +20,12 @@ class Prefetcher {
  public:
   static constexpr Index line = 64;
 
-  /// A piece of the next tile, for the caller to prefetch inside its own loop.
+  /// For the next `items` items of its work, the caller prefetches from `address` on, `bytes` in
+  /// each.
   struct Span {
     std::uintptr_t address;
     Index bytes;
+    Index items;
   };
 
   /// Aims at the x side of `tile`. The work counted for the last tile sets the pace.
@@ -42,31 +45,26 @@ class Prefetcher {
   }
   void stop() { runs_.reset(); }
 
-  /// Announces `work` multiply-adds, and hands out the bytes that are due during them.
-  Span during(Index work) {
-    work_ += work;
-    if (!runs_) return {at_, 0};
+  /// Announces up to `items` items of `work` multiply-adds each. The span says how many it took.
+  Span during(Index work, Index items) {
     Index due = static_cast<Index>(bytes_per_work_ * static_cast<float>(work)) + 1;
-    while (due >= left_) {
-      // Short runs, and the end of a long one, are fetched in a burst.
+    // Short runs, and the end of a long one, are fetched in a burst.
+    for (; runs_ && due >= left_; items = 1) {
       for (Index offset = 0; offset < left_; offset += line) prefetch(at_ + offset);
       prefetch(at_ + left_ - 1);
       due -= left_;
-      if (!runs_->advance()) {
-        runs_.reset();
-        return {at_, 0};
-      }
-      start_run();
+      runs_->advance() ? start_run() : runs_.reset();
     }
-    const Span span{at_, due};
-    at_ += due;
-    left_ -= due;
-    return span;
+    if (runs_ && due * items >= left_) items = std::max<Index>(1, (left_ - 1) / due);
+    work_ += work * items;
+    if (!runs_) return {at_, 0, items};
+    left_ -= due * items;
+    return {std::exchange(at_, at_ + due * items), due, items};
   }
 
   /// For callers with no loop to spread the span over.
   void burst(Index work) {
-    const Span span = during(work);
+    const Span span = during(work, 1);
     for (Index offset = 0; offset < span.bytes; offset += line) prefetch(span.address + offset);
   }
 

@@ -39,6 +39,23 @@ struct Simd {
   }
   static void store(T* to, Vector v) { std::memcpy(to, &v, sizeof v); }
 
+  /// Keeps GCC from loading a vector again for each of its uses.
+  static void hold_in_register([[maybe_unused]] Vector& v) {
+#if defined(__x86_64__)
+    asm("" : "+v"(v));
+#endif
+  }
+
+  /// Stores fewer than all lanes. AVX2 has a masked store, but it takes 20 cycles on AMD.
+  template <int Piece = lanes / 2>
+  static void store_in_pieces(T* to, Vector v, int n, int done = 0) {
+    if ((n & Piece) != 0) {
+      std::memcpy(to + done, reinterpret_cast<const T*>(&v) + done, Piece * sizeof(T));
+      done += Piece;
+    }
+    if constexpr (Piece > 1) store_in_pieces<Piece / 2>(to, v, n, done);
+  }
+
   /// Loads and stores the first n lanes without touching the memory of the others.
   class Partial {
     static constexpr bool wide = std::is_same_v<T, double>;
@@ -61,18 +78,17 @@ struct Simd {
 #elif defined(__AVX2__)
     explicit Partial(int n)
         : mask_(_mm256_cmpgt_epi32(_mm256_set1_epi32(wide ? 2 * n : n),
-                                   _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7))) {}
+                                   _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7))),
+          n_(n) {}
     Vector load(const T* from) const {
       if constexpr (wide) return _mm256_maskload_pd(from, mask_);
       if constexpr (!wide) return _mm256_maskload_ps(from, mask_);
     }
-    void store(T* to, Vector v) const {
-      if constexpr (wide) _mm256_maskstore_pd(to, mask_, v);
-      if constexpr (!wide) _mm256_maskstore_ps(to, mask_, v);
-    }
+    void store(T* to, Vector v) const { store_in_pieces(to, v, n_); }
 
    private:
     __m256i mask_;
+    int n_;
 #else
     explicit Partial(int n) : n_(n) {}
     Vector load(const T* from) const {
@@ -80,11 +96,7 @@ struct Simd {
       for (int i = 0; i < lanes; ++i) v[i] = i < n_ ? from[i] : T{0};
       return v;
     }
-    void store(T* to, Vector v) const {
-      for (int i = 0; i < lanes; ++i) {
-        if (i < n_) to[i] = v[i];
-      }
-    }
+    void store(T* to, Vector v) const { store_in_pieces(to, v, n_); }
 
    private:
     int n_;
