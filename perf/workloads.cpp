@@ -86,7 +86,9 @@ std::vector<Workload> awkward_workloads(bool tiny) {
         awkward_shape(random, 2 + i % 9, static_cast<Family>(i % families), entries);
     Extents ranks;
     for (const Index n : shape)
-      ranks.push_back(1 + static_cast<Index>(random() % std::min<Index>(64, n / 2)));
+      ranks.push_back(
+          1 + static_cast<Index>(random() %
+                                 std::min<Index>(64, std::min(n, detail::product(shape) / n) / 2)));
     workloads.push_back({detail::text("S", i), Workload::low_rank, shape, ranks});
   }
   return workloads;

@@ -1,4 +1,4 @@
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2154 # build.sh sets deps and jobs
 # Debian's non-free CUDA 11.8, unpacked without root and laid out as a normal toolkit.
 
 unpack_cuda() {

@@ -1,4 +1,4 @@
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2154 # build.sh sets deps and jobs
 # Debian packages: installing missing ones, and downloading others without root.
 
 say() { printf 'pintuck: %s\n' "$*" >&2; }

@@ -1,4 +1,4 @@
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2154 # build.sh sets deps and jobs
 # Kokkos and Kokkos Kernels: the user's own, or a build of Debian's source package.
 
 # Prints the entry of CMAKE_PREFIX_PATH that holds the CMake package $1, if any.

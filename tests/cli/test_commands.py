@@ -42,7 +42,7 @@ def test_slices_are_numpys(form):
     compress(saved(x), "--ranks", 3, "--format", form, "--scale", "max", "--scale-mode", 2)
     whole = decompressed()
     for text in ["0:10,:,3", "-1", "...,::2", "::-1,::-2,7:2:-3", " 1, 2,3,4", "[5:99,-2:]", "4,"]:
-        expected = eval(f"whole[{text.strip('[]')}]")
+        expected = whole[eval(f"np.s_[{text.strip('[]')}]")]
         np.testing.assert_allclose(decompressed("--slice", text), expected, 1e-12, strict=True)
     for text, cause in [("12", "outside"), ("::0", "step"), ("a", "'a'"), ("3:3", "none")]:
         assert cause in refusal("decompress", "a.h5", "-o", "o.npy", "--slice", text, status=2)

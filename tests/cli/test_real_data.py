@@ -1,4 +1,4 @@
-"""Data from Debian's libncarg-data and ferret-datasets. The reference figures are NumPy's ST-HOSVD."""
+"""Data from Debian's libncarg-data and ferret-datasets. The figures are NumPy's ST-HOSVD."""
 
 from pathlib import Path
 

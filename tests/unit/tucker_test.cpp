@@ -91,11 +91,12 @@ TYPED_TEST(Tucker, ZeroConstantAndExtremeTensorsWork) {
       EXPECT_LE(bench.checked_error(x, bench.tucker(x, Ranks{2}, with_method(method))),
                 100 * bench.epsilon);
     }
-    const double error =
-        bench.checked_error(plain, bench.tucker(plain, Ranks{3}, with_method(method)));
+    Options options = with_method(method);
+    options.samples = 5;
+    const double error = bench.checked_error(plain, bench.tucker(plain, Ranks{3}, options));
     for (const double scale : {huge, 1 / huge}) {
       const Array x = combined(scale, plain, 0, plain);
-      const auto t = bench.tucker(x, Ranks{3}, with_method(method));
+      const auto t = bench.tucker(x, Ranks{3}, options);
       EXPECT_NEAR(bench.checked_error(x, t), error, 1e-3 * error);
       EXPECT_NEAR(t.report.input_norm / norm(x), 1, 1e-5);
     }

@@ -177,6 +177,26 @@ class HostDevice final : public TeamDevice<T, Exec> {
     return signs;
   }
 
+  void multiply(const std::vector<Product<T>>& products) override {
+    // Between the sizes for a team and for threaded BLAS, each thread takes whole products.
+    const auto transposed = [](const Tensor<T>& m) {
+      return m.strides[0] != 1 || m.strides[1] < m.rows();
+    };
+    std::vector<Product<T>> middling;
+    std::vector<Product<T>> others;
+    for (const Product<T>& p : products) {
+      const Index work = saturating_product({p.c.size(), p.a.columns()});
+      (work > 1 << 12 && work <= 1 << 22 && !transposed(p.c) ? middling : others).push_back(p);
+    }
+    host_jobs("pintuck::gemm", count(middling), [&](int i) {
+      const Product<T>& p = middling[i];
+      lapack::multiply(transposed(p.a), transposed(p.b), p.c.rows(), p.c.columns(), p.a.columns(),
+                       RawAccess::address(p.a), p.a.strides[transposed(p.a) ? 0 : 1],
+                       RawAccess::address(p.b), p.b.strides[transposed(p.b) ? 0 : 1],
+                       p.accumulate ? T{1} : T{0}, RawAccess::address(p.c), p.c.strides[1]);
+    });
+    Base::multiply(others);
+  }
   void add_gram(const Tensor<T>& a, const Tensor<T>& sums) override {
     const int parts = static_cast<int>(sums.extents[2]);
     const bool by_rows = a.strides[0] != 1 || a.strides[1] < a.rows();

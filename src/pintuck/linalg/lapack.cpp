@@ -10,15 +10,17 @@
 // The trailing std::size_t arguments are Fortran's hidden string lengths.
 // NOLINTBEGIN(readability-identifier-naming,readability-named-parameter,bugprone-macro-parentheses)
 using In = const int*;
-#define PINTUCK_DECLARE_FORTRAN(T, syrk, geqrf, geqrt, orgqr)                           \
-  void syrk(const char*, const char*, In, In, const T*, const T*, In, const T*, T*, In, \
-            std::size_t, std::size_t);                                                  \
-  void geqrf(In, In, T*, In, T*, T*, In, int*);                                         \
-  void geqrt(In, In, In, T*, In, T*, In, T*, int*);                                     \
+#define PINTUCK_DECLARE_FORTRAN(T, gemm, syrk, geqrf, geqrt, orgqr)                               \
+  void gemm(const char*, const char*, In, In, In, const T*, const T*, In, const T*, In, const T*, \
+            T*, In, std::size_t, std::size_t);                                                    \
+  void syrk(const char*, const char*, In, In, const T*, const T*, In, const T*, T*, In,           \
+            std::size_t, std::size_t);                                                            \
+  void geqrf(In, In, T*, In, T*, T*, In, int*);                                                   \
+  void geqrt(In, In, In, T*, In, T*, In, T*, int*);                                               \
   void orgqr(In, In, In, T*, In, const T*, T*, In, int*);
 extern "C" {
-PINTUCK_DECLARE_FORTRAN(float, ssyrk_, sgeqrf_, sgeqrt_, sorgqr_)
-PINTUCK_DECLARE_FORTRAN(double, dsyrk_, dgeqrf_, dgeqrt_, dorgqr_)
+PINTUCK_DECLARE_FORTRAN(float, sgemm_, ssyrk_, sgeqrf_, sgeqrt_, sorgqr_)
+PINTUCK_DECLARE_FORTRAN(double, dgemm_, dsyrk_, dgeqrf_, dgeqrt_, dorgqr_)
 void dsyevd_(const char*, const char*, In, double*, In, double*, double*, In, int*, In, int*,
              std::size_t, std::size_t);
 void dgesdd_(const char*, In, In, double*, In, double*, double*, In, double*, In, double*, In, int*,
@@ -63,6 +65,15 @@ void add_gram(bool transposed, Index n, Index k, const T* a, Index lead, T* c) {
   const T one = 1;
   pick<T>(ssyrk_, dsyrk_)("U", transposed ? "T" : "N", Int(n), Int(k), &one, a, Int(lead), &one, c,
                           Int(n), 1, 1);
+}
+
+template <class T>
+void multiply(bool a_transposed, bool b_transposed, Index m, Index n, Index k, const T* a,
+              Index a_lead, const T* b, Index b_lead, T beta, T* c, Index c_lead) {
+  const T one = 1;
+  pick<T>(sgemm_, dgemm_)(a_transposed ? "T" : "N", b_transposed ? "T" : "N", Int(m), Int(n),
+                          Int(k), &one, a, Int(a_lead), b, Int(b_lead), &beta, c, Int(c_lead), 1,
+                          1);
 }
 
 template <class T>
@@ -129,9 +140,11 @@ Decomposition left_singular_vectors(HostMatrix a) {
   return result;
 }
 
-#define PINTUCK_INSTANTIATE(T)                                     \
-  template void add_gram(bool, Index, Index, const T*, Index, T*); \
-  template void replace_by_q(Index, Index, T*, Index);             \
+#define PINTUCK_INSTANTIATE(T)                                                                     \
+  template void add_gram(bool, Index, Index, const T*, Index, T*);                                 \
+  template void multiply(bool, bool, Index, Index, Index, const T*, Index, const T*, Index, T, T*, \
+                         Index);                                                                   \
+  template void replace_by_q(Index, Index, T*, Index);                                             \
   template void replace_by_r(Index, Index, T*, Index);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 

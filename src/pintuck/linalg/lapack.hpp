@@ -9,6 +9,11 @@ namespace pintuck::detail::lapack {
 template <class T>
 void add_gram(bool transposed, Index n, Index k, const T* a, Index lead, T* c);
 
+/// c (m by n) = a b + beta c. A flag says that the operand is stored transposed.
+template <class T>
+void multiply(bool a_transposed, bool b_transposed, Index m, Index n, Index k, const T* a,
+              Index a_lead, const T* b, Index b_lead, T beta, T* c, Index c_lead);
+
 /// Replaces a tall matrix by the Q of its QR factorisation.
 template <class T>
 void replace_by_q(Index m, Index n, T* a, Index lead);

@@ -4,25 +4,47 @@
 #include <cmath>
 
 #include "pintuck/kernels/sample.hpp"
-#include "pintuck/linalg/contract.hpp"
 
 namespace pintuck::detail {
 
-template <class T>
-std::vector<double> leverages(Device<T>& device, const Tensor<T>& sample, const Basis<T>& basis) {
-  std::vector<double> result(sample.columns(), 0);
-  if (basis.vectors.absent()) return result;
-  const HostMatrix right =
-      device.to_host(matrix_product(device, sample.transposed(), basis.vectors));
-  // A basis that leaves only rounding of its sample has nothing more to learn from it.
-  const std::vector<double>& squares = basis.spectrum.squares;
-  constexpr double epsilon = std::numeric_limits<T>::epsilon();
-  const double rounding =
+namespace {
+
+/// `right` is the sample's transpose times the basis.
+std::vector<double> squared_rows(const HostMatrix& right, const std::vector<double>& squares,
+                                 double epsilon) {
+  std::vector<double> result(right.rows, 0);
+  // A basis that leaves next to nothing of its sample has nothing more to learn from it.
+  const double negligible =
       std::max(1e3 * epsilon * epsilon * squares[0], 1e-8 * squares[right.columns - 1]);
-  if (count(squares) <= right.columns || squares[right.columns] <= rounding) return result;
+  if (count(squares) <= right.columns || squares[right.columns] <= negligible) return result;
   for (Index j = 0; j < right.columns; ++j) {
     const double weight = 1 / squares[j];
     for (Index i = 0; i < right.rows; ++i) result[i] += right(i, j) * right(i, j) * weight;
+  }
+  return result;
+}
+
+}  // namespace
+
+template <class T>
+std::vector<std::vector<double>> leverages(Device<T>& device, const std::vector<Tensor<T>>& samples,
+                                           const std::vector<Basis<T>>& bases) {
+  std::vector<Product<T>> products;
+  for (int i = 0; i < count(samples); ++i) {
+    const Tensor<T>& basis = bases[i].vectors;
+    if (basis.absent()) continue;
+    products.push_back(
+        {samples[i].transposed(), basis,
+         device.allocate("pintuck::right_vectors", {samples[i].columns(), basis.columns()})});
+  }
+  device.multiply(products);
+  std::vector<std::vector<double>> result;
+  auto product = products.begin();
+  for (int i = 0; i < count(samples); ++i) {
+    result.push_back(bases[i].vectors.absent()
+                         ? std::vector<double>(samples[i].columns(), 0)
+                         : squared_rows(device.to_host(product++->c), bases[i].spectrum.squares,
+                                        std::numeric_limits<T>::epsilon()));
   }
   return result;
 }
@@ -78,8 +100,9 @@ double IndexChances::preference(int mode, Index column) const {
   return ratio;
 }
 
-#define PINTUCK_INSTANTIATE(T) \
-  template std::vector<double> leverages(Device<T>&, const Tensor<T>&, const Basis<T>&);
+#define PINTUCK_INSTANTIATE(T)                                                                   \
+  template std::vector<std::vector<double>> leverages(Device<T>&, const std::vector<Tensor<T>>&, \
+                                                      const std::vector<Basis<T>>&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 
 }  // namespace pintuck::detail

@@ -4,10 +4,11 @@
 
 namespace pintuck::detail {
 
-/// How much each column of a sample decides its basis: the squared rows of the right singular
+/// How much each column of each sample decides its basis: the squared rows of the right singular
 /// vectors. A leverage near 1 marks a feature that only this fiber has seen.
 template <class T>
-std::vector<double> leverages(Device<T>& device, const Tensor<T>& sample, const Basis<T>& basis);
+std::vector<std::vector<double>> leverages(Device<T>& device, const std::vector<Tensor<T>>& samples,
+                                           const std::vector<Basis<T>>& bases);
 
 /// Whether a few fibers decide so much that the basis is unlikely to fit the others.
 bool is_coherent(const std::vector<double>& leverages);

@@ -138,8 +138,7 @@ class Sampler {
   /// Returns false, on all ranks, if no sample is coherent.
   bool choose_chances(const std::vector<Basis<T>>& found) {
     const Region<T> region(device_, "pintuck::bases");
-    std::vector<std::vector<double>> scores(mine_.size());
-    for (int j = 0; j < count(mine_); ++j) scores[j] = leverages(device_, samples_[j], found[j]);
+    const std::vector<std::vector<double>> scores = leverages(device_, samples_, found);
     if (source_.peers().total(std::any_of(scores.begin(), scores.end(), is_coherent) ? 1 : 0) == 0)
       return false;
 

@@ -80,7 +80,7 @@ Basis<T> sketched_basis(Source<T>& source, const Modes& modes, Index rank,
   Device<T>& device = source.device();
   const Index width = rank + settings.oversample;
   const Index short_side = std::min(source.rows(modes), source.columns(modes));
-  if (short_side <= (settings.exact_if_cheaper ? 10 * width : width)) {
+  if (short_side <= (settings.exact_if_cheaper ? 6 * width : width)) {
     return exact_basis(source, modes, {rank, {}}, Route::automatic);
   }
   const Region<T> region(device, "pintuck::sketch");

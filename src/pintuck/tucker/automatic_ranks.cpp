@@ -2,6 +2,7 @@
 
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/kernels/sample.hpp"
+#include "pintuck/kernels/ttm_plan.hpp"
 #include "pintuck/source/memory_source.hpp"
 #include "pintuck/source/sketched_basis.hpp"
 #include "pintuck/tucker/automatic.hpp"
@@ -12,8 +13,43 @@ namespace {
 /// The excess error of a sampled basis falls like rank / fibers. Take many fibers while they are
 /// cheap beside the pass, and never so few that the basis is poor.
 Index default_fibers(Index entries, Index extent, Index width) {
-  const Index affordable = std::max(entries / 200, std::min(entries / 16, Index{1} << 18)) / extent;
+  const Index affordable =
+      std::max(entries / 200, std::min(entries * width / 400, Index{1} << 18)) / extent;
   return std::clamp(affordable, 10 * width, 40 * width);
+}
+
+/// The sample of a long mode can cost more than leaving that mode out of the projection and finding
+/// its basis from the small result. Returns the mode for which that saves most, or -1.
+int mode_to_defer(const Extents& shape, const Extents& ranks, const Extents& fibers,
+                  Index oversample) {
+  const auto real = [](Index value) { return static_cast<double>(value); };
+  const auto projection_flops = [&](const Extents& to) {
+    Modes modes;
+    for (int k = 0; k < count(shape); ++k) {
+      if (to[k] < shape[k]) modes.push_back(k);
+    }
+    // Up to this many flops for each entry hide behind reading it.
+    return std::max(ttm_flops(shape, to, cheapest_order(shape, to, modes)),
+                    16 * real(product(shape)));
+  };
+  int best = -1;
+  // A saving that small is not worth giving up the modes' independence.
+  double best_saving = std::max(1e7, 0.05 * projection_flops(ranks));
+  for (int k = 0; k < count(shape); ++k) {
+    Extents partly = ranks;
+    partly[k] = shape[k];
+    const Index columns = product(partly) / shape[k];
+    if (ranks[k] == shape[k] || columns > fibers[k]) continue;
+    const double per_column = real(shape[k]) * (400 + 12 * real(ranks[k] + oversample));
+    const bool in_place = fibers[k] >= product(shape) / shape[k];
+    const double saving = in_place ? 1e30 * real(shape[k])
+                                   : per_column * real(fibers[k] - columns) -
+                                         (projection_flops(partly) - projection_flops(ranks));
+    if (saving <= best_saving) continue;
+    best = k;
+    best_saving = saving;
+  }
+  return best;
 }
 
 /// Whether the error is no worse than the spectra foretold.
@@ -27,7 +63,8 @@ bool as_predicted(const TuckerData<T>& projected, const std::vector<Basis<T>>& b
   }
   const double error = projected.fit.lower() * projected.squared_norm();
   // In noise every spectrum predicts a large error, and only the norm shows a missed feature.
-  const bool unseen_energy = projected.squared_norm() - seen > std::max(0.4 * error, 0.5 * seen);
+  const double unseen = projected.squared_norm() - seen;
+  const bool unseen_energy = unseen > std::max(0.4 * error, 0.5 * seen) && unseen < 2 * error;
   return error == 0 || (error <= 1.5 * predicted && !unseen_energy);
 }
 
@@ -60,24 +97,16 @@ Attempt<T> sample_and_project(Source<T>& source, const Extents& ranks, const Opt
     return {truncate_to(source, project_on(source, bases), ranks), false};
   }
 
-  // The sample of a very long mode would be a large part of the tensor. The tensor projected in
-  // the other modes is then smaller, and it gives a better basis.
-  std::vector<SampleRequest> requests;
-  int deferred = -1;
-  Modes longest_first = all_modes(order);
-  std::stable_sort(longest_first.begin(), longest_first.end(),
-                   [&](int a, int b) { return shape[a] > shape[b]; });
-  for (const int k : longest_first) {
-    if (ranks[k] == shape[k]) continue;
-    const Index fibers =
+  Extents fibers(order);
+  for (int k = 0; k < order; ++k) {
+    fibers[k] =
         asked(k).value_or(default_fibers(source.size(), shape[k], ranks[k] + options.oversample));
-    const bool costly = fibers > source.columns({k}) / 16 && fibers * shape[k] > 8 * small_tensor;
-    if (deferred < 0 && !asked(k) && (costly || fibers >= source.columns({k})) &&
-        product(ranks) / ranks[k] <= fibers) {
-      deferred = k;
-    } else {
-      requests.push_back({{k}, {ranks[k], {}}, fibers, k});
-    }
+  }
+  const int deferred = asked(0) ? -1 : mode_to_defer(shape, ranks, fibers, options.oversample);
+  std::vector<SampleRequest> requests;
+  for (int k = 0; k < order; ++k) {
+    if (ranks[k] < shape[k] && k != deferred)
+      requests.push_back({{k}, {ranks[k], {}}, fibers[k], k});
   }
   std::vector<Basis<T>> found =
       sampled_bases(source, requests, default_settings(options), options.seed);

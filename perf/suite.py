@@ -1,0 +1,203 @@
+"""Runs the perf suite and its peers, and writes results.json, report.md and plots."""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import peers
+import report
+from threadpoolctl import threadpool_info
+
+Row = dict[str, Any]
+WINDS = Path("/usr/share/ferret-vis/data/monthly_navy_winds.cdf")
+
+
+class Suite:
+    def __init__(self, arguments: argparse.Namespace, scratch: Path) -> None:
+        self.arguments = arguments
+        self.scratch = scratch
+        self.program = [
+            str(arguments.bin / "pintuck-perf"),
+            *(["--tiny"] if arguments.tiny else []),
+        ]
+        self.rows: list[Row] = []
+        self.context: Row = {}
+
+    def benchmark(
+        self, suite: str, pattern: str = ".", launcher: tuple[str, ...] = ()
+    ) -> list[Row]:
+        output = self.scratch / "benchmarks.json"
+        options = [f"--suite={suite}", f"--benchmark_filter={pattern}", f"--benchmark_out={output}"]
+        binding = {} if launcher else {"OMP_PROC_BIND": "spread", "OMP_PLACES": "threads"}
+        subprocess.run(
+            [*launcher, *self.program, *options],
+            check=True,
+            env=binding | dict(os.environ),
+            stdout=subprocess.DEVNULL,
+            stderr=None if self.arguments.verbose else subprocess.DEVNULL,
+        )
+        results = json.loads(output.read_text() or '{"context": {}, "benchmarks": []}')
+        self.context = results["context"] | self.context
+        self.context.pop("host_name", None)
+        self.context.pop("executable", None)
+        for row in results["benchmarks"]:
+            row["name"] = row["name"].split("/iterations")[0]
+        self.rows += results["benchmarks"]
+        return results["benchmarks"]
+
+    def run_peers(self, ours: Row, all_peers: bool) -> None:
+        """Right after pintuck's own run on that workload, so that both see the same machine."""
+        workload = ours["name"].split("/")[2]
+        shape, ranks = ([int(n) for n in part.split("x")] for part in ours["label"].split())
+        data = self.scratch / "workload.raw"
+        subprocess.run([*self.program, f"--write={workload}:{data}"], check=True)
+        x = np.fromfile(data).reshape(shape, order="F")
+        timings = {
+            "numpy": peers.time_numpy(
+                x, ranks, 101 if workload == "small" else 3 if all_peers else 1
+            )
+        }
+        if all_peers:
+            timings["tensorly"] = peers.time_tensorly(x, ranks)
+            timings["pyttb"] = peers.time_pyttb(x, ranks)
+        del x
+        if all_peers and self.arguments.tuckermpi:
+            timings["tuckermpi"] = peers.time_tuckermpi(
+                self.arguments.tuckermpi.resolve(), data, shape, ranks, int(self.context["threads"])
+            )
+        for peer, (seconds, error, settings) in timings.items():
+            self.rows.append(
+                {
+                    "name": f"peer/{peer}/{workload}",
+                    "seconds": seconds,
+                    "error": error,
+                    "label": settings,
+                    "vs_pintuck": seconds / ours["seconds"],
+                }
+            )
+
+    def run_mpi(self) -> None:
+        probe = subprocess.run(
+            [*self.program, "--suite=mpi", "--benchmark_list_tests"], capture_output=True
+        )
+        if probe.returncode != 0:
+            print("this build has no MPI, so its benchmarks are left out")
+            return
+        cores = int(self.context["threads"])
+        powers = [2**i for i in range(cores.bit_length())]
+        for ranks, threads in dict.fromkeys([(1, cores), *((ranks, 1) for ranks in powers)]):
+            binding = ("--bind-to", "none", "-x", "OMP_PROC_BIND=spread") if threads > 1 else ()
+            self.benchmark(
+                "mpi",
+                ".",
+                ("mpirun", "-n", str(ranks), "-x", f"OMP_NUM_THREADS={threads}", *binding),
+            )
+
+    def run_default(self) -> None:
+        headline = ["A", "B", "C", "small"]
+        for workload in headline:
+            print(f"workload {workload}", flush=True)
+            rows = self.benchmark("default", f"/{workload}(-right|-tenth)?/")
+            if not self.arguments.no_peers:
+                self.run_peers(
+                    next(row for row in rows if row["name"].split("/")[1] in ["auto", "plan"]),
+                    workload != "small",
+                )
+        print("every method, and MPI", flush=True)
+        self.benchmark("default", "/[TH][0-9]/")
+        self.run_mpi()
+
+    def run_cliffs(self) -> None:
+        for i in range(3 if self.arguments.tiny else 30):
+            print(f"shape {i}", flush=True)
+            rows = self.benchmark("cliffs", f"/S{i}/")
+            if not self.arguments.no_peers:
+                self.run_peers(rows[0], False)
+
+    def run_large(self) -> None:
+        self.benchmark("large")
+
+    def run_paper(self) -> None:
+        self.benchmark("paper")
+        self.run_mpi()
+        if not WINDS.exists():
+            print(f"{WINDS} is not installed, so the real data set is left out")
+            return
+        command = [
+            self.arguments.bin / "pintuck",
+            "compress",
+            WINDS,
+            "--var",
+            "UWND",
+            "--ranks",
+            "74,25,17",
+        ]
+        command += ["-o", self.scratch / "winds.h5", "--force", "--json"]
+        for method in ["hosvd", "st-hosvd", "r-hosvd", "rhkron", "sub-r-hosvd", "auto"]:
+            runs = [
+                json.loads(
+                    subprocess.check_output([*command, "--method", method, "--seed", str(seed)])
+                )
+                for seed in range(2 if self.arguments.tiny else 25)
+            ]
+            self.rows.append(
+                {
+                    "name": f"real/{method}/UWND",
+                    "seconds": statistics.median(run["seconds"]["decompose"] for run in runs),
+                    "error": statistics.median(run["relative_error"] for run in runs),
+                }
+            )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="./run perf", description=__doc__)
+    parser.add_argument(
+        "suite",
+        nargs="?",
+        default="default",
+        choices=["default", "paper", "cliffs", "large", "compare"],
+    )
+    parser.add_argument("files", nargs="*", type=Path, help="for compare: two results.json")
+    parser.add_argument("--bin", type=Path, required=True, help="the folder of pintuck-perf")
+    parser.add_argument("--out", type=Path, help="default: results/SUITE beside that folder")
+    parser.add_argument("--tuckermpi", type=Path, help="the path of TuckerMPI's MPI sthosvd")
+    parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument("--tiny", action="store_true", help="miniature workloads")
+    parser.add_argument("--verbose", action="store_true", help="show what pintuck-perf warns of")
+    arguments = parser.parse_args()
+    if len(arguments.files) != (2 if arguments.suite == "compare" else 0):
+        parser.error("compare takes two files, and the suites take none")
+    if arguments.suite == "compare":
+        print(report.comparison(*(json.loads(path.read_text()) for path in arguments.files)))
+        return
+    if arguments.tuckermpi and not os.access(arguments.tuckermpi, os.X_OK):
+        parser.error(f"{arguments.tuckermpi} is not a program")
+
+    os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
+    out = arguments.out or arguments.bin.parent / "results" / arguments.suite
+    out.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=out) as scratch:
+        suite = Suite(arguments, Path(scratch).resolve())
+        try:
+            getattr(suite, f"run_{arguments.suite}")()
+        except subprocess.CalledProcessError as error:
+            sys.exit(f"{error}\nRun with --verbose to see its messages.")
+    suite.context["suite"] = arguments.suite
+    suite.context["numpy_blas"] = [
+        f"{pool.get('architecture')} x {pool['num_threads']}" for pool in threadpool_info()
+    ]
+    results = {"context": suite.context, "benchmarks": suite.rows}
+    (out / "results.json").write_text(json.dumps(results, indent=1))
+    print(report.write(results, out))
+    print(f"wrote results.json, report.md and plots in {out}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+# shellcheck shell=bash
+# The steps that ./run and .ci/run share. The caller sets $root to the checkout.
+
+: "${root:?}"
+deps=${PINTUCK_DEPS_DIR:-$root/build/deps}
+jobs=${CMAKE_BUILD_PARALLEL_LEVEL:-$(getconf _NPROCESSORS_ONLN)}
+# shellcheck source=scripts/debian.sh
+source "$root/scripts/debian.sh"
+# shellcheck source=scripts/kokkos.sh
+source "$root/scripts/kokkos.sh"
+# shellcheck source=scripts/cuda.sh
+source "$root/scripts/cuda.sh"
+
+# shellcheck disable=SC2034 # for the callers
+build_packages=(g++ cmake ninja-build libopenblas-openmp-dev librandom123-dev libhdf5-dev libnetcdf-dev
+  libcli11-dev nlohmann-json3-dev libgtest-dev libbenchmark-dev libopenmpi-dev openmpi-bin)
+test_packages=(git ferret-datasets libncarg-data)
+
+use_host_kokkos() {
+  if user_has_kokkos; then
+    say "using the Kokkos in $(find_prefix Kokkos)"
+    return
+  fi
+  build_kokkos kokkos-openmp -DKokkos_ENABLE_OPENMP=ON
+  export CMAKE_PREFIX_PATH=$deps/kokkos-openmp${CMAKE_PREFIX_PATH:+:$CMAKE_PREFIX_PATH}
+}
+
+use_python() {
+  local venv=$deps/python python=python3
+  if ! cmp -s "$root/requirements.txt" "$venv/requirements.txt"; then
+    need_packages python3-venv
+    ! on_debian || python=/usr/bin/python3
+    say "installing the Python packages of requirements.txt into $venv"
+    logged "$deps/python.log" "$python" -m venv "$venv"
+    logged "$deps/python.log" "$venv/bin/pip" install -r "$root/requirements.txt"
+    cp "$root/requirements.txt" "$venv"
+  fi
+  export PATH=$venv/bin:$PATH PYTHONDONTWRITEBYTECODE=1
+}
+
+# configure PRESET FOLDER: starts afresh when Kokkos, the compiler or the arguments have changed.
+configure() {
+  local extra settings
+  read -ra extra <<<"${PINTUCK_CMAKE_ARGS:-}"
+  settings="${CMAKE_PREFIX_PATH:-} ${CXX:-} ${extra[*]} $(cksum <"$root/CMakePresets.json")"
+  [[ ! -f $2/build.ninja || $(cat "$2/settings" 2>/dev/null) != "$settings" ]] || return 0
+  rm -rf "$2/CMakeCache.txt" "$2/CMakeFiles" "$2/settings"
+  logged "$2/configure.log" cmake -S "$root" --preset "$1" -G Ninja "${extra[@]}"
+  printf '%s\n' "$settings" >"$2/settings"
+}
+
+# build PRESET FOLDER TARGET...
+build() {
+  configure "$1" "$2"
+  if [[ -t 1 ]]; then
+    cmake --build "$2" --parallel "$jobs" --target "${@:3}"
+  else
+    say "building in $2"
+    logged "$2/build.log" cmake --build "$2" --parallel "$jobs" --target "${@:3}"
+  fi
+}
+
+# run_tests FOLDER [MORE PYTEST ARGUMENTS...]
+run_tests() {
+  need_packages "${test_packages[@]}"
+  use_python
+  ctest --test-dir "$1" --output-on-failure --no-tests=error
+  PINTUCK_BIN=$1/bin pytest -q "$root/tests/cli" "${@:2}"
+}

@@ -1,0 +1,12 @@
+spack:
+  repos:
+    pintuck: $env/../../spack_repo/pintuck
+  specs:
+  - pintuck +openmp +mpi +io +perf
+  develop:
+    pintuck:
+      spec: pintuck@=0.1.0
+      path: $env/../../..
+  concretizer:
+    unify: true
+  view: true

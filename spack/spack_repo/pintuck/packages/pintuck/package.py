@@ -1,0 +1,85 @@
+# SPDX-License-Identifier: BSD-3-Clause
+
+from spack_repo.builtin.build_systems.cmake import CMakePackage
+from spack_repo.builtin.build_systems.cuda import CudaPackage
+
+from spack.package import *
+
+
+class Pintuck(CMakePackage, CudaPackage):
+    """Compresses dense tensors into the Tucker and Hierarchical Tucker formats from sampled
+    fibers, on Kokkos."""
+
+    # The source is the checkout that holds this recipe; the environments name it under `develop`.
+    has_code = False
+
+    license("BSD-3-Clause")
+
+    version("0.1.0")
+
+    variant("openmp", default=True, description="Use the OpenMP backend of Kokkos")
+    variant("mpi", default=True, description="Build pintuck::mpi")
+    variant("io", default=True, description="Build pintuck::io and the command line")
+    variant("perf", default=False, description="Build pintuck-perf")
+
+    depends_on("cxx", type="build")
+    depends_on("c", type="build", when="+io")
+    depends_on("cmake@3.22:", type=("build", "test"))
+    depends_on("random123", type="build")
+    depends_on("blas")
+    depends_on("lapack")
+    depends_on("kokkos@:4 +serial")
+    depends_on("kokkos-kernels +blas")
+
+    depends_on("kokkos +openmp", when="+openmp")
+    depends_on("kokkos ~openmp", when="~openmp")
+    requires(
+        "^openblas threads=openmp",
+        when="+openmp ^[virtuals=blas] openblas",
+        msg="pintuck calls BLAS from several threads, and shares its thread pool",
+    )
+
+    depends_on("kokkos ~cuda", when="~cuda")
+    depends_on("kokkos +cuda +cuda_lambda +wrapper", when="+cuda")
+    depends_on("kokkos-kernels +cuda +cublas", when="+cuda")
+    conflicts("cuda_arch=none", when="+cuda", msg="Kokkos needs a cuda_arch")
+    for arch in CudaPackage.cuda_arch_values:
+        depends_on(f"kokkos cuda_arch={arch}", when=f"+cuda cuda_arch={arch}")
+        depends_on(f"kokkos-kernels cuda_arch={arch}", when=f"+cuda cuda_arch={arch}")
+
+    depends_on("mpi", when="+mpi")
+    depends_on("hdf5@1.10: ~mpi", when="+io")
+    depends_on("netcdf-c ~mpi", when="+io")
+    depends_on("cli11@2:", type="build", when="+io")
+    depends_on("nlohmann-json@3.9:", type="build", when="+io")
+    depends_on("benchmark", when="+perf")
+
+    def cmake_args(self) -> list:
+        return [
+            self.define("CMAKE_CXX_COMPILER", self["kokkos"].kokkos_cxx),
+            self.define_from_variant("PINTUCK_ENABLE_MPI", "mpi"),
+            self.define_from_variant("PINTUCK_ENABLE_IO", "io"),
+            self.define_from_variant("PINTUCK_ENABLE_PERF", "perf"),
+            self.define("PINTUCK_ENABLE_TESTS", False),
+            # Spack's compiler wrappers already pass the flags of the spec's target.
+            self.define("PINTUCK_NATIVE", False),
+        ]
+
+    @run_after("install")
+    def cache_examples(self) -> None:
+        cache_extra_test_sources(self, ["examples"])
+
+    def test_example(self) -> None:
+        """Build the heat example against the install, and run it"""
+        cmake = self.spec["cmake"].command
+        source = join_path(self.test_suite.current_test_cache_dir, "examples")
+        cmake(
+            "-S",
+            source,
+            "-B",
+            "build",
+            self.define("CMAKE_PREFIX_PATH", [dep.prefix for dep in self.spec.traverse()]),
+            self.define("CMAKE_CXX_COMPILER", self["kokkos"].kokkos_cxx),
+        )
+        cmake("--build", "build", "--target", "heat")
+        Executable(join_path("build", "heat"))()

@@ -1,0 +1,3 @@
+repo:
+  namespace: pintuck
+  api: v2.2

@@ -1,0 +1,28 @@
+"""The suite runs and its results are right. Its times are not judged."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from tool import BIN, ROOT
+
+
+def perf(*arguments):
+    return subprocess.check_output(
+        [sys.executable, ROOT / "perf/suite.py", "--bin", BIN, *arguments], text=True
+    )
+
+
+@pytest.mark.parametrize(
+    ("suite", "plot"), [("default", "peers"), ("cliffs", "limits"), ("paper", "paper")]
+)
+def test_a_tiny_run(suite, plot):
+    perf(suite, "--tiny", "--out", "out")
+    rows = json.loads(Path("out/results.json").read_text())["benchmarks"]
+    checked = [row for row in rows if row["name"].startswith(("tucker/", "mpi/", "peer/numpy"))]
+    assert len(checked) >= 6
+    assert all(0 <= row["error"] < 2e-3 for row in checked)
+    assert f"({plot}.png)" in Path("out/report.md").read_text()
+    assert "0 benchmarks are in only one" in perf("compare", "out/results.json", "out/results.json")

@@ -1,0 +1,77 @@
+"""Loads the recipe against a small stand-in for Spack, and configures with its arguments."""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+from tool import ROOT
+
+RECIPE = ROOT / "spack/spack_repo/pintuck/packages/pintuck/package.py"
+
+
+@pytest.fixture
+def recipe(monkeypatch):
+    variants, conditions = {"cuda": False}, []
+
+    class CMakePackage:
+        def __init__(self, **chosen):
+            self.variants = variants | chosen
+
+        def __getitem__(self, name):
+            return {"kokkos": SimpleNamespace(kokkos_cxx=os.environ.get("CXX", "c++"))}[name]
+
+        def define(self, name, value):
+            return f"-D{name}={value}"
+
+        def define_from_variant(self, name, variant):
+            return self.define(name, self.variants[variant])
+
+    def note_condition(*_, when="", **__):
+        conditions.append(when)
+
+    directives = dict.fromkeys(
+        ["license", "version", "depends_on", "conflicts", "requires"], note_condition
+    )
+    directives["variant"] = lambda name, default, description: variants.update({name: default})
+    directives["run_after"] = lambda phase: lambda function: function
+    for name, module in {
+        "spack.package": directives,
+        "spack_repo.builtin.build_systems.cmake": {"CMakePackage": CMakePackage},
+        "spack_repo.builtin.build_systems.cuda": {
+            "CudaPackage": type("Cuda", (), {"cuda_arch_values": ["80"]})
+        },
+    }.items():
+        monkeypatch.setitem(sys.modules, name, SimpleNamespace(**module))
+    return SimpleNamespace(
+        package=runpy.run_path(RECIPE)["Pintuck"], variants=variants, conditions=conditions
+    )
+
+
+def test_conditions_and_environments_name_real_variants(recipe):
+    specs = [
+        re.search("- pintuck(.*)", path.read_text())[1]
+        for path in ROOT.glob("spack/environments/*/spack.yaml")
+    ]
+    assert len(specs) == 2
+    assert set(re.findall(r"[+~](\w+)", " ".join(recipe.conditions + specs))) == set(
+        recipe.variants
+    )
+    version = re.search(r"pintuck VERSION (\S+)", (ROOT / "CMakeLists.txt").read_text())[1]
+    assert f'version("{version}")' in RECIPE.read_text()
+
+
+@pytest.mark.parametrize("variant", [None, "mpi", "io", "perf"])
+def test_each_variant_configures(recipe, variant, tmp_path):
+    targets = {"mpi": "pintuck_mpi", "io": "pintuck_cli", "perf": "pintuck_perf"}
+    arguments = recipe.package(**{name: name == variant for name in targets}).cmake_args()
+    options = re.findall(r"option\((\w+)", (ROOT / "CMakeLists.txt").read_text())
+    assert set(re.findall(r"PINTUCK_\w+", " ".join(arguments))) <= set(options)
+    subprocess.run(["cmake", "-S", ROOT, "-B", tmp_path, "-G", "Ninja", *arguments], check=True)
+    rules = (tmp_path / "build.ninja").read_text()
+    assert [name for name, target in targets.items() if f"build {target}:" in rules] == (
+        [variant] if variant else []
+    )
