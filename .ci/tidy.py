@@ -16,12 +16,12 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def groups(build: Path) -> list[tuple[list[Path], list[str]]]:
     """The files of each folder and target, and the flags that matter for parsing them."""
-    files = defaultdict(list)
+    files: dict[tuple[Path, tuple[str, ...]], list[Path]] = defaultdict(list)
     for entry in json.loads((build / "compile_commands.json").read_text()):
         path = Path(entry["file"])
         words = shlex.split(entry["command"].replace("-isystem ", "-isystem"))
         flags = tuple(w for w in words if w.startswith(("-I", "-isystem", "-D", "-fopenmp", "-m")))
-        if build not in path.parents:
+        if build not in path.parents and not any(path in paths for paths in files.values()):
             files[path if "int main(" in path.read_text() else path.parent, flags].append(path)
     return [(paths, list(flags)) for (_, flags), paths in files.items()]
 
@@ -42,11 +42,10 @@ def check(unit: Path, paths: list[Path], flags: list[str]) -> bool:
 
 def main() -> int:
     build = Path(sys.argv[1]).resolve()
-    (build / "tidy").mkdir(exist_ok=True)
     work = sorted(groups(build), key=lambda group: -len(group[0]))
     with ThreadPoolExecutor(int(sys.argv[2])) as pool:
         futures = [
-            pool.submit(check, build / f"tidy/{i}.cpp", *group) for i, group in enumerate(work)
+            pool.submit(check, build / f"group_{i}.cpp", *group) for i, group in enumerate(work)
         ]
     failed = sum(not future.result() for future in futures)
     print(

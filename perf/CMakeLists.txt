@@ -3,15 +3,14 @@ find_package(benchmark REQUIRED)
 pintuck_host_objects(pintuck_benchmarks harness.cpp kernel_benchmarks.cpp machine.cpp
   method_benchmarks.cpp suites.cpp workloads.cpp)
 target_link_libraries(pintuck_benchmarks PRIVATE benchmark::benchmark)
-set_source_files_properties(machine.cpp PROPERTIES COMPILE_OPTIONS "-O3;${pintuck_native_flags}")
+set_source_files_properties(machine.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
+  COMPILE_OPTIONS "-O3;${pintuck_native_flags}")
 pintuck_warnings(pintuck_benchmarks)
 
 add_executable(pintuck_perf main.cpp $<TARGET_OBJECTS:pintuck_benchmarks>)
 set_target_properties(pintuck_perf PROPERTIES OUTPUT_NAME pintuck-perf)
 target_link_libraries(pintuck_perf PRIVATE pintuck benchmark::benchmark)
-target_compile_definitions(pintuck_perf PRIVATE PINTUCK_VERSION="${PROJECT_VERSION}"
-  PINTUCK_COMPILER="${CMAKE_CXX_COMPILER_ID}-${CMAKE_CXX_COMPILER_VERSION}"
-  PINTUCK_BUILD_TYPE="$<CONFIG>" PINTUCK_NATIVE=$<BOOL:${PINTUCK_NATIVE}>)
+target_include_directories(pintuck_perf PRIVATE ${PROJECT_BINARY_DIR}/generated)
 pintuck_warnings(pintuck_perf)
 
 if(PINTUCK_ENABLE_MPI)

@@ -135,5 +135,6 @@ void release_workload() { the_shelf() = {}; }
   template void add(const Settings&, const Backend&, const Workload&, const std::string&, int, \
                     const std::function<void(const Run<T>&)>&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::perf

@@ -99,5 +99,6 @@ double peak_resident_bytes() {
   template double write_pass(Device<T>&, const Tensor<T>&);                 \
   template double gemm_rate(Device<T>&, Index);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::perf

@@ -10,6 +10,7 @@
 #endif
 
 #include "benchmarks.hpp"
+#include "build_info.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/kokkos_compat.hpp"
 
@@ -95,8 +96,7 @@ void run(const Arguments& arguments, int rank) {
   const detail::DeviceTraits traits = settings.backends[0].device<double>()->traits();
   benchmark::AddCustomContext("pintuck", PINTUCK_VERSION);
   benchmark::AddCustomContext("kokkos", std::to_string(KOKKOS_VERSION));
-  benchmark::AddCustomContext("build", detail::text(PINTUCK_COMPILER " " PINTUCK_BUILD_TYPE,
-                                                    PINTUCK_NATIVE == 1 ? " native" : " portable"));
+  benchmark::AddCustomContext("build", PINTUCK_BUILD);
   benchmark::AddCustomContext("backend", settings.backends[0].name);
   benchmark::AddCustomContext("threads", std::to_string(traits.workers));
   benchmark::AddCustomContext("vector_bytes", std::to_string(8 * traits.lanes));

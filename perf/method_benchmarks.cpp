@@ -81,5 +81,6 @@ void add_reconstruction(const Settings& settings, const Backend& backend, const 
   template void add_method<T>(const Settings&, const Backend&, const Workload&, const Trial&); \
   template void add_reconstruction<T>(const Settings&, const Backend&, const Workload&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::perf

@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 #include <iostream>
 
+#include "build_info.hpp"
 #include "pintuck/io/text.hpp"
 
 namespace pintuck::cli {

@@ -36,7 +36,7 @@ Index free_memory() {
 }
 
 /// The temporary files to remove when a signal ends the program.
-std::array<std::atomic<const char*>, 2 * max_order> unfinished{};
+std::array<std::atomic<const char*>, std::size_t{2} * max_order> unfinished{};
 
 extern "C" void remove_unfinished(int signal) {
   for (const auto& path : unfinished) {

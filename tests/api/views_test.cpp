@@ -8,8 +8,8 @@ using Exec = Kokkos::DefaultExecutionSpace;
 
 template <class Layout, class T = double>
 Kokkos::View<T***, Layout, Exec> view_of(const Array& x, Index margin = 0) {
-  const Kokkos::View<T***, Layout, Exec> view("test", x.shape[0] + 2 * margin,
-                                              x.shape[1] + 2 * margin, x.shape[2] + 2 * margin);
+  Kokkos::View<T***, Layout, Exec> view("test", x.shape[0] + 2 * margin, x.shape[1] + 2 * margin,
+                                        x.shape[2] + 2 * margin);
   const auto mirror = Kokkos::create_mirror_view(view);
   for_each_index(x.shape, [&](const Extents& i) {
     mirror(i[0] + margin, i[1] + margin, i[2] + margin) = static_cast<T>(x.at(i));

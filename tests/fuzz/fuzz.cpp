@@ -3,7 +3,6 @@
 
 #include <cstdlib>
 #include <filesystem>
-#include <map>
 
 #include "pintuck/core/error.hpp"
 #include "pintuck/io/metadata.hpp"
@@ -19,7 +18,7 @@ void require(bool holds) {
   if (!holds) std::abort();
 }
 
-void npy(const std::string& input) {
+[[maybe_unused]] void npy(const std::string& input) {
   const RawFormat format = parse_npy_header(input);
   require(format.offset <= count(input));
   for (const Index extent : format.shape) require(extent >= 0);
@@ -27,7 +26,7 @@ void npy(const std::string& input) {
   format.type->to_double(std::string(16, 'x').data(), 1, &value);
 }
 
-void lists(const std::string& input) {
+[[maybe_unused]] void lists(const std::string& input) {
   require(printable(printable(input)) == printable(input));
   if (input.size() % 3 == 0) require(parse_bytes(input) > 0);
   if (input.size() % 3 == 1) require(ScalarType::parse(input).bytes <= 16);
@@ -35,7 +34,7 @@ void lists(const std::string& input) {
   require(parse_integers(join(values, "x"), "a list") == values);
 }
 
-void selection(const std::string& input) {
+[[maybe_unused]] void selection(const std::string& input) {
   const Extents shape{7, 1, Index{1} << 40};
   const Selection slices = parse_selection(input, shape);
   for (int k = 0; k < 3; ++k) {
@@ -45,26 +44,26 @@ void selection(const std::string& input) {
   }
 }
 
-void tree(const std::string& input) {
+[[maybe_unused]] void tree(const std::string& input) {
   const Tree parsed = Tree::parse(input);
   require(parsed.size() == 2 * parsed.order() - 1 && Tree::parse(parsed.to_string()) == parsed);
   require(complement(parsed.node(0).modes, parsed.order()).empty());
 }
 
-void parameters(const std::string& input) {
+[[maybe_unused]] void parameters(const std::string& input) {
   require(!parse_input_list(input).empty());
   const Parameters parsed = parse_parameters(input);
   require(parsed.scale_mode < count(parsed.shape) &&
           parsed.tolerance.has_value() == parsed.ranks.empty());
 }
 
-void scale_file(const std::string& input) {
+[[maybe_unused]] void scale_file(const std::string& input) {
   const Extents shape{2, 3};
   const std::optional<Scaling> scaling = parse_scale_file(input, shape);
   require(!scaling || count(scaling->shift) == shape[scaling->mode]);
 }
 
-void metadata(const std::string& input) {
+[[maybe_unused]] void metadata(const std::string& input) {
   if (dimension_names(input).size() != 3) return;
   Provenance provenance;
   provenance.metadata = input;
@@ -78,12 +77,8 @@ void metadata(const std::string& input) {
 // NOLINTNEXTLINE(readability-identifier-naming)
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   using namespace pintuck::detail;
-  static const auto parser = std::map<std::string, void (*)(const std::string&)>{
-      {"npy", npy},          {"lists", lists},           {"selection", selection},
-      {"tree", tree},        {"parameters", parameters}, {"scale_file", scale_file},
-      {"metadata", metadata}}.at(PINTUCK_PARSER);
   try {
-    parser(std::string(data, data + size));
+    PINTUCK_PARSER(std::string(data, data + size));
   } catch (const pintuck::Error&) {
     return 0;
   }

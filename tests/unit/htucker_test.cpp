@@ -7,7 +7,8 @@
 namespace pintuck::test {
 namespace {
 
-const std::vector<Method> methods{Method::automatic, Method::sub_r_rtl, Method::rtl, Method::ltr};
+const std::vector<Method> tree_methods{Method::automatic, Method::sub_r_rtl, Method::rtl,
+                                       Method::ltr};
 
 template <class T>
 class HTucker : public testing::Test {};
@@ -78,8 +79,9 @@ TYPED_TEST(HTucker, EveryMethodRecoversAnExactRankOnAnyTree) {
     const Tree tree = random_tree(dice, order);
     SCOPED_TRACE(detail::text(trial, " ", detail::shape_text(shape), " ", tree.to_string()));
     const Array x = bench.expanded(random_htucker(bench, dice, shape, tree, 3));
-    const auto t = bench.htucker(x, Ranks{3 + trial % 3}, with_method(methods[trial % 4], trial),
-                                 tree, dice.permutation(order));
+    const auto t =
+        bench.htucker(x, Ranks{3 + trial % 3}, with_method(tree_methods[trial % 4], trial), tree,
+                      dice.permutation(order));
     EXPECT_LE(bench.checked_error(x, t), 2000 * bench.epsilon);
   }
 }
@@ -166,7 +168,7 @@ TYPED_TEST(HTucker, ZeroAndExtremeTensorsWork) {
   const Bench<TypeParam> bench;
   const double huge = sizeof(TypeParam) == 8 ? 1e170 : 1e30;
   const Array plain = Dice(2).low_rank({14, 13, 15, 16}, {2, 2, 2, 2}, 0.05);
-  for (const Method method : methods) {
+  for (const Method method : tree_methods) {
     for (const double scale : {0.0, huge, 1 / huge}) {
       const Array x = combined(scale, plain, 0, plain);
       EXPECT_LE(bench.checked_error(x, bench.htucker(x, Ranks{4}, with_method(method))),

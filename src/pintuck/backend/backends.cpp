@@ -19,12 +19,11 @@ PINTUCK_INSTANTIATE(Kokkos::Cuda)
 #endif
 
 template <class T>
-DeviceHandle<T> make_default_device(const Tuning& tuning, bool on_host) {
-  return on_host ? make_device<T>(Kokkos::DefaultHostExecutionSpace(), tuning)
-                 : make_device<T>(Kokkos::DefaultExecutionSpace(), tuning);
+DeviceHandle<T> make_default_device(const Tuning& tuning) {
+  return make_device<T>(Kokkos::DefaultExecutionSpace(), tuning);
 }
 
-template DeviceHandle<float> make_default_device(const Tuning&, bool);
-template DeviceHandle<double> make_default_device(const Tuning&, bool);
+template DeviceHandle<float> make_default_device(const Tuning&);
+template DeviceHandle<double> make_default_device(const Tuning&);
 
 }  // namespace pintuck::detail

@@ -204,9 +204,9 @@ struct Tuning {
 template <class T, class ExecutionSpace>
 DeviceHandle<T> make_device(const ExecutionSpace& exec, const Tuning& tuning = {});
 
-/// On the default instance of the default execution space, or of the default host one.
+/// On the default instance of the default execution space.
 template <class T>
-DeviceHandle<T> make_default_device(const Tuning& tuning = {}, bool on_host = false);
+DeviceHandle<T> make_default_device(const Tuning& tuning = {});
 
 /// The buffers that `algorithm` takes from a device with these traits, found without running a
 /// kernel. The algorithm is run on what looks like data of full rank, and again of rank one.

@@ -78,5 +78,6 @@ std::vector<BufferShape> dry_run(const DeviceTraits& traits,
   template std::vector<BufferShape> dry_run(const DeviceTraits&, \
                                             const std::function<void(Device<T>&)>&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

@@ -112,5 +112,6 @@ HTuckerData<T> times_matrix(Device<T>& device, const HTuckerData<T>& t, int mode
   template HTuckerData<T> sum(Device<T>&, const HTuckerData<T>&, const HTuckerData<T>&, T); \
   template HTuckerData<T> times_matrix(Device<T>&, const HTuckerData<T>&, int, const Tensor<T>&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

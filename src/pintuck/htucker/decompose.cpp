@@ -158,5 +158,6 @@ HTuckerData<T> decompose_htucker(Source<T>& source, const Target& target, const 
 #define PINTUCK_INSTANTIATE(T) \
   template HTuckerData<T> decompose_htucker(Source<T>&, const Target&, const Tree&, const Options&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

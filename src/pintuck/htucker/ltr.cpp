@@ -100,5 +100,6 @@ HTuckerData<T> over_core(Device<T>& device, const TuckerData<T>& t, const Tree& 
   template HTuckerData<T> over_core(Device<T>&, const TuckerData<T>&, const Tree&, const Extents&, \
                                     std::optional<double>);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

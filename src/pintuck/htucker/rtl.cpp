@@ -129,5 +129,6 @@ HTuckerData<T> sub_r_rtl(Source<T>& source, const Tree& tree, const Extents& ran
                               Route);                                                         \
   template HTuckerData<T> sub_r_rtl(Source<T>&, const Tree&, const Extents&, const Options&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

@@ -173,5 +173,6 @@ HTuckerData<T> from_tucker(Device<T>& device, const TuckerData<T>& t, const Targ
   template HTuckerData<T> truncated(Device<T>&, const HTuckerData<T>&, const Target&); \
   template HTuckerData<T> from_tucker(Device<T>&, const TuckerData<T>&, const Target&, const Tree&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

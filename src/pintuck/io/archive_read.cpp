@@ -225,5 +225,6 @@ Model<T> orthonormal_model(Device<T>& device, const Archive<T>& archive) {
   template Archive<T> read_archive(const std::string&, Device<T>&); \
   template Model<T> orthonormal_model(Device<T>&, const Archive<T>&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

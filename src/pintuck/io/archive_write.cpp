@@ -133,5 +133,6 @@ void write_archive(const OutputFile& output, Device<T>& device, const Archive<T>
   template void write_archive(const OutputFile&, Device<T>&, const Archive<T>&, const MaskReader&, \
                               const Modes&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

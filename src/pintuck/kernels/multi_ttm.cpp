@@ -181,5 +181,6 @@ double multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor
   template double multi_ttm(Device<T>&, const Tensor<T>&, const std::vector<Tensor<T>>&, \
                             const Tensor<T>&, TtmFlags);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

@@ -135,5 +135,6 @@ Tensor<T> contract(Device<T>& device, const Labelled<T>& a, const Labelled<T>& b
                          bool);                                                                  \
   template Tensor<T> contract(Device<T>&, const Labelled<T>&, const Labelled<T>&, const Modes&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

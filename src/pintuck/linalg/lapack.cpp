@@ -147,5 +147,6 @@ Decomposition left_singular_vectors(HostMatrix a) {
   template void replace_by_q(Index, Index, T*, Index);                                             \
   template void replace_by_r(Index, Index, T*, Index);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail::lapack

@@ -108,5 +108,6 @@ Tensor<T> nearest_orthonormal(Device<T>& device, const Tensor<T>& matrix) {
   template void orthonormalize(Device<T>&, std::vector<Tensor<T>>&);                           \
   template ThinQr<T> thin_qr(Device<T>&, const Tensor<T>&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

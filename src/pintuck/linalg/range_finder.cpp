@@ -134,5 +134,6 @@ std::vector<Basis<T>> find_ranges(Device<T>& device, const std::vector<RangeTask
   template std::vector<Basis<T>> find_ranges(Device<T>&, const std::vector<RangeTask<T>>&, \
                                              const RangeSettings&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

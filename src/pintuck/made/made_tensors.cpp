@@ -138,5 +138,6 @@ Expander<T> spot(Device<T>& device, const Extents& shape, std::uint64_t seed) {
   template Expander<T> pure_noise(Device<T>&, const Extents&, std::uint64_t);                   \
   template Expander<T> spot(Device<T>&, const Extents&, std::uint64_t);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

@@ -133,5 +133,6 @@ ExactBasis<T> exact_basis(Source<T>& source, const Modes& modes, const RankChoic
 #define PINTUCK_INSTANTIATE(T) \
   template ExactBasis<T> exact_basis(Source<T>&, const Modes&, const RankChoice&, Route);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

@@ -64,5 +64,6 @@ void check_representable(double norm, Index entries) {
   template double safe_norm(Device<T>&, const Tensor<T>&); \
   template void check_representable<T>(double, Index);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

@@ -39,6 +39,7 @@ std::vector<std::vector<double>> leverages(Device<T>& device, const std::vector<
   }
   device.multiply(products);
   std::vector<std::vector<double>> result;
+  result.reserve(samples.size());
   auto product = products.begin();
   for (int i = 0; i < count(samples); ++i) {
     result.push_back(bases[i].vectors.absent()
@@ -104,5 +105,6 @@ double IndexChances::preference(int mode, Index column) const {
   template std::vector<std::vector<double>> leverages(Device<T>&, const std::vector<Tensor<T>>&, \
                                                       const std::vector<Basis<T>>&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

@@ -74,5 +74,6 @@ Comparison compare(Source<T>& source, const Expander<T>& expand, Index stored) {
                                 const std::vector<Tensor<T>>&, const Tensor<T>&, bool); \
   template Comparison compare(Source<T>&, const Expander<T>&, Index);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

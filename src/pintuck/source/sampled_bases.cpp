@@ -223,5 +223,6 @@ std::optional<Index> requested_fibers(const Extents& shape, const Modes& modes,
   template std::vector<Basis<T>> sampled_bases(Source<T>&, const std::vector<SampleRequest>&, \
                                                const RangeSettings&, std::uint64_t);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

@@ -165,5 +165,6 @@ std::vector<Tensor<T>> kronecker_sketches(Source<T>& source, const Extents& widt
                                    RandomStream);                                         \
   template std::vector<Tensor<T>> kronecker_sketches(Source<T>&, const Extents&, std::uint64_t);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

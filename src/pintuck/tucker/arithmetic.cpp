@@ -107,5 +107,6 @@ TuckerData<T> truncated(Device<T>& device, const TuckerData<T>& t, const Target&
   template TuckerData<T> orthogonalized(Device<T>&, TuckerData<T>);                             \
   template TuckerData<T> truncated(Device<T>&, const TuckerData<T>&, const Target&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

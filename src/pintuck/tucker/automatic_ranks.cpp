@@ -141,5 +141,6 @@ TuckerData<T> repair(Source<T>& source, TuckerData<T> missed, const Options& opt
   template Attempt<T> sample_and_project(Source<T>&, const Extents&, const Options&); \
   template TuckerData<T> repair(Source<T>&, TuckerData<T>, const Options&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

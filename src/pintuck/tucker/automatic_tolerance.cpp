@@ -179,5 +179,6 @@ TuckerData<T> to_tolerance(Source<T>& source, double tolerance, const Extents& c
 #define PINTUCK_INSTANTIATE(T) \
   template TuckerData<T> to_tolerance(Source<T>&, double, const Extents&, const Options&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

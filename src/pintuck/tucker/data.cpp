@@ -86,5 +86,6 @@ TuckerData<T> compose(Device<T>& device, TuckerData<T> outer, const TuckerData<T
   template Tensor<T> explicit_factor(Device<T>&, const TuckerData<T>&, int); \
   template TuckerData<T> compose(Device<T>&, TuckerData<T>, const TuckerData<T>&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

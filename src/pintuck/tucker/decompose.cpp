@@ -127,5 +127,6 @@ std::vector<BufferShape> predict_workspace(const DeviceTraits& traits, const Ten
   template TuckerData<T> decompose_tucker(Source<T>&, const Target&, const Options&);        \
   template TuckerData<T> refine(Source<T>&, const TuckerData<T>&, int);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

@@ -28,5 +28,6 @@ TuckerData<T> hooi(Source<T>& source, TuckerData<T> result, int sweeps) {
 
 #define PINTUCK_INSTANTIATE(T) template TuckerData<T> hooi(Source<T>&, TuckerData<T>, int);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

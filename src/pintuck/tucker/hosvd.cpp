@@ -51,5 +51,6 @@ TuckerData<T> hosvd(Source<T>& source, const Choices& choices, Route route) {
   template void share(Source<T>&, TuckerData<T>&);                             \
   template TuckerData<T> hosvd(Source<T>&, const Choices&, Route);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

@@ -51,5 +51,6 @@ TuckerData<T> rhkron(Source<T>& source, const Extents& ranks, const Options& opt
                                                  const Options&);                            \
   template TuckerData<T> rhkron(Source<T>&, const Extents&, const Options&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

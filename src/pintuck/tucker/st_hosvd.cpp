@@ -75,5 +75,6 @@ TuckerData<T> truncate_to(Source<T>& source, TuckerData<T> wide, const Extents& 
   template TuckerData<T> st_hosvd(Source<T>&, const Choices&, Route, Modes, bool); \
   template TuckerData<T> truncate_to(Source<T>&, TuckerData<T>, const Extents&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

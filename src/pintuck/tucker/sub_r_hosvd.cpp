@@ -38,5 +38,6 @@ TuckerData<T> r_hosvd(Source<T>& source, const Extents& ranks, const Options& op
   template TuckerData<T> sub_r_hosvd(Source<T>&, const Extents&, const Options&); \
   template TuckerData<T> r_hosvd(Source<T>&, const Extents&, const Options&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

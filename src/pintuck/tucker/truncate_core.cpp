@@ -83,5 +83,6 @@ Truncation<T> truncate_core(Device<T>& device, const TuckerData<T>& wide, double
   template Truncation<T> truncate_core(Device<T>&, const TuckerData<T>&, double, const Extents&, \
                                        const Modes&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail

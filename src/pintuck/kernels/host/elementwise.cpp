@@ -189,5 +189,6 @@ void fix_signs(const Workers& workers, const Tensor<T>& matrix, const Tensor<T>&
   template void gaussian(const Workers&, const Tensor<T>&, RandomStream, Index, const Extents&); \
   template void fix_signs(const Workers&, const Tensor<T>&, const Tensor<T>&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail::host

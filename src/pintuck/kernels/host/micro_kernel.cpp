@@ -33,7 +33,7 @@ class RegisterTile {
   using S = Simd<T>;
   using Vector = typename S::Vector;
   static constexpr int prefetches =
-      (Vectors * vector_bytes + Prefetcher::line - 1) / Prefetcher::line;
+      (Index{Vectors} * vector_bytes + Prefetcher::line - 1) / Prefetcher::line;
 
  public:
   static double run(const SmallProduct<T>& product, Prefetcher& prefetcher) {
@@ -380,5 +380,6 @@ Index vector_lanes() {
   template double squared_norm(const T*, const LoopNest&, Prefetcher&); \
   template Index vector_lanes<T>();
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
 
 }  // namespace pintuck::detail::host
