@@ -71,7 +71,7 @@ double gemm_rate(Device<T>& device, Index size) {
   const Tensor<T> c = device.allocate("perf::c", {size, size});
   device.gaussian(a, {}, 0, a.strides);
   double best = 1e9;
-  for (int run = 0; run < 3; ++run) {
+  for (int run = 0; run < 2; ++run) {
     best = std::min(best, fenced_seconds(device, [&] { device.multiply({{a, a, c}}); }));
   }
   return 2 * static_cast<double>(size * size * size) / best;

@@ -1,6 +1,5 @@
 """Other implementations of the Tucker decomposition, timed on the benchmarks' own tensors."""
 
-import re
 import statistics
 import subprocess
 import time
@@ -140,8 +139,8 @@ def time_tuckermpi(
             check=True,
             capture_output=True,
         )
-        header, *rows = (data.parent / "runtime.csv").read_text().split()
-        total = re.split(",", header).index("Total")
+        header, *rows = (data.parent / "runtime.csv").read_text().splitlines()
+        total = header.split(",").index("Total")
         return (
             max(float(row.split(",")[total]) for row in rows),
             None,

@@ -32,9 +32,9 @@ void add_default(const Settings& settings, const Backend& backend) {
   const bool headline = first && std::is_same_v<T, double>;
   for (const Workload& w : headline_workloads(settings.tiny)) {
     if (!first && w.name == "C") continue;
-    add_kernels<T>(settings, backend, w);
+    if (headline || w.name == "A") add_kernels<T>(settings, backend, w);
     add_method<T>(settings, backend, w, trial_of(Method::automatic, first ? 11 : 3));
-    if (w.name != "A") add_method<T>(settings, backend, w, by_tolerance(false));
+    if (w.name == "B") add_method<T>(settings, backend, w, by_tolerance(false));
     if (headline) add_method<T>(settings, backend, w, trial_of(Method::st_hosvd, 3));
     add_reconstruction<T>(settings, backend, w);
     if (headline) add_method<T>(settings, backend, w.transposed(), trial_of(Method::automatic, 11));
@@ -58,7 +58,6 @@ void add_default(const Settings& settings, const Backend& backend) {
   const Workload large_tree = paper_workload(Workload::paper_htucker, 7);
   add_method<T>(settings, backend, large_tree, trial_of(Method::automatic, 9, true));
   add_method<T>(settings, backend, large_tree, trial_of(Method::sub_r_rtl, 3, true));
-  add_method<T>(settings, backend, large_tree, trial_of(Method::rtl, 1, true));
 }
 
 void add_paper(const Settings& settings) {
@@ -67,11 +66,8 @@ void add_paper(const Settings& settings) {
       for (const Method method : methods) {
         const bool seeded = method != Method::hosvd && method != Method::st_hosvd &&
                             method != Method::rtl && method != Method::ltr;
-        Trial trial = trial_of(method,
-                               seeded      ? 25
-                               : order < 7 ? 3
-                                           : 1,
-                               kind == Workload::paper_htucker);
+        const bool slow = order == 7 && (!seeded || method == Method::r_hosvd);
+        Trial trial = trial_of(method, slow ? 1 : seeded ? 25 : 3, kind == Workload::paper_htucker);
         trial.every_seed = true;
         if (method == Method::sub_r_hosvd) trial.options.samples = 5;
         add_method<double>(settings, settings.backends[0], paper_workload(kind, order), trial);

@@ -66,6 +66,8 @@ void use_everything(const Kokkos::View<double***, Exec>& view) {
 
 TEST(Tools, EveryKernelAllocationAndRegionIsLabelled) {
   const auto view = field(Dice(1).low_rank({50, 40, 45}, {4, 4, 4}));
+  // Kokkos 3.4 grows its own scratch memory without a label, but only once.
+  use_everything(view);
   const Listener listener;
   use_everything(view);
   for (const auto& labels :

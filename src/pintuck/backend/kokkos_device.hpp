@@ -202,9 +202,13 @@ class HostDevice final : public TeamDevice<T, Exec> {
     const bool by_rows = a.strides[0] != 1 || a.strides[1] < a.rows();
     launch<Kokkos::Static>("pintuck::gram", parts, [&](int part) {
       const Index first = a.columns() * part / parts;
-      lapack::add_gram(by_rows, a.rows(), a.columns() * (part + 1) / parts - first,
-                       RawAccess::address(a) + first * a.strides[1], a.strides[by_rows ? 0 : 1],
-                       RawAccess::address(sums) + part * sums.strides[2]);
+      const Index columns = a.columns() * (part + 1) / parts - first;
+      const T* from = RawAccess::address(a) + first * a.strides[1];
+      T* sum = RawAccess::address(sums) + part * sums.strides[2];
+      constexpr Index few_rows = 40;
+      if (!by_rows && a.rows() <= few_rows)
+        return host::add_small_gram(a.rows(), columns, from, a.strides[1], sum);
+      lapack::add_gram(by_rows, a.rows(), columns, from, a.strides[by_rows ? 0 : 1], sum);
     });
   }
   void orthonormalize(const Matrices& matrices) override {

@@ -39,7 +39,8 @@ template <class T>
 void ColumnFolder<T>::add_tile(const Tensor<T>& tile, const Modes& modes, const Modes& others) {
   std::optional<Tensor<T>> matrix = tile.as_matrix(modes, others);
   if (!matrix) {
-    const bool rows_first = contains(modes, tile.layout().front());
+    // Few rows are packed first, whatever that costs, since their kernel is much faster that way.
+    const bool rows_first = contains(modes, tile.layout().front()) || (!by_qr_ && rows_ <= 16);
     const Tensor<T> packed =
         device_.reuse(packed_, "pintuck::packed_tile", tile.extents,
                       rows_first ? concatenate(modes, others) : concatenate(others, modes));

@@ -24,6 +24,11 @@ double run_stage(const Workers& workers, const Stage<T>& stage);
 template <class T>
 void fix_signs(const Workers& workers, const Tensor<T>& matrix, const Tensor<T>& signs);
 
+/// sum += a a^T for a column-major a of few rows, where BLAS is slow. It runs on the calling
+/// thread.
+template <class T>
+void add_small_gram(Index rows, Index columns, const T* a, Index lead, T* sum);
+
 /// Traits for this processor's vector width.
 template <class T>
 DeviceTraits traits(int workers);
