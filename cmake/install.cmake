@@ -10,7 +10,8 @@ foreach(component IN LISTS pintuck_components)
 endforeach()
 
 install(DIRECTORY src/pintuck DESTINATION ${CMAKE_INSTALL_INCLUDEDIR} COMPONENT core
-  FILES_MATCHING PATTERN "*.hpp" PATTERN backend EXCLUDE PATTERN kernels EXCLUDE)
+  FILES_MATCHING PATTERN "*.hpp"
+  REGEX "/pintuck/(backend|kernels|linalg/batched.hpp|io/(hdf5|netcdf|host_block).hpp)$" EXCLUDE)
 
 configure_package_config_file(cmake/pintuckConfig.cmake.in pintuckConfig.cmake
   INSTALL_DESTINATION ${package_dir})

@@ -84,7 +84,7 @@ def time_pyttb(x: np.ndarray, ranks: Sequence[int]) -> Timing:
     order = gram_order(x.shape, ranks)
 
     def core() -> np.ndarray:
-        return pyttb.hosvd(tensor, 0, 0, order, sequential=True, ranks=list(ranks)).core.data
+        return pyttb.hosvd(tensor, 0, 0, order, sequential=True, ranks=list(ranks)).core.double()
 
     return timed(x, core, 1, f"hosvd, sequential, mode order {order}")
 

@@ -111,6 +111,7 @@ def plot_phases(rows: list[Row], figure: Figure) -> None:
         axes.bar(labels, seconds, bottom=done, label=phase)
         done = [a + b for a, b in zip(done, seconds, strict=True)]
     axes.set(xlabel="workload, ranks x threads", ylabel="seconds on rank 0")
+    axes.set_ylim(0, 1.1 * max(done))
     axes.legend(frameon=False)
 
 

@@ -77,7 +77,7 @@ def test_the_cpack_package_runs_and_links_elsewhere():
 
     build(CONSUMER, "user", f"-DCMAKE_PREFIX_PATH={prefix}")
     np.testing.assert_allclose(
-        np.array(call("user/archive").split(), float), [x[1, 2, 3]] * 2, 1e-3
+        np.array(call("user/archive").split()[-2:], float), [x[1, 2, 3]] * 2, 1e-3
     )
     call(prefix / "bin/pintuck", "verify", "b.h5", "x.npy")
     errors = subprocess.run(
