@@ -65,7 +65,7 @@ class RegisterTile {
 
  private:
   explicit RegisterTile(const SmallProduct<T>& product)
-      : p_(product), lanes_(static_cast<int>(product.v_size)) {}
+      : p_(product), lanes_(static_cast<int>(product.v_size % S::lanes)) {}
 
   Index offset(int i) const {
     return i < Vectors - 1 || Kind != plain || i == 0 ? i * S::lanes : p_.v_size - S::lanes;
