@@ -165,6 +165,7 @@ class Compression {
 }  // namespace
 
 void compress(Context& context, const Arguments& arguments) {
+  // Wrong usage is reported before any fault of the input.
   if (arguments.parameter_file.empty()) {
     target_of(arguments);
     if (arguments.output.empty()) detail::reject("give the archive to write with -o");

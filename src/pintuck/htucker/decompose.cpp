@@ -149,9 +149,7 @@ HTuckerData<T> decompose_htucker(Source<T>& source, const Target& target, const 
   result.report.method = options.method;
   result.report.passes = source.passes();
   result.report.ranks_lowered = !target.tolerance && any_lowered(target.ranks, result.ranks());
-  source.device().fence();
-  result.publish_error();
-  check_tolerance(result, target, result.ranks(), std::numeric_limits<T>::epsilon());
+  conclude(source.device(), result, target);
   return result;
 }
 

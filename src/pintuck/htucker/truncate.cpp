@@ -126,10 +126,7 @@ HTuckerData<T> truncated(Device<T>& device, const HTuckerData<T>& t, const Targe
   }
   result.fit = before.after_change(loss).moved_by(rounding);
   result.report.ranks_lowered = !target.tolerance && any_lowered(target.ranks, result.ranks());
-  device.fence();
-  result.publish_error();
-  check_tolerance(result, target, result.ranks(), std::numeric_limits<T>::epsilon(),
-                  t.fit.reported());
+  conclude(device, result, target, t.fit.reported());
   return result;
 }
 
@@ -162,10 +159,7 @@ HTuckerData<T> from_tucker(Device<T>& device, const TuckerData<T>& t, const Targ
   result.shape = t.shape;
   result.report.input_norm = t.report.input_norm;
   result.report.passes = t.report.passes;
-  device.fence();
-  result.publish_error();
-  check_tolerance(result, target, result.ranks(), std::numeric_limits<T>::epsilon(),
-                  t.fit.reported());
+  conclude(device, result, target, t.fit.reported());
   return result;
 }
 

@@ -47,7 +47,15 @@ auto aim_at(Source<T>& source, double tolerance, const Attempt& attempt) {
 void check_tolerance(Approximation& result, const Target& target, const Extents& ranks,
                      double epsilon, double earlier_error = 0);
 
-/// The last step of every decomposition.
+/// Waits for the result, reports its error, and checks that against the target.
+template <class T, class Result>
+void conclude(Device<T>& device, Result& result, const Target& target, double earlier_error = 0) {
+  device.fence();
+  result.publish_error();
+  check_tolerance(result, target, result.ranks(), std::numeric_limits<T>::epsilon(), earlier_error);
+}
+
+/// Measures the residual where the tolerance or the caller needs it.
 template <class T, class Result>
 void certify(Source<T>& source, Result& result, const Target& target, const Options& options) {
   if (target.tolerance) meets(source, result, *target.tolerance);

@@ -95,7 +95,7 @@ Tensor<T> left_vectors(Source<T>& source, const Modes& modes, const Folded& righ
   Tensor<T> left = device.allocate("pintuck::basis", {source.rows(modes), rank});
   const Tensor<T> weights = device.to_device("pintuck::right_vectors", scaled);
   const Tensor<T> found = left.slice(1, 0, spanned);
-  const bool one_block = source.peers().size() == 1 && !source.traits().gather_is_a_pass;
+  const bool one_block = source.is_one_block();
   if (!one_block) device.fill(found, 0);
   source.sweep([&](const Box& box, const Tensor<T>& block) {
     contract<T>(device, {block, all_modes(order)},

@@ -36,7 +36,7 @@ void ReducedSource<T>::compute(const Box& box, const Tensor<T>& panel) {
     region.offsets[k] = 0;
     region.extents[k] = parent_.shape()[k];
   }
-  const bool one_block = this->peers().size() == 1 && !parent_.traits().gather_is_a_pass;
+  const bool one_block = parent_.is_one_block();
   if (!one_block) device.fill(panel, 0);
   parent_.sweep(region, {}, [&](const Box& part, const Tensor<T>& block) {
     Box target = part.relative_to(region.offsets);

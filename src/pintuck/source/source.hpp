@@ -48,6 +48,8 @@ class Source {
   Index rows(const Modes& modes) const { return product(select(shape(), modes)); }
   Index columns(const Modes& modes) const { return size() / rows(modes); }
   int passes() const;
+  /// Whether a sweep visits its whole region at once, so that nothing needs adding up.
+  bool is_one_block() const { return peers_.size() == 1 && !traits_.gather_is_a_pass; }
 
   /// Visits blocks that cover `region` and span it in the modes `whole`, each on one rank only.
   void sweep(const Box& region, const Modes& whole, const Visitor& visit);

@@ -93,10 +93,7 @@ TuckerData<T> truncated(Device<T>& device, const TuckerData<T>& t, const Target&
   result.report.input_norm = t.report.input_norm;
   result.fit = t.fit.after_projection(loss).moved_by(rounding);
   result.report.ranks_lowered = !target.tolerance && any_lowered(target.ranks, result.ranks());
-  device.fence();
-  result.publish_error();
-  check_tolerance(result, target, result.ranks(), std::numeric_limits<T>::epsilon(),
-                  t.fit.reported());
+  conclude(device, result, target, t.fit.reported());
   return result;
 }
 

@@ -83,9 +83,7 @@ TuckerData<T> decompose_tucker(Source<T>& source, const Target& target, const Op
   result.report.method = options.method;
   result.report.passes = source.passes();
   result.report.ranks_lowered = !target.tolerance && any_lowered(target.ranks, ranks);
-  source.device().fence();
-  result.publish_error();
-  check_tolerance(result, target, result.ranks(), std::numeric_limits<T>::epsilon());
+  conclude(source.device(), result, target);
   return result;
 }
 
