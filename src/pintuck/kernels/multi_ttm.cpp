@@ -69,7 +69,7 @@ class Pipeline {
     Modes contracted;
     for (int pass = 0; pass <= last; ++pass) contracted = concatenate(contracted, groups_[pass]);
     const Index wanted = std::max<Index>(device_.traits().slab_bytes / Index{sizeof(T)}, 1);
-    const Index shortest_run = std::min<Index>(wanted / 64, 4096 / Index{sizeof(T)});
+    const Index shortest_run = std::min<Index>(wanted / 16, 4096 / Index{sizeof(T)});
     Extents slab = middle;
     const auto cut = [&](const Modes& modes, Index entries) {
       for (auto k = layout_.rbegin(); k != layout_.rend() && product(slab) > entries; ++k) {
@@ -111,7 +111,9 @@ class Pipeline {
     const int mode = stage.plan.steps[0];
     const Index chunks = ceil_div(stage.in.extents[mode], stage.plan.in_tile[mode]);
     const bool unbalanced = tiles < 4 * Index{traits.workers} && tiles % traits.workers != 0;
-    stage.parts = unbalanced && chunks >= 8 ? std::min<Index>({chunks, traits.workers, 64}) : 1;
+    stage.parts = unbalanced && chunks >= fewest_chunks_to_share
+                      ? std::min<Index>({chunks, traits.workers, 64})
+                      : 1;
     if (stage.parts == 1) return norm_.add(device_.run_stage(stage));
 
     const Tensor<T> out = stage.out;

@@ -33,15 +33,24 @@ Index run_length(const Extents& tile, const Extents& strides, const Modes& layou
   return run;
 }
 
+/// What a tile aims at if it has the choice. On the host, it then shares the second-level cache
+/// with the next tile, which is being prefetched.
+Index preferred_entries(const TtmShape& shape, const DeviceTraits& traits) {
+  return tile_capacity(shape, traits) / (traits.team_kernels ? 1 : 4);
+}
+
 /// How much of a single contracted mode a tile takes: few rows when they lie far apart, so that
-/// each is a long run, and no more than keeps its part of the matrix in the cache.
-Index chunk_length(const TtmShape& shape, const DeviceTraits& traits, Index extent) {
+/// each is a long run, but enough to pay for adding to the result, and no more than keeps its part
+/// of the matrix in the cache.
+Index chunk_length(const TtmShape& shape, const DeviceTraits& traits) {
+  const int k = shape.modes[0];
   const Index capacity = tile_capacity(shape, traits);
-  const Index stride = std::max<Index>(std::abs(shape.strides[shape.modes[0]]), 1);
-  const Index fewest = std::min<Index>(32, capacity / 4);
+  const Index stride = std::max<Index>(std::abs(shape.strides[k]), 1);
+  const Index fewest = std::min<Index>(shape.small[k] > 32 ? 128 : 32, capacity / 4);
   const Index most = traits.team_kernels ? 64 : 512;
-  const Index limit = std::max<Index>(1, std::min(std::max(capacity / stride, fewest), most));
-  return ceil_div(extent, ceil_div(extent, std::min(limit, capacity)));
+  const Index limit =
+      std::clamp<Index>(std::max(preferred_entries(shape, traits) / stride, fewest), 1, most);
+  return ceil_div(shape.large[k], ceil_div(shape.large[k], limit));
 }
 
 struct Tiles {
@@ -52,22 +61,37 @@ struct Tiles {
 Tiles choose_tiles(const TtmShape& shape, const DeviceTraits& traits, const Modes& layout) {
   Tiles tiles{shape.large, shape.small};
   const Index capacity = tile_capacity(shape, traits);
+  bool shares_chunks = false;
   if (shape.modes.size() == 1) {
     const int k = shape.modes[0];
-    tiles.large[k] = chunk_length(shape, traits, shape.large[k]);
+    tiles.large[k] = chunk_length(shape, traits);
     const Index most = std::min<Index>(traits.team_kernels ? 64 : 256, capacity);
     tiles.small[k] = ceil_div(shape.small[k], ceil_div(shape.small[k], most));
+    shares_chunks = ceil_div(shape.large[k], tiles.large[k]) >=
+                    std::max(fewest_chunks_to_share, Index{traits.workers});
   }
   Extents bound = shape.large;
   for (const int k : shape.modes) bound[k] = std::max(tiles.large[k], tiles.small[k]);
+  const auto tile_of = [&](Index entries) {
+    Extents tile = tile_extents(bound, layout, entries, shape.modes);
+    for (const int k : shape.modes) tile[k] = tiles.large[k];
+    return tile;
+  };
+  // Runs shorter than a page stream badly, which costs more than leaving the cache.
+  const Index wanted_run =
+      std::min(4096 / shape.scalar_bytes, run_length(tile_of(capacity), shape.strides, layout));
+  Index entries = preferred_entries(shape, traits);
+  while (run_length(tile_of(entries), shape.strides, layout) < wanted_run * 3 / 4 &&
+         entries < capacity)
+    entries = std::min(2 * entries, capacity);
   // A small tensor gets smaller tiles, so that every worker has an equal number of them.
-  const Index rounds = ceil_div(product(bound), capacity * traits.workers);
-  const Index share = ceil_div(product(bound), (rounds > 4 ? 1 : 4) * rounds * traits.workers);
-  const Extents tile = tile_extents(
-      bound, layout, std::min(capacity, rounds > 4 ? capacity : std::max<Index>(share, 4096)),
-      shape.modes);
-  for (const int k : complement(shape.modes, count(layout)))
-    tiles.large[k] = tiles.small[k] = tile[k];
+  const Index rounds = ceil_div(product(bound), entries * traits.workers);
+  if (rounds <= 4 && !shares_chunks) {
+    const Index share = ceil_div(product(bound), 4 * rounds * traits.workers);
+    entries = std::min(entries, std::max<Index>(share, 4096));
+  }
+  tiles.large = tile_of(entries);
+  for (const int k : complement(shape.modes, count(layout))) tiles.small[k] = tiles.large[k];
   return tiles;
 }
 

@@ -15,6 +15,9 @@ struct TtmShape {
   Index scalar_bytes = 8;
 };
 
+/// With this many chunks of the contracted mode, workers can share that mode instead of the others.
+inline constexpr Index fewest_chunks_to_share = 8;
+
 /// The order that takes `modes` from the extents `large` to `small` in the fewest flops.
 Modes cheapest_order(const Extents& large, const Extents& small, Modes modes);
 double ttm_flops(Extents large, const Extents& small, const Modes& order);

@@ -55,8 +55,13 @@ class RegisterTile {
         prefetch(std::exchange(ahead, ahead + Prefetcher::line));
       }
       Vector squares{};
-      for (const Index end = item + span.items; item < end; ++item) {
-        tile.compute(item, ahead, std::min(pace, Prefetcher::line), squares);
+      const Index end = item + span.items;
+      // Where arithmetic dominates, fewer prefetches leave more room for it.
+      if (prefetches > 2 && Columns >= 5 && pace * prefetches <= Prefetcher::line) {
+        for (; item < end; ++item) tile.compute<1>(item, ahead, pace * prefetches, squares);
+      }
+      for (; item < end; ++item) {
+        tile.compute<prefetches>(item, ahead, std::min(pace, Prefetcher::line), squares);
       }
       for (int lane = 0; Kind == with_norm && lane < S::lanes; ++lane) norm += squares[lane];
     }
@@ -74,6 +79,7 @@ class RegisterTile {
     return Kind == partial ? lanes_.load(from) : S::load(from + offset(i));
   }
 
+  template <int Prefetches>
   [[gnu::always_inline]] void compute(Index item, std::uintptr_t& ahead, Index pace,
                                       Vector& norm) const {
     const T* a = p_.a + item * p_.a_batch;
@@ -84,9 +90,8 @@ class RegisterTile {
       Vector column[Vectors];
       PINTUCK_UNROLL
       for (int i = 0; i < Vectors; ++i) {
-        column[i] = load(a, i);
-        S::hold_in_register(column[i]);
-        if (i < prefetches) prefetch(std::exchange(ahead, ahead + pace));
+        column[i] = S::held_in_register(load(a, i));
+        if (i < Prefetches) prefetch(std::exchange(ahead, ahead + pace));
         if (Kind == with_norm) squares[i] += column[i] * column[i];
       }
       PINTUCK_UNROLL
@@ -259,7 +264,7 @@ double run_columns(const SmallProduct<T>& p, Prefetcher& prefetcher) {
 template <class T>
 double run_strip(const SmallProduct<T>& p, Prefetcher& prefetcher) {
   using S = Simd<T>;
-  if (p.j_size < 16 || p.k_size < 16 || p.v_size < S::lanes) return run_columns(p, prefetcher);
+  if (p.j_size <= 32 || p.k_size < 16 || p.v_size < S::lanes) return run_columns(p, prefetcher);
   alignas(64) std::array<T, 16384 / sizeof(T)> packed;
   const Index lead = ceil_div(p.v_size, S::lanes) * S::lanes;
   const Index depth = ceil_div(p.k_size, ceil_div(p.k_size, count(packed) / lead));
@@ -289,6 +294,30 @@ double run_strip(const SmallProduct<T>& p, Prefetcher& prefetcher) {
   return norm;
 }
 
+/// A single row would use one lane of each vector, so here the vectors run along the sum.
+template <class T>
+void run_dots(const SmallProduct<T>& p, Prefetcher& prefetcher) {
+  using S = Simd<T>;
+  for (Index item = 0; item < p.batch; ++item) {
+    const T* a = p.a + item * p.a_batch;
+    for (Index j = 0; j < p.j_size; ++j) {
+      const T* b = p.b + item * p.b_batch + j * p.b_j;
+      prefetcher.burst(3 * p.k_size / S::lanes);
+      std::array<typename S::Vector, 2> sums{};
+      Index k = 0;
+      for (; k + 2 * S::lanes <= p.k_size; k += 2 * S::lanes) {
+        sums[0] += S::load(a + k) * S::load(b + k);
+        sums[1] += S::load(a + k + S::lanes) * S::load(b + k + S::lanes);
+      }
+      T sum = 0;
+      for (int lane = 0; lane < S::lanes; ++lane) sum += sums[0][lane] + sums[1][lane];
+      for (; k < p.k_size; ++k) sum += a[k] * b[k];
+      T& to = p.c[item * p.c_batch + j * p.c_j];
+      to = p.accumulate ? to + sum : sum;
+    }
+  }
+}
+
 /// The height whose register tiles have enough sums in flight and need the fewest loads.
 constexpr int vectors_for(Index columns, bool want_norm) {
   if (vector_registers == 32) return most_vectors;
@@ -300,6 +329,11 @@ constexpr int vectors_for(Index columns, bool want_norm) {
 template <class T>
 double multiply(const SmallProduct<T>& product, Prefetcher& prefetcher) {
   constexpr Index lanes = Simd<T>::lanes;
+  if (product.v_size == 1 && product.a_k == 1 && product.b_k == 1 && product.k_size >= 16 * lanes &&
+      !product.want_norm) {
+    run_dots(product, prefetcher);
+    return 0;
+  }
   const Index height = vectors_for(product.j_size, product.want_norm) * lanes;
   if (product.v_size <= height) return run_strip(product, prefetcher);
   // The last two strips share their vectors evenly, since a narrow strip wastes loads.

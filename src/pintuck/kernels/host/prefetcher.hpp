@@ -74,7 +74,8 @@ class Prefetcher {
     left_ = tile_.extent[0] * tile_.x_stride[0] * scalar_bytes_;
   }
 
-  std::uintptr_t at_ = 0;
+  // An idle kernel still prefetches, and an unmapped address would cost it a page walk each time.
+  std::uintptr_t at_ = reinterpret_cast<std::uintptr_t>(this);
   Index left_ = 0;
   Index work_ = 0;
   float bytes_per_work_ = 0;

@@ -39,11 +39,13 @@ struct Simd {
   }
   static void store(T* to, Vector v) { std::memcpy(to, &v, sizeof v); }
 
-  /// Keeps GCC from loading a vector again for each of its uses.
-  static void hold_in_register([[maybe_unused]] Vector& v) {
+  /// Keeps GCC from loading a vector again for each of its uses. It is taken by value: on an
+  /// array's element, the constraint would make GCC store the array too.
+  static Vector held_in_register(Vector v) {
 #if defined(__x86_64__)
     asm("" : "+v"(v));
 #endif
+    return v;
   }
 
   /// Stores fewer than all lanes. AVX2 has a masked store, but it takes 20 cycles on AMD.
