@@ -46,6 +46,12 @@ TYPED_TEST(Kernels, GaussianDrawsAreNormalAndIndependentOfLayoutAndKernel) {
   const auto other = team.put(Array(draws.shape), {1, 0}, 1);
   team.device().gaussian(other, {7, 1, 1}, 0, {1, 401});
   EXPECT_LE(distance(draws, team.get(other)), 10 * bench.epsilon);
+  const auto across = bench.put(Array(draws.shape), {1, 0}, 1);
+  bench.device().gaussian(across, {7, 1, 1}, 0, {1, 401});
+  EXPECT_LE(distance(draws, bench.get(across)), 10 * bench.epsilon);
+  const auto columns = bench.put(Array(draws.shape), {0, 1}, 1);
+  bench.device().gaussian(columns, {7, 1, 1}, 0, {1, 401});
+  EXPECT_LE(distance(draws, bench.get(columns)), 10 * bench.epsilon);
 
   const auto n = static_cast<double>(draws.values.size());
   EXPECT_LT(std::abs(std::inner_product(draws.values.begin() + 1, draws.values.end(),
@@ -88,6 +94,37 @@ TYPED_TEST(Kernels, MultiTtmMatchesNaiveLoops) {
     EXPECT_LE(distance(combined(1, expected, accumulate ? 1 : 0, before), bench.get(out)),
               300 * bench.epsilon);
     EXPECT_NEAR(std::sqrt(squared_norm), norm(x), 50 * bench.epsilon * norm(x));
+  }
+}
+
+TYPED_TEST(Kernels, TtmToOneRowSumsLongFibers) {
+  for (const Index length : {63, 64, 257, 512, 1031, 9000}) {
+    SCOPED_TRACE(length);
+    Dice dice(length);
+    const Bench<TypeParam> bench;
+    const Array x = bench.rounded(dice.gaussian({length, 7, 2}));
+    const Array row = bench.rounded(dice.gaussian({1, length}));
+    const auto out = detail::ttm(bench.device(), bench.put(x, {0, 1, 2}, 1), 0, bench.put(row));
+    EXPECT_LE(distance(ttm(x, 0, row), bench.get(out)), 50 * bench.epsilon);
+  }
+}
+
+TYPED_TEST(Kernels, SignsMakeTheLargestEntryOfEachColumnPositive) {
+  for (int trial = 0; trial < 36; ++trial) {
+    SCOPED_TRACE(trial);
+    Dice dice(trial);
+    const Bench<TypeParam> bench(tuning_for(trial));
+    const Index rows = dice.between(1, trial < 18 ? 40 : 40000);
+    const Array a = bench.rounded(dice.gaussian({rows, dice.between(1, 3)}));
+    const Array signs({a.shape[1]}, [&](const Extents& j) {
+      const auto column = a.values.begin() + j[0] * rows;
+      const auto [low, high] = std::minmax_element(column, column + rows);
+      return -*low > *high ? -1.0 : 1.0;
+    });
+    const Array expected(a.shape, [&](const Extents& i) { return a.at(i) * signs.at({i[1]}); });
+    const auto x = bench.put(a);
+    EXPECT_EQ(bench.get(bench.device().fix_signs(x)).values, signs.values);
+    EXPECT_EQ(bench.get(x).values, expected.values);
   }
 }
 

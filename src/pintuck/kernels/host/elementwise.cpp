@@ -1,3 +1,4 @@
+#include <array>
 #include <cmath>
 
 #include "pintuck/core/compensated_sum.hpp"
@@ -84,6 +85,34 @@ void transform(const Workers& workers, const char* label, const Tensor<T>& x, co
   });
 }
 
+/// Writes the draws first, first + step, ... of a stream, in batches that the compiler vectorises.
+template <class T>
+void draw_gaussians(RandomStream stream, Index first, Index step, Index draws, T* to,
+                    Index to_step) {
+  constexpr Index batch = 64;
+  std::array<RandomBits, batch + 1> bits;
+  std::array<double, batch + 1> squares;
+  std::array<GaussianPair, batch + 1> points;
+  // Consecutive draws share their pairs.
+  const Index per_pair = step == 1 ? 2 : 1;
+  for (Index done = 0; done < draws; done += per_pair * batch) {
+    const Index n = std::min(per_pair * batch, draws - done);
+    const Index start = first + done * step;
+    const Index pairs = step == 1 ? (start % 2 + n + 1) / 2 : n;
+    for (Index i = 0; i < pairs; ++i) {
+      bits[i] = random_bits(stream, static_cast<std::uint64_t>(start + i * per_pair * step) / 2);
+    }
+    for (Index i = 0; i < pairs; ++i) squares[i] = squared_radius(bits[i].first);
+    for (Index i = 0; i < pairs; ++i)
+      points[i] = point_on_circle(std::sqrt(squares[i]), bits[i].second);
+    for (Index i = 0; i < n; ++i) {
+      const GaussianPair& point = points[step == 1 ? (start % 2 + i) / 2 : i];
+      to[(done + i) * to_step] =
+          static_cast<T>((start + i * step) % 2 == 0 ? point.even : point.odd);
+    }
+  }
+}
+
 }  // namespace
 
 template <class T>
@@ -148,46 +177,19 @@ void gaussian(const Workers& workers, const Tensor<T>& x, RandomStream stream, I
               const Extents& counter_strides) {
   LoopNest nest = make_loop_nest(x.extents, counter_strides, x.strides);
   for_each_patch(workers, "pintuck::gaussian", nest, 1024, [&](int /*worker*/, const Patch& patch) {
-    Index known_pair = -1;
-    GaussianPair draws{};
     for (Index j = 0; j < patch.height; ++j) {
-      T* to = RawAccess::address(x) + patch.y + j * nest.y_stride[1];
-      for (Index i = 0; i < patch.length; ++i) {
-        const Index counter = first + patch.x + i * nest.x_stride[0] + j * nest.x_stride[1];
-        if (counter / 2 != known_pair) draws = gaussian_pair(stream, known_pair = counter / 2);
-        to[i * nest.y_stride[0]] = static_cast<T>(counter % 2 == 0 ? draws.even : draws.odd);
-      }
+      draw_gaussians(stream, first + patch.x + j * nest.x_stride[1], nest.x_stride[0], patch.length,
+                     RawAccess::address(x) + patch.y + j * nest.y_stride[1], nest.y_stride[0]);
     }
   });
 }
 
-template <class T>
-void fix_signs(const Workers& workers, const Tensor<T>& matrix, const Tensor<T>& signs) {
-  const Index rows = matrix.rows();
-  workers.split("pintuck::fix_signs", matrix.columns(), memory_grain / rows,
-                [&](int /*worker*/, Index begin, Index end) {
-                  for (Index j = begin; j < end; ++j) {
-                    T* column = RawAccess::address(matrix) + j * matrix.strides[1];
-                    T highest = 0;
-                    T lowest = 0;
-                    for (Index i = 0; i < rows; ++i) {
-                      highest = std::max(highest, column[i]);
-                      lowest = std::min(lowest, column[i]);
-                    }
-                    const bool flip = -lowest > highest;
-                    RawAccess::address(signs)[j] = flip ? T{-1} : T{1};
-                    for (Index i = 0; flip && i < rows; ++i) column[i] = -column[i];
-                  }
-                });
-}
-
-#define PINTUCK_INSTANTIATE(T)                                                                   \
-  template void fill(const Workers&, const Tensor<T>&, T);                                       \
-  template void combine(const Workers&, Combine, T, const Tensor<T>&, const Tensor<T>&);         \
-  template double squared_norm(const Workers&, const Tensor<T>&);                                \
-  template Comparison compare(const Workers&, const Tensor<T>&, const Tensor<T>&);               \
-  template void gaussian(const Workers&, const Tensor<T>&, RandomStream, Index, const Extents&); \
-  template void fix_signs(const Workers&, const Tensor<T>&, const Tensor<T>&);
+#define PINTUCK_INSTANTIATE(T)                                                           \
+  template void fill(const Workers&, const Tensor<T>&, T);                               \
+  template void combine(const Workers&, Combine, T, const Tensor<T>&, const Tensor<T>&); \
+  template double squared_norm(const Workers&, const Tensor<T>&);                        \
+  template Comparison compare(const Workers&, const Tensor<T>&, const Tensor<T>&);       \
+  template void gaussian(const Workers&, const Tensor<T>&, RandomStream, Index, const Extents&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
 
