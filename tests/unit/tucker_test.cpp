@@ -136,6 +136,19 @@ TEST(TuckerRequests, RanksAreLoweredAndModesCanStayWhole) {
   EXPECT_FALSE(t.report.ranks_lowered);
 }
 
+TEST(TuckerRequests, ARankAboveTheProductOfTheOthersIsKeptAndCostsNoAccuracy) {
+  const Bench<double> bench;
+  for (const Extents& shape : {Extents{70, 20000, 1}, Extents{70, 40, 30}}) {
+    const Extents useful{4, shape[2] == 1 ? 4 : 2, shape[2] == 1 ? 1 : 2};
+    const Extents asked{30, useful[1], useful[2]};
+    const Array x = Dice(1).low_rank(shape, useful, 0.01);
+    const auto t = bench.tucker(x, Ranks(asked));
+    EXPECT_EQ(t.ranks(), asked);
+    EXPECT_EQ(t.report.passes, 1);
+    EXPECT_LE(bench.checked_error(x, t), 0.0105);
+  }
+}
+
 TEST(TuckerRequests, BadArgumentsAreNamed) {
   const Bench<double> bench;
   const Array x({4, 5, 6});

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "pintuck/core/compensated_sum.hpp"
+#include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/kernels/sample.hpp"
 #include "pintuck/linalg/column_folder.hpp"
 #include "pintuck/linalg/contract.hpp"
@@ -98,6 +99,11 @@ Tensor<T> left_vectors(Source<T>& source, const Modes& modes, const Folded& righ
   const bool one_block = source.is_one_block();
   if (!one_block) device.fill(found, 0);
   source.sweep([&](const Box& box, const Tensor<T>& block) {
+    if (const auto matrix = block.as_matrix(modes, others); matrix && one_block) {
+      // BLAS is slow on so tall a product.
+      multi_ttm(device, *matrix, {{}, weights.transposed()}, found);
+      return;
+    }
     contract<T>(device, {block, all_modes(order)},
                 {rows_in(weights, source.shape(), others, box), concatenate(others, {order})},
                 {rows_in(found, source.shape(), modes, box), concatenate(modes, {order})},

@@ -85,6 +85,34 @@ void reduce_deferred(Source<T>& source, TuckerData<T>& result, int mode, Index r
   share(source, result);
 }
 
+/// A mode of the core holds no more directions than the other modes have entries, so projecting on
+/// many more vectors only costs time. Cuts such a basis short.
+template <class T>
+std::vector<Basis<T>> useful_parts(std::vector<Basis<T>> bases, const Extents& ranks,
+                                   Index oversample) {
+  for (int k = 0; k < count(bases); ++k) {
+    const Index useful = product(ranks) / ranks[k] + std::max<Index>(oversample, 5);
+    Tensor<T>& vectors = bases[k].vectors;
+    if (!vectors.absent() && 2 * useful <= vectors.columns()) vectors = vectors.slice(1, 0, useful);
+  }
+  return bases;
+}
+
+/// Gives the result the whole bases, with zeros in the core for the vectors that were not used.
+template <class T>
+void pad_to(Device<T>& device, TuckerData<T>& result, const std::vector<Basis<T>>& bases) {
+  const Tensor<T> used = result.core;
+  Extents ranks = used.extents;
+  for (int k = 0; k < count(bases); ++k) {
+    if (bases[k].vectors.absent()) continue;
+    result.factors[k] = bases[k].vectors;
+    ranks[k] = bases[k].vectors.columns();
+  }
+  if (ranks == used.extents) return;
+  result.core = device.zeros("pintuck::core", ranks, used.layout());
+  device.copy(used, result.core.block(Box::whole(used.extents)));
+}
+
 }  // namespace
 
 template <class T>
@@ -112,9 +140,11 @@ Attempt<T> sample_and_project(Source<T>& source, const Extents& ranks, const Opt
       sampled_bases(source, requests, default_settings(options), options.seed);
   for (int i = 0; i < count(requests); ++i) bases[requests[i].node] = std::move(found[i]);
 
-  Attempt<T> attempt{project_on(source, bases), false};
-  attempt.missed = !as_predicted(attempt.result, bases);
+  const std::vector<Basis<T>> used = useful_parts(bases, ranks, options.oversample);
+  Attempt<T> attempt{project_on(source, used), false};
+  attempt.missed = !as_predicted(attempt.result, used);
   if (deferred >= 0) reduce_deferred(source, attempt.result, deferred, ranks[deferred], options);
+  pad_to(source.device(), attempt.result, bases);
   return attempt;
 }
 
