@@ -12,10 +12,18 @@ template <class T>
 class Tolerances : public testing::Test {};
 TYPED_TEST_SUITE(Tolerances, Scalars, );
 
+double real(Index i) { return static_cast<double>(i); }
+
+Array front(double speed) {
+  return {
+      {150, 4, 3, 40}, [&](const Extents& i) {
+        return std::exp(-std::pow(real(i[0]) - speed * real(i[3]) - 0.3 * real(i[1] + i[2]), 2));
+      }};
+}
+
 std::map<std::string, Array> hard_tensors() {
   Dice dice(1);
   const Extents shape{16, 15, 14, 17};
-  const auto real = [](Index i) { return static_cast<double>(i); };
   const Array smooth(
       shape, [&](const Extents& i) { return 1 / real(1 + i[0] + 2 * i[1] + i[2] + 3 * i[3]); });
   return {{"smooth", smooth},
@@ -23,11 +31,7 @@ std::map<std::string, Array> hard_tensors() {
                               [](const Extents& i) {
                                 return i == Extents{3, 9, 1, 16} ? 5 : 0;
                               })},
-          {"front", Array({150, 4, 3, 40},
-                          [&](const Extents& i) {
-                            return std::exp(-std::pow(
-                                real(i[0]) - 3.5 * real(i[3]) - 0.3 * real(i[1] + i[2]), 2));
-                          })},
+          {"front", front(3.5)},
           {"noise", dice.gaussian(shape)},
           {"mixed sizes", Array(shape, [&](const Extents& i) {
              return smooth.at(i) * (1 + 0.01 * dice.normal()) * (i[2] == 5 ? 1e6 : 1e-6);
@@ -64,6 +68,18 @@ TYPED_TEST(Tolerances, HoldOnHardTensors) {
         const auto t = bench.htucker(x, Tolerance{tolerance}, with_method(method, ++seed));
         EXPECT_LE(decompressed_error(bench, x, t), tolerance);
       }
+    }
+  }
+}
+
+// Here the error is all rounding, most of it the bases' distance from orthonormality.
+TEST(TolerancesInFloat, AreMetNearThePrecisionAtHighRank) {
+  const Bench<float> bench;
+  for (const double speed : {3.1, 3.4}) {
+    const Array x = front(speed);
+    for (const Method method : {Method::automatic, Method::ltr}) {
+      const auto t = bench.htucker(x, Tolerance{9e-7}, with_method(method));
+      EXPECT_LE(decompressed_error(bench, x, t), 9e-7);
     }
   }
 }

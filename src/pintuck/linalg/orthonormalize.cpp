@@ -41,6 +41,30 @@ bool orthonormalize_by_products(Device<T>& device, Tensor<T>& a) {
   return false;
 }
 
+/// Makes a nearly orthonormal matrix orthonormal to rounding. Returns false if it is too far off.
+template <class T>
+bool polish(Device<T>& device, Tensor<T>& matrix) {
+  constexpr double epsilon = std::numeric_limits<T>::epsilon();
+  const Index n = matrix.columns();
+  ColumnFolder<T> folder(device, n, false);
+  folder.add(matrix, {1});
+  const HostMatrix gram = folder.finish();
+  // One Newton-Schulz step, (3 I - G) / 2, squares the distance from orthonormality.
+  HostMatrix step = HostMatrix::identity(n);
+  double worst = 0;
+  for (Index j = 0; j < n; ++j) {
+    for (Index i = 0; i <= j; ++i) {
+      const double excess = gram(i, j) - step(i, j);
+      worst = std::max(worst, std::abs(excess));
+      step(j, i) = step(i, j) -= excess / 2;
+    }
+  }
+  if (worst <= 3 * epsilon) return true;
+  if (!(worst * worst * static_cast<double>(n) <= epsilon)) return false;
+  matrix = ttm(device, matrix, 1, device.to_device("pintuck::rotation", step));
+  return true;
+}
+
 }  // namespace
 
 template <class T>
@@ -65,26 +89,9 @@ ThinQr<T> thin_qr(Device<T>& device, const Tensor<T>& matrix) {
 template <class T>
 Tensor<T> left_singular_vectors(Device<T>& device, Tensor<T> matrix,
                                 const std::vector<double>& lengths) {
-  constexpr double epsilon = std::numeric_limits<T>::epsilon();
+  if (polish(device, matrix)) return matrix;
   const Index n = matrix.columns();
-  ColumnFolder<T> folder(device, n, false);
-  folder.add(matrix, {1});
-  const HostMatrix gram = folder.finish();
-  // One Newton-Schulz step, (3 I - G) / 2, squares the distance from orthonormality.
-  HostMatrix step = HostMatrix::identity(n);
-  double worst = 0;
-  for (Index j = 0; j < n; ++j) {
-    for (Index i = 0; i <= j; ++i) {
-      const double excess = gram(i, j) - step(i, j);
-      worst = std::max(worst, std::abs(excess));
-      step(j, i) = step(i, j) -= excess / 2;
-    }
-  }
-  if (worst <= 16 * epsilon) return matrix;
-  if (worst * worst * static_cast<double>(n) <= epsilon) {
-    return ttm(device, matrix, 1, device.to_device("pintuck::rotation", step));
-  }
-  const ThinQr<T> qr = thin_qr(device, matrix);
+  ThinQr<T> qr = thin_qr(device, matrix);
   HostMatrix small = device.to_host(qr.r);
   for (Index j = 0; j < n; ++j) {
     for (Index i = 0; i < n; ++i) small(i, j) *= lengths[j];
@@ -92,6 +99,8 @@ Tensor<T> left_singular_vectors(Device<T>& device, Tensor<T> matrix,
   const HostMatrix rotation = lapack::left_singular_vectors(std::move(small)).vectors;
   multi_ttm(device, qr.q, {{}, device.to_device("pintuck::rotation", rotation.transposed())},
             matrix);
+  qr = {};
+  polish(device, matrix);
   return matrix;
 }
 
