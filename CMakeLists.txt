@@ -10,6 +10,7 @@ option(PINTUCK_ENABLE_FUZZERS "Build the libFuzzer targets (needs Clang)" OFF)
 option(PINTUCK_NATIVE "Tune for the processor of this machine" OFF)
 option(PINTUCK_UNITY_BUILD "Compile each folder as one file: faster from scratch" ON)
 option(PINTUCK_WARNINGS_AS_ERRORS "Fail on a warning in src/" OFF)
+set(PINTUCK_KERNEL_OPTIMIZATION -O3 CACHE STRING "For the host kernels, in every build type")
 
 if(PROJECT_IS_TOP_LEVEL)
   if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

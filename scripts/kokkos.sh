@@ -1,4 +1,4 @@
-# shellcheck shell=bash disable=SC2154 # build.sh sets deps and jobs
+# shellcheck shell=bash disable=SC2154 # build.sh sets root, deps and jobs
 # Kokkos and Kokkos Kernels: the user's own, or a build of Debian's source package.
 
 # Prints the entry of CMAKE_PREFIX_PATH that holds the CMake package $1, if any.
@@ -54,7 +54,8 @@ build_kokkos() {
     logged "$prefix.log" cmake -S "$deps/source/$project" -B "$prefix.build/$project" -G Ninja \
       -DCMAKE_BUILD_TYPE=Release -DCMAKE_CXX_STANDARD=17 -DCMAKE_POSITION_INDEPENDENT_CODE=ON \
       -DCMAKE_INSTALL_PREFIX="$prefix" -DCMAKE_PREFIX_PATH="$prefix" -DKokkos_ENABLE_SERIAL=ON \
-      -DKokkosKernels_ADD_DEFAULT_ETI=OFF -DKokkosKernels_ENABLE_TPL_BLAS=ON "$@"
+      -DKokkosKernels_ADD_DEFAULT_ETI=OFF -DKokkosKernels_ENABLE_TPL_BLAS=ON \
+      -DCMAKE_PROJECT_Kokkos_INCLUDE="$root/scripts/kokkos_unity.cmake" "$@"
     logged "$prefix.log" cmake --build "$prefix.build/$project" --target install --parallel "$jobs"
   done
   rm -r "$prefix.build"

@@ -18,8 +18,8 @@ sources_in(kernel_sources pintuck/kernels/host)
 pintuck_host_objects(pintuck_kernels ${kernel_sources} pintuck/kernels/sample.cpp)
 target_include_directories(pintuck_kernels SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})
 # Strict ISO mode turns fused multiply-add off, and errno keeps sqrt from vectorising.
-target_compile_options(pintuck_kernels PRIVATE -O3 ${pintuck_native_flags} -ffp-contract=fast
-  -fno-math-errno)
+target_compile_options(pintuck_kernels PRIVATE ${PINTUCK_KERNEL_OPTIMIZATION}
+  ${pintuck_native_flags} -ffp-contract=fast -fno-math-errno)
 pintuck_warnings(pintuck_kernels)
 
 sources_in(algorithm_sources pintuck/core pintuck/linalg pintuck/source pintuck/tucker

@@ -51,7 +51,8 @@ def test_fetch_content_then_a_moved_install_without_its_build_tree():
     call(*git, "commit", "-m", "A copy")
     extras = without("MPI", "HDF5", "PintuckNetCDF", "GTest", "benchmark")
     url = Path("origin").resolve().as_uri()
-    build(CONSUMER, "fetched", f"-DPINTUCK_GIT_URL={url}", "-DBUILD_SHARED_LIBS=ON", *extras)
+    options = ["-DBUILD_SHARED_LIBS=ON", "-DPINTUCK_KERNEL_OPTIMIZATION=-O0"]
+    build(CONSUMER, "fetched", f"-DPINTUCK_GIT_URL={url}", *options, *extras)
     assert "times smaller" in call("fetched/heat")
 
     call("cmake", "--install", "fetched", "--prefix", Path("first").resolve())

@@ -113,14 +113,14 @@ double tile_cycles(const TtmShape& shape, const DeviceTraits& traits, const Mode
   return cycles;
 }
 
-struct Candidate {
+struct CostedPass {
   Tiles tiles;
   Modes order;
   double cycles;  ///< for the whole pass
 };
 
-Candidate evaluate(const TtmShape& shape, const DeviceTraits& traits, const Modes& layout) {
-  Candidate best{choose_tiles(shape, traits, layout), {}, 0};
+CostedPass evaluate(const TtmShape& shape, const DeviceTraits& traits, const Modes& layout) {
+  CostedPass best{choose_tiles(shape, traits, layout), {}, 0};
   Modes slowest_first;
   std::copy_if(layout.rbegin(), layout.rend(), std::back_inserter(slowest_first),
                [&](int k) { return contains(shape.modes, k); });
@@ -221,7 +221,7 @@ std::vector<Modes> group_modes(TtmShape shape, const DeviceTraits& traits) {
 StagePlan plan_stage(const TtmShape& shape, const DeviceTraits& traits) {
   StagePlan plan;
   plan.layout = layout_of(shape.strides);
-  const Candidate chosen = evaluate(shape, traits, plan.layout);
+  const CostedPass chosen = evaluate(shape, traits, plan.layout);
   plan.steps = chosen.order;
   plan.in_tile = chosen.tiles.large;
   plan.out_tile = chosen.tiles.small;
