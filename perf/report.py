@@ -59,10 +59,10 @@ def plot_peers(rows: list[Row], figure: Figure) -> None:
             named(rows, f"{prefix}/{w}/") or [r for r in rows if r["name"] == f"{prefix}/{w}"]
             for w in "ABC"
         ]
-        if all(found):
+        if any(found):
             bars = axes.bar(
-                [i + (place - 2) * 0.17 for i in range(3)],
-                [f[0]["seconds"] for f in found],
+                [i + (place - 2) * 0.17 for i, f in enumerate(found) if f],
+                [f[0]["seconds"] for f in found if f],
                 0.16,
                 label=label,
             )

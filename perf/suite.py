@@ -64,7 +64,7 @@ class Suite:
                 x, ranks, 101 if workload == "small" else 3 if all_peers else 1
             )
         }
-        if all_peers:
+        if all_peers and (workload != "C" or self.arguments.slow_peers or self.arguments.tiny):
             timings["tensorly"] = peers.time_tensorly(x, ranks)
             timings["pyttb"] = peers.time_pyttb(x, ranks)
         del x
@@ -169,6 +169,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, help="default: results/SUITE beside that folder")
     parser.add_argument("--tuckermpi", type=Path, help="the path of TuckerMPI's MPI sthosvd")
     parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument("--slow-peers", action="store_true", help="TensorLy and pyttb on C too")
     parser.add_argument("--tiny", action="store_true", help="miniature workloads")
     parser.add_argument("--verbose", action="store_true", help="show what pintuck-perf warns of")
     arguments = parser.parse_args()
