@@ -69,7 +69,7 @@ def plot_peers(rows: list[Row], figure: Figure) -> None:
             axes.bar_label(bars, fmt=lambda seconds: f"{seconds:.2g}", fontsize=8)
     shapes = [w + ": " + named(rows, f"tucker/auto/{w}/")[0]["label"].split()[0] for w in "ABC"]
     axes.set_xticks(range(3), shapes, fontsize=9)
-    axes.set(yscale="log", ylabel="seconds (lower is better)")
+    axes.set(xlim=(-0.55, 2.55), yscale="log", ylabel="seconds (lower is better)")
     figure.legend(loc="outside upper center", ncols=5, frameon=False, fontsize=9)
 
 
