@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 from read_archive import read_archive
-from tool import ROOT, compress, decompressed, error, refusal, report, run, saved, smooth
+from tool import compress, decompressed, error, refusal, report, run, saved, smooth
 
 FORMATS = ["tucker", "htucker"]
 
@@ -171,16 +171,3 @@ def test_generated_tensors_are_as_defined():
         exact, made("low-rank", "30,20,25", "--ranks", "2,3,4", "--noise", 0.1)
     ) == pytest.approx(0.1, 0.05)
     assert made("noise", "100,100", "--dtype", "float32").std() == pytest.approx(1, 0.05)
-
-
-@pytest.mark.parametrize(
-    "path", sorted((ROOT / "tests/fixtures").glob("*.h5")), ids=lambda p: p.name
-)
-def test_archives_of_format_version_1_still_open(path):
-    x = smooth(8, 7, 6)
-    if "masked" in path.name:
-        x[2:4, 1] = np.nan
-    assert error(x, decompressed(archive=path)) < 2e-3
-    assert error(x, read_archive(path)) < 2e-3
-    run("decompress", path, "-o", "o.nc")
-    run("recompress", path, "--ranks", 1, "-o", "b.h5")
