@@ -11,7 +11,7 @@ endforeach()
 
 install(DIRECTORY src/pintuck DESTINATION ${CMAKE_INSTALL_INCLUDEDIR} COMPONENT core
   FILES_MATCHING PATTERN "*.hpp"
-  REGEX "/pintuck/(backend|kernels|linalg/batched.hpp|io/(hdf5|netcdf|host_block).hpp)$" EXCLUDE)
+  REGEX "/pintuck/(backend|kernels|linalg/batched.hpp|formats/(hdf5|netcdf))$" EXCLUDE)
 
 configure_package_config_file(cmake/pintuckConfig.cmake.in pintuckConfig.cmake
   INSTALL_DESTINATION ${package_dir})

@@ -11,6 +11,7 @@
 
 #include "benchmarks.hpp"
 #include "build_info.hpp"
+#include "cli/start_kokkos.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/kokkos_compat.hpp"
 
@@ -133,7 +134,7 @@ int main(int argc, char** argv) {
   if (benchmark::ReportUnrecognizedArguments(left, rest.data())) return 2;
 
   int status = 0;
-  pintuck::detail::initialize_kokkos_quietly(0);
+  pintuck::cli::initialize_kokkos_quietly(0);
   try {
     pintuck::perf::run(arguments, rank);
   } catch (const std::exception& error) {

@@ -45,8 +45,7 @@ void add_method(const Settings& settings, const Backend& backend, const Workload
                 const Trial& trial) {
   const std::string name = (trial.hierarchical ? "htucker/" : "tucker/") + trial.name;
   add<T>(settings, backend, w, name, trial.iterations, [trial](const Run<T>& run) {
-    detail::Target target =
-        trial.hierarchical ? Ranks{run.workload.ranks[0]} : Ranks{run.workload.ranks};
+    Target target = trial.hierarchical ? Ranks{run.workload.ranks[0]} : Ranks{run.workload.ranks};
     if (trial.by_tolerance) target = Tolerance{10 * Workload::noise};
     if (trial.hierarchical) {
       time_method(run, trial, [&](detail::Source<T>& source, const Options& options) {
@@ -72,7 +71,7 @@ void add_reconstruction(const Settings& settings, const Backend& backend, const 
       return 0;
     };
     into.time(run.workload.flops(), expand, true);
-    const detail::Comparison sums = run.device.compare(run.tensor, out);
+    const detail::Comparison sums = run.device.compare(run.tensor, out, 1);
     run.state.counters["error"] = std::sqrt(sums.squared_distance / sums.squared_norm);
   });
 }

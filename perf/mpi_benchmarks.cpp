@@ -1,6 +1,6 @@
 #include "benchmarks.hpp"
-#include "pintuck/mpi/distributed_source.hpp"
 #include "pintuck/mpi/mpi_peers.hpp"
+#include "pintuck/source/distributed_source.hpp"
 #include "pintuck/source/memory_source.hpp"
 #include "pintuck/tucker/decompose.hpp"
 #include "true_error.hpp"

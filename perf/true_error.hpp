@@ -2,15 +2,14 @@
 
 #include <cmath>
 
-#include "pintuck/source/certify.hpp"
+#include "pintuck/accuracy/certify.hpp"
 
 namespace pintuck::perf {
 
 /// From the residual, entry by entry.
 template <class T, class Result>
-double true_error(detail::Source<T>& source, Result result) {
-  detail::measure(source, result);
-  return std::sqrt(result.fit.squared_error);
+double true_error(detail::Source<T>& source, const Result& result) {
+  return std::sqrt(detail::measured_error(source, result, result.error).record().square);
 }
 
 }  // namespace pintuck::perf

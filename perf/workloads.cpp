@@ -8,7 +8,7 @@
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/staged.hpp"
 #include "pintuck/kernels/ttm_plan.hpp"
-#include "pintuck/made/made_tensors.hpp"
+#include "pintuck/synthetic/tensors.hpp"
 
 namespace pintuck::perf {
 namespace {

@@ -22,8 +22,8 @@ target_compile_options(pintuck_kernels PRIVATE ${PINTUCK_KERNEL_OPTIMIZATION}
   ${pintuck_native_flags} -ffp-contract=fast -fno-math-errno)
 pintuck_warnings(pintuck_kernels)
 
-sources_in(algorithm_sources pintuck/core pintuck/linalg pintuck/source pintuck/tucker
-  pintuck/htucker pintuck/made)
+sources_in(algorithm_sources pintuck/core pintuck/linalg pintuck/source pintuck/bases
+  pintuck/accuracy pintuck/tucker pintuck/htucker pintuck/synthetic pintuck/prepare)
 pintuck_host_objects(pintuck_algorithms ${algorithm_sources} pintuck/kernels/multi_ttm.cpp
   pintuck/kernels/ttm_plan.cpp)
 pintuck_warnings(pintuck_algorithms)
@@ -48,7 +48,7 @@ if(PINTUCK_ENABLE_MPI)
 endif()
 
 if(PINTUCK_ENABLE_IO)
-  sources_in(io_sources pintuck/io)
+  sources_in(io_sources pintuck/formats pintuck/formats/* pintuck/archive)
   pintuck_host_objects(pintuck_io_objects ${io_sources})
   target_link_libraries(pintuck_io_objects PRIVATE
     HDF5::HDF5 PintuckNetCDF::netcdf nlohmann_json::nlohmann_json)

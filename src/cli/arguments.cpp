@@ -4,7 +4,7 @@
 #include <iostream>
 
 #include "build_info.hpp"
-#include "pintuck/io/text.hpp"
+#include "pintuck/text.hpp"
 
 namespace pintuck::cli {
 namespace {
@@ -214,7 +214,7 @@ std::optional<int> parse_arguments(int argc, char** argv, bool print, Arguments&
     if (app.get_subcommands().empty()) throw CLI::RequiredError("A subcommand");
   } catch (const CLI::ParseError& error) {
     if (error.get_exit_code() == 0) return print ? app.exit(error) : 0;
-    if (print) std::cerr << "pintuck: " << detail::printable(error.what()) << " (see --help)\n";
+    if (print) std::cerr << "pintuck: " << io::printable(error.what()) << " (see --help)\n";
     return 2;
   }
   const CLI::App& command = *app.get_subcommands()[0];

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "pintuck/core/options.hpp"
+#include "pintuck/archive.hpp"
 
 namespace pintuck::cli {
 

@@ -1,57 +1,138 @@
 #include "cli/commands.hpp"
 
-#include <iostream>
 #include <map>
 
-#include "pintuck/core/error.hpp"
+#include "cli/console.hpp"
+#include "cli/request.hpp"
+#include "cli/summary.hpp"
+#include "cli/words.hpp"
 
 namespace pintuck::cli {
+namespace {
 
-detail::Target target_of(const Arguments& arguments) {
-  if (arguments.tolerance) {
-    return Tolerance(*arguments.tolerance,
-                     arguments.max_ranks.empty()
-                         ? Extents{}
-                         : detail::parse_integers(arguments.max_ranks, "--max-ranks"));
+class Subcommands {
+ public:
+  Subcommands(const Context& context, const Arguments& arguments, Console& console)
+      : context_(context), arguments_(arguments), console_(console) {}
+
+  void compress() {
+    // Wrong usage is reported before any fault of the input.
+    if (arguments_.parameter_file.empty()) target_of(arguments_);
+    const Parameters parameters = parameters_of(arguments_);
+    if (arguments_.output.empty() && (!parameters || parameters->result_prefix.empty()))
+      throw InvalidArgument("give the archive to write with -o");
+    const Input input(context_, files_of(arguments_, parameters));
+    const Request request =
+        request_of(arguments_, parameters, static_cast<int>(input.shape().size()));
+    for (const std::string& key :
+         parameters ? parameters->unsupported_keys : std::vector<std::string>{})
+      console_.warn("the parameter '" + key +
+                    "' is not supported or not needed here, and has no effect");
+    print({Archive::compress(context_, input, output(arguments_.output), request).description(),
+           true});
   }
-  if (!arguments.max_ranks.empty()) detail::reject("--max-ranks needs --tol");
-  if (arguments.ranks.empty()) detail::reject("give --tol or --ranks");
-  return Ranks(detail::parse_integers(arguments.ranks, "--ranks"));
-}
 
-Tree tree_of(const Arguments& arguments, int order) {
-  if (arguments.tree.empty() || arguments.tree == "balanced") return Tree::balanced(order);
-  return arguments.tree == "linear" ? Tree::linear(order) : Tree::parse(arguments.tree);
-}
+  void decompress() {
+    const Archive archive = open();
+    const Written written =
+        archive.decompress(output(arguments_.output), arguments_.slice, order_of(arguments_));
+    const char* order = written.raw_order == RawOrder::first_fastest ? ", first index fastest"
+                                                                     : ", last index fastest";
+    console_.say(text("wrote ", printable(arguments_.output), ": ",
+                      written.shape.empty() ? "one" : join(written.shape, "x"),
+                      archive.description().float32 ? " float32" : " float64",
+                      written.raw_order ? order : "", "\n"));
+  }
 
-int run(const Arguments& arguments, detail::Peers& peers, const Distributor& distribute,
-        int ranks_on_this_machine, const std::function<void()>& prepare) {
-  struct Subcommand {
-    void (*function)(Context&, const Arguments&);
-    bool collective;
-  };
-  const std::map<std::string, Subcommand> subcommands{
-      {"compress", {compress, true}},      {"decompress", {decompress, true}},
-      {"verify", {verify, true}},          {"info", {info, false}},
-      {"recompress", {recompress, false}}, {"generate", {generate, false}},
-      {"import", {import_result, false}},  {"export", {export_result, false}}};
-  const auto complain = [&](const std::string& message, int status) {
-    if (peers.rank() == 0) std::cerr << "pintuck: " << detail::printable(message) << '\n';
+  void verify() {
+    const Archive archive = open();
+    InputFiles files = files_of(arguments_, parameters_of(arguments_));
+    files.usual_variable = archive.description().variable;
+    const Verdict verdict = archive.verify(Input(context_, files));
+    print({archive.description(), false, verdict});
+    if (!verdict.failure.empty()) throw Error(verdict.failure);
+  }
+
+  void info() {
+    const Archive archive = open();
+    if (!arguments_.plot.empty())
+      write_text(context_, spectra_svg(archive), output(arguments_.plot));
+    print({archive.description()});
+  }
+
+  void recompress() {
+    const Target target = target_of(arguments_);
+    const Archive archive = open();
+    const Description& old = archive.description();
+    if (old.tree && arguments_.format == "tucker")
+      throw InvalidArgument(
+          "an htucker archive keeps its format and its tree; decompress it to change them");
+    const bool same_tree = old.tree && arguments_.tree.empty();
+    const auto tree =
+        same_tree ? old.tree : tree_of(arguments_, static_cast<int>(old.shape.size()));
+    print({archive.recompress(output(arguments_.output), target, tree).description(), true});
+  }
+
+  void generate() {
+    pintuck::generate(context_,
+                      {arguments_.kind, integers_in(arguments_.input.shape, "--shape"),
+                       integers_in(arguments_.ranks, "--ranks"), arguments_.noise,
+                       arguments_.options.seed, arguments_.input.dtype == "float32"},
+                      output(arguments_.output));
+    console_.say("");
+  }
+
+  void import_result() {
+    print({Archive::import_tuckermpi(context_, arguments_.prefix, output(arguments_.output),
+                                     integers_in(arguments_.input.shape, "--shape"))
+               .description()});
+  }
+
+  void export_result() {
+    open().export_tuckermpi(output(arguments_.prefix));
+    console_.say("wrote " + printable(arguments_.prefix) +
+                 "_core.mpi and its companions, in float64\n");
+  }
+
+ private:
+  Archive open() const { return Archive::open(context_, arguments_.archive); }
+  Output output(const std::string& path) const {
+    return {path, arguments_.force, {arguments_.archive, arguments_.parameter_file}};
+  }
+  void print(const Summary& summary) {
+    console_.say(arguments_.json ? as_json(summary) : as_text(summary));
+  }
+
+  const Context& context_;
+  const Arguments& arguments_;
+  Console& console_;
+};
+
+}  // namespace
+
+int run(const Arguments& arguments, bool is_root,
+        const std::function<Context(ContextSettings)>& start) {
+  const std::map<std::string, void (Subcommands::*)()> by_name{
+      {"compress", &Subcommands::compress},     {"decompress", &Subcommands::decompress},
+      {"verify", &Subcommands::verify},         {"info", &Subcommands::info},
+      {"recompress", &Subcommands::recompress}, {"generate", &Subcommands::generate},
+      {"import", &Subcommands::import_result},  {"export", &Subcommands::export_result}};
+  Console console(is_root);
+  const auto failed = [&](const std::string& message, int status) {
+    console.complain(message);
     return status;
   };
   try {
-    peers.together([&] {
-      prepare();
-      Context context(arguments, peers, distribute, ranks_on_this_machine);
-      const Subcommand& subcommand = subcommands.at(arguments.command);
-      if (subcommand.collective || context.is_root()) subcommand.function(context, arguments);
-    });
+    const Context context =
+        start(console.settings(arguments.memory.empty() ? 0 : io::parse_bytes(arguments.memory)));
+    context.together(
+        [&] { (Subcommands(context, arguments, console).*by_name.at(arguments.command))(); });
   } catch (const InvalidArgument& error) {
-    return complain(error.what(), 2);
+    return failed(error.what(), 2);
   } catch (const std::bad_alloc&) {
-    return complain("out of memory; try a smaller --memory", 1);
+    return failed("out of memory; try a smaller --memory", 1);
   } catch (const std::exception& error) {
-    return complain(error.what(), 1);
+    return failed(error.what(), 1);
   }
   return 0;
 }

@@ -1,16 +1,16 @@
 #include <algorithm>
+#include <array>
 #include <cstdlib>
 
 #include "cli/commands.hpp"
-#include "pintuck/core/kokkos_compat.hpp"
+#include "cli/start_kokkos.hpp"
 
 #ifdef PINTUCK_WITH_MPI
 #include <sched.h>
 
 #include <thread>
 
-#include "pintuck/mpi/distributed_source.hpp"
-#include "pintuck/mpi/mpi_peers.hpp"
+#include "pintuck/mpi.hpp"
 #endif
 
 // After a failed write, HDF5 crashes in its own exit handler when it tries the file again.
@@ -22,8 +22,10 @@ namespace {
 int run_alone(int argc, char** argv) {
   Arguments arguments;
   if (const auto status = parse_arguments(argc, argv, true, arguments)) return *status;
-  detail::Peers alone;
-  return run(arguments, alone, {}, 1, [] { detail::initialize_kokkos_quietly(0); });
+  return run(arguments, true, [](ContextSettings settings) {
+    initialize_kokkos_quietly(0);
+    return Context(Kokkos::DefaultExecutionSpace(), std::move(settings));
+  });
 }
 
 /// Starting MPI without a launcher would take time and need its daemon.
@@ -50,26 +52,31 @@ int usable_cores() {
   return sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : 1;
 }
 
-int run_on_ranks(int argc, char** argv) {
-  detail::MpiPeers peers(MPI_COMM_WORLD, std::getenv("PINTUCK_GPU_AWARE_MPI") != nullptr);
-  Arguments arguments;
-  const std::optional<int> status = parse_arguments(argc, argv, peers.rank() == 0, arguments);
-  const std::vector<int> statuses = peers.from_all(status.value_or(-1));
-  if (*std::min_element(statuses.begin(), statuses.end()) >= 0) return statuses[0];
+bool same_on_all_ranks(int argc, char** argv) {
+  std::string line;
+  for (int i = 1; i < argc; ++i) line += std::string(argv[i]) + '\0';
+  const std::uint64_t hash = std::hash<std::string>()(line);
+  std::array bounds{hash, ~hash};
+  MPI_Allreduce(MPI_IN_PLACE, bounds.data(), 2, MPI_UINT64_T, MPI_MAX, MPI_COMM_WORLD);
+  return bounds[0] == ~bounds[1];
+}
 
-  const int neighbours = ranks_on_this_machine();
-  const Distributor distribute = [&](Source& local, const Extents& shape, const Extents& offsets) {
-    peers.require_same("an input of shape " + detail::shape_text(shape));
-    return std::make_unique<detail::DistributedSource<double>>(peers, local, shape, offsets);
-  };
-  return run(arguments, peers, distribute, neighbours, [&] {
-    std::string line;
-    for (int i = 1; i < argc; ++i) line += std::string(i > 1 ? " " : "") + argv[i];
-    peers.require_same(line);
-    // Unless told otherwise, the ranks of a machine share its cores.
+int run_on_ranks(int argc, char** argv) {
+  int rank = 0;
+  MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+  if (!same_on_all_ranks(argc, argv)) {
+    if (rank == 0) std::fputs("pintuck: the ranks' arguments differ\n", stderr);
+    return 2;
+  }
+  Arguments arguments;
+  if (const auto status = parse_arguments(argc, argv, rank == 0, arguments)) return *status;
+  return run(arguments, rank == 0, [](ContextSettings settings) {
+    // Unless told otherwise, the ranks of a machine divide its cores.
     const int cores = static_cast<int>(std::thread::hardware_concurrency());
-    const int share = std::clamp(cores / neighbours, 1, usable_cores());
-    detail::initialize_kokkos_quietly(std::getenv("OMP_NUM_THREADS") != nullptr ? 0 : share);
+    const int mine = std::clamp(cores / ranks_on_this_machine(), 1, usable_cores());
+    initialize_kokkos_quietly(std::getenv("OMP_NUM_THREADS") != nullptr ? 0 : mine);
+    return mpi::context(Kokkos::DefaultExecutionSpace(), MPI_COMM_WORLD, std::move(settings),
+                        std::getenv("PINTUCK_GPU_AWARE_MPI") != nullptr);
   });
 }
 

@@ -1,20 +1,9 @@
 #include "cli/request.hpp"
 
-#include "pintuck/core/error.hpp"
-#include "pintuck/htucker/decompose.hpp"
-#include "pintuck/tucker/decompose.hpp"
+#include "pintuck/text.hpp"
 
 namespace pintuck::cli {
 namespace {
-
-detail::Target target_with(Arguments arguments,
-                           const std::optional<detail::Parameters>& parameters) {
-  if (parameters && !arguments.tolerance && arguments.ranks.empty()) {
-    arguments.tolerance = parameters->tolerance;
-    arguments.ranks = detail::join(parameters->ranks, ",");
-  }
-  return target_of(arguments);
-}
 
 Options options_of(const Arguments& arguments) {
   Options options = arguments.options;
@@ -22,59 +11,86 @@ Options options_of(const Arguments& arguments) {
   options.sample_rule =
       arguments.sample_rule == "power" ? SampleRule::order_power : SampleRule::mode_size;
   if (arguments.route != "auto") options.route = arguments.route == "qr" ? Route::qr : Route::gram;
-  if (!arguments.sample_counts.empty())
-    options.sample_counts = detail::parse_integers(arguments.sample_counts, "--sample-counts");
+  options.sample_counts = integers_in(arguments.sample_counts, "--sample-counts");
   if (!arguments.mode_order.empty())
-    options.mode_order = detail::parse_modes(arguments.mode_order, "--mode-order");
+    options.mode_order = io::parse_modes(arguments.mode_order, "--mode-order");
   if (!arguments.uncompressed.empty())
-    options.uncompressed = detail::parse_modes(arguments.uncompressed, "--uncompressed");
+    options.uncompressed = io::parse_modes(arguments.uncompressed, "--uncompressed");
   return options;
 }
 
 }  // namespace
 
-Request::Request(const Arguments& arguments, const std::optional<detail::Parameters>& parameters,
-                 const Extents& shape)
-    : target(target_with(arguments, parameters)),
-      options(options_of(arguments)),
-      scaling(arguments.scaling),
-      scale_mode(arguments.scale_mode) {
-  const int order = detail::count(shape);
-  const bool tree_method = options.method == Method::sub_r_rtl || options.method == Method::rtl ||
-                           options.method == Method::ltr;
-  if (arguments.format == "htucker" ||
-      (arguments.format.empty() && (tree_method || !arguments.tree.empty()))) {
-    tree = detail::tree_for(shape, tree_of(arguments, order));
-  } else if (!arguments.tree.empty()) {
-    detail::reject("--tree needs --format htucker");
-  }
-  if (parameters) {
-    if (options.mode_order.empty() && !tree) options.mode_order = parameters->mode_order;
-    if (options.route == Route::automatic && parameters->by_qr) options.route = Route::qr;
-    if (scaling.empty()) {
-      scaling = parameters->scaling;
-      scale_mode = parameters->scale_mode;
-      least_scale = scaling == "standard" ? parameters->least_deviation : 0;
-    }
-    result_prefix = parameters->result_prefix;
-  }
-  if (arguments.output.empty() && result_prefix.empty())
-    detail::reject("give the archive to write with -o");
-  if (tree && !result_prefix.empty())
-    detail::reject(
-        "the parameter file asks for TuckerMPI's result files, which have no htucker format");
-  detail::check_modes({scale_mode}, order, "--scale-mode");
-  if (tree) {
-    detail::check_htucker_request(shape, target, *tree, options);
-  } else {
-    detail::check_tucker_request(shape, target, options);
-  }
+Extents integers_in(const std::string& list, const char* option) {
+  return list.empty() ? Extents{} : io::parse_integers(list, option);
 }
 
-detail::Model<double> Request::decompose(Source& source, const detail::Target& aim,
-                                         const Options& how) const {
-  if (tree) return {detail::decompose_htucker(source, aim, *tree, how)};
-  return {detail::decompose_tucker(source, aim, how)};
+RawOrder order_of(const Arguments& arguments) {
+  if (arguments.input.order.empty()) return RawOrder::usual;
+  return arguments.input.order == "F" ? RawOrder::first_fastest : RawOrder::last_fastest;
+}
+
+Parameters parameters_of(const Arguments& arguments) {
+  const InputArguments& input = arguments.input;
+  const int ways = (input.paths.empty() ? 0 : 1) + (input.list.empty() ? 0 : 1) +
+                   (arguments.parameter_file.empty() ? 0 : 1);
+  if (ways != 1)
+    throw InvalidArgument("give exactly one of INPUT, --input-list and --parameter-file");
+  if (!input.list.empty() && input.shape.empty())
+    throw InvalidArgument("--input-list needs --shape");
+  if (arguments.parameter_file.empty()) return std::nullopt;
+  if (!input.shape.empty())
+    throw InvalidArgument("the parameter file gives the shape, so --shape does not apply");
+  return read_tuckermpi_parameters(arguments.parameter_file);
+}
+
+InputFiles files_of(const Arguments& arguments, const Parameters& parameters) {
+  const InputArguments& input = arguments.input;
+  InputFiles files{input.paths, input.variables};
+  files.list = parameters ? parameters->input_list : input.list;
+  files.raw_shape = parameters ? parameters->shape : integers_in(input.shape, "--shape");
+  files.raw_type = input.dtype;
+  files.raw_order = order_of(arguments);
+  files.raw_offset = input.offset;
+  return files;
+}
+
+Target target_of(const Arguments& arguments, const Parameters& parameters) {
+  const bool from_file = parameters && !arguments.tolerance && arguments.ranks.empty();
+  if (const auto tolerance = from_file ? parameters->tolerance : arguments.tolerance)
+    return Tolerance(*tolerance, integers_in(arguments.max_ranks, "--max-ranks"));
+  if (!arguments.max_ranks.empty()) throw InvalidArgument("--max-ranks needs --tol");
+  if (from_file) return Ranks(parameters->ranks);
+  if (arguments.ranks.empty()) throw InvalidArgument("give --tol or --ranks");
+  return Ranks(integers_in(arguments.ranks, "--ranks"));
+}
+
+std::optional<Tree> tree_of(const Arguments& arguments, int order) {
+  const bool tree_method =
+      arguments.method == "sub-r-rtl" || arguments.method == "rtl" || arguments.method == "ltr";
+  if (arguments.format == "tucker" && !arguments.tree.empty())
+    throw InvalidArgument("--tree needs --format htucker");
+  if (arguments.format == "tucker" ||
+      (arguments.format.empty() && !tree_method && arguments.tree.empty()))
+    return std::nullopt;
+  if (arguments.tree.empty() || arguments.tree == "balanced") return Tree::balanced(order);
+  return arguments.tree == "linear" ? Tree::linear(order) : Tree::parse(arguments.tree);
+}
+
+Request request_of(const Arguments& arguments, const Parameters& parameters, int order) {
+  Request request{target_of(arguments, parameters), options_of(arguments),
+                  tree_of(arguments, order), arguments.scaling, arguments.scale_mode};
+  if (!parameters) return request;
+  Options& options = request.options;
+  if (options.mode_order.empty() && !request.tree) options.mode_order = parameters->mode_order;
+  if (options.route == Route::automatic && parameters->by_qr) options.route = Route::qr;
+  if (request.scaling.empty()) {
+    request.scaling = parameters->scaling;
+    request.scale_mode = parameters->scale_mode;
+    request.least_scale = request.scaling == "standard" ? parameters->least_deviation : 0;
+  }
+  request.tuckermpi_prefix = parameters->result_prefix;
+  return request;
 }
 
 }  // namespace pintuck::cli

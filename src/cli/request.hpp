@@ -1,26 +1,23 @@
 #pragma once
 
-#include "cli/commands.hpp"
-#include "pintuck/io/parameter_file.hpp"
+// From the command line to the library's arguments. The command line goes before a parameter file.
+
+#include "cli/arguments.hpp"
+#include "pintuck/archive.hpp"
+#include "pintuck/tuckermpi.hpp"
 
 namespace pintuck::cli {
 
-/// What compress is to do. The command line goes before a parameter file.
-struct Request {
-  detail::Target target;
-  Options options;
-  std::optional<Tree> tree;  ///< present for the htucker format
-  std::string scaling;
-  int scale_mode;
-  double least_scale = 0;
-  std::string result_prefix;
+using Parameters = std::optional<TuckerMpiParameters>;
 
-  /// Throws for anything that is wrong, before any data is read.
-  Request(const Arguments& arguments, const std::optional<detail::Parameters>& parameters,
-          const Extents& shape);
-
-  detail::Model<double> decompose(Source& source, const detail::Target& aim,
-                                  const Options& how) const;
-};
+Parameters parameters_of(const Arguments& arguments);
+InputFiles files_of(const Arguments& arguments, const Parameters& parameters);
+Target target_of(const Arguments& arguments, const Parameters& parameters = {});
+/// Present for the htucker format.
+std::optional<Tree> tree_of(const Arguments& arguments, int order);
+Request request_of(const Arguments& arguments, const Parameters& parameters, int order);
+RawOrder order_of(const Arguments& arguments);
+/// Empty for empty text.
+Extents integers_in(const std::string& list, const char* option);
 
 }  // namespace pintuck::cli

@@ -2,13 +2,10 @@
 #include <cmath>
 
 #include "cli/summary.hpp"
-#include "pintuck/core/error.hpp"
-#include "pintuck/io/metadata.hpp"
+#include "cli/words.hpp"
 
 namespace pintuck::cli {
 namespace {
-
-using detail::text;
 
 constexpr int panel_width = 320;
 constexpr int panel_height = 250;
@@ -19,7 +16,7 @@ constexpr double bottom = panel_height - 42;
 
 std::string label(double x, double y, const char* anchor, const std::string& words) {
   std::string escaped;
-  for (const char c : detail::printable(words))
+  for (const char c : printable(words))
     escaped += c == '<' ? "&lt;" : c == '>' ? "&gt;" : c == '&' ? "&amp;" : std::string(1, c);
   return text("<text x='", x, "' y='", y, "' text-anchor='", anchor, "'>", escaped, "</text>\n");
 }
@@ -31,7 +28,7 @@ std::string line(double x1, double y1, double x2, double y2, const char* style) 
 /// `heights` are decimal logarithms, from 0 down to -decades.
 std::string panel(const std::string& title, const std::vector<double>& heights, Index rank,
                   int decades) {
-  const auto n = static_cast<double>(std::max<Index>(detail::count(heights), rank));
+  const auto n = static_cast<double>(std::max(static_cast<Index>(heights.size()), rank));
   const auto x = [&](double index) { return left + (right - left) * index / (n + 1); };
   const auto y = [&](double height) {
     return top + (bottom - top) * std::min(1.0, -height / decades);
@@ -46,7 +43,7 @@ std::string panel(const std::string& title, const std::vector<double>& heights, 
   svg += label((left + right) / 2, bottom + 32, "middle", "index");
   svg += text("<rect x='", left, "' y='", top, "' width='", right - left, "' height='",
               bottom - top, "' fill='none' stroke='#888'/>\n");
-  for (int i = 0; i < detail::count(heights); ++i) {
+  for (int i = 0; i < static_cast<int>(heights.size()); ++i) {
     svg += text("<circle cx='", x(i + 1), "' cy='", y(heights[i]), "' r='", n > 60 ? 1.5 : 2.5,
                 "' fill='", i < rank ? "#1f5fa8" : "#999", "'/>\n");
   }
@@ -57,37 +54,36 @@ std::string panel(const std::string& title, const std::vector<double>& heights, 
 }  // namespace
 
 std::string spectra_svg(const Archive& archive) {
-  const Report& report = archive.model.about().report;
-  const Extents ranks = archive.model.ranks();
-  const std::vector<std::string> names = detail::dimension_names(archive.provenance.metadata);
+  const Description& about = archive.description();
+  const Extents& ranks = about.ranks;
+  const std::vector<std::string>& names = about.dimensions;
   std::vector<std::vector<double>> heights;
   double lowest = -1;
-  for (const std::vector<double>& values : report.singular_values) {
+  for (const std::vector<double>& values : archive.singular_values()) {
     heights.emplace_back();
     for (const double value : values) {
       heights.back().push_back(
-          value > 0 ? std::clamp(std::log10(value / report.input_norm), -17.0, 0.0) : -17);
+          value > 0 ? std::clamp(std::log10(value / about.report.input_norm), -17.0, 0.0) : -17);
       lowest = std::min(lowest, heights.back().back());
     }
   }
-  const int panels = detail::count(ranks);
+  const int panels = static_cast<int>(ranks.size());
   const int columns = panels == 4 ? 2 : std::clamp(panels, 2, 3);
   const int width = columns * panel_width;
-  const Index height = 30 + detail::ceil_div(panels, columns) * panel_height;
+  const Index height = 30 + Index{(panels + columns - 1) / columns} * panel_height;
   std::string svg =
       text("<svg xmlns='http://www.w3.org/2000/svg' width='", width, "' height='", height,
            "' font-family='sans-serif' font-size='12'>\n<rect width='100%' height='100%' "
            "fill='white'/>\n");
-  const std::string& variable = archive.provenance.variable;
+  const std::string& variable = about.variable;
   svg += label(width / 2.0, 18, "middle",
                (variable.empty() ? "S" : variable + ": s") +
                    "ingular values over the norm; blue are kept, the dashed line is the cut");
   for (int i = 0; i < panels; ++i) {
-    const auto* t = archive.model.htucker();
-    const Modes modes = t != nullptr ? t->tree.node(i + 1).modes : Modes{i};
+    const Modes modes = about.tree ? about.tree->node(i + 1).modes : Modes{i};
     const std::string title =
         modes.size() > 1
-            ? "node " + t->tree.to_string(i + 1)
+            ? "node " + about.tree->to_string(i + 1)
             : text("mode ", modes[0], names.empty() ? "" : " (" + names[modes[0]] + ")");
     svg += text("<g transform='translate(", i % columns * panel_width, ",",
                 30 + i / columns * panel_height, ")'>\n",

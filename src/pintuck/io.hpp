@@ -1,30 +1,27 @@
 #pragma once
 
-#include "pintuck/io/archive.hpp"
+#include "pintuck/archive.hpp"
+#include "pintuck/archive/plain_archive.hpp"
+#include "pintuck/formats/in_memory.hpp"
 #include "pintuck/pintuck.hpp"
 
 namespace pintuck {
 namespace detail {
 
-template <class Format, class Exec>
-Format load(const Exec& exec, const std::string& path, const char* format) {
-  using T = typename Format::value_type;
-  const auto device = make_device<T>(exec);
-  const Archive<T> archive = read_archive(path, *device);
-  if (archive.model.format() != std::string(format))
-    fail("'", path, "' holds the ", archive.model.format(), " format, not ", format);
-  if (archive.provenance.scaling || archive.provenance.missing > 0) {
-    fail("'", path, "' holds scaled or masked data, which only `pintuck decompress` restores");
+template <class Exec, class X>
+struct ViewAdapter {
+  using T = CheckedScalar<Exec, X>;
+
+  static Extents shape(const X& x) { return tensor_of<Exec>(x).extents; }
+  static DatasetHandle dataset(const Exec& exec, const X& x) {
+    return dataset_in_memory(make_device<T>(exec), tensor_of<Exec>(x));
   }
-  using Data = std::decay_t<decltype(data_of(std::declval<const Format&>()))>;
-  Data data = std::get<Data>(orthonormal_model(*device, archive).data);
-  device->fence();
-  if (std::is_same_v<T, float> && !archive.provenance.float32_storage) {
-    data.fit = data.fit.moved_by(rounding_slack<T>(data.ranks()));
-    data.publish_error();
+  static std::unique_ptr<Sink> sink(const Exec& exec, const X& x) {
+    static_assert(std::is_same_v<typename X::value_type, T>,
+                  "pintuck: the output must be writable");
+    return sink_in_memory(make_device<T>(exec), tensor_of<Exec>(x));
   }
-  return Format(std::move(data));
-}
+};
 
 }  // namespace detail
 
@@ -33,22 +30,19 @@ namespace io {
 /// Writes a Tucker or an HTucker as an archive, which appears whole or not at all.
 template <class Exec, class Format>
 void save(const Exec& exec, const Format& t, const std::string& path, bool overwrite = false) {
-  using T = typename Format::value_type;
-  detail::Archive<T> archive{{data_of(t)}, {}};
-  archive.provenance.float32_values = archive.provenance.float32_storage = std::is_same_v<T, float>;
-  detail::OutputFile output(path, overwrite);
-  detail::write_archive(output, *detail::device_for(exec, t), archive);
-  output.commit();
+  detail::save_model(*detail::device_for(exec, t), {detail::data_of(t)}, path, overwrite);
 }
 
 template <class T, class Exec>
 Tucker<T, typename Exec::memory_space> load_tucker(const Exec& exec, const std::string& path) {
-  return detail::load<Tucker<T, typename Exec::memory_space>>(exec, path, "tucker");
+  return detail::Access::make<Tucker<T, typename Exec::memory_space>>(
+      *detail::load_model(*detail::make_device<T>(exec), path, "tucker").tucker());
 }
 
 template <class T, class Exec>
 HTucker<T, typename Exec::memory_space> load_htucker(const Exec& exec, const std::string& path) {
-  return detail::load<HTucker<T, typename Exec::memory_space>>(exec, path, "htucker");
+  return detail::Access::make<HTucker<T, typename Exec::memory_space>>(
+      *detail::load_model(*detail::make_device<T>(exec), path, "htucker").htucker());
 }
 
 }  // namespace io

@@ -2,9 +2,10 @@
 
 #include <mpi.h>
 
-#include "pintuck/mpi/distributed_source.hpp"
+#include "pintuck/context.hpp"
 #include "pintuck/mpi/mpi_peers.hpp"
 #include "pintuck/pintuck.hpp"
+#include "pintuck/source/distributed_source.hpp"
 
 namespace pintuck {
 namespace mpi {
@@ -25,7 +26,7 @@ namespace detail {
 template <class Exec, class X, class Algorithm>
 auto on_all_ranks(const Exec& exec, const mpi::Placement& place, const X& block,
                   const std::string& request, const Algorithm& algorithm) {
-  using T = ScalarOf<Exec, X>;
+  using T = CheckedScalar<Exec, X>;
   MpiPeers peers(place.comm, place.gpu_aware);
   std::invoke_result_t<Algorithm, Source<T>&> result;
   peers.together([&] {
@@ -46,19 +47,28 @@ namespace mpi {
 
 /// Collective. Every rank gets the whole result, or the same exception.
 template <class Exec, class X>
-auto tucker(const Exec& exec, const Placement& place, const X& block, const detail::Target& target,
+auto tucker(const Exec& exec, const Placement& place, const X& block, const Target& target,
             const Options& options = {}) {
-  return TuckerOf<Exec, X>(detail::on_all_ranks(
+  return detail::Access::make<TuckerOf<Exec, X>>(detail::on_all_ranks(
       exec, place, block, "tucker, " + detail::describe(target, options),
       [&](auto& source) { return detail::decompose_tucker(source, target, options); }));
 }
 
 template <class Exec, class X>
-auto htucker(const Exec& exec, const Placement& place, const X& block, const detail::Target& target,
+auto htucker(const Exec& exec, const Placement& place, const X& block, const Target& target,
              const Tree& tree = {}, const Options& options = {}) {
-  return HTuckerOf<Exec, X>(detail::on_all_ranks(
+  return detail::Access::make<HTuckerOf<Exec, X>>(detail::on_all_ranks(
       exec, place, block, "htucker " + tree.to_string() + ", " + detail::describe(target, options),
       [&](auto& source) { return detail::decompose_htucker(source, target, tree, options); }));
+}
+
+/// For work on archives that the ranks of `comm` share. Destroy it before MPI_Finalize.
+template <class Exec>
+Context context(const Exec& exec, MPI_Comm comm, ContextSettings settings = {},
+                bool gpu_aware = false) {
+  const auto peers = std::make_shared<detail::MpiPeers>(comm, gpu_aware);
+  return detail::Access::make<Context>(detail::devices_of(exec), std::move(settings), peers,
+                                       peers->on_this_machine());
 }
 
 /// Writes this rank's block. It sends no data, but an error on one rank is thrown on all.

@@ -2,13 +2,11 @@
 
 #include <set>
 
-#include "pintuck/pintuck.hpp"
-#include "support/bench.hpp"
+#include "support/views.hpp"
 
 namespace pintuck::test {
 namespace {
 
-using Exec = Kokkos::DefaultExecutionSpace;
 namespace tools = Kokkos::Tools::Experimental;
 
 class Listener {
@@ -80,12 +78,13 @@ TEST(Tools, EveryKernelAllocationAndRegionIsLabelled) {
   }
 }
 
+#if KOKKOS_VERSION >= 30500
 TEST(Tools, TheLibraryIssuesNoGlobalFence) {
   const auto view = field(Dice(1).low_rank({50, 40, 45}, {4, 4, 4}));
   const Listener listener;
   Kokkos::fence();
   const std::set<std::string> global = std::exchange(Listener::events.fences, {});
-  if (global.empty()) GTEST_SKIP() << "this Kokkos does not report fences";
+  ASSERT_FALSE(global.empty());
   use_everything(view);
   EXPECT_EQ(Listener::events.fences.count("pintuck::fence"), 1U);
   for (const std::string& label : Listener::events.fences) {
@@ -93,6 +92,28 @@ TEST(Tools, TheLibraryIssuesNoGlobalFence) {
     EXPECT_TRUE(label == "pintuck::fence" || !Listener::is_ours(label)) << label;
   }
 }
+#else
+/// This Kokkos tells tools of no fence, but a global one visits every backend that is registered.
+struct FenceCounter : Kokkos::Impl::ExecSpaceInitializerBase {
+  void initialize(const Kokkos::InitArguments& /*arguments*/) override {}
+  void finalize(const bool /*all_spaces*/) override {}
+  void print_configuration(std::ostream& /*out*/, const bool /*detail*/) override {}
+  void fence() override { ++fences; }
+  static inline int fences = 0;
+};
+
+TEST(Tools, TheLibraryIssuesNoGlobalFence) {
+  const auto view = field(Dice(1).low_rank({50, 40, 45}, {4, 4, 4}));
+  Kokkos::Impl::initialize_space_factory<FenceCounter>("999_FenceCounter");
+  // On CUDA, Kokkos fences while it grows its own scratch memory.
+  use_everything(view);
+  FenceCounter::fences = 0;
+  Kokkos::fence();
+  ASSERT_EQ(FenceCounter::fences, 1);
+  use_everything(view);
+  EXPECT_EQ(FenceCounter::fences, 1);
+}
+#endif
 
 TEST(Plans, AllocateOnlyInTheFirstCallAndAsMuchAsAnnounced) {
   for (const Extents& shape : {Extents{64, 50, 70}, Extents{9, 8, 7}, Extents{6000, 9, 10}}) {
@@ -114,7 +135,7 @@ TEST(Plans, AllocateOnlyInTheFirstCallAndAsMuchAsAnnounced) {
       plan(degenerate);
       const auto& t = plan(second_view);
       EXPECT_EQ(Listener::events.allocations, std::set<std::string>{});
-      EXPECT_LT(Bench<double>().checked_error(second, data_of(t)), 0.03);
+      EXPECT_LT(Bench<double>().checked_error(second, detail::data_of(t)), 0.03);
     }
   }
 }
@@ -128,10 +149,10 @@ TEST(Plans, LeaveAKeptResultAlone) {
   plan(second);
   plan(second);
   const Bench<double> bench;
-  EXPECT_LT(bench.checked_error(first, data_of(kept)), 1e-12);
-  EXPECT_LT(
-      distance(bench.get(data_of(kept).factors[0]), bench.get(detail::tensor_of<Exec>(factor))),
-      1e-12);
+  EXPECT_LT(bench.checked_error(first, detail::data_of(kept)), 1e-12);
+  EXPECT_LT(distance(bench.get(detail::data_of(kept).factors[0]),
+                     bench.get(detail::tensor_of<Exec>(factor))),
+            1e-12);
   EXPECT_CONTAINS(message_of([&] { plan(field(Array({2, 2, 2}))); }), "40x30x35 and 2x2x2");
 }
 

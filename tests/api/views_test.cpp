@@ -1,10 +1,7 @@
-#include "pintuck/pintuck.hpp"
-#include "support/bench.hpp"
+#include "support/views.hpp"
 
 namespace pintuck::test {
 namespace {
-
-using Exec = Kokkos::DefaultExecutionSpace;
 
 template <class Layout, class T = double>
 Kokkos::View<T***, Layout, Exec> view_of(const Array& x, Index margin = 0) {
@@ -16,11 +13,6 @@ Kokkos::View<T***, Layout, Exec> view_of(const Array& x, Index margin = 0) {
   });
   Kokkos::deep_copy(view, mirror);
   return view;
-}
-
-template <class X>
-Array array_of(const X& x) {
-  return Bench<detail::ScalarOf<Exec, X>>().get(detail::tensor_of<Exec>(x));
 }
 
 TEST(Views, EveryLayoutGivesTheSameFactors) {

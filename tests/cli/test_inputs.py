@@ -237,3 +237,11 @@ def test_names_from_a_file_stay_text():
     assert ET.parse("s.svg").find("{*}text").text.startswith("<b a='\"'>&\\x1b")
     assert "\x1b" not in refusal("compress", "h.h5", "--var", "other", *FAIL)
     run("decompress", "a.h5", "-o", "o.nc")
+
+
+def test_a_nan_among_many_short_modes_is_a_hole_in_htucker():
+    x = smooth(*[4] * 9)
+    x[(2,) * 9] = np.nan
+    made = compress(saved(x), "--format", "htucker", "--ranks", 16)
+    assert made["missing"] == 1
+    assert error(x, decompressed()) <= 1.01 * made["relative_error"] < 1e-4

@@ -5,7 +5,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 import pytest
-from tool import compress, decompressed, error
+from tool import compress, decompressed, error, report
 
 # file, variable, tolerance, and ST-HOSVD's ranks, error and stored numbers
 ROWS = [
@@ -69,3 +69,12 @@ def test_filled_holes_cost_less_than_the_mean_in_their_place(source):
     assert error(x, decompressed()) <= 0.02
     np.save("mean.npy", np.nan_to_num(x, nan=np.nanmean(x)))
     assert made["stored_numbers"] < 0.5 * compress("mean.npy", "--tol", 0.02)["stored_numbers"]
+
+
+@pytest.mark.parametrize("form", ["tucker", "htucker"])
+def test_recompressed_masked_data_says_what_it_knows(form):
+    source, x = dataset("coads_climatology.cdf", "SST")
+    compress(*source, "--tol", 0.005)
+    made = report("recompress", "a.h5", "--format", form, "--tol", 0.05, "-o", "b.h5")
+    assert made["error_is_bound"]
+    assert error(x, decompressed(archive="b.h5")) <= made["relative_error"] <= 0.05

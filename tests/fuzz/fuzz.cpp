@@ -5,11 +5,11 @@
 #include <filesystem>
 
 #include "pintuck/core/error.hpp"
-#include "pintuck/io/metadata.hpp"
-#include "pintuck/io/npy.hpp"
-#include "pintuck/io/parameter_file.hpp"
-#include "pintuck/io/sink.hpp"
-#include "pintuck/io/tuckermpi_files.hpp"
+#include "pintuck/formats/netcdf/metadata.hpp"
+#include "pintuck/formats/npy.hpp"
+#include "pintuck/formats/sink.hpp"
+#include "pintuck/formats/tuckermpi/parameter_file.hpp"
+#include "pintuck/formats/tuckermpi/result_files.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -52,7 +52,7 @@ void require(bool holds) {
 
 [[maybe_unused]] void parameters(const std::string& input) {
   require(!parse_input_list(input).empty());
-  const Parameters parsed = parse_parameters(input);
+  const TuckerMpiParameters parsed = parse_parameters(input);
   require(parsed.scale_mode < count(parsed.shape) &&
           parsed.tolerance.has_value() == parsed.ranks.empty());
 }
@@ -65,10 +65,10 @@ void require(bool holds) {
 
 [[maybe_unused]] void metadata(const std::string& input) {
   if (dimension_names(input).size() != 3) return;
-  Provenance provenance;
-  provenance.metadata = input;
+  ArrayDescription array;
+  array.metadata = input;
   const OutputFile output(std::filesystem::temp_directory_path() / "pintuck-fuzz.nc", true);
-  make_sink(output, parse_selection("1,::-2", {8, 7, 6}), provenance)->close();
+  make_sink(output, parse_selection("1,::-2", {8, 7, 6}), array, last_fastest(3))->close();
 }
 
 }  // namespace

@@ -84,13 +84,15 @@ TEST(Mpi, TuckerGivesTheOneRankResult) {
       options.route = method == Method::hosvd ? Route::qr : Route::automatic;
       const auto alone = share.bench.tucker(x, Ranks{3, 2, 4, 3}, options);
       const auto t = mpi::tucker(Exec(), share.place, share.ref(), Ranks{3, 2, 4, 3}, options);
-      expect_same(x, alone, data_of(t));
-      EXPECT_LT(distance(share.bench.get(alone.factors[2]), share.bench.get(data_of(t).factors[2])),
+      expect_same(x, alone, detail::data_of(t));
+      EXPECT_LT(distance(share.bench.get(alone.factors[2]),
+                         share.bench.get(detail::data_of(t).factors[2])),
                 1e-7);
     }
     for (const double tolerance : {1e-2, 1e-9}) {
-      expect_same(x, share.bench.tucker(x, Tolerance{tolerance}),
-                  data_of(mpi::tucker(Exec(), share.place, share.ref(), Tolerance{tolerance})));
+      expect_same(
+          x, share.bench.tucker(x, Tolerance{tolerance}),
+          detail::data_of(mpi::tucker(Exec(), share.place, share.ref(), Tolerance{tolerance})));
     }
   }
 }
@@ -102,12 +104,11 @@ TEST(Mpi, HTuckerGivesTheOneRankResult) {
     const Share share(x, grid);
     for (const Method method : {Method::automatic, Method::sub_r_rtl, Method::rtl, Method::ltr}) {
       SCOPED_TRACE(to_string(method));
-      const detail::Target target = method == Method::sub_r_rtl || grid.size() == 1
-                                        ? detail::Target(Ranks{3})
-                                        : Tolerance{1e-2};
+      const Target target =
+          method == Method::sub_r_rtl || grid.size() == 1 ? Target(Ranks{3}) : Tolerance{1e-2};
       expect_same(x, share.bench.htucker(x, target, with_method(method), tree),
-                  data_of(mpi::htucker(Exec(), share.place, share.ref(), target, tree,
-                                       with_method(method))));
+                  detail::data_of(mpi::htucker(Exec(), share.place, share.ref(), target, tree,
+                                               with_method(method))));
     }
   }
 }
@@ -118,12 +119,12 @@ TEST(Mpi, RepairAndItsLastFallbackWork) {
   const Share share(x, {0, 2});
   const auto repaired = mpi::tucker(Exec(), share.place, share.ref(), Ranks{3});
   EXPECT_EQ(repaired.report().repairs, 1);
-  EXPECT_LT(share.bench.checked_error(x, data_of(repaired)), 1e-10);
+  EXPECT_LT(share.bench.checked_error(x, detail::data_of(repaired)), 1e-10);
   Tolerance capped{1e-3, {2}};
   capped.best_effort = true;
   const auto fallen_back = mpi::tucker(Exec(), share.place, share.ref(), capped);
   EXPECT_GE(fallen_back.report().repairs, 2);
-  expect_same(x, share.bench.tucker(x, capped), data_of(fallen_back));
+  expect_same(x, share.bench.tucker(x, capped), detail::data_of(fallen_back));
 }
 
 TEST(Mpi, TinyHugeAndFloatTensorsWorkOnASubCommunicator) {
@@ -135,7 +136,7 @@ TEST(Mpi, TinyHugeAndFloatTensorsWorkOnASubCommunicator) {
     const Array x = combined(1e30, plain, 0, plain);
     const Share<float> share(x, {1}, half);
     const auto t = mpi::tucker(Exec(), share.place, share.ref(), Tolerance{1e-3});
-    EXPECT_LE(share.bench.checked_error(x, data_of(t)), 1e-3);
+    EXPECT_LE(share.bench.checked_error(x, detail::data_of(t)), 1e-3);
     share.bench.device().fill(share.tensor, 0);
     mpi::reconstruct(Exec(), share.place, t, share.ref());
     if (share.tensor.size() == 0) continue;
@@ -150,9 +151,9 @@ TEST(Mpi, MoreRanksThanEntriesWork) {
   const Array x = Dice(1).gaussian({1, 2, 1});
   const Share share(x, {1});
   expect_same(x, share.bench.tucker(x, Ranks{1}),
-              data_of(mpi::tucker(Exec(), share.place, share.ref(), Ranks{1})));
+              detail::data_of(mpi::tucker(Exec(), share.place, share.ref(), Ranks{1})));
   expect_same(x, share.bench.htucker(x, Tolerance{0.1}),
-              data_of(mpi::htucker(Exec(), share.place, share.ref(), Tolerance{0.1})));
+              detail::data_of(mpi::htucker(Exec(), share.place, share.ref(), Tolerance{0.1})));
 }
 
 TEST(Mpi, AFailureOnOneRankIsThrownOnAll) {

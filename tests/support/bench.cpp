@@ -69,14 +69,14 @@ Array Bench<T>::rounded(Array x) {
 }
 
 template <class T>
-detail::TuckerData<T> Bench<T>::tucker(const Array& x, const detail::Target& target,
-                                       const Options& options, const Modes& layout) const {
+detail::TuckerData<T> Bench<T>::tucker(const Array& x, const Target& target, const Options& options,
+                                       const Modes& layout) const {
   detail::MemorySource<T> source(*device_, put(x, layout, layout.empty() ? 0 : layout[0] % 2));
   return detail::decompose_tucker(source, target, options);
 }
 
 template <class T>
-detail::HTuckerData<T> Bench<T>::htucker(const Array& x, const detail::Target& target,
+detail::HTuckerData<T> Bench<T>::htucker(const Array& x, const Target& target,
                                          const Options& options, const Tree& tree,
                                          const Modes& layout) const {
   detail::MemorySource<T> source(*device_, put(x, layout, layout.empty() ? 0 : layout[0] % 2));

@@ -27,11 +27,10 @@ class Bench {
   /// Rounded to T.
   static Array rounded(Array x);
 
-  detail::TuckerData<T> tucker(const Array& x, const detail::Target& target,
-                               const Options& options = {}, const Modes& layout = {}) const;
-  detail::HTuckerData<T> htucker(const Array& x, const detail::Target& target,
-                                 const Options& options = {}, const Tree& tree = {},
-                                 const Modes& layout = {}) const;
+  detail::TuckerData<T> tucker(const Array& x, const Target& target, const Options& options = {},
+                               const Modes& layout = {}) const;
+  detail::HTuckerData<T> htucker(const Array& x, const Target& target, const Options& options = {},
+                                 const Tree& tree = {}, const Modes& layout = {}) const;
   /// By the reference's loops.
   Array expanded(const detail::TuckerData<T>& t) const;
   Array expanded(const detail::HTuckerData<T>& t) const;

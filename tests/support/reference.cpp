@@ -19,7 +19,9 @@ Index position(const Extents& shape, const Extents& index) {
 }
 
 double dot(const double* a, const double* b, Index n) {
-  return std::inner_product(a, a + n, b, 0.0);
+  long double sum = 0;
+  for (Index i = 0; i < n; ++i) sum += static_cast<long double>(a[i]) * b[i];
+  return static_cast<double>(sum);
 }
 
 }  // namespace
@@ -95,9 +97,9 @@ double norm(const Array& x) {
   for (const double value : x.values)
     largest = std::isnan(value) ? value : std::max(largest, std::abs(value));
   if (!(largest > 0)) return largest;
-  double sum = 0;
-  for (const double value : x.values) sum += (value / largest) * (value / largest);
-  return largest * std::sqrt(sum);
+  long double sum = 0;
+  for (const long double value : x.values) sum += (value / largest) * (value / largest);
+  return static_cast<double>(largest * std::sqrt(sum));
 }
 
 double dot(const Array& a, const Array& b) {
@@ -126,12 +128,13 @@ Array ttm(const Array& x, int mode, const Array& matrix) {
   shape[mode] = out;
   Array y(shape);
   for (Index o = 0; o < outer; ++o) {
-    for (Index k = 0; k < in; ++k) {
-      for (Index j = 0; j < out; ++j) {
-        const double weight = matrix.values[j + k * out];
-        const double* from = &x.values[inner * (k + in * o)];
-        double* to = &y.values[inner * (j + out * o)];
-        for (Index i = 0; i < inner; ++i) to[i] += weight * from[i];
+    for (Index j = 0; j < out; ++j) {
+      for (Index i = 0; i < inner; ++i) {
+        long double sum = 0;
+        for (Index k = 0; k < in; ++k)
+          sum += static_cast<long double>(matrix.values[j + k * out]) *
+                 x.values[i + inner * (k + in * o)];
+        y.values[i + inner * (j + out * o)] = static_cast<double>(sum);
       }
     }
   }

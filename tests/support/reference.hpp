@@ -1,6 +1,6 @@
 #pragma once
 
-// Plain loops in double precision that share no code with the library's kernels.
+// Plain loops, with sums in long double, that share no code with the library's kernels.
 
 #include <cstdint>
 #include <functional>

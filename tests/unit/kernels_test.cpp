@@ -177,16 +177,17 @@ TYPED_TEST(Kernels, ElementwiseKernelsMatchNaiveLoops) {
     const Array b = bench.rounded(dice.gaussian(a.shape));
     const auto x = bench.put(a, dice.permutation(3), trial % 2);
     const auto y = bench.put(b, dice.permutation(3), 1);
-    EXPECT_NEAR(std::sqrt(device.compare(x, y).squared_distance) / norm(a), distance(a, b), 1e-5);
+    EXPECT_NEAR(std::sqrt(device.compare(x, y, 1).squared_distance) / norm(a), distance(a, b),
+                1e-5);
     device.combine(Combine::add, 3, x, y);
     EXPECT_LE(distance(combined(3, a, 1, b), bench.get(y)), 4 * bench.epsilon);
 
     const detail::Box hole{{a.shape[0] - 1, 0, a.shape[2] / 2}, {1, 1, 1}};
     device.copy(x, y);
     device.fill(y.block(hole), std::nanf(""));
-    EXPECT_EQ(device.scan(y, {1000000, 1000, 1}).first_non_finite,
+    EXPECT_EQ(device.scan(y, {1000000, 1000, 1}, detail::NanIs::an_error).first_non_finite,
               hole.offsets[0] * 1000000 + hole.offsets[2]);
-    EXPECT_EQ(device.compare(y, x).squared_distance, 0);
+    EXPECT_EQ(device.compare(y, x, 1).squared_distance, 0);
     device.combine(Combine::fill_nan, 1, x, y);
     EXPECT_EQ(bench.get(y).values, a.values);
   }

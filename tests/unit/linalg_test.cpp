@@ -1,10 +1,10 @@
 #include <cmath>
 
+#include "pintuck/bases/exact_basis.hpp"
+#include "pintuck/bases/sketched_basis.hpp"
 #include "pintuck/linalg/contract.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
-#include "pintuck/source/exact_basis.hpp"
 #include "pintuck/source/memory_source.hpp"
-#include "pintuck/source/sketched_basis.hpp"
 #include "support/bench.hpp"
 
 namespace pintuck::test {

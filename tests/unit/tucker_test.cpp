@@ -152,7 +152,7 @@ TEST(TuckerRequests, ARankAboveTheProductOfTheOthersIsKeptAndCostsNoAccuracy) {
 TEST(TuckerRequests, BadArgumentsAreNamed) {
   const Bench<double> bench;
   const Array x({4, 5, 6});
-  const auto refusal = [&](const detail::Target& target, const Options& options = {}) {
+  const auto refusal = [&](const Target& target, const Options& options = {}) {
     return message_of([&] { bench.tucker(x, target, options); });
   };
   EXPECT_CONTAINS(refusal(Ranks{2, 2}), "2 ranks (2,2) for 3 modes");

@@ -8,25 +8,25 @@
 namespace pintuck {
 
 template <class Exec, class X>
-using TuckerOf = Tucker<detail::ScalarOf<Exec, X>, typename Exec::memory_space>;
+using TuckerOf = Tucker<ScalarOf<X>, typename Exec::memory_space>;
 template <class Exec, class X>
-using HTuckerOf = HTucker<detail::ScalarOf<Exec, X>, typename Exec::memory_space>;
+using HTuckerOf = HTucker<ScalarOf<X>, typename Exec::memory_space>;
 
 /// Compresses a View or a TensorRef of any layout to `Ranks` or to a `Tolerance`.
 template <class Exec, class X>
-auto tucker(const Exec& exec, const X& tensor, const detail::Target& target,
-            const Options& options = {}) {
-  const auto device = detail::make_device<detail::ScalarOf<Exec, X>>(exec);
+auto tucker(const Exec& exec, const X& tensor, const Target& target, const Options& options = {}) {
+  const auto device = detail::make_device<detail::CheckedScalar<Exec, X>>(exec);
   detail::MemorySource source(*device, detail::tensor_of<Exec>(tensor));
-  return TuckerOf<Exec, X>(detail::decompose_tucker(source, target, options));
+  return detail::Access::make<TuckerOf<Exec, X>>(detail::decompose_tucker(source, target, options));
 }
 
 template <class Exec, class X>
-auto htucker(const Exec& exec, const X& tensor, const detail::Target& target, const Tree& tree = {},
+auto htucker(const Exec& exec, const X& tensor, const Target& target, const Tree& tree = {},
              const Options& options = {}) {
-  const auto device = detail::make_device<detail::ScalarOf<Exec, X>>(exec);
+  const auto device = detail::make_device<detail::CheckedScalar<Exec, X>>(exec);
   detail::MemorySource source(*device, detail::tensor_of<Exec>(tensor));
-  return HTuckerOf<Exec, X>(detail::decompose_htucker(source, target, tree, options));
+  return detail::Access::make<HTuckerOf<Exec, X>>(
+      detail::decompose_htucker(source, target, tree, options));
 }
 
 /// Lowers the error of `start` at its ranks by HOOI. A sweep takes a pass for each mode.
@@ -34,7 +34,8 @@ template <class Exec, class X>
 auto refine(const Exec& exec, const X& tensor, const TuckerOf<Exec, X>& start, int sweeps = 1) {
   const auto device = detail::device_for(exec, start);
   detail::MemorySource source(*device, detail::tensor_of<Exec>(tensor));
-  return TuckerOf<Exec, X>(detail::refine(source, data_of(start), sweeps));
+  return detail::Access::make<TuckerOf<Exec, X>>(
+      detail::refine(source, detail::data_of(start), sweeps));
 }
 
 }  // namespace pintuck

@@ -15,7 +15,7 @@ void reconstruct(const Exec& exec, const Format& t, const X& out, const Extents&
   static_assert(std::is_same_v<typename X::value_type, typename Format::value_type>,
                 "pintuck: the output must be writable and of the decomposition's value type");
   const auto device = detail::device_for(exec, t);
-  data_of(t).expand(*device, offsets, detail::tensor_of<Exec>(out));
+  detail::data_of(t).expand(*device, offsets, detail::tensor_of<Exec>(out));
   device->fence();
 }
 
@@ -30,42 +30,44 @@ template <class Exec, class Format>
 typename Format::value_type entry(const Exec& exec, const Format& t, const Extents& index) {
   const auto device = detail::device_for(exec, t);
   const auto one = device->allocate("pintuck::entry", Extents(t.shape().size(), 1));
-  data_of(t).expand(*device, index, one);
+  detail::data_of(t).expand(*device, index, one);
   return static_cast<typename Format::value_type>(device->to_host(one)(0, 0));
 }
 
 /// The Frobenius norm.
 template <class Exec, class Format>
 double norm(const Exec& exec, const Format& t) {
-  return detail::norm(*detail::device_for(exec, t), data_of(t));
+  return detail::norm(*detail::device_for(exec, t), detail::data_of(t));
 }
 
 template <class Exec, class Format>
 double inner(const Exec& exec, const Format& a, const Format& b) {
-  return detail::inner(*detail::device_for(exec, a), data_of(a), data_of(b));
+  return detail::inner(*detail::device_for(exec, a), detail::data_of(a), detail::data_of(b));
 }
 
 /// t times an m x shape()[mode] matrix along `mode`. A row of 1/n gives the mean.
 template <class Exec, class Format, class X>
 Format ttm(const Exec& exec, const Format& t, int mode, const X& matrix) {
   const auto device = detail::device_for(exec, t);
-  Format result(detail::times_matrix(*device, data_of(t), mode, detail::tensor_of<Exec>(matrix)));
+  auto result = detail::Access::make<Format>(
+      detail::times_matrix(*device, detail::data_of(t), mode, detail::tensor_of<Exec>(matrix)));
   device->fence();
   return result;
 }
 
 /// Lower ranks, or a looser tolerance. The tolerance counts from the original data.
 template <class Exec, class Format>
-Format truncate(const Exec& exec, const Format& t, const detail::Target& target) {
-  return Format(detail::truncated(*detail::device_for(exec, t), data_of(t), target));
+Format truncate(const Exec& exec, const Format& t, const Target& target) {
+  return detail::Access::make<Format>(
+      detail::truncated(*detail::device_for(exec, t), detail::data_of(t), target));
 }
 
 /// a + weight b, exactly. The ranks add up, so truncate afterwards.
 template <class Exec, class T, class Memory>
 HTucker<T, Memory> sum(const Exec& exec, const HTucker<T, Memory>& a, const HTucker<T, Memory>& b,
                        double weight = 1) {
-  return HTucker<T, Memory>(
-      detail::sum(*detail::device_for(exec, a), data_of(a), data_of(b), static_cast<T>(weight)));
+  return detail::Access::make<HTucker<T, Memory>>(
+      detail::sum(*detail::device_for(exec, a), detail::data_of(a), detail::data_of(b), weight));
 }
 
 /// Makes every node orthonormal to rounding. Results already are; this undoes the drift of a long
@@ -73,17 +75,18 @@ HTucker<T, Memory> sum(const Exec& exec, const HTucker<T, Memory>& a, const HTuc
 template <class Exec, class T, class Memory>
 HTucker<T, Memory> orthogonalize(const Exec& exec, const HTucker<T, Memory>& t) {
   const auto device = detail::device_for(exec, t);
-  HTucker<T, Memory> result(detail::orthogonalized(*device, data_of(t)));
+  auto result =
+      detail::Access::make<HTucker<T, Memory>>(detail::orthogonalized(*device, detail::data_of(t)));
   device->fence();
   return result;
 }
 
 /// The tolerance counts from the original data.
 template <class Exec, class T, class Memory>
-HTucker<T, Memory> to_htucker(const Exec& exec, const Tucker<T, Memory>& t,
-                              const detail::Target& target, const Tree& tree = {}) {
-  return HTucker<T, Memory>(
-      detail::from_tucker(*detail::device_for(exec, t), data_of(t), target, tree));
+HTucker<T, Memory> to_htucker(const Exec& exec, const Tucker<T, Memory>& t, const Target& target,
+                              const Tree& tree = {}) {
+  return detail::Access::make<HTucker<T, Memory>>(
+      detail::from_tucker(*detail::device_for(exec, t), detail::data_of(t), target, tree));
 }
 
 }  // namespace pintuck

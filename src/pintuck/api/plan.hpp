@@ -14,7 +14,7 @@ class Plan {
 
   /// Only the shape and the strides of `example` are read.
   template <class X>
-  Plan(const Exec& exec, const X& example, detail::Target target, Options options = {})
+  Plan(const Exec& exec, const X& example, Target target, Options options = {})
       : device_(detail::make_device<T>(exec)),
         target_(std::move(target)),
         options_(std::move(options)) {
@@ -39,14 +39,15 @@ class Plan {
     detail::check_same_shape(shape_, source.shape());
     device_->reserve(std::exchange(to_reserve_, {}));
     result_.reset();
-    result_.emplace(detail::decompose_tucker(source, target_, options_));
+    result_.emplace(
+        detail::Access::make<Result>(detail::decompose_tucker(source, target_, options_)));
     device_->drop_idle_buffers();
     return *result_;
   }
 
  private:
   detail::DeviceHandle<T> device_;
-  detail::Target target_;
+  Target target_;
   Options options_;
   Extents shape_;
   std::vector<detail::BufferShape> to_reserve_;
@@ -54,6 +55,6 @@ class Plan {
 };
 
 template <class Exec, class X, class... Rest>
-Plan(const Exec&, const X&, const Rest&...) -> Plan<Exec, detail::ScalarOf<Exec, X>>;
+Plan(const Exec&, const X&, const Rest&...) -> Plan<Exec, ScalarOf<X>>;
 
 }  // namespace pintuck

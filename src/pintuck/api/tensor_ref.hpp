@@ -70,6 +70,10 @@ class TensorRef {
   std::shared_ptr<void> owner_;
 };
 
+/// The scalar of a View or a TensorRef.
+template <class X>
+using ScalarOf = std::remove_const_t<typename X::value_type>;
+
 namespace detail {
 
 template <class X>
@@ -92,11 +96,11 @@ struct Checked {
 };
 
 template <class Exec, class X>
-using ScalarOf = typename Checked<Exec, X>::Scalar;
+using CheckedScalar = typename Checked<Exec, X>::Scalar;
 
 template <class Exec, class X>
-Tensor<ScalarOf<Exec, X>> tensor_of(const X& x) {
-  using T = ScalarOf<Exec, X>;
+Tensor<CheckedScalar<Exec, X>> tensor_of(const X& x) {
+  using T = CheckedScalar<Exec, X>;
   Tensor<T> tensor{DevicePointer<T>(const_cast<T*>(x.data())), {}, {}, {}};
   if constexpr (is_tensor_ref<X>) {
     tensor.extents = x.extents();

@@ -6,6 +6,7 @@
 #include "pintuck/core/buffer_view.hpp"
 #include "pintuck/kernels/host/kernels.hpp"
 #include "pintuck/kernels/team/fused_ttm.hpp"
+#include "pintuck/linalg/accurate_gram.hpp"
 #include "pintuck/linalg/batched.hpp"
 #include "pintuck/linalg/lapack.hpp"
 
@@ -44,14 +45,12 @@ class TeamDevice : public Device<T> {
   void combine(Combine how, T alpha, const Tensor<T>& x, const Tensor<T>& y) override {
     if (x.size() > 0) team::combine(exec_, how, alpha, x, y);
   }
-  double squared_norm(const Tensor<T>& x) override {
-    return team::sum_of_squares(exec_, x, x, 0, false);
+  double squared_norm(const Tensor<T>& x) override { return team::squared_norm(exec_, x); }
+  Comparison compare(const Tensor<T>& x, const Tensor<T>& y, double scale) override {
+    return team::compare(exec_, x, y, scale);
   }
-  Comparison compare(const Tensor<T>& x, const Tensor<T>& y) override {
-    return {team::sum_of_squares(exec_, x, x, 0, true), team::sum_of_squares(exec_, x, y, 1, true)};
-  }
-  Scan scan(const Tensor<T>& x, const Extents& position_strides) override {
-    return team::scan(exec_, x, position_strides);
+  Scan scan(const Tensor<T>& x, const Extents& position_strides, NanIs nan) override {
+    return team::scan(exec_, x, position_strides, nan);
   }
   void copy_fibers(const FiberCopy<T>& copy) override {
     if (copy.from_starts.empty()) return;
@@ -89,6 +88,7 @@ class TeamDevice : public Device<T> {
   void add_gram(const Tensor<T>& a, const Tensor<T>& sums) override {
     multiply({{a, a.transposed(), sums.reshaped({a.rows(), a.rows()}), true}});
   }
+  HostMatrix accurate_gram(const Tensor<T>& a) override { return gram_by_blocks<T>(*this, a); }
   void orthonormalize(const Matrices& matrices) override {
     team::batched_qr(exec_, team_size(), matrices, qr_work(matrices), true);
   }
@@ -162,8 +162,8 @@ class HostDevice final : public TeamDevice<T, Exec> {
     host::combine(workers_, how, alpha, x, y);
   }
   double squared_norm(const Tensor<T>& x) override { return host::squared_norm(workers_, x); }
-  Comparison compare(const Tensor<T>& x, const Tensor<T>& y) override {
-    return host::compare(workers_, x, y);
+  Comparison compare(const Tensor<T>& x, const Tensor<T>& y, double scale) override {
+    return host::compare(workers_, x, y, scale);
   }
   void copy_fibers(const FiberCopy<T>& copy) override { host::copy_fibers(workers_, copy); }
   void gaussian(const Tensor<T>& x, RandomStream stream, Index first,

@@ -1,6 +1,9 @@
 #pragma once
 
+#include <cmath>
 #include <vector>
+
+#include "pintuck/core/host_device.hpp"
 
 namespace pintuck::detail {
 
@@ -8,13 +11,14 @@ namespace pintuck::detail {
 /// the size of the tensor. One sum fills a cache line, as threads hold neighbouring ones.
 class alignas(64) CompensatedSum {
  public:
-  void add(double term) {
+  PINTUCK_HOST_DEVICE void add(double term) {
     const double corrected = term - lost_;
     const double sum = sum_ + corrected;
-    lost_ = (sum - sum_) - corrected;
+    // An infinite sum stays one, and does not turn into NaN.
+    lost_ = sum < HUGE_VAL ? (sum - sum_) - corrected : 0;
     sum_ = sum;
   }
-  double value() const { return sum_; }
+  PINTUCK_HOST_DEVICE double value() const { return sum_; }
 
   static double total(const std::vector<CompensatedSum>& sums) {
     CompensatedSum all;

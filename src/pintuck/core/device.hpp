@@ -1,11 +1,13 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <functional>
 #include <limits>
 #include <memory>
 #include <vector>
 
+#include "pintuck/core/comparison.hpp"
 #include "pintuck/core/host_matrix.hpp"
 #include "pintuck/core/stage.hpp"
 #include "pintuck/core/tensor.hpp"
@@ -20,19 +22,21 @@ struct DeviceTraits {
   Index lanes = 1;       ///< scalars in a vector register
   Index tile_bytes = 0;  ///< what a fused tile may take of the cache or of scratch memory
   Index slab_bytes = 0;  ///< what an intermediate between two fused passes should take
+
+  /// A projection of this many bytes adds its result up from no more pieces than this.
+  Index pieces_in(Index bytes) const {
+    constexpr Index smallest_panel_of_a_source = Index{4} << 20;
+    return 1 + bytes / std::min(team_kernels ? tile_bytes * workers : slab_bytes,
+                                smallest_panel_of_a_source);
+  }
 };
 
 enum class Combine {
   assign,    ///< y = alpha x
   add,       ///< y += alpha x
   multiply,  ///< y *= alpha x
+  divide,    ///< y /= alpha x
   fill_nan,  ///< y = alpha x where y is NaN
-};
-
-/// Sums over the entries where x is not NaN.
-struct Comparison {
-  double squared_norm = 0;      ///< of x
-  double squared_distance = 0;  ///< of x - y
 };
 
 struct Scan {
@@ -40,6 +44,8 @@ struct Scan {
   double max_abs = 0;
   Index first_non_finite = none;
 };
+
+enum class NanIs { an_error, a_hole };
 
 /// to[to_starts[j] + i . to.strides] = from[from_starts[j] + i . from.strides] for every
 /// multi-index i below the tensors' common extents.
@@ -132,9 +138,9 @@ class Device {
   virtual void fill(const Tensor<T>& x, T value) = 0;
   virtual void combine(Combine how, T alpha, const Tensor<T>& x, const Tensor<T>& y) = 0;
   virtual double squared_norm(const Tensor<T>& x) = 0;
-  virtual Comparison compare(const Tensor<T>& x, const Tensor<T>& y) = 0;
+  virtual Comparison compare(const Tensor<T>& x, const Tensor<T>& y, double scale) = 0;
   /// An entry's position is its multi-index times `position_strides`.
-  virtual Scan scan(const Tensor<T>& x, const Extents& position_strides) = 0;
+  virtual Scan scan(const Tensor<T>& x, const Extents& position_strides, NanIs nan) = 0;
   virtual void copy_fibers(const FiberCopy<T>& copy) = 0;
   /// Entry i gets the draw number `first + i . counter_strides` of the stream.
   virtual void gaussian(const Tensor<T>& x, RandomStream stream, Index first,
@@ -145,6 +151,8 @@ class Device {
   virtual void multiply(const std::vector<Product<T>>& products) = 0;
   /// Adds a share of a a^T to the upper triangle of each of the square matrices sums(:, :, p).
   virtual void add_gram(const Tensor<T>& a, const Tensor<T>& sums) = 0;
+  /// The upper triangle of a^T a for a dense, tall a, right to a double's precision at any height.
+  virtual HostMatrix accurate_gram(const Tensor<T>& a) = 0;
   /// Replaces each dense, tall matrix by an orthonormal one whose range holds the old range.
   virtual void orthonormalize(const std::vector<Tensor<T>>& matrices) = 0;
   /// Leaves a square F with F^T F = A^T A in the top rows of each tall, column-major matrix A.
@@ -203,6 +211,18 @@ struct Tuning {
 /// Defined for float, double and each enabled backend among Serial, OpenMP and Cuda.
 template <class T, class ExecutionSpace>
 DeviceHandle<T> make_device(const ExecutionSpace& exec, const Tuning& tuning = {});
+
+/// Makes devices of either scalar on one instance.
+struct Devices {
+  std::function<DeviceHandle<float>(const Tuning&)> for_float;
+  std::function<DeviceHandle<double>(const Tuning&)> for_double;
+};
+
+template <class ExecutionSpace>
+Devices devices_of(const ExecutionSpace& exec) {
+  return {[exec](const Tuning& tuning) { return make_device<float>(exec, tuning); },
+          [exec](const Tuning& tuning) { return make_device<double>(exec, tuning); }};
+}
 
 /// On the default instance of the default execution space.
 template <class T>

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <utility>
 
 #include "pintuck/core/device.hpp"
 
@@ -33,15 +34,28 @@ class CountingDevice final : public Device<T> {
   void combine(Combine /*how*/, T /*alpha*/, const Tensor<T>& /*x*/,
                const Tensor<T>& /*y*/) override {}
   double squared_norm(const Tensor<T>& /*x*/) override { return 1; }
-  Comparison compare(const Tensor<T>& /*x*/, const Tensor<T>& /*y*/) override { return {1, 0}; }
-  Scan scan(const Tensor<T>& /*x*/, const Extents& /*position_strides*/) override { return {1}; }
+  Comparison compare(const Tensor<T>& /*x*/, const Tensor<T>& /*y*/, double /*scale*/) override {
+    return {1};
+  }
+  Scan scan(const Tensor<T>& /*x*/, const Extents& /*position_strides*/, NanIs /*nan*/) override {
+    return {1};
+  }
   void copy_fibers(const FiberCopy<T>& /*copy*/) override {}
   void gaussian(const Tensor<T>& /*x*/, RandomStream /*stream*/, Index /*first*/,
-                const Extents& /*counter_strides*/) override {}
+                const Extents& /*counter_strides*/) override {
+    has_random_columns_ = rank_one_;
+  }
   // The passes of one projection must add up to no more than the norm of its result.
   double run_stage(const Stage<T>& stage) override { return stage.want_norm ? 1e-9 : 0; }
   void multiply(const std::vector<Product<T>>& /*products*/) override {}
   void add_gram(const Tensor<T>& /*a*/, const Tensor<T>& /*sums*/) override {}
+  HostMatrix accurate_gram(const Tensor<T>& a) override {
+    // A basis needs a last polish, and more than that if random columns have completed it.
+    HostMatrix gram = HostMatrix::identity(a.columns());
+    gram(0, 0) +=
+        std::exchange(has_random_columns_, false) ? 0.5 : 8 * std::numeric_limits<T>::epsilon();
+    return gram;
+  }
   void orthonormalize(const Matrices& matrices) override {
     this->allocate("pintuck::qr_work", {qr_work_entries(matrices)});
   }
@@ -59,6 +73,7 @@ class CountingDevice final : public Device<T> {
   bool shared_outside(const Buffer& /*buffer*/) const override { return false; }
 
   bool rank_one_ = false;
+  bool has_random_columns_ = false;
 };
 
 }  // namespace

@@ -60,20 +60,23 @@ struct Options {
 std::string to_string(Method method);
 Method method_from_string(const std::string& name);
 
-namespace detail {
-
-/// Ranks or a tolerance. With a tolerance, the ranks are the cap.
+/// Ranks or a tolerance, for a function that takes either. With a tolerance, the ranks are the cap.
 struct Target {
   Extents ranks;
   std::optional<double> tolerance;
   bool best_effort = false;
 
-  // NOLINTBEGIN(google-explicit-constructor): lets one function take either
+  // NOLINTBEGIN(google-explicit-constructor)
   Target(const Ranks& fixed) : ranks(fixed.values) {}
   Target(const Tolerance& bound)
       : ranks(bound.max_ranks), tolerance(bound.value), best_effort(bound.best_effort) {}
   // NOLINTEND(google-explicit-constructor)
 };
+
+namespace detail {
+
+/// The name that the first release's signatures showed.
+using Target = pintuck::Target;
 
 /// Throws InvalidArgument for a value that no method accepts on a tensor of this shape.
 void check_request(const Extents& shape, const Target& target, const Options& options);

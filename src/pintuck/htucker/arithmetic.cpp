@@ -1,10 +1,11 @@
 #include "pintuck/htucker/arithmetic.hpp"
 
+#include "pintuck/accuracy/operations.hpp"
 #include "pintuck/core/error.hpp"
+#include "pintuck/core/rounding.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/linalg/contract.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
-#include "pintuck/source/guard.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -22,6 +23,22 @@ void orthogonalize_node(Device<T>& device, HTuckerData<T>& t, int node) {
   const ThinQr<T> qr = thin_qr(device, t.matrix(node));
   t.set_matrix(node, qr.q);
   absorb_in_parent(device, t, node, qr.r);
+}
+
+template <class T>
+double unscaled_inner(Device<T>& device, const HTuckerData<T>& a, const HTuckerData<T>& b) {
+  std::vector<Tensor<T>> overlaps(a.tree.size());
+  for (int node = a.tree.size() - 1; node >= 0; --node) {
+    const Tree::Node& here = a.tree.node(node);
+    overlaps[node] = here.is_leaf()
+                         ? matrix_product(device, a.nodes[node].transposed(), b.nodes[node])
+                         : contract<T>(device, {a.nodes[node], {0, 1, 2}},
+                                       {multi_ttm(device, b.nodes[node],
+                                                  {overlaps[here.left], overlaps[here.right], {}}),
+                                        {0, 1, 3}},
+                                       Modes{2, 3});
+  }
+  return device.to_host(overlaps[0])(0, 0);
 }
 
 }  // namespace
@@ -53,23 +70,14 @@ double norm(Device<T>& device, const HTuckerData<T>& t) {
 template <class T>
 double inner(Device<T>& device, const HTuckerData<T>& a, const HTuckerData<T>& b) {
   check_alike(a, b);
-  std::vector<Tensor<T>> overlaps(a.tree.size());
-  for (int node = a.tree.size() - 1; node >= 0; --node) {
-    const Tree::Node& here = a.tree.node(node);
-    overlaps[node] = here.is_leaf()
-                         ? matrix_product(device, a.nodes[node].transposed(), b.nodes[node])
-                         : contract<T>(device, {a.nodes[node], {0, 1, 2}},
-                                       {multi_ttm(device, b.nodes[node],
-                                                  {overlaps[here.left], overlaps[here.right], {}}),
-                                        {0, 1, 3}},
-                                       Modes{2, 3});
-  }
-  return device.to_host(overlaps[0])(0, 0);
+  return safe_inner(device, a, b, [&](const HTuckerData<T>& x, const HTuckerData<T>& y) {
+    return unscaled_inner(device, x, y);
+  });
 }
 
 template <class T>
-HTuckerData<T> sum(Device<T>& device, const HTuckerData<T>& a, const HTuckerData<T>& b, T weight) {
-  check_alike(a, b);
+HTuckerData<T> unchecked_sum(Device<T>& device, const HTuckerData<T>& a, const HTuckerData<T>& b,
+                             double weight) {
   HTuckerData<T> both(a.shape, a.tree);
   for (int node = 0; node < a.tree.size(); ++node) {
     // The two lie side by side in every index but a leaf's rows and the root's rank.
@@ -82,10 +90,22 @@ HTuckerData<T> sum(Device<T>& device, const HTuckerData<T>& a, const HTuckerData
     for (int k = 0; k < second.order(); ++k) extents[k] += corner.offsets[k];
     both.nodes[node] = device.zeros("pintuck::transfer", extents);
     device.copy(first, both.nodes[node].block(Box::whole(first.extents)));
-    device.combine(Combine::assign, node == 0 ? weight : 1, second, both.nodes[node].block(corner));
+    device.combine(Combine::assign, static_cast<T>(node == 0 ? weight : 1), second,
+                   both.nodes[node].block(corner));
   }
-  both = orthogonalized(device, std::move(both));
-  both.stand_alone(norm(device, both), a.tree.size() - 1);
+  return orthogonalized(device, std::move(both));
+}
+
+template <class T>
+HTuckerData<T> sum(Device<T>& device, const HTuckerData<T>& a, const HTuckerData<T>& b,
+                   double weight) {
+  check_alike(a, b);
+  if (!(std::abs(weight) <= std::numeric_limits<T>::max()))
+    reject("the weight ", weight, " is not a finite number of the tensors' type");
+  HTuckerData<T> both = unchecked_sum(device, a, b, weight);
+  both.start_anew(ErrorFigure::of_sum(a.error, b.error, weight, checked_norm(device, both),
+                                      rounding_distance<T>(both.contraction_lengths())),
+                  a.tree.size() - 1);
   return both;
 }
 
@@ -93,6 +113,7 @@ template <class T>
 HTuckerData<T> times_matrix(Device<T>& device, const HTuckerData<T>& t, int mode,
                             const Tensor<T>& matrix) {
   check_ttm(t.shape, mode, matrix.extents);
+  const double gain = gain_of(device, matrix);
   HTuckerData<T> result = t;
   const int leaf = t.tree.leaf(mode);
   result.shape[mode] = matrix.rows();
@@ -100,16 +121,22 @@ HTuckerData<T> times_matrix(Device<T>& device, const HTuckerData<T>& t, int mode
   for (int node = leaf; node > 0; node = t.tree.node(node).parent) {
     orthogonalize_node(device, result, node);
   }
-  result.stand_alone(norm(device, result), t.tree.size() - 1);
+  Extents sums = result.contraction_lengths();
+  sums.push_back(t.shape[mode]);
+  const double rounding = rounding_distance<T>(sums) * std::sqrt(static_cast<double>(t.rank(leaf)));
+  result.start_anew(ErrorFigure::of_product(t.error, gain, checked_norm(device, result), rounding),
+                    t.tree.size() - 1);
   return result;
 }
 
-#define PINTUCK_INSTANTIATE(T)                                                              \
-  template void absorb_in_parent(Device<T>&, HTuckerData<T>&, int, const Tensor<T>&);       \
-  template HTuckerData<T> orthogonalized(Device<T>&, HTuckerData<T>);                       \
-  template double norm(Device<T>&, const HTuckerData<T>&);                                  \
-  template double inner(Device<T>&, const HTuckerData<T>&, const HTuckerData<T>&);          \
-  template HTuckerData<T> sum(Device<T>&, const HTuckerData<T>&, const HTuckerData<T>&, T); \
+#define PINTUCK_INSTANTIATE(T)                                                                    \
+  template void absorb_in_parent(Device<T>&, HTuckerData<T>&, int, const Tensor<T>&);             \
+  template HTuckerData<T> orthogonalized(Device<T>&, HTuckerData<T>);                             \
+  template double norm(Device<T>&, const HTuckerData<T>&);                                        \
+  template double inner(Device<T>&, const HTuckerData<T>&, const HTuckerData<T>&);                \
+  template HTuckerData<T> unchecked_sum(Device<T>&, const HTuckerData<T>&, const HTuckerData<T>&, \
+                                        double);                                                  \
+  template HTuckerData<T> sum(Device<T>&, const HTuckerData<T>&, const HTuckerData<T>&, double);  \
   template HTuckerData<T> times_matrix(Device<T>&, const HTuckerData<T>&, int, const Tensor<T>&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE

@@ -18,7 +18,13 @@ double inner(Device<T>& device, const HTuckerData<T>& a, const HTuckerData<T>& b
 
 /// a + weight b, exactly, at the sum of their ranks or less.
 template <class T>
-HTuckerData<T> sum(Device<T>& device, const HTuckerData<T>& a, const HTuckerData<T>& b, T weight);
+HTuckerData<T> sum(Device<T>& device, const HTuckerData<T>& a, const HTuckerData<T>& b,
+                   double weight);
+
+/// Only the nodes of that sum, for operands that are known to be alike.
+template <class T>
+HTuckerData<T> unchecked_sum(Device<T>& device, const HTuckerData<T>& a, const HTuckerData<T>& b,
+                             double weight);
 
 /// The exact product with a matrix of t.shape[mode] columns.
 template <class T>

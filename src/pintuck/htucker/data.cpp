@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "pintuck/core/rounding.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/linalg/contract.hpp"
 
@@ -95,10 +96,11 @@ Extents HTuckerData<T>::contraction_lengths() const {
 }
 
 template <class T>
-void HTuckerData<T>::fit_to(Device<T>& device, double input_squared_norm) {
-  report.input_norm = std::sqrt(input_squared_norm);
-  fit = fit_from_norms(input_squared_norm, device.squared_norm(nodes[0]),
-                       rounding_slack<T>(contraction_lengths()));
+void HTuckerData<T>::set_error(Device<T>& device, double input_squared_norm, Extents further_sums) {
+  for (const Index length : contraction_lengths()) further_sums.push_back(length);
+  const Index pieces = device.traits().pieces_in(saturating_product(shape) * Index{sizeof(T)});
+  error = ErrorFigure::from_norms(input_squared_norm, device.squared_norm(nodes[0]),
+                                  rounding_slack<T>(further_sums, pieces));
 }
 
 template struct HTuckerData<float>;

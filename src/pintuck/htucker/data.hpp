@@ -1,7 +1,7 @@
 #pragma once
 
+#include "pintuck/core/approximation.hpp"
 #include "pintuck/core/device.hpp"
-#include "pintuck/core/report.hpp"
 #include "pintuck/htucker/tree.hpp"
 
 namespace pintuck::detail {
@@ -26,13 +26,15 @@ struct HTuckerData : Approximation {
   Extents ranks() const;
   /// The array that carries the norm.
   const Tensor<T>& weights() const { return nodes[0]; }
+  Tensor<T>& weights() { return nodes[0]; }
   Index stored_numbers() const;
   /// Writes the block that starts at `offsets` into `out`.
   void expand(Device<T>& device, const Extents& offsets, const Tensor<T>& out) const;
   /// A node's basis inside `box`, with one index for each of its modes and one for its rank.
   Tensor<T> frame(Device<T>& device, int node, const Box& box) const;
-  /// Sets the fit of a projection of a tensor with this squared norm.
-  void fit_to(Device<T>& device, double input_squared_norm);
+  /// Sets the error of a projection of a tensor with this squared norm, which took sums of
+  /// these lengths beside those of the tree.
+  void set_error(Device<T>& device, double input_squared_norm, Extents further_sums = {});
   /// The lengths of the sums that make up an entry.
   Extents contraction_lengths() const;
 

@@ -2,9 +2,10 @@
 
 #include <algorithm>
 
+#include "pintuck/accuracy/certify.hpp"
+#include "pintuck/accuracy/guard.hpp"
+#include "pintuck/core/rounding.hpp"
 #include "pintuck/htucker/algorithms.hpp"
-#include "pintuck/source/certify.hpp"
-#include "pintuck/source/guard.hpp"
 #include "pintuck/tucker/automatic.hpp"
 
 namespace pintuck::detail {
@@ -42,40 +43,50 @@ class LeavesFirst {
   }
 
   HTuckerData<T> by_ranks() {
-    if (!core_is_small(leaf_ranks_)) return ltr(source_, tree_, ranks_, {}, options_.route);
+    if (product(leaf_ranks_) > largest_core()) return without_a_core({});
     Attempt<T> leaves = sample_and_project(source_, leaf_ranks_, options_);
     HTuckerData<T> result = finish(leaves.result, {});
     // What the leaves missed does not matter if the inner nodes lose more anyway.
-    if (!leaves.missed || leaves.result.fit.lower() <= 0.5 * result.fit.squared_error)
-      return result;
+    if (!leaves.missed || !leaves.result.error.makes_up(0.5, result.error)) return result;
     return finish(repair(source_, std::move(leaves.result), options_), {});
   }
 
   HTuckerData<T> within(double budget) {
     const int order = tree_.order();
-    Extents least = leaf_ranks_;
-    for (Index& rank : least) rank = std::min<Index>(rank, 3);
-    if (!core_is_small(least)) return ltr(source_, tree_, ranks_, budget, options_.route);
+    // Each of the 2 d - 3 nodes that can lose something gets an equal part.
     const double for_leaves = budget * std::min(1.0, order / (2.0 * order - 3));
-    const double slack = rounding_slack<T>(Extents(tree_.size(), 256));
-    const double reserve = slack <= 0.2 * budget ? slack : 0.2 * budget;
-    const TuckerData<T> leaves = to_tolerance(
-        source_, std::sqrt(std::min(for_leaves, budget - reserve)), leaf_ranks_, options_);
-    return finish(leaves, std::max(0.0, budget - reserve - leaves.fit.upper()));
+    // The ranks are not known yet, and with them the lengths of the sums.
+    constexpr Index usual_length = 64;
+    constexpr double most_for_rounding = 0.2;
+    const double reserve = std::min(
+        rounding_slack<T>(source_.shape()) + rounding_slack<T>(Extents(order, usual_length)),
+        most_for_rounding * budget);
+    const std::optional<TuckerData<T>> leaves =
+        to_tolerance(source_, std::sqrt(std::min(for_leaves, budget - reserve)), leaf_ranks_,
+                     options_, is_high_order() ? largest_core() : source_.size());
+    if (!leaves) return without_a_core(budget);
+    return finish(*leaves, leaves->error.room_below(std::sqrt(budget - reserve)));
   }
 
  private:
-  /// Leaves of size 2 or 3 hardly shrink the tensor, and their core would be a copy of it.
-  bool core_is_small(const Extents& ranks) const {
-    const Index entries = product(ranks);
-    return entries <= 32 * small_tensor ||
-           entries <=
-               std::min(source_.size() / 4, source_.device().memory_limit() / Index{4 * sizeof(T)});
+  /// From here on, a tree is usually far smaller than the core of its leaves.
+  bool is_high_order() const { return tree_.order() >= 6; }
+
+  /// Short leaves hardly shrink the tensor, and their core would be a copy of it.
+  Index largest_core() const {
+    const Index affordable = std::min(source_.size() / (is_high_order() ? 16 : 4),
+                                      source_.device().memory_limit() / Index{4 * sizeof(T)});
+    return std::max(8 * small_tensor, affordable);
+  }
+
+  HTuckerData<T> without_a_core(std::optional<double> budget) {
+    return ltr(source_, tree_, ranks_, budget, options_.route,
+               is_high_order() ? std::optional(largest_core()) : std::nullopt);
   }
 
   HTuckerData<T> finish(const TuckerData<T>& leaves, std::optional<double> budget) {
     HTuckerData<T> result = over_core(source_.device(), leaves, tree_, ranks_, budget);
-    share(source_, result);
+    broadcast(source_, result);
     return result;
   }
 

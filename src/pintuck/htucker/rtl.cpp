@@ -1,13 +1,12 @@
 #include <algorithm>
 
+#include "pintuck/bases/exact_basis.hpp"
+#include "pintuck/bases/sampled_bases.hpp"
 #include "pintuck/core/compensated_sum.hpp"
 #include "pintuck/htucker/algorithms.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/linalg/contract.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
-#include "pintuck/source/exact_basis.hpp"
-#include "pintuck/source/project.hpp"
-#include "pintuck/source/sampled_bases.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -34,7 +33,7 @@ double project_root(Source<T>& source, HTuckerData<T>& t) {
     norm.add(device.squared_norm(block));
   });
   const double squared_norm = source.peers().total(norm.value());
-  source.vet(squared_norm);
+  source.check_range(squared_norm);
   source.sum(matrix);
   t.nodes[0] = matrix.reshaped({matrix.rows(), matrix.columns(), 1});
   return squared_norm;
@@ -75,12 +74,12 @@ HTuckerData<T> assemble(Source<T>& source, const Tree& tree, std::vector<Basis<T
     multi_ttm(device, basis.split_rows(extents), children, transfer);
     // The nearest orthonormal columns, which keep the order of the singular vectors.
     t.set_matrix(node, nearest_orthonormal(device, transfer.reshaped({products, basis.columns()})));
-    source.share(t.nodes[node]);
+    source.broadcast(t.nodes[node]);
   }
-  t.fit_to(device, project_root(source, t));
   // The root's sums run over whole unfoldings.
-  t.fit.slack += t.report.input_norm > 0 ? rounding_slack<T>({Index{1} << 10}) : 0;
-  source.peers().share(t.fit);
+  const Modes& left = tree.node(tree.node(0).left).modes;
+  t.set_error(device, project_root(source, t), {source.rows(left), source.columns(left)});
+  source.peers().broadcast(t.error);
   return t;
 }
 
@@ -88,12 +87,12 @@ HTuckerData<T> assemble(Source<T>& source, const Tree& tree, std::vector<Basis<T
 
 template <class T>
 HTuckerData<T> rtl(Source<T>& source, const Tree& tree, const Extents& ranks,
-                   std::optional<double> share, Route route) {
+                   std::optional<double> loss_fraction, Route route) {
   std::vector<Basis<T>> bases(tree.size());
   for (int node = 1; node < tree.size(); ++node) {
     const Modes& modes = tree.node(node).modes;
-    if (!share && ranks[node] >= source.rows(modes)) continue;
-    bases[node] = exact_basis(source, modes, {ranks[node], share}, route);
+    if (!loss_fraction && ranks[node] >= source.rows(modes)) continue;
+    bases[node] = exact_basis(source, modes, {ranks[node], loss_fraction}, route);
   }
   return assemble(source, tree, std::move(bases));
 }
@@ -101,27 +100,23 @@ HTuckerData<T> rtl(Source<T>& source, const Tree& tree, const Extents& ranks,
 template <class T>
 HTuckerData<T> sub_r_rtl(Source<T>& source, const Tree& tree, const Extents& ranks,
                          const Options& options) {
+  // The paper's own choices of alpha.
   Options with_default = options;
   with_default.samples =
       options.samples.value_or(options.sample_rule == SampleRule::mode_size ? 20 : 2);
-  std::vector<SampleRequest> requests;
-  std::vector<int> nodes;
-  for (int node = 1; node < tree.size(); ++node) {
+  const auto request = [&](int node) -> std::optional<SampleRequest> {
     const Modes& modes = tree.node(node).modes;
-    if (ranks[node] >= source.rows(modes)) continue;
+    if (node == 0 || ranks[node] >= source.rows(modes)) return std::nullopt;
     // A leaf draws what its mode draws in Sub-R-HOSVD.
-    requests.push_back(
-        {modes,
-         {ranks[node], {}},
-         *requested_fibers(source.shape(), modes, with_default, node - 1, tree.size() - 1),
-         modes.size() == 1 ? modes[0] : max_order + node});
-    nodes.push_back(node);
-  }
-  std::vector<Basis<T>> found = sampled_bases(
-      source, requests, {options.oversample, options.power.value_or(0), false}, options.seed);
-  std::vector<Basis<T>> bases(tree.size());
-  for (int i = 0; i < count(nodes); ++i) bases[nodes[i]] = std::move(found[i]);
-  return assemble(source, tree, std::move(bases));
+    return SampleRequest{
+        modes,
+        {ranks[node], {}},
+        *requested_fibers(source.shape(), modes, with_default, node - 1, tree.size() - 1),
+        modes.size() == 1 ? modes[0] : max_order + node};
+  };
+  return assemble(
+      source, tree,
+      sampled_bases(source, tree.size(), request, published_settings(options), options.seed));
 }
 
 #define PINTUCK_INSTANTIATE(T)                                                                \

@@ -2,13 +2,14 @@
 
 #include <algorithm>
 
+#include "pintuck/accuracy/certify.hpp"
+#include "pintuck/accuracy/operations.hpp"
+#include "pintuck/bases/exact_basis.hpp"
+#include "pintuck/core/rounding.hpp"
 #include "pintuck/htucker/arithmetic.hpp"
 #include "pintuck/htucker/decompose.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/linalg/contract.hpp"
-#include "pintuck/source/certify.hpp"
-#include "pintuck/source/exact_basis.hpp"
-#include "pintuck/source/guard.hpp"
 #include "pintuck/source/memory_source.hpp"
 
 namespace pintuck::detail {
@@ -81,52 +82,52 @@ HTuckerData<T> cut_to(Device<T>& device, HTuckerData<T> t, const std::vector<Bas
   return orthogonalized(device, std::move(t));
 }
 
+/// `room` is the squared distance from `t` that a tolerance allows, relative to its norm.
+template <class T>
+HTuckerData<T> cut_within(Device<T>& device, const HTuckerData<T>& t, const Extents& caps,
+                          std::optional<double> room, double rounding) {
+  const std::vector<Basis<T>> bases = node_spectra(device, t);
+  const double squared_norm = t.error.squared_norm();
+  // The nodes' losses overlap, so their sum overstates the error. Allow more while the true
+  // distance stays within the budget.
+  HTuckerData<T> result;
+  Extents last;
+  for (const double stretch : {1.0, 1.4, 2.0, 2.8, 4.0}) {
+    const Extents ranks = greedy_ranks(
+        t, bases, caps, room ? std::optional(stretch * *room * squared_norm) : std::nullopt);
+    if (ranks == std::exchange(last, ranks)) continue;
+    HTuckerData<T> cut = cut_to(device, t, bases, ranks);
+    const double distance = norm(device, unchecked_sum(device, t, cut, -1));
+    const double loss = squared_norm > 0 ? distance * distance / squared_norm : 0;
+    if (stretch > 1 && loss > *room) break;
+    result = std::move(cut);
+    result.error = ErrorFigure::of_step(t.error.norm(), loss, rounding, false);
+  }
+  for (int node = 1; node < t.tree.size(); ++node)
+    result.report.singular_values[node - 1] = bases[node].spectrum.singular_values();
+  return result;
+}
+
 }  // namespace
 
 template <class T>
 HTuckerData<T> truncated(Device<T>& device, const HTuckerData<T>& t, const Target& target) {
   check_request(t.shape, target, {});
   const Extents caps = node_ranks(t.shape, t.tree, target);
-  const double rounding = rounding_slack<T>(t.contraction_lengths()) / 3;
-  // The cuts need not stay in the old bases' span, so their error adds to the old one in full.
-  Fit before = t.fit;
-  before.is_projection = false;
-  const double room = before.room_below(target.tolerance.value_or(0) - 2 * rounding);
-
-  HTuckerData<T> scaled = t;
-  MemorySource<T> root(device, t.nodes[0]);
-  const T scale = safe_scale(root);
-  scaled.nodes[0] = device.allocate("pintuck::root", t.nodes[0].extents);
-  device.combine(Combine::assign, scale, t.nodes[0], scaled.nodes[0]);
-  const double squared_norm = std::pow(t.report.input_norm * scale, 2);
-  const std::vector<Basis<T>> bases = node_spectra(device, scaled);
-
-  // The nodes' losses overlap, so their sum overstates the error. Allow more while the true
-  // distance stays within the budget.
-  HTuckerData<T> result;
-  double loss = 0;
-  Extents last;
-  for (const double stretch : {1.0, 1.4, 2.0, 2.8, 4.0}) {
-    const Extents ranks = greedy_ranks(
-        scaled, bases, caps,
-        target.tolerance ? std::optional(stretch * room * squared_norm) : std::nullopt);
-    if (ranks == std::exchange(last, ranks)) continue;
-    HTuckerData<T> cut = cut_to(device, scaled, bases, ranks);
-    const double distance = sum(device, scaled, cut, T{-1}).report.input_norm;
-    const double cut_loss = squared_norm > 0 ? distance * distance / squared_norm : 0;
-    if (stretch > 1 && cut_loss > room) break;
-    result = std::move(cut);
-    loss = cut_loss;
+  const double rounding = rounding_distance<T>(t.contraction_lengths());
+  std::optional<double> room;
+  if (target.tolerance) {
+    // The cuts need not stay in the old bases' span, so they are no projection. The spectra that
+    // choose them are rounded too.
+    room = t.error.room_for(ErrorFigure::of_step(norm(device, t), 0, 2 * rounding, false),
+                            *target.tolerance);
   }
-  device.combine(Combine::assign, 1 / scale, result.nodes[0], result.nodes[0]);
-  for (int node = 1; node < t.tree.size(); ++node) {
-    std::vector<double>& values = result.report.singular_values[node - 1];
-    values = bases[node].spectrum.singular_values();
-    for (double& value : values) value /= scale;
-  }
-  result.fit = before.after_change(loss).moved_by(rounding);
+  HTuckerData<T> result = at_safe_scale(device, t, [&](const HTuckerData<T>& scaled) {
+    return cut_within(device, scaled, caps, room, rounding);
+  });
+  result.error = t.error.then(result.error);
   result.report.ranks_lowered = !target.tolerance && any_lowered(target.ranks, result.ranks());
-  conclude(device, result, target, t.fit.reported());
+  conclude(device, result, target, t.error.reported());
   return result;
 }
 
@@ -135,31 +136,28 @@ HTuckerData<T> from_tucker(Device<T>& device, const TuckerData<T>& t, const Targ
                            const Tree& tree) {
   check_request(t.shape, target, {});
   const Tree used = tree_for(t.shape, tree);
-  const double rounding = rounding_slack<T>(t.shape) / 3;
-  const double room = t.fit.room_below(target.tolerance.value_or(0) - rounding);
+  const double rounding = rounding_distance<T>(t.ranks());
   Target for_core = target;
   for_core.best_effort = true;
-  if (target.tolerance) for_core.tolerance = std::max(std::sqrt(room), 1e-30);
+  if (target.tolerance) {
+    // A measured error brings a little rounding of its own.
+    const ErrorFigure step = ErrorFigure::of_step(safe_norm(device, t.core), 0, 2 * rounding, true);
+    for_core.tolerance =
+        std::clamp(std::sqrt(t.error.room_for(step, *target.tolerance)), 1e-30, 0.99);
+  }
   Options options;
   options.method = Method::ltr;
   options.measure_error = true;
   MemorySource<T> core(device, t.core);
   HTuckerData<T> result = decompose_htucker(core, for_core, used, options);
-
-  const double kept = t.report.input_norm > 0 ? result.report.input_norm / t.report.input_norm : 0;
-  const Fit of_core = result.fit;
-  result.fit = t.fit.after_projection(of_core.upper() * kept * kept).moved_by(rounding);
-  const double uncertain = std::min(of_core.slack * kept * kept, result.fit.squared_error);
-  result.fit.squared_error -= uncertain;
-  result.fit.slack += uncertain;
+  result.error = t.error.then(result.error.moved_by(rounding));
   for (int k = 0; k < used.order(); ++k) {
     Tensor<T>& leaf = result.nodes[used.leaf(k)];
     if (!t.factors[k].absent()) leaf = matrix_product(device, t.factors[k], leaf);
   }
   result.shape = t.shape;
-  result.report.input_norm = t.report.input_norm;
   result.report.passes = t.report.passes;
-  conclude(device, result, target, t.fit.reported());
+  conclude(device, result, target, t.error.reported());
   return result;
 }
 

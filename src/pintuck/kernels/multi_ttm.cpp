@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "pintuck/core/compensated_sum.hpp"
+#include "pintuck/core/rounding.hpp"
+#include "pintuck/kernels/sum_in_halves.hpp"
 #include "pintuck/kernels/ttm_plan.hpp"
 
 namespace pintuck::detail {
@@ -69,12 +71,13 @@ class Pipeline {
     Modes contracted;
     for (int pass = 0; pass <= last; ++pass) contracted = concatenate(contracted, groups_[pass]);
     const Index wanted = std::max<Index>(device_.traits().slab_bytes / Index{sizeof(T)}, 1);
-    const Index shortest_run = std::min<Index>(wanted / 16, 4096 / Index{sizeof(T)});
+    const Index shortest_read = std::min<Index>(wanted / 16, 4096 / Index{sizeof(T)});
     Extents slab = middle;
     const auto cut = [&](const Modes& modes, Index entries) {
       for (auto k = layout_.rbegin(); k != layout_.rend() && product(slab) > entries; ++k) {
         if (!contains(modes, *k)) continue;
-        const Index least = ceil_div(shortest_run, std::max<Index>(std::abs(large.strides[*k]), 1));
+        const Index least =
+            ceil_div(shortest_read, std::max<Index>(std::abs(large.strides[*k]), 1));
         const Index most = std::max({entries / (product(slab) / slab[*k]), least, Index{1}});
         slab[*k] = ceil_div(slab[*k], ceil_div(slab[*k], most));
       }
@@ -158,6 +161,18 @@ template <class T>
 double multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor<T>>& matrices,
                  const Tensor<T>& out, TtmFlags flags) {
   if (out.size() == 0) return 0;
+  for (int k = 0; k < x.order(); ++k) {
+    if (matrices[k].absent() || x.extents[k] <= longest_chain_of_runs) continue;
+    double norm = 0;
+    sum_in_halves(
+        device, x.extents[k], out, flags.accumulate,
+        [&](Index begin, Index length, const Tensor<T>& to) {
+          std::vector<Tensor<T>> cut = matrices;
+          cut[k] = cut[k].slice(1, begin, length);
+          norm += multi_ttm(device, x.slice(k, begin, length), cut, to, {false, flags.want_norm});
+        });
+    return norm;
+  }
   std::vector<Tensor<T>> packed(matrices.size());
   Modes modes;
   for (int k = 0; k < x.order(); ++k) {
@@ -179,7 +194,24 @@ double multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor
   return flags.want_norm && expanding ? device.squared_norm(x) : norm;
 }
 
+template <class T>
+double project_block(Device<T>& device, const Box& box, const Tensor<T>& block,
+                     const std::vector<Tensor<T>>& factors, const Tensor<T>& core,
+                     bool accumulate) {
+  std::vector<Tensor<T>> matrices(factors.size());
+  Box target = box;
+  for (int k = 0; k < count(factors); ++k) {
+    if (factors[k].absent()) continue;
+    matrices[k] = factors[k].slice(0, box.offsets[k], box.extents[k]).transposed();
+    target.offsets[k] = 0;
+    target.extents[k] = core.extents[k];
+  }
+  return multi_ttm(device, block, matrices, core.block(target), {accumulate, true});
+}
+
 #define PINTUCK_INSTANTIATE(T)                                                           \
+  template double project_block(Device<T>&, const Box&, const Tensor<T>&,                \
+                                const std::vector<Tensor<T>>&, const Tensor<T>&, bool);  \
   template double multi_ttm(Device<T>&, const Tensor<T>&, const std::vector<Tensor<T>>&, \
                             const Tensor<T>&, TtmFlags);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)

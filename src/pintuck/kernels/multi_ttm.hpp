@@ -34,10 +34,10 @@ Tensor<T> ttm(Device<T>& device, const Tensor<T>& x, int mode, const Tensor<T>& 
   return multi_ttm(device, x, matrices);
 }
 
+/// Adds, or writes, what the block at `box` of a tensor gives to the tensor times the transpose of
+/// each factor. Returns the block's squared norm.
 template <class T>
-std::vector<Tensor<T>> transposed(std::vector<Tensor<T>> matrices) {
-  for (Tensor<T>& matrix : matrices) matrix = matrix.transposed();
-  return matrices;
-}
+double project_block(Device<T>& device, const Box& box, const Tensor<T>& block,
+                     const std::vector<Tensor<T>>& factors, const Tensor<T>& core, bool accumulate);
 
 }  // namespace pintuck::detail

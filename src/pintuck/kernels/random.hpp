@@ -8,12 +8,7 @@
 #include <cmath>
 
 #include "pintuck/core/device.hpp"
-
-#ifdef __CUDACC__
-#define PINTUCK_HOST_DEVICE __host__ __device__
-#else
-#define PINTUCK_HOST_DEVICE
-#endif
+#include "pintuck/core/host_device.hpp"
 
 namespace pintuck::detail {
 

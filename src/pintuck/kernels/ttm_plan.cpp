@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "pintuck/core/rounding.hpp"
 #include "pintuck/kernels/step_cost.hpp"
 
 namespace pintuck::detail {
@@ -46,8 +47,8 @@ Index chunk_length(const TtmShape& shape, const DeviceTraits& traits) {
   const int k = shape.modes[0];
   const Index capacity = tile_capacity(shape, traits);
   const Index stride = std::max<Index>(std::abs(shape.strides[k]), 1);
-  const Index fewest = std::min<Index>(shape.small[k] > 32 ? 128 : 32, capacity / 4);
-  const Index most = traits.team_kernels ? 64 : 512;
+  const Index fewest = std::min<Index>((shape.small[k] > 32 ? 4 : 1) * shortest_run, capacity / 4);
+  const Index most = traits.team_kernels ? 2 * shortest_run : longest_run;
   const Index limit =
       std::clamp<Index>(std::max(preferred_entries(shape, traits) / stride, fewest), 1, most);
   return ceil_div(shape.large[k], ceil_div(shape.large[k], limit));
@@ -155,6 +156,12 @@ TtmShape after(TtmShape shape, const Modes& group, const Modes& layout) {
   return shape;
 }
 
+/// Fused modes are whole in a tile, so each is contracted in one running sum.
+bool can_fuse(const Extents& lengths, Index capacity) {
+  return saturating_product(lengths) <= capacity &&
+         *std::max_element(lengths.begin(), lengths.end()) <= longest_run;
+}
+
 Modes best_first_group(const TtmShape& shape, const DeviceTraits& traits, const Modes& layout) {
   Modes fastest_first;
   std::copy_if(layout.begin(), layout.end(), std::back_inserter(fastest_first),
@@ -169,9 +176,8 @@ Modes best_first_group(const TtmShape& shape, const DeviceTraits& traits, const 
     for (const int k : order) {
       pass.modes.push_back(k);
       if (pass.modes.size() > 1 &&
-          saturating_product(select(bound, pass.modes)) > tile_capacity(shape, traits)) {
+          !can_fuse(select(bound, pass.modes), tile_capacity(shape, traits)))
         break;
-      }
       double cycles = evaluate(pass, traits, layout).cycles;
       const TtmShape rest = after(shape, pass.modes, layout);
       if (!rest.modes.empty()) {

@@ -27,14 +27,17 @@ bool Spectrum::resolved_by_gram(Index rank, double epsilon) const {
 }
 
 Index RankChoice::rank(const Spectrum& spectrum) const {
-  if (!share) return most;
+  if (!loss_fraction) return most;
   const double total = spectrum.total();
-  const Index wanted = std::min(most, spectrum.rank_for(*share * total));
-  if (noise_share <= *share) return wanted;
-  const Index knee = spectrum.rank_for(noise_share * total);
+  const Index wanted = std::min(most, spectrum.rank_for(*loss_fraction * total));
+  if (noise_fraction <= *loss_fraction) return wanted;
+  const Index knee = spectrum.rank_for(noise_fraction * total);
   const Index enough = knee + knee / 8 + 2;
   const Index probe = std::min<Index>(2 * enough, count(spectrum.squares) - 1);
-  const bool flat = probe >= enough + 4 && spectrum.squares[probe] > 0.7 * spectrum.squares[enough];
+  // A sample of noise falls by less than this over such a stretch; a signal falls by more.
+  constexpr double least_flatness = 0.7;
+  const bool flat =
+      probe >= enough + 4 && spectrum.squares[probe] > least_flatness * spectrum.squares[enough];
   return flat ? std::min(wanted, enough) : wanted;
 }
 
@@ -42,13 +45,14 @@ std::pair<Spectrum, HostMatrix> small_svd(const HostMatrix& a, const RankChoice&
                                           double epsilon) {
   constexpr double host_epsilon = std::numeric_limits<double>::epsilon();
   const Index n = a.rows;
-  if (!choice.share || gram_resolves(*choice.share, host_epsilon)) {
+  if (!choice.loss_fraction || gram_resolves(*choice.loss_fraction, host_epsilon)) {
     HostMatrix gram(n, n);
     lapack::add_gram(false, n, a.columns, a.values.data(), n, gram.values.data());
     auto [squares, vectors, unused] = lapack::eigenvectors(std::move(gram));
     const Spectrum spectrum{std::move(squares)};
     // For float data, a Gram matrix in double resolves all that the data holds.
-    if (choice.share || epsilon > host_epsilon || spectrum.resolved_by_gram(choice.most, epsilon)) {
+    if (choice.loss_fraction || epsilon > host_epsilon ||
+        spectrum.resolved_by_gram(choice.most, epsilon)) {
       return {spectrum, std::move(vectors)};
     }
   }

@@ -34,13 +34,14 @@ struct Spectrum {
   bool resolved_by_gram(Index rank, double epsilon) const;
 };
 
-/// How many vectors to keep: `most`, or fewer if they lose at most `share` of the squared norm.
+/// How many vectors to keep: `most`, or fewer if they lose at most `loss_fraction` of the squared
+/// norm.
 struct RankChoice {
   Index most;
-  std::optional<double> share;
-  /// A larger share that may be lost instead, if the spectrum is flat in between. Such a floor is
-  /// noise: it is the same entries in every mode, and it is lost only once.
-  double noise_share = 0;
+  std::optional<double> loss_fraction;
+  /// A larger fraction that may be lost instead, if the spectrum is flat in between. Such a floor
+  /// is noise: it is the same entries in every mode, and it is lost only once.
+  double noise_fraction = 0;
 
   Index rank(const Spectrum& spectrum) const;
 };
@@ -53,8 +54,10 @@ struct Basis {
   double lost() const { return vectors.absent() ? 0 : spectrum.tail(vectors.columns()); }
 };
 
-/// Whether a Gram matrix summed in this precision can tell a tail of this share from zero.
-inline bool gram_resolves(double share, double epsilon) { return share >= 2000 * epsilon; }
+/// Whether a Gram matrix summed in this precision can tell a tail of this fraction from zero.
+inline bool gram_resolves(double loss_fraction, double epsilon) {
+  return loss_fraction >= 2000 * epsilon;
+}
 
 /// The leading left singular vectors of a small matrix, by its Gram matrix where that is accurate
 /// enough for data of precision `epsilon`. There are as many as the matrix has rows.

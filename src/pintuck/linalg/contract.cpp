@@ -4,6 +4,8 @@
 #include <cmath>
 
 #include "pintuck/core/error.hpp"
+#include "pintuck/core/rounding.hpp"
+#include "pintuck/kernels/sum_in_halves.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -69,6 +71,22 @@ class Operand {
   Tensor<T> buffer_;
 };
 
+/// BLAS may add all terms in one running sum, so it gets them a run at a time.
+template <class T>
+void multiply_in_runs(Device<T>& device, const Product<T>& p) {
+  const Index terms = p.a.columns();
+  for (Index first = 0; first < terms; first += longest_run) {
+    const Index length = std::min(longest_run, terms - first);
+    device.multiply({{p.a.slice(1, first, length), p.b.slice(0, first, length), p.c,
+                      p.accumulate || first > 0}});
+  }
+}
+
+template <class T>
+Labelled<T> part_of(const Labelled<T>& x, int label, Index begin, Index length) {
+  return {x.tensor.slice(modes_named(x, {label})[0], begin, length), x.labels};
+}
+
 }  // namespace
 
 template <class T>
@@ -87,8 +105,18 @@ void contract(Device<T>& device, const Labelled<T>& a, const Labelled<T>& b, con
     reject("cannot contract shapes ", shape_text(a.tensor.extents), " and ",
            shape_text(b.tensor.extents), " into ", shape_text(c.tensor.extents));
   }
+  if (product(k) / longest_run > longest_chain_of_runs / shortest_run) {
+    const auto slowest = std::find_if(k.rbegin(), k.rend(), [](Index side) { return side > 1; });
+    const int label = summed[k.rend() - slowest - 1];
+    return sum_in_halves(device, *slowest, c.tensor, accumulate,
+                         [&](Index begin, Index length, const Tensor<T>& to) {
+                           contract<T>(device, part_of(a, label, begin, length),
+                                       part_of(b, label, begin, length), {to, c.labels});
+                         });
+  }
   if (left.whole() && right.whole() && result.whole()) {
-    return device.multiply({{*left.whole(), *right.whole(), *result.whole(), accumulate}});
+    return multiply_in_runs<T>(device,
+                               {*left.whole(), *right.whole(), *result.whole(), accumulate});
   }
 
   // Halve the longest side until all three tiles fit.
@@ -108,9 +136,9 @@ void contract(Device<T>& device, const Labelled<T>& a, const Labelled<T>& b, con
       const Tensor<T> sum = result.open(device, rows, columns, false);
       bool adds = accumulate && !result.packed();
       over(k, sides[2], [&](const Box& terms) {
-        device.multiply(
-            {{left.open(device, rows, terms, true), right.open(device, terms, columns, true), sum,
-              std::exchange(adds, true)}});
+        multiply_in_runs<T>(
+            device, {left.open(device, rows, terms, true), right.open(device, terms, columns, true),
+                     sum, std::exchange(adds, true)});
       });
       result.write_back(device, accumulate);
     });

@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "pintuck/core/error.hpp"
+#include "pintuck/core/rounding.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/linalg/column_folder.hpp"
 #include "pintuck/linalg/contract.hpp"
@@ -41,27 +43,43 @@ bool orthonormalize_by_products(Device<T>& device, Tensor<T>& a) {
   return false;
 }
 
+/// One Newton-Schulz step, (3 I - G) / 2, which squares a matrix's distance from orthonormality.
+struct Correction {
+  HostMatrix step;
+  double defect = 0;  ///< the largest entry of G - I
+
+  template <class T>
+  Correction(Device<T>& device, const Tensor<T>& matrix)
+      : step(HostMatrix::identity(matrix.columns())) {
+    const HostMatrix gram = device.accurate_gram(matrix);
+    for (Index j = 0; j < step.columns; ++j) {
+      for (Index i = 0; i <= j; ++i) {
+        const double excess = gram(i, j) - step(i, j);
+        defect = std::max(defect, std::abs(excess));
+        step(j, i) = step(i, j) -= excess / 2;
+      }
+    }
+  }
+
+  bool is_enough(double epsilon) const {
+    return defect * defect * static_cast<double>(step.columns) <= epsilon;
+  }
+  template <class T>
+  void apply(Device<T>& device, Tensor<T>& matrix) const {
+    const Tensor<T> corrected = device.allocate("pintuck::basis", matrix.extents);
+    multi_ttm(device, matrix, {{}, device.to_device("pintuck::rotation", step)}, corrected);
+    matrix = corrected;
+  }
+};
+
 /// Makes a nearly orthonormal matrix orthonormal to rounding. Returns false if it is too far off.
 template <class T>
 bool polish(Device<T>& device, Tensor<T>& matrix) {
   constexpr double epsilon = std::numeric_limits<T>::epsilon();
-  const Index n = matrix.columns();
-  ColumnFolder<T> folder(device, n, false);
-  folder.add(matrix, {1});
-  const HostMatrix gram = folder.finish();
-  // One Newton-Schulz step, (3 I - G) / 2, squares the distance from orthonormality.
-  HostMatrix step = HostMatrix::identity(n);
-  double worst = 0;
-  for (Index j = 0; j < n; ++j) {
-    for (Index i = 0; i <= j; ++i) {
-      const double excess = gram(i, j) - step(i, j);
-      worst = std::max(worst, std::abs(excess));
-      step(j, i) = step(i, j) -= excess / 2;
-    }
-  }
-  if (worst <= 3 * epsilon) return true;
-  if (!(worst * worst * static_cast<double>(n) <= epsilon)) return false;
-  matrix = ttm(device, matrix, 1, device.to_device("pintuck::rotation", step));
+  const Correction correction(device, matrix);
+  if (correction.defect <= 3 * epsilon) return true;
+  if (!correction.is_enough(epsilon)) return false;
+  correction.apply(device, matrix);
   return true;
 }
 
@@ -71,6 +89,7 @@ template <class T>
 void orthonormalize(Device<T>& device, std::vector<Tensor<T>>& matrices) {
   std::vector<Tensor<T>> batch;
   for (Tensor<T>& a : matrices) {
+    // From here on, threaded products beat one thread's Householder steps.
     const bool very_tall = a.rows() >= 4096 && a.rows() >= 16 * a.columns();
     if (!very_tall || !orthonormalize_by_products(device, a)) batch.push_back(a);
   }
@@ -78,11 +97,25 @@ void orthonormalize(Device<T>& device, std::vector<Tensor<T>>& matrices) {
 }
 
 template <class T>
+void polish_if_long(Device<T>& device, Tensor<T>& basis) {
+  if (basis.absent() || basis.rows() <= longest_run) return;
+  // Enough to square a defect of a half down to nothing.
+  constexpr int most_steps = 8;
+  for (int step = 0; step < most_steps; ++step) {
+    const Correction correction(device, basis);
+    correction.apply(device, basis);
+    if (correction.is_enough(std::numeric_limits<T>::epsilon())) return;
+  }
+  fail("a basis of shape ", shape_text(basis.extents), " could not be made orthonormal");
+}
+
+template <class T>
 ThinQr<T> thin_qr(Device<T>& device, const Tensor<T>& matrix) {
   if (matrix.rows() <= matrix.columns()) {
     return {identity_matrix(device, matrix.rows(), matrix.rows()), matrix};
   }
-  const Tensor<T> q = orthonormalized(device, device.clone("pintuck::basis", matrix));
+  Tensor<T> q = orthonormalized(device, device.clone("pintuck::basis", matrix));
+  polish_if_long(device, q);
   return {q, matrix_product(device, q.transposed(), matrix)};
 }
 
@@ -114,6 +147,7 @@ Tensor<T> nearest_orthonormal(Device<T>& device, const Tensor<T>& matrix) {
 #define PINTUCK_INSTANTIATE(T)                                                                 \
   template Tensor<T> nearest_orthonormal(Device<T>&, const Tensor<T>&);                        \
   template Tensor<T> left_singular_vectors(Device<T>&, Tensor<T>, const std::vector<double>&); \
+  template void polish_if_long(Device<T>&, Tensor<T>&);                                        \
   template void orthonormalize(Device<T>&, std::vector<Tensor<T>>&);                           \
   template ThinQr<T> thin_qr(Device<T>&, const Tensor<T>&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)

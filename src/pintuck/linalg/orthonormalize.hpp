@@ -17,6 +17,11 @@ Tensor<T> orthonormalized(Device<T>& device, const Tensor<T>& matrix) {
   return one[0];
 }
 
+/// A factorisation sums whole columns at once, which leaves a long basis less orthonormal than
+/// rounding_slack assumes. Every basis that enters a result goes through this.
+template <class T>
+void polish_if_long(Device<T>& device, Tensor<T>& basis);
+
 /// matrix = q r, with as many columns in q as the shorter side has.
 template <class T>
 struct ThinQr {

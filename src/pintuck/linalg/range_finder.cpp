@@ -46,12 +46,13 @@ void sketch_ranges(Device<T>& device, const std::vector<Search<T>*>& searches, i
 template <class T>
 double missed(Device<T>& device, const Search<T>& s, const RankChoice& choice) {
   if (s.range.absent()) return 0;
-  if (!choice.share || gram_resolves(*choice.share, std::numeric_limits<T>::epsilon())) {
+  if (!choice.loss_fraction ||
+      gram_resolves(*choice.loss_fraction, std::numeric_limits<T>::epsilon())) {
     return std::max(0.0, s.squared_norm - s.spectrum.total());
   }
   const Tensor<T> projection = device.allocate("pintuck::sample_projection", s.sample.extents);
   device.multiply({{s.range, s.transposed.transposed(), projection}});
-  return device.compare(s.sample, projection).squared_distance;
+  return device.compare(s.sample, projection, 1).squared_distance;
 }
 
 template <class T>
@@ -70,6 +71,7 @@ Tensor<T> leading_vectors(Device<T>& device, const Search<T>& s, Index rank,
 template <class T>
 std::vector<Basis<T>> find_ranges(Device<T>& device, const std::vector<RangeTask<T>>& tasks,
                                   const RangeSettings& settings) {
+  // With the usual oversampling this makes 48 columns, which fill whole vector registers.
   constexpr Index first_guess = 43;
   std::vector<Basis<T>> bases(tasks.size());
   std::vector<Search<T>> searches;
@@ -80,7 +82,7 @@ std::vector<Basis<T>> find_ranges(Device<T>& device, const std::vector<RangeTask
       bases[i].spectrum.beyond = std::nan("");
       continue;
     }
-    const Index rank = choice.share ? std::min(choice.most, first_guess) : choice.most;
+    const Index rank = choice.loss_fraction ? std::min(choice.most, first_guess) : choice.most;
     searches.push_back(
         {i, tasks[i].sample, squared_norm, rank + settings.oversample, {}, {}, {}, {}, {}});
   }
@@ -113,7 +115,7 @@ std::vector<Basis<T>> find_ranges(Device<T>& device, const std::vector<RangeTask
       s.spectrum.beyond = missed(device, s, choice);
       const Index rank = choice.rank(s.spectrum);
       const bool cramped =
-          choice.share && rank < choice.most && rank + settings.oversample >= s.width;
+          choice.loss_fraction && rank < choice.most && rank + settings.oversample >= s.width;
       if (cramped && !s.range.absent() && s.width < s.sample.columns()) {
         s.width = std::min(2 * s.width, s.sample.columns());
         unfinished.push_back(s);
@@ -124,7 +126,8 @@ std::vector<Basis<T>> find_ranges(Device<T>& device, const std::vector<RangeTask
     device.multiply(products);
     searches = std::move(unfinished);
   }
-  for (const Basis<T>& basis : bases) {
+  for (Basis<T>& basis : bases) {
+    polish_if_long(device, basis.vectors);
     if (!basis.vectors.absent()) device.fix_signs(basis.vectors);
   }
   return bases;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "pintuck/core/rounding.hpp"
 #include "pintuck/linalg/basis.hpp"
 
 namespace pintuck::detail {
@@ -21,17 +22,10 @@ struct RangeTask {
 };
 
 /// The randomized range finder of Halko, Martinsson and Tropp on several samples at once. With a
-/// share to meet, the sketch doubles until it does. A sample whose squares are not finite gets no
-/// vectors and a spectrum with a total of NaN.
+/// fraction to meet, the sketch doubles until it does. A sample whose squares are not finite gets
+/// no vectors and a spectrum with a total of NaN.
 template <class T>
 std::vector<Basis<T>> find_ranges(Device<T>& device, const std::vector<RangeTask<T>>& tasks,
                                   const RangeSettings& settings);
-
-/// The largest squared norm that leaves room for the squares and sums of the algorithms.
-template <class T>
-inline constexpr double largest_safe_square = sizeof(T) == sizeof(float) ? 1e30 : 1e250;
-/// The smallest mean square whose rounding errors can still be squared.
-template <class T>
-inline constexpr double smallest_safe_square = sizeof(T) == sizeof(float) ? 1e-20 : 1e-200;
 
 }  // namespace pintuck::detail

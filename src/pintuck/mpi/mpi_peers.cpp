@@ -105,12 +105,15 @@ void MpiPeers::agree(const std::exception_ptr& error) {
 }
 
 void MpiPeers::together(const std::function<void()>& work) {
+  // A failure ends all work that encloses it, but not the next.
+  if (depth_++ == 0) agreed_error_ = nullptr;
   std::exception_ptr error;
   try {
     work();
   } catch (...) {
     error = std::current_exception();
   }
+  --depth_;
   agree(error);
 }
 
@@ -128,7 +131,7 @@ void MpiPeers::sum(Value* values, Index n, MPI_Datatype type) {
   bytes_sent_ += n * Index{sizeof(Value)};
 }
 
-void MpiPeers::broadcast(void* data, Index bytes, int root) {
+void MpiPeers::broadcast_bytes(void* data, Index bytes, int root) {
   if (size_ == 1) return;
   agree();
   in_pieces(bytes, piece_bytes_, [&](Index first, int length) {
@@ -166,13 +169,14 @@ void MpiPeers::exchange(const std::vector<Message>& sends, const std::vector<Mes
   check(MPI_Waitall(count(requests), requests.data(), MPI_STATUSES_IGNORE), "MPI_Waitall");
 }
 
-void MpiPeers::require_same(const std::string& arguments) {
-  std::string first = arguments;
-  share(first);
-  if (first != arguments) {
-    reject("the ranks' arguments differ: rank 0 has [", first, "] and rank ", rank_, " has [",
-           arguments, "]");
-  }
+int MpiPeers::on_this_machine() const {
+  MPI_Comm machine = MPI_COMM_NULL;
+  check(MPI_Comm_split_type(comm_, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine),
+        "MPI_Comm_split_type");
+  int ranks = 1;
+  MPI_Comm_size(machine, &ranks);
+  MPI_Comm_free(&machine);
+  return ranks;
 }
 
 Index MpiPeers::bytes_sent_by_all() {

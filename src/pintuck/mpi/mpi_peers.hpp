@@ -25,13 +25,13 @@ class MpiPeers final : public Peers {
   std::vector<int> assign(const std::vector<double>& costs) const override;
   void sum(float* values, Index n) override { sum(values, n, MPI_FLOAT); }
   void sum(double* values, Index n) override { sum(values, n, MPI_DOUBLE); }
-  void broadcast(void* data, Index bytes, int root) override;
+  void broadcast_bytes(void* data, Index bytes, int root) override;
   void all_gather(const void* mine, Index bytes, void* all) override;
   void exchange(const std::vector<Message>& sends, const std::vector<Message>& receives) override;
   void together(const std::function<void()>& work) override;
 
-  /// Throws on all ranks unless they pass the same text.
-  void require_same(const std::string& arguments);
+  /// The ranks that share this one's memory, itself included.
+  int on_this_machine() const;
   /// The payload of all sends, of each rank's term in a sum, and of each broadcast once.
   Index bytes_sent_by_all();
 
@@ -47,6 +47,7 @@ class MpiPeers final : public Peers {
   bool gpu_aware_;
   Index piece_bytes_;
   Index bytes_sent_ = 0;
+  int depth_ = 0;
   std::exception_ptr agreed_error_;
 };
 

@@ -5,7 +5,7 @@
 #include <type_traits>
 #include <vector>
 
-#include "pintuck/core/shape.hpp"
+#include "pintuck/core/error.hpp"
 
 namespace pintuck::detail {
 
@@ -34,7 +34,7 @@ class Peers {
 
   virtual void sum(float* /*values*/, Index /*n*/) {}
   virtual void sum(double* /*values*/, Index /*n*/) {}
-  virtual void broadcast(void* /*data*/, Index /*bytes*/, int /*root*/) {}
+  virtual void broadcast_bytes(void* /*data*/, Index /*bytes*/, int /*root*/) {}
   virtual void all_gather(const void* mine, Index bytes, void* all) {
     std::memcpy(all, mine, bytes);
   }
@@ -43,6 +43,15 @@ class Peers {
   /// Runs `work` so that an exception on any rank is thrown on all.
   virtual void together(const std::function<void()>& work) { work(); }
 
+  /// Throws on all ranks unless they pass the same text.
+  void require_same(const std::string& arguments) {
+    std::string first = arguments;
+    broadcast(first);
+    if (first != arguments) {
+      reject("the ranks' arguments differ: rank 0 has [", first, "] and rank ", rank(), " has [",
+             arguments, "]");
+    }
+  }
   double total(double value) {
     sum(&value, 1);
     return value;
@@ -56,17 +65,17 @@ class Peers {
   }
   /// Ranks may round differently, so every value that steers a branch is taken from one of them.
   template <class Value>
-  void share(Value& value, int root = 0) {
+  void broadcast(Value& value, int root = 0) {
     if constexpr (std::is_trivially_copyable_v<Value>) {
-      broadcast(&value, sizeof value, root);
+      broadcast_bytes(&value, sizeof value, root);
     } else {
       std::size_t length = value.size();
-      share(length, root);
+      broadcast(length, root);
       value.resize(length);
       if constexpr (std::is_trivially_copyable_v<typename Value::value_type>) {
-        broadcast(value.data(), static_cast<Index>(length * sizeof value[0]), root);
+        broadcast_bytes(value.data(), static_cast<Index>(length * sizeof value[0]), root);
       } else {
-        for (auto& item : value) share(item, root);
+        for (auto& item : value) broadcast(item, root);
       }
     }
   }

@@ -2,14 +2,15 @@
 
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/linalg/contract.hpp"
-#include "pintuck/source/project.hpp"
 
 namespace pintuck::detail {
 namespace {
 
 template <class T>
-typename Source<T>::Traits reduced_traits(const Source<T>& parent, const Modes& modes, Index rank) {
+typename Source<T>::Traits reduced_traits(const Source<T>& parent, const Modes& modes, Index rank,
+                                          Index most_entries) {
   typename Source<T>::Traits traits = parent.traits();
+  traits.panel_entries = std::min(traits.panel_entries, most_entries);
   for (const int k : modes) traits.shape[k] = 1;
   traits.shape[modes[0]] = rank;
   traits.gather_is_a_pass = true;
@@ -19,8 +20,10 @@ typename Source<T>::Traits reduced_traits(const Source<T>& parent, const Modes& 
 }  // namespace
 
 template <class T>
-ReducedSource<T>::ReducedSource(Source<T>& parent, const Modes& modes, const Tensor<T>& basis)
-    : Source<T>(parent.device(), reduced_traits(parent, modes, basis.columns()), &parent.peers()),
+ReducedSource<T>::ReducedSource(Source<T>& parent, const Modes& modes, const Tensor<T>& basis,
+                                Index panel_entries)
+    : Source<T>(parent.device(), reduced_traits(parent, modes, basis.columns(), panel_entries),
+                &parent.peers()),
       parent_(parent),
       modes_(modes),
       basis_(basis) {}
@@ -85,8 +88,10 @@ void ReducedSource<T>::visit_blocks(const Box& region, const Modes& whole,
 template <class T>
 void Reduction<T>::reduce(const Modes& modes, const Tensor<T>& basis) {
   if (basis.absent()) return;
-  auto step = std::make_unique<ReducedSource<T>>(current(), modes, basis);
-  if (held_.absent() && step->size() > source_.traits().spare_entries) {
+  // Every step that is not held keeps a panel of its own.
+  auto step = std::make_unique<ReducedSource<T>>(current(), modes, basis,
+                                                 std::max<Index>(most_held_ / 4, 1));
+  if (held_.absent() && step->size() > most_held_) {
     steps_.push_back(std::move(step));
     return;
   }
@@ -98,7 +103,12 @@ void Reduction<T>::reduce(const Modes& modes, const Tensor<T>& basis) {
 template <class T>
 Tensor<T> Reduction<T>::result() {
   if (!held_.absent()) return held_;
-  return project(current(), std::vector<Tensor<T>>(source_.order())).core;
+  Source<T>& last = current();
+  const Tensor<T> whole = last.device().zeros("pintuck::core", last.shape(), last.layout());
+  last.sweep(
+      [&](const Box& box, const Tensor<T>& block) { last.device().copy(block, whole.block(box)); });
+  last.sum(whole);
+  return whole;
 }
 
 template class ReducedSource<float>;

@@ -9,7 +9,8 @@ namespace pintuck::detail {
 template <class T>
 class ReducedSource final : public Source<T> {
  public:
-  ReducedSource(Source<T>& parent, const Modes& modes, const Tensor<T>& basis);
+  ReducedSource(Source<T>& parent, const Modes& modes, const Tensor<T>& basis,
+                Index panel_entries = std::numeric_limits<Index>::max());
 
   /// In one piece, and on every rank.
   Tensor<T> fetch(const Box& box, int owner) override;
@@ -29,7 +30,8 @@ class ReducedSource final : public Source<T> {
 template <class T>
 class Reduction {
  public:
-  explicit Reduction(Source<T>& source) : source_(source) {}
+  explicit Reduction(Source<T>& source, Index most_held = std::numeric_limits<Index>::max())
+      : source_(source), most_held_(std::min(most_held, source.traits().spare_entries)) {}
 
   Source<T>& current() { return steps_.empty() ? source_ : *steps_.back(); }
   void reduce(const Modes& modes, const Tensor<T>& basis);
@@ -38,6 +40,7 @@ class Reduction {
 
  private:
   Source<T>& source_;
+  Index most_held_;
   std::vector<std::unique_ptr<Source<T>>> steps_;
   Tensor<T> held_;
 };

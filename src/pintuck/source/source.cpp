@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "pintuck/core/rounding.hpp"
 #include "pintuck/core/staged.hpp"
-#include "pintuck/linalg/range_finder.hpp"
 
 namespace pintuck::detail {
 
@@ -94,7 +94,7 @@ Tensor<T> Source<T>::fetch(const Box& box, int /*owner*/) {
 }
 
 template <class T>
-void Source<T>::vet(double squared_norm) const {
+void Source<T>::check_range(double squared_norm) const {
   const double least = smallest_safe_square<T> * static_cast<double>(size());
   if (watched_ && !(squared_norm >= least && squared_norm <= largest_safe_square<T>)) {
     throw OutOfRange{};
@@ -110,13 +110,13 @@ void Source<T>::sum(const Tensor<T>& x) {
 }
 
 template <class T>
-void Source<T>::share(Tensor<T>& x, int root) {
+void Source<T>::broadcast(Tensor<T>& x, int root) {
   if (peers_.size() == 1) return;
   const bool sending = peers_.rank() == root;
   Extents extents = x.extents;
   Modes order = x.layout();
-  peers_.share(extents, root);
-  peers_.share(order, root);
+  peers_.broadcast(extents, root);
+  peers_.broadcast(order, root);
   if (!sending) {
     x = {};
     if (!extents.empty()) x = device_.allocate("pintuck::shared", extents, order);
@@ -126,15 +126,15 @@ void Source<T>::share(Tensor<T>& x, int root) {
   if (x.absent()) return;
   Staged<T> staged(device_, x, sending ? Staged<T>::needed : Staged<T>::overwritten,
                    peers_.gpu_aware());
-  peers_.broadcast(staged.data(), staged.bytes(), root);
+  peers_.broadcast_bytes(staged.data(), staged.bytes(), root);
   if (!sending) staged.write_back();
 }
 
 template <class T>
-void Source<T>::share(Basis<T>& basis, int root) {
-  share(basis.vectors, root);
-  peers_.share(basis.spectrum.squares, root);
-  peers_.share(basis.spectrum.beyond, root);
+void Source<T>::broadcast(Basis<T>& basis, int root) {
+  broadcast(basis.vectors, root);
+  peers_.broadcast(basis.spectrum.squares, root);
+  peers_.broadcast(basis.spectrum.beyond, root);
 }
 
 template class Source<float>;

@@ -59,15 +59,15 @@ class Source {
   /// A copy of one block, dense in `layout()`, at least on the rank `owner`.
   virtual Tensor<T> fetch(const Box& box, int owner);
 
-  /// While watched, `vet` throws OutOfRange for a squared norm that cannot be trusted.
-  void watch(bool on) { watched_ = on; }
-  void vet(double squared_norm) const;
+  /// While watched, `check_range` throws OutOfRange for a squared norm that cannot be trusted.
+  void watch_range(bool on) { watched_ = on; }
+  void check_range(double squared_norm) const;
 
   /// Adds a dense tensor up over the ranks.
   void sum(const Tensor<T>& x);
   /// Gives every rank the root's value, of any shape.
-  void share(Tensor<T>& x, int root = 0);
-  void share(Basis<T>& basis, int root = 0);
+  void broadcast(Tensor<T>& x, int root = 0);
+  void broadcast(Basis<T>& basis, int root = 0);
 
  protected:
   virtual void visit_blocks(const Box& region, const Modes& whole, const Visitor& visit) = 0;
@@ -93,6 +93,20 @@ struct Crossing {
 };
 Crossing crossing(const Fibers& fibers, const Extents& shape, const Box& box,
                   const Extents& strides);
+
+/// Writes the part of a tensor that starts at `offsets` into `out`.
+template <class T>
+using Expander = std::function<void(const Extents& offsets, const Tensor<T>& out)>;
+
+/// The rows of a basis of `modes` that belong to `box`, with one index for each mode.
+template <class T>
+Tensor<T> rows_in(const Tensor<T>& basis, const Extents& shape, const Modes& modes,
+                  const Box& box) {
+  Box part = box.select(modes);
+  part.offsets.push_back(0);
+  part.extents.push_back(basis.columns());
+  return basis.split_rows(select(shape, modes)).block(part);
+}
 
 /// Cuts a block into tiles of about `entries` that span it in the modes `whole`.
 template <class T>

@@ -2,34 +2,34 @@
 
 // The Tucker algorithms. Each returns the same result on every rank.
 
-#include "pintuck/source/sampled_bases.hpp"
+#include "pintuck/bases/sampled_bases.hpp"
 #include "pintuck/tucker/data.hpp"
 
 namespace pintuck::detail {
 
-/// How many vectors to keep in each mode. Shares are of the whole tensor's squared norm.
+/// How many vectors to keep in each mode. Fractions are of the whole tensor's squared norm.
 using Choices = std::vector<RankChoice>;
 
-/// Without a share these are the ranks; with one they are the cap.
-Choices choices_for(const Extents& ranks, std::optional<double> share = {},
+/// Without a fraction these are the ranks; with one they are the cap.
+Choices choices_for(const Extents& ranks, std::optional<double> loss_fraction = {},
                     const Modes& uncompressed = {});
 
 inline bool keeps_whole(const RankChoice& choice, Index extent) {
-  return !choice.share && choice.most >= extent;
+  return !choice.loss_fraction && choice.most >= extent;
 }
 
-/// One pass: the core and the fit that belong to these bases.
+/// One pass: the core and the error that belong to these bases.
 template <class T>
 TuckerData<T> project_on(Source<T>& source, const std::vector<Basis<T>>& bases);
 
 /// Gives every rank the result of rank 0, after each has worked on its own copy of a core.
 template <class T>
-void share(Source<T>& source, TuckerData<T>& result);
+void broadcast(Source<T>& source, TuckerData<T>& result);
 
 template <class T>
 TuckerData<T> hosvd(Source<T>& source, const Choices& choices, Route route);
 
-/// An empty `order` is chosen by cost. `rotate_all` gives a factor also to a mode whose share
+/// An empty `order` is chosen by cost. `rotate_all` gives a factor also to a mode whose fraction
 /// leaves it at full rank.
 template <class T>
 TuckerData<T> st_hosvd(Source<T>& source, const Choices& choices, Route route, Modes order = {},

@@ -1,11 +1,11 @@
 #include "pintuck/tucker/arithmetic.hpp"
 
+#include "pintuck/accuracy/certify.hpp"
+#include "pintuck/accuracy/operations.hpp"
+#include "pintuck/core/rounding.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/linalg/contract.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
-#include "pintuck/source/certify.hpp"
-#include "pintuck/source/guard.hpp"
-#include "pintuck/source/memory_source.hpp"
 #include "pintuck/tucker/decompose.hpp"
 #include "pintuck/tucker/truncate_core.hpp"
 
@@ -45,19 +45,25 @@ double inner(Device<T>& device, const TuckerData<T>& a, const TuckerData<T>& b) 
       overlaps.push_back(matrix_product(device, left, right));
     }
   }
-  return dot(device, a.core, multi_ttm(device, b.core, overlaps));
+  return safe_inner(device, a, b, [&](const TuckerData<T>& x, const TuckerData<T>& y) {
+    return dot(device, x.core, multi_ttm(device, y.core, overlaps));
+  });
 }
 
 template <class T>
 TuckerData<T> times_matrix(Device<T>& device, const TuckerData<T>& t, int mode,
                            const Tensor<T>& matrix) {
   check_ttm(t.shape, mode, matrix.extents);
+  const double gain = gain_of(device, matrix);
   TuckerData<T> result = t;
   result.shape[mode] = matrix.rows();
   result.factors[mode] =
       t.factors[mode].absent() ? matrix : matrix_product(device, matrix, t.factors[mode]);
   orthogonalize_mode(device, result, mode);
-  result.stand_alone(norm(device, result), count(t.shape));
+  const double rounding = rounding_distance<T>({t.shape[mode], matrix.rows(), t.ranks()[mode]}) *
+                          std::sqrt(static_cast<double>(t.ranks()[mode]));
+  result.start_anew(ErrorFigure::of_product(t.error, gain, checked_norm(device, result), rounding),
+                    count(t.shape));
   return result;
 }
 
@@ -71,29 +77,19 @@ template <class T>
 TuckerData<T> truncated(Device<T>& device, const TuckerData<T>& t, const Target& target) {
   check_request(t.shape, target, {});
   const Extents caps = tucker_ranks(t.shape, target, {});
-  const double rounding = rounding_slack<T>(t.ranks()) / 3;
-  const double room = t.fit.room_below(target.tolerance.value_or(0) - rounding);
-
-  // The guard's scale applies to the core, so the input's norm is carried as a ratio to the core's.
-  const double core_norm = norm(device, t);
-  const double ratio = core_norm > 0 ? t.report.input_norm / core_norm : 1;
-  double loss = 0;
-  MemorySource<T> core(device, t.core);
-  TuckerData<T> result = guarded(core, [&](Source<T>& scaled) {
-    TuckerData<T> wide = t;
-    wide.core = scaled.fetch(Box::whole(t.ranks()), 0);
-    const double squared_norm = device.squared_norm(wide.core);
-    scaled.vet(squared_norm);
-    wide.report.input_norm = ratio * std::sqrt(squared_norm);
-    wide.report.singular_values.assign(t.shape.size(), {});
-    Truncation<T> cut = truncate_core(device, wide, 0.998 * room, caps, {});
-    loss = cut.loss;
+  const double rounding = rounding_distance<T>(t.ranks());
+  const double room = t.error.room_for(ErrorFigure::of_step(norm(device, t), 0, rounding, true),
+                                       target.tolerance.value_or(0));
+  // The losses are sums of rounded squares.
+  constexpr double caution = 0.998;
+  TuckerData<T> result = at_safe_scale(device, t, [&](const TuckerData<T>& wide) {
+    Truncation<T> cut = truncate_core(device, wide, caution * room, caps, {});
+    cut.result.error = ErrorFigure::of_step(wide.error.norm(), cut.loss, rounding, true);
     return cut.result;
   });
-  result.report.input_norm = t.report.input_norm;
-  result.fit = t.fit.after_projection(loss).moved_by(rounding);
+  result.error = t.error.then(result.error);
   result.report.ranks_lowered = !target.tolerance && any_lowered(target.ranks, result.ranks());
-  conclude(device, result, target, t.fit.reported());
+  conclude(device, result, target, t.error.reported());
   return result;
 }
 

@@ -21,15 +21,20 @@ Attempt<T> sample_and_project(Source<T>& source, const Extents& ranks, const Opt
 template <class T>
 TuckerData<T> repair(Source<T>& source, TuckerData<T> missed, const Options& options);
 
-/// Meets the tolerance if any ranks up to `caps` can; else returns the best it found.
+/// Meets the tolerance if any ranks up to `caps` can; else returns the best it found. Returns
+/// nothing, without a pass, if the samples ask for a core of more than `largest_core` entries.
 template <class T>
-TuckerData<T> to_tolerance(Source<T>& source, double tolerance, const Extents& caps,
-                           const Options& options);
+std::optional<TuckerData<T>> to_tolerance(Source<T>& source, double tolerance, const Extents& caps,
+                                          const Options& options,
+                                          Index largest_core = std::numeric_limits<Index>::max());
 
 inline RangeSettings default_settings(const Options& options) {
   return {options.oversample, options.power.value_or(1), !options.power,
           !options.samples && options.sample_counts.empty()};
 }
+
+/// A basis fits its own sample too well unless the sample is about this many times wider.
+inline constexpr Index fibers_per_column = 10;
 
 /// A tensor of at most this many entries lies in the cache, and copying it costs nothing.
 inline constexpr Index small_tensor = Index{1} << 15;

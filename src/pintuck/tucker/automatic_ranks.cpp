@@ -1,10 +1,10 @@
 #include <algorithm>
 
+#include "pintuck/bases/sketched_basis.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/kernels/sample.hpp"
 #include "pintuck/kernels/ttm_plan.hpp"
 #include "pintuck/source/memory_source.hpp"
-#include "pintuck/source/sketched_basis.hpp"
 #include "pintuck/tucker/automatic.hpp"
 
 namespace pintuck::detail {
@@ -13,9 +13,17 @@ namespace {
 /// The excess error of a sampled basis falls like rank / fibers. Take many fibers while they are
 /// cheap beside the pass, and never so few that the basis is poor.
 Index default_fibers(Index entries, Index extent, Index width) {
+  // A gathered entry costs tens of streamed ones, and the pass grows with the width.
+  constexpr Index entries_per_gathered = 200;
+  constexpr Index work_per_gathered = 400;
+  constexpr Index gathered_in_cache = Index{1} << 18;
+  // Beyond this many fibers for each column, the excess error hardly falls.
+  constexpr Index most_per_column = 40;
   const Index affordable =
-      std::max(entries / 200, std::min(entries * width / 400, Index{1} << 18)) / extent;
-  return std::clamp(affordable, 10 * width, 40 * width);
+      std::max(entries / entries_per_gathered,
+               std::min(entries * width / work_per_gathered, gathered_in_cache)) /
+      extent;
+  return std::clamp(affordable, fibers_per_column * width, most_per_column * width);
 }
 
 /// The sample of a long mode can cost more than leaving that mode out of the projection and finding
@@ -28,19 +36,25 @@ int mode_to_defer(const Extents& shape, const Extents& ranks, const Extents& fib
     for (int k = 0; k < count(shape); ++k) {
       if (to[k] < shape[k]) modes.push_back(k);
     }
-    // Up to this many flops for each entry hide behind reading it.
+    constexpr double flops_hidden_by_a_read = 16;
     return std::max(ttm_flops(shape, to, cheapest_order(shape, to, modes)),
-                    16 * real(product(shape)));
+                    flops_hidden_by_a_read * real(product(shape)));
   };
   int best = -1;
   // A saving that small is not worth giving up the modes' independence.
-  double best_saving = std::max(1e7, 0.05 * projection_flops(ranks));
+  constexpr double least_flops_saved = 1e7;
+  constexpr double least_fraction_saved = 0.05;
+  // For each entry of a sample, in flops: gathering it, and each column of the range finder.
+  constexpr double gathering = 400;
+  constexpr double sketching = 12;
+  double best_saving = std::max(least_flops_saved, least_fraction_saved * projection_flops(ranks));
   for (int k = 0; k < count(shape); ++k) {
     Extents partly = ranks;
     partly[k] = shape[k];
     const Index columns = product(partly) / shape[k];
     if (ranks[k] == shape[k] || columns > fibers[k]) continue;
-    const double per_column = real(shape[k]) * (400 + 12 * real(ranks[k] + oversample));
+    const double per_column =
+        real(shape[k]) * (gathering + sketching * real(ranks[k] + oversample));
     const bool in_place = fibers[k] >= product(shape) / shape[k];
     const double saving = in_place ? 1e30 * real(shape[k])
                                    : per_column * real(fibers[k] - columns) -
@@ -56,16 +70,20 @@ int mode_to_defer(const Extents& shape, const Extents& ranks, const Extents& fib
 template <class T>
 bool as_predicted(const TuckerData<T>& projected, const std::vector<Basis<T>>& bases) {
   double predicted = 0;
-  double seen = projected.squared_norm();
+  double seen = projected.error.squared_norm();
   for (const Basis<T>& basis : bases) {
     predicted += basis.lost();
     if (!basis.spectrum.squares.empty()) seen = std::min(seen, basis.spectrum.total());
   }
-  const double error = projected.fit.lower() * projected.squared_norm();
+  const double error = projected.error.least_squared_distance();
   // In noise every spectrum predicts a large error, and only the norm shows a missed feature.
-  const double unseen = projected.squared_norm() - seen;
-  const bool unseen_energy = unseen > std::max(0.4 * error, 0.5 * seen) && unseen < 2 * error;
-  return error == 0 || (error <= 1.5 * predicted && !unseen_energy);
+  const double unseen = projected.error.squared_norm() - seen;
+  const bool explains_the_error = unseen > 0.4 * error && unseen < 2 * error;
+  const bool beyond_chance = unseen > 0.5 * seen;
+  // A basis fits its own sample better than the rest, but not by more than this.
+  constexpr double usual_excess = 1.5;
+  return error == 0 ||
+         (error <= usual_excess * predicted && !(explains_the_error && beyond_chance));
 }
 
 /// Finds the basis of a mode that the projection left whole, from the small result.
@@ -81,8 +99,8 @@ void reduce_deferred(Source<T>& source, TuckerData<T>& result, int mode, Index r
   result.factors[mode] = basis.vectors;
   result.report.singular_values[mode] = basis.spectrum.singular_values();
   result.core = ttm(device, result.core, mode, basis.vectors.transposed());
-  result.fit_to(device, result.squared_norm());
-  share(source, result);
+  result.set_error(device, result.error.squared_norm());
+  broadcast(source, result);
 }
 
 /// A mode of the core holds no more directions than the other modes have entries, so projecting on
@@ -131,14 +149,11 @@ Attempt<T> sample_and_project(Source<T>& source, const Extents& ranks, const Opt
         asked(k).value_or(default_fibers(source.size(), shape[k], ranks[k] + options.oversample));
   }
   const int deferred = asked(0) ? -1 : mode_to_defer(shape, ranks, fibers, options.oversample);
-  std::vector<SampleRequest> requests;
-  for (int k = 0; k < order; ++k) {
-    if (ranks[k] < shape[k] && k != deferred)
-      requests.push_back({{k}, {ranks[k], {}}, fibers[k], k});
-  }
-  std::vector<Basis<T>> found =
-      sampled_bases(source, requests, default_settings(options), options.seed);
-  for (int i = 0; i < count(requests); ++i) bases[requests[i].node] = std::move(found[i]);
+  const auto request = [&](int k) -> std::optional<SampleRequest> {
+    if (ranks[k] >= shape[k] || k == deferred) return std::nullopt;
+    return SampleRequest{{k}, {ranks[k], {}}, fibers[k], k};
+  };
+  bases = sampled_bases(source, order, request, default_settings(options), options.seed);
 
   const std::vector<Basis<T>> used = useful_parts(bases, ranks, options.oversample);
   Attempt<T> attempt{project_on(source, used), false};
@@ -153,7 +168,7 @@ TuckerData<T> repair(Source<T>& source, TuckerData<T> missed, const Options& opt
   const Region<T> region(source.device(), "pintuck::repair");
   const Extents ranks = missed.ranks();
   Extents widths = ranks;
-  for (Index& width : widths) width = 10 * (width + options.oversample);
+  for (Index& width : widths) width = fibers_per_column * (width + options.oversample);
   const std::vector<Basis<T>> bases = kronecker_bases(source, choices_for(ranks), widths, options);
   TuckerData<T> result = project_on(source, bases);
   int repairs = 1;
@@ -162,7 +177,7 @@ TuckerData<T> repair(Source<T>& source, TuckerData<T> missed, const Options& opt
     result = st_hosvd(source, choices_for(ranks), options.route, options.mode_order);
     repairs = 2;
   }
-  if (missed.fit.upper() < result.fit.lower()) result = std::move(missed);
+  if (result.error.surely_above(missed.error.highest())) result = std::move(missed);
   result.report.repairs = repairs;
   return result;
 }

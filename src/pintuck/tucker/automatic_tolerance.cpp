@@ -1,11 +1,36 @@
 #include <algorithm>
 
-#include "pintuck/source/certify.hpp"
+#include "pintuck/accuracy/certify.hpp"
 #include "pintuck/tucker/automatic.hpp"
 #include "pintuck/tucker/truncate_core.hpp"
 
 namespace pintuck::detail {
 namespace {
+
+// Fractions of the squared tolerance.
+/// Generous bases leave the choice of ranks to the core's own, exact spectrum.
+constexpr double for_all_bases = 0.15;
+/// At a high order, a smaller fraction would leave the core nearly as large as the tensor.
+constexpr double least_for_a_basis = 1.0 / 60;
+/// Where the core must be small, the bases take most of the budget.
+constexpr double for_tight_bases = 0.6;
+/// A flat floor of the spectrum may take this much, since it is lost only once for all modes.
+constexpr double most_for_noise = 0.6;
+/// A projection that takes more leaves so little for the core that a repair pays.
+constexpr double most_for_the_projection = 0.8;
+/// If rounding could take more, a pass for the residual is the lesser cost.
+constexpr double most_for_rounding = 0.3;
+/// Twice what the bases aim at, since they fit their samples better than the rest.
+constexpr double guess_for_the_projection = 2 * for_all_bases;
+constexpr double caution_in_a_guess = 1.1;
+
+/// Enough for ranks of 40 to 128, which most tolerances need; more are drawn if not.
+constexpr Index fewest_first_fibers = 400;
+constexpr Index most_first_fibers = 1280;
+/// Beyond this, finding the bases takes longer than another pass over a cached file.
+constexpr Index most_fibers_from_a_file = 6000;
+/// The projection, its rotations and the result.
+constexpr Index cores_held_at_once = 5;
 
 /// Projects on generous bases, from ever more thorough looks at the tensor, until one leaves enough
 /// of the error budget; the rest of the budget is then spent on the core.
@@ -18,25 +43,31 @@ class ToleranceSearch {
         budget_(tolerance * tolerance),
         caps_(caps),
         options_(options),
-        generous_(choices_for(caps, std::max(0.15 / source.order(), 1.0 / 60) * budget_,
+        generous_(choices_for(caps,
+                              std::max(for_all_bases / source.order(), least_for_a_basis) * budget_,
                               options.uncompressed)) {}
 
-  TuckerData<T> run() {
-    if (settle(project_on(source_, from_samples()), 0.8)) return best_;
+  std::optional<TuckerData<T>> run(Index largest_core) {
+    std::vector<Basis<T>> bases = from_samples();
+    if (core_entries(bases) > largest_core) return std::nullopt;
+    if (truncate_and_check(project_on(source_, std::exchange(bases, {})), most_for_the_projection))
+      return best_;
     const Region<T> region(source_.device(), "pintuck::repair");
     Extents widths = best_.ranks();
-    for (Index& width : widths) width = 10 * (width + options_.oversample);
+    for (Index& width : widths) width = fibers_per_column * (width + options_.oversample);
     start_repair();
-    if (settle(project_on(source_, fitted(kronecker_bases(source_, generous_, widths, options_))),
-               0.8)) {
+    if (truncate_and_check(
+            project_on(source_, fitted(kronecker_bases(source_, generous_, widths, options_))),
+            most_for_the_projection)) {
       return best_;
     }
     // Half the budget, split evenly, always leaves room. At a cap, only the cap itself may do.
-    const double share = 0.5 * budget_ / source_.order();
+    const double loss_fraction = 0.5 * budget_ / source_.order();
     for (const Choices& choices :
-         {choices_for(caps_, share, options_.uncompressed), choices_for(last_resort())}) {
+         {choices_for(caps_, loss_fraction, options_.uncompressed), choices_for(last_resort())}) {
       start_repair();
-      if (settle(st_hosvd(source_, choices, options_.route, options_.mode_order), 1)) break;
+      if (truncate_and_check(st_hosvd(source_, choices, options_.route, options_.mode_order), 1))
+        break;
     }
     return best_;
   }
@@ -59,11 +90,20 @@ class ToleranceSearch {
 
   Index first_fibers(int k) const {
     const Index n = source_.shape()[k];
-    const Index usual = std::clamp<Index>(10 * n, 400, 1280);
+    const Index usual = std::clamp(fibers_per_column * n, fewest_first_fibers, most_first_fibers);
     if (!source_.traits().gather_is_a_pass) return usual;
     // A second sample would cost another pass, so the first is as large as memory allows.
     const Index room = source_.traits().spare_entries / (2 * n * source_.order());
-    return std::max(std::min({usual, 8 * room, Index{400}}), std::min({room, 20 * n, Index{6000}}));
+    return std::max(std::min(8 * room, fewest_first_fibers),
+                    std::min({room, 2 * fibers_per_column * n, most_fibers_from_a_file}));
+  }
+
+  Index core_entries(const std::vector<Basis<T>>& bases) const {
+    Extents ranks = source_.shape();
+    for (int k = 0; k < count(bases); ++k) {
+      if (!bases[k].vectors.absent()) ranks[k] = bases[k].vectors.columns();
+    }
+    return product(ranks);
   }
 
   std::vector<Basis<T>> from_samples() {
@@ -73,33 +113,33 @@ class ToleranceSearch {
     };
     std::vector<Basis<T>> bases(order);
     if (source_.size() <= small_tensor && !asked(0)) return bases;
-    std::vector<SampleRequest> requests;
+    std::vector<std::optional<SampleRequest>> requests(order);
     const auto longest = std::max_element(source_.shape().begin(), source_.shape().end());
     for (int k = 0; k < order; ++k) {
       SampleRequest request{{k}, generous_[k], asked(k).value_or(first_fibers(k)), k};
-      request.choice.noise_share = 0.6 * budget_;
+      request.choice.noise_fraction = most_for_noise * budget_;
       // The longest mode, if it has few fibers, is left for the truncation of the core.
       const bool deferred =
           k == longest - source_.shape().begin() && request.fibers >= source_.columns({k});
-      if (request.choice.share && !deferred) requests.push_back(request);
+      if (request.choice.loss_fraction && !deferred) requests[k] = request;
     }
-    while (!requests.empty()) {
-      std::vector<Basis<T>> found =
-          sampled_bases(source_, requests, default_settings(options_), options_.seed);
-      std::vector<SampleRequest> again;
-      for (int i = 0; i < count(requests); ++i) {
-        SampleRequest request = requests[i];
-        const Basis<T>& basis = bases[request.node] = std::move(found[i]);
-        // A basis fits its own sample too well unless the sample is several times wider.
-        const Index rank = basis.vectors.absent() ? 0 : basis.vectors.columns();
-        if (asked(request.node) || 5 * rank <= request.fibers ||
-            request.fibers >= source_.columns(request.modes)) {
-          continue;
+    for (bool again = true; std::exchange(again, false);) {
+      std::vector<Basis<T>> found = sampled_bases(
+          source_, order, [&](int k) { return requests[k]; }, default_settings(options_),
+          options_.seed);
+      for (int k = 0; k < order; ++k) {
+        if (!requests[k]) continue;
+        bases[k] = std::move(found[k]);
+        const Index wanted =
+            bases[k].vectors.absent() ? 0 : fibers_per_column * bases[k].vectors.columns();
+        Index& fibers = requests[k]->fibers;
+        if (asked(k) || wanted <= 2 * fibers || fibers >= source_.columns({k})) {
+          requests[k].reset();
+        } else {
+          fibers = wanted;
+          again = true;
         }
-        request.fibers = 10 * rank;
-        again.push_back(request);
       }
-      requests = std::move(again);
     }
     return fitted(std::move(bases));
   }
@@ -107,14 +147,11 @@ class ToleranceSearch {
   /// Under a memory limit, generous ranks give way to ones that only just suffice.
   std::vector<Basis<T>> fitted(std::vector<Basis<T>> bases) const {
     Device<T>& device = source_.device();
-    Extents ranks = source_.shape();
-    for (int k = 0; k < count(bases); ++k) {
-      if (!bases[k].vectors.absent()) ranks[k] = bases[k].vectors.columns();
-    }
-    if (product(ranks) <= device.memory_limit() / Index{5 * sizeof(T)}) return bases;
+    if (core_entries(bases) <= device.memory_limit() / Index{cores_held_at_once * sizeof(T)})
+      return bases;
     for (Basis<T>& basis : bases) {
       if (basis.vectors.absent()) continue;
-      const RankChoice tight{basis.vectors.columns(), 0.6 * budget_ / source_.order()};
+      const RankChoice tight{basis.vectors.columns(), for_tight_bases * budget_ / source_.order()};
       basis.vectors =
           device.clone("pintuck::basis", basis.vectors.slice(1, 0, tight.rank(basis.spectrum)));
     }
@@ -125,31 +162,33 @@ class ToleranceSearch {
     best_ = {};
     Truncation<T> cut = truncate_core(source_.device(), wide, budget, caps_, options_.uncompressed);
     best_ = std::move(cut.result);
-    best_.fit_to(source_.device(), wide.squared_norm());
-    share(source_, best_);
-    source_.peers().share(cut.loss);
+    best_.set_error(source_.device(), wide.error.squared_norm());
+    broadcast(source_, best_);
+    source_.peers().broadcast(cut.loss);
     return cut.loss;
   }
 
   /// Leaves a result in best_. Returns whether it meets the tolerance, and the projection took no
   /// more than `acceptable` of the budget.
-  bool settle(TuckerData<T> wide, double acceptable) {
+  bool truncate_and_check(TuckerData<T> wide, double acceptable) {
     wide.report.repairs = repairs_;
     best_ = wide;
-    const double slack = rounding_slack<T>(source_.shape());
-    if (wide.fit.lower() > acceptable * budget_) return false;
-    if (slack <= 0.3 * budget_) {
-      truncate(wide, budget_ - wide.fit.squared_error - 1.2 * slack);
+    const double slack = rounding_slack<T>(
+        source_.shape(), source_.device().traits().pieces_in(source_.size() * Index{sizeof(T)}));
+    if (wide.error.surely_above(std::sqrt(acceptable) * tolerance_)) return false;
+    if (slack <= most_for_rounding * budget_) {
+      // The truncated result has a slack of its own, and its norm may be off by a part of that.
+      truncate(wide, wide.error.room_below(tolerance_, 1.2 * slack));
       return meets(source_, best_, tolerance_);
     }
     // A difference of norms is too coarse here. Guess the projection's error, truncate, and
     // measure the outcome; that one pass also corrects the guess.
-    double guess = 0.3 * budget_;
+    double guess = guess_for_the_projection * budget_;
     for (int round = 0; round < 2 && guess <= acceptable * budget_; ++round) {
       const double loss = truncate(wide, budget_ - guess);
-      if (!best_.fit.measured) measure(source_, best_);
-      if (best_.fit.within(tolerance_)) return true;
-      guess = 1.1 * (best_.fit.upper() - loss);
+      measure(source_, best_);
+      if (best_.error.within(tolerance_)) return true;
+      guess = caution_in_a_guess * best_.error.square_before(loss);
     }
     // Truncating adds rounding of its own, which the last attempt may not be able to afford.
     if (repairs_ < last_repair) return false;
@@ -171,13 +210,14 @@ class ToleranceSearch {
 }  // namespace
 
 template <class T>
-TuckerData<T> to_tolerance(Source<T>& source, double tolerance, const Extents& caps,
-                           const Options& options) {
-  return ToleranceSearch<T>(source, tolerance, caps, options).run();
+std::optional<TuckerData<T>> to_tolerance(Source<T>& source, double tolerance, const Extents& caps,
+                                          const Options& options, Index largest_core) {
+  return ToleranceSearch<T>(source, tolerance, caps, options).run(largest_core);
 }
 
-#define PINTUCK_INSTANTIATE(T) \
-  template TuckerData<T> to_tolerance(Source<T>&, double, const Extents&, const Options&);
+#define PINTUCK_INSTANTIATE(T)                                                           \
+  template std::optional<TuckerData<T>> to_tolerance(Source<T>&, double, const Extents&, \
+                                                     const Options&, Index);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
 

@@ -1,5 +1,6 @@
 #include "pintuck/tucker/data.hpp"
 
+#include "pintuck/core/rounding.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/linalg/contract.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
@@ -36,16 +37,19 @@ void TuckerData<T>::expand(Device<T>& device, const Extents& offsets, const Tens
 }
 
 template <class T>
-void TuckerData<T>::fit_to(Device<T>& device, double input_squared_norm) {
+void TuckerData<T>::set_error(Device<T>& device, double input_squared_norm) {
   Extents contracted;
   for (const Tensor<T>& factor : factors) {
     if (!factor.absent()) contracted.push_back(factor.rows());
   }
-  report.input_norm = std::sqrt(input_squared_norm);
-  fit = contracted.empty() && input_squared_norm > 0
-            ? measured_fit<T>(0)
-            : fit_from_norms(input_squared_norm, device.squared_norm(core),
-                             rounding_slack<T>(contracted));
+  if (contracted.empty()) {
+    error = ErrorFigure::exact(std::sqrt(input_squared_norm))
+                .measured(0, input_squared_norm, 2 * std::numeric_limits<T>::epsilon());
+    return;
+  }
+  const Index pieces = device.traits().pieces_in(product(shape) * Index{sizeof(T)});
+  error = ErrorFigure::from_norms(input_squared_norm, device.squared_norm(core),
+                                  rounding_slack<T>(contracted, pieces));
 }
 
 template <class T>

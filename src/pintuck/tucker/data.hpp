@@ -1,7 +1,7 @@
 #pragma once
 
+#include "pintuck/core/approximation.hpp"
 #include "pintuck/core/device.hpp"
-#include "pintuck/core/report.hpp"
 
 namespace pintuck::detail {
 
@@ -14,18 +14,19 @@ struct TuckerData : Approximation {
   const Extents& ranks() const { return core.extents; }
   /// The array that carries the norm.
   const Tensor<T>& weights() const { return core; }
+  Tensor<T>& weights() { return core; }
   Index stored_numbers() const;
   /// Writes the block that starts at `offsets` into `out`.
   void expand(Device<T>& device, const Extents& offsets, const Tensor<T>& out) const;
-  /// Sets the fit of a projection of a tensor with this squared norm.
-  void fit_to(Device<T>& device, double input_squared_norm);
+  /// Sets the error of a projection of a tensor with this squared norm.
+  void set_error(Device<T>& device, double input_squared_norm);
 };
 
 /// The factor of a mode, with the identity written out if it has none.
 template <class T>
 Tensor<T> explicit_factor(Device<T>& device, const TuckerData<T>& t, int mode);
 
-/// `outer` with its core replaced by `inner`, a decomposition of that core. The fit is outer's.
+/// `outer` with its core replaced by `inner`, a decomposition of that core. The error is outer's.
 template <class T>
 TuckerData<T> compose(Device<T>& device, TuckerData<T> outer, const TuckerData<T>& inner);
 

@@ -1,7 +1,7 @@
 #include "pintuck/tucker/decompose.hpp"
 
-#include "pintuck/source/certify.hpp"
-#include "pintuck/source/guard.hpp"
+#include "pintuck/accuracy/certify.hpp"
+#include "pintuck/accuracy/guard.hpp"
 #include "pintuck/source/memory_source.hpp"
 #include "pintuck/tucker/automatic.hpp"
 
@@ -40,7 +40,7 @@ TuckerData<T> by_ranks(Source<T>& source, const Extents& ranks, const Options& o
 template <class T>
 TuckerData<T> by_tolerance(Source<T>& source, double tolerance, const Extents& caps,
                            const Options& options) {
-  if (options.method == Method::automatic) return to_tolerance(source, tolerance, caps, options);
+  if (options.method == Method::automatic) return *to_tolerance(source, tolerance, caps, options);
   const int modes = std::max(1, source.order() - count(options.uncompressed));
   return aim_at(source, tolerance, [&](double budget) {
     return deterministic(source, choices_for(caps, budget / modes, options.uncompressed), options);

@@ -1,7 +1,7 @@
+#include "pintuck/accuracy/project.hpp"
+#include "pintuck/bases/exact_basis.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
-#include "pintuck/source/exact_basis.hpp"
 #include "pintuck/source/memory_source.hpp"
-#include "pintuck/source/project.hpp"
 #include "pintuck/tucker/algorithms.hpp"
 
 namespace pintuck::detail {
@@ -18,11 +18,11 @@ TuckerData<T> hooi(Source<T>& source, TuckerData<T> result, int sweeps) {
     const Projection<T> others = project(source, result.factors);
     MemorySource<T> small(device, others.core);
     result.factors[k] = exact_basis(small, {k}, {rank, {}}, Route::automatic).vectors;
-    source.share(result.factors[k]);
+    source.broadcast(result.factors[k]);
     result.core = ttm(device, others.core, k, result.factors[k].transposed());
-    result.fit_to(device, others.squared_norm);
+    result.set_error(device, others.squared_norm);
   }
-  source.peers().share(result.fit);
+  source.peers().broadcast(result.error);
   return result;
 }
 

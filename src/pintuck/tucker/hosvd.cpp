@@ -1,13 +1,14 @@
-#include "pintuck/source/exact_basis.hpp"
-#include "pintuck/source/project.hpp"
+#include "pintuck/accuracy/project.hpp"
+#include "pintuck/bases/exact_basis.hpp"
 #include "pintuck/tucker/algorithms.hpp"
 
 namespace pintuck::detail {
 
-Choices choices_for(const Extents& ranks, std::optional<double> share, const Modes& uncompressed) {
+Choices choices_for(const Extents& ranks, std::optional<double> loss_fraction,
+                    const Modes& uncompressed) {
   Choices choices;
   for (int k = 0; k < count(ranks); ++k) {
-    choices.push_back({ranks[k], contains(uncompressed, k) ? std::nullopt : share});
+    choices.push_back({ranks[k], contains(uncompressed, k) ? std::nullopt : loss_fraction});
   }
   return choices;
 }
@@ -23,17 +24,17 @@ TuckerData<T> project_on(Source<T>& source, const std::vector<Basis<T>>& bases) 
   }
   const Projection<T> projection = project(source, result.factors);
   result.core = projection.core;
-  result.fit_to(source.device(), projection.squared_norm);
-  source.peers().share(result.fit);
+  result.set_error(source.device(), projection.squared_norm);
+  source.peers().broadcast(result.error);
   return result;
 }
 
 template <class T>
-void share(Source<T>& source, TuckerData<T>& result) {
-  source.share(result.core);
-  for (Tensor<T>& factor : result.factors) source.share(factor);
-  source.peers().share(result.fit);
-  source.peers().share(result.report.singular_values);
+void broadcast(Source<T>& source, TuckerData<T>& result) {
+  source.broadcast(result.core);
+  for (Tensor<T>& factor : result.factors) source.broadcast(factor);
+  source.peers().broadcast(result.error);
+  source.peers().broadcast(result.report.singular_values);
 }
 
 template <class T>
@@ -48,7 +49,7 @@ TuckerData<T> hosvd(Source<T>& source, const Choices& choices, Route route) {
 
 #define PINTUCK_INSTANTIATE(T)                                                 \
   template TuckerData<T> project_on(Source<T>&, const std::vector<Basis<T>>&); \
-  template void share(Source<T>&, TuckerData<T>&);                             \
+  template void broadcast(Source<T>&, TuckerData<T>&);                         \
   template TuckerData<T> hosvd(Source<T>&, const Choices&, Route);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE

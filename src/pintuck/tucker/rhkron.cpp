@@ -1,7 +1,7 @@
 #include <cmath>
 
+#include "pintuck/bases/sketched_basis.hpp"
 #include "pintuck/kernels/sample.hpp"
-#include "pintuck/source/sketched_basis.hpp"
 #include "pintuck/tucker/algorithms.hpp"
 
 namespace pintuck::detail {
@@ -26,7 +26,7 @@ std::vector<Basis<T>> kronecker_bases(Source<T>& source, const Choices& choices,
   }
   std::vector<Basis<T>> found = find_ranges(source.device(), tasks, {options.oversample, 1, true});
   for (int i = 0; i < count(modes); ++i) {
-    source.share(found[i]);
+    source.broadcast(found[i]);
     if (std::isnan(found[i].spectrum.beyond)) throw OutOfRange{};
     bases[modes[i]] = std::move(found[i]);
   }

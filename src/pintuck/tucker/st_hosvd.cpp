@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "pintuck/source/exact_basis.hpp"
+#include "pintuck/bases/exact_basis.hpp"
 #include "pintuck/source/reduced_source.hpp"
 #include "pintuck/tucker/algorithms.hpp"
 
@@ -13,7 +13,7 @@ Modes cheapest_mode_order(const Extents& shape, const Choices& choices) {
   const auto key = [&](int k) {
     const auto n = static_cast<double>(shape[k]);
     const auto most = static_cast<double>(choices[k].most);
-    const double kept = std::min(most / n, choices[k].share ? 0.5 : 0.999);
+    const double kept = std::min(most / n, choices[k].loss_fraction ? 0.5 : 0.999);
     // In flops: what reading an entry costs, and writing one to fresh memory.
     constexpr double read = 40;
     constexpr double write = 150;
@@ -41,8 +41,8 @@ TuckerData<T> st_hosvd(Source<T>& source, const Choices& choices, Route route, M
   for (const int k : order) {
     RankChoice choice = choices[k];
     if (keeps_whole(choice, source.shape()[k])) continue;
-    if (choice.share && lost > 0 && lost < *squared_norm) {
-      *choice.share *= *squared_norm / (*squared_norm - lost);
+    if (choice.loss_fraction && lost > 0 && lost < *squared_norm) {
+      *choice.loss_fraction *= *squared_norm / (*squared_norm - lost);
     }
     const ExactBasis<T> basis = exact_basis(reduction.current(), {k}, choice, route);
     if (!squared_norm) squared_norm = basis.squared_norm;
@@ -54,8 +54,8 @@ TuckerData<T> st_hosvd(Source<T>& source, const Choices& choices, Route route, M
   }
   if (!squared_norm) return project_on(source, std::vector<Basis<T>>(source.order()));
   result.core = reduction.result();
-  result.fit_to(source.device(), *squared_norm);
-  share(source, result);
+  result.set_error(source.device(), *squared_norm);
+  broadcast(source, result);
   return result;
 }
 
@@ -66,8 +66,8 @@ TuckerData<T> truncate_to(Source<T>& source, TuckerData<T> wide, const Extents& 
   MemorySource<T> core(device, wide.core);
   const TuckerData<T> inner = st_hosvd(core, choices_for(ranks), Route::automatic);
   TuckerData<T> result = compose(device, std::move(wide), inner);
-  result.fit_to(device, result.squared_norm());
-  share(source, result);
+  result.set_error(device, result.error.squared_norm());
+  broadcast(source, result);
   return result;
 }
 

@@ -6,15 +6,12 @@ namespace {
 template <class T, class FiberCount>
 TuckerData<T> from_fibers(Source<T>& source, const Extents& ranks, const Options& options,
                           const FiberCount& fibers) {
-  std::vector<SampleRequest> requests;
-  for (int k = 0; k < source.order(); ++k) {
-    if (ranks[k] < source.shape()[k]) requests.push_back({{k}, {ranks[k], {}}, fibers(k), k});
-  }
-  std::vector<Basis<T>> found = sampled_bases(
-      source, requests, {options.oversample, options.power.value_or(0), false}, options.seed);
-  std::vector<Basis<T>> bases(source.order());
-  for (int i = 0; i < count(requests); ++i) bases[requests[i].node] = std::move(found[i]);
-  return project_on(source, bases);
+  const auto request = [&](int k) -> std::optional<SampleRequest> {
+    if (ranks[k] >= source.shape()[k]) return std::nullopt;
+    return SampleRequest{{k}, {ranks[k], {}}, fibers(k), k};
+  };
+  return project_on(source, sampled_bases(source, source.order(), request,
+                                          published_settings(options), options.seed));
 }
 
 }  // namespace

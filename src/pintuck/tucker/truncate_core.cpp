@@ -53,8 +53,9 @@ Truncation<T> truncate_core(Device<T>& device, const TuckerData<T>& wide, double
   budget = std::max(budget, 0.0);
 
   // The rotation already drops what is negligible, so that the search starts near its end.
+  constexpr double negligible = 0.02;
   MemorySource<T> source(device, wide.core);
-  TuckerData<T> inner = st_hosvd(source, choices_for(most, 0.02 * budget / order, frozen),
+  TuckerData<T> inner = st_hosvd(source, choices_for(most, negligible * budget / order, frozen),
                                  Route::automatic, {}, true);
   double lost = 0;
   for (const int k : modes) {
@@ -62,7 +63,7 @@ Truncation<T> truncate_core(Device<T>& device, const TuckerData<T>& wide, double
     for (Index i = count(values) - 1; i >= inner.ranks()[k]; --i) lost += values[i] * values[i];
   }
   Tensor<T> kept = inner.core;
-  lost += drop_slices(device, kept, wide.shape, modes, budget * wide.squared_norm() - lost);
+  lost += drop_slices(device, kept, wide.shape, modes, budget * wide.error.squared_norm() - lost);
 
   // A mode that keeps its size goes back to its own coordinates, and needs no factor.
   std::vector<Tensor<T>> back(order);
@@ -76,7 +77,7 @@ Truncation<T> truncate_core(Device<T>& device, const TuckerData<T>& wide, double
   }
   // With no mode cut, the old core is exact and a rotated one is not.
   inner.core = kept.extents == wide.shape ? wide.core : multi_ttm(device, kept, back);
-  return {compose(device, wide, inner), lost > 0 ? lost / wide.squared_norm() : 0};
+  return {compose(device, wide, inner), lost > 0 ? lost / wide.error.squared_norm() : 0};
 }
 
 #define PINTUCK_INSTANTIATE(T)                                                                   \

@@ -6,11 +6,11 @@ namespace pintuck::detail {
 
 template <class T>
 struct Truncation {
-  TuckerData<T> result;  ///< still with the old fit
-  double loss;           ///< as a share of the input's squared norm
+  TuckerData<T> result;  ///< still with the old error
+  double loss;           ///< as a fraction of the input's squared norm
 };
 
-/// Spends `budget`, a share of the input's squared norm, on storing fewer numbers. The core is
+/// Spends `budget`, a fraction of the input's squared norm, on storing fewer numbers. The core is
 /// rotated to its own HOSVD; then the slice that loses least for each number saved is dropped,
 /// again and again. Ranks above `caps` are cut whatever it costs, and the modes `frozen` are left
 /// alone.

@@ -1,6 +1,7 @@
 #include <array>
 #include <cmath>
 
+#include "pintuck/core/comparison.hpp"
 #include "pintuck/core/compensated_sum.hpp"
 #include "pintuck/core/raw_access.hpp"
 #include "pintuck/kernels/host/kernels.hpp"
@@ -129,6 +130,8 @@ void combine(const Workers& workers, Combine how, T alpha, const Tensor<T>& x, c
     transform(workers, label, x, y, [alpha](T from, T& to) { to += alpha * from; });
   } else if (how == Combine::multiply) {
     transform(workers, label, x, y, [alpha](T from, T& to) { to *= alpha * from; });
+  } else if (how == Combine::divide) {
+    transform(workers, label, x, y, [alpha](T from, T& to) { to /= alpha * from; });
   } else {
     transform(workers, label, x, y,
               [alpha](T from, T& to) { to = std::isnan(to) ? alpha * from : to; });
@@ -153,23 +156,19 @@ double squared_norm(const Workers& workers, const Tensor<T>& x) {
 }
 
 template <class T>
-Comparison compare(const Workers& workers, const Tensor<T>& x, const Tensor<T>& y) {
+Comparison compare(const Workers& workers, const Tensor<T>& x, const Tensor<T>& y, double scale) {
   LoopNest nest = make_loop_nest(y.extents, x.strides, y.strides);
-  std::vector<CompensatedSum> norms(workers.count);
-  std::vector<CompensatedSum> distances(workers.count);
+  std::vector<ComparisonSum> totals(workers.count);
   for_each_patch(workers, "pintuck::compare", nest, memory_grain,
                  [&](int worker, const Patch& patch) {
                    Comparison sums;
                    over_patch(nest, patch, RawAccess::address(x), RawAccess::address(y),
-                              [&](double a, double b) {
-                                if (std::isnan(a)) return;
-                                sums.squared_norm += a * a;
-                                sums.squared_distance += (a - b) * (a - b);
-                              });
-                   norms[worker].add(sums.squared_norm);
-                   distances[worker].add(sums.squared_distance);
+                              [&](double a, double b) { add_pair(sums, a, b, scale); });
+                   totals[worker].add(sums);
                  });
-  return {CompensatedSum::total(norms), CompensatedSum::total(distances)};
+  ComparisonSum all;
+  for (const ComparisonSum& total : totals) all.add(total.value());
+  return all.value();
 }
 
 template <class T>
@@ -184,11 +183,11 @@ void gaussian(const Workers& workers, const Tensor<T>& x, RandomStream stream, I
   });
 }
 
-#define PINTUCK_INSTANTIATE(T)                                                           \
-  template void fill(const Workers&, const Tensor<T>&, T);                               \
-  template void combine(const Workers&, Combine, T, const Tensor<T>&, const Tensor<T>&); \
-  template double squared_norm(const Workers&, const Tensor<T>&);                        \
-  template Comparison compare(const Workers&, const Tensor<T>&, const Tensor<T>&);       \
+#define PINTUCK_INSTANTIATE(T)                                                             \
+  template void fill(const Workers&, const Tensor<T>&, T);                                 \
+  template void combine(const Workers&, Combine, T, const Tensor<T>&, const Tensor<T>&);   \
+  template double squared_norm(const Workers&, const Tensor<T>&);                          \
+  template Comparison compare(const Workers&, const Tensor<T>&, const Tensor<T>&, double); \
   template void gaussian(const Workers&, const Tensor<T>&, RandomStream, Index, const Extents&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE

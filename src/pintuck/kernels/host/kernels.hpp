@@ -13,7 +13,7 @@ void combine(const Workers& workers, Combine how, T alpha, const Tensor<T>& x, c
 template <class T>
 double squared_norm(const Workers& workers, const Tensor<T>& x);
 template <class T>
-Comparison compare(const Workers& workers, const Tensor<T>& x, const Tensor<T>& y);
+Comparison compare(const Workers& workers, const Tensor<T>& x, const Tensor<T>& y, double scale);
 template <class T>
 void gaussian(const Workers& workers, const Tensor<T>& x, RandomStream stream, Index first,
               const Extents& counter_strides);

@@ -3,6 +3,7 @@
 #include <array>
 #include <utility>
 
+#include "pintuck/core/compensated_sum.hpp"
 #include "pintuck/core/tensor.hpp"
 #include "pintuck/kernels/host/simd.hpp"
 
@@ -369,9 +370,13 @@ double squared_norm(const T* x, const LoopNest& nest, Prefetcher& prefetcher) {
   using Vector = typename S::Vector;
   constexpr Index stretch = 32 * S::lanes;
   const Index length = nest.extent[0];
-  double total = 0;
+  CompensatedSum total;
   // Short sums in the scalar's precision are folded into long sums in double.
   std::array<double, S::lanes> folded{};
+  const auto fold = [&] {
+    for (double& sum : folded) total.add(std::exchange(sum, 0));
+  };
+  Index runs = 0;
   Odometer run(nest, 1);
   do {
     const T* from = x + run.x;
@@ -393,15 +398,18 @@ double squared_norm(const T* x, const LoopNest& nest, Prefetcher& prefetcher) {
         for (int lane = 0; lane < S::lanes; ++lane) folded[lane] += sum[lane];
       }
     }
-    double rest = 0;
-    for (; i < length; ++i) {
-      const double value = from[i * nest.x_stride[0]];
-      rest += value * value;
+    while (i < length) {
+      double rest = 0;
+      for (const Index end = std::min(length, i + stretch); i < end; ++i) {
+        const double value = from[i * nest.x_stride[0]];
+        rest += value * value;
+      }
+      total.add(rest);
     }
-    total += rest;
+    if (++runs % 256 == 0) fold();
   } while (run.advance());
-  for (const double sum : folded) total += sum;
-  return total;
+  fold();
+  return total.value();
 }
 
 template <class T>

@@ -42,45 +42,106 @@ void combine(const Exec& exec, Combine how, T alpha, const Tensor<T>& x, const T
           to[at.y] += alpha * from[at.x];
         } else if (how == Combine::multiply) {
           to[at.y] *= alpha * from[at.x];
+        } else if (how == Combine::divide) {
+          to[at.y] /= alpha * from[at.x];
         } else if (how == Combine::assign || is_nan(to[at.y])) {
           to[at.y] = alpha * from[at.x];
         }
       });
 }
 
-/// The sum of (x - weight y)^2, over all entries or over those where x is not NaN.
+/// Each thread adds up its own entries with compensation, and only those sums are reduced.
 template <class Exec, class T>
-double sum_of_squares(const Exec& exec, const Tensor<T>& x, const Tensor<T>& y, double weight,
-                      bool skip_nan) {
-  const LoopNest nest = make_loop_nest(x.extents, y.strides, x.strides);
-  const FlatView<T, Exec> first(x);
-  const FlatView<T, Exec> second(y);
+class Comparer {
+ public:
+  enum Quantity { norm, distance, largest, only_in_x, only_in_y };
+
+  Comparer(const Exec& exec, const Tensor<T>& x, const Tensor<T>& y, double scale)
+      : nest_(make_loop_nest(x.extents, y.strides, x.strides)),
+        x_(x),
+        y_(y),
+        scale_(scale),
+        threads_(std::min<Index>(nest_.size, exec.concurrency())) {}
+
+  double reduce(const Exec& exec, Quantity quantity) {
+    quantity_ = quantity;
+    double result = 0;
+    const Range<Exec> threads(exec, 0, threads_);
+    if (quantity != largest) {
+      Kokkos::parallel_reduce("pintuck::compare", threads, *this, Kokkos::Sum<double>(result));
+    } else {
+      Kokkos::parallel_reduce("pintuck::compare", threads, *this, Kokkos::Max<double>(result));
+    }
+    return std::max(result, 0.0);
+  }
+
+  KOKKOS_FUNCTION void operator()(Index thread, double& result) const {
+    CompensatedSum sum;
+    for (Index i = thread; i < nest_.size; i += threads_) {
+      const Offsets at = offsets_at(nest_, i);
+      Comparison one;
+      add_pair(one, x_[at.y], y_[at.x], scale_);
+      if (quantity_ == norm) sum.add(one.squared_norm);
+      if (quantity_ == distance) sum.add(one.squared_distance);
+      if (quantity_ == only_in_x) result += static_cast<double>(one.nan_only_in_x);
+      if (quantity_ == only_in_y) result += static_cast<double>(one.nan_only_in_y);
+      if (quantity_ == largest && one.max_distance > result) result = one.max_distance;
+    }
+    if (quantity_ != largest) result += sum.value();
+  }
+
+ private:
+  LoopNest nest_;
+  FlatView<T, Exec> x_;
+  FlatView<T, Exec> y_;
+  double scale_;
+  Index threads_;
+  Quantity quantity_ = norm;
+};
+
+template <class Exec, class T>
+Comparison compare(const Exec& exec, const Tensor<T>& x, const Tensor<T>& y, double scale) {
+  using Kernel = Comparer<Exec, T>;
+  Kernel kernel(exec, x, y, scale);
+  return {kernel.reduce(exec, Kernel::norm), kernel.reduce(exec, Kernel::distance),
+          kernel.reduce(exec, Kernel::largest),
+          static_cast<Index>(kernel.reduce(exec, Kernel::only_in_x)),
+          static_cast<Index>(kernel.reduce(exec, Kernel::only_in_y))};
+}
+
+template <class Exec, class T>
+double squared_norm(const Exec& exec, const Tensor<T>& x) {
+  const LoopNest nest = make_loop_nest(x.extents, x.strides, x.strides);
+  const FlatView<T, Exec> from(x);
+  const Index threads = std::min<Index>(nest.size, exec.concurrency());
   double total = 0;
   Kokkos::parallel_reduce(
-      "pintuck::sum_of_squares", Range<Exec>(exec, 0, nest.size),
-      KOKKOS_LAMBDA(Index i, double& sum) {
-        const Offsets at = offsets_at(nest, i);
-        double value = first[at.y];
-        if (skip_nan && is_nan(value)) return;
-        if (weight != 0) value -= weight * second[at.x];
-        sum += value * value;
+      "pintuck::squared_norm", Range<Exec>(exec, 0, threads),
+      KOKKOS_LAMBDA(Index thread, double& result) {
+        CompensatedSum sum;
+        for (Index i = thread; i < nest.size; i += threads) {
+          const double value = from[offsets_at(nest, i).y];
+          sum.add(value * value);
+        }
+        result += sum.value();
       },
       total);
   return total;
 }
 
 template <class Exec, class T>
-Scan scan(const Exec& exec, const Tensor<T>& x, const Extents& position_strides) {
+Scan scan(const Exec& exec, const Tensor<T>& x, const Extents& position_strides, NanIs nan) {
   const LoopNest nest = make_loop_nest(x.extents, position_strides, x.strides);
   const FlatView<T, Exec> from(x);
   const Range<Exec> entries(exec, 0, nest.size);
   const T largest_finite = std::numeric_limits<T>::max();
+  const bool holes = nan == NanIs::a_hole;
   Scan result;
   Kokkos::parallel_reduce(
       "pintuck::max_abs", entries,
       KOKKOS_LAMBDA(Index i, double& largest) {
         const T size = magnitude(from[offsets_at(nest, i).y]);
-        const double seen = size <= largest_finite ? size : HUGE_VAL;
+        const double seen = holes && is_nan(size) ? 0 : size <= largest_finite ? size : HUGE_VAL;
         if (seen > largest) largest = seen;
       },
       Kokkos::Max<double>(result.max_abs));
@@ -89,6 +150,7 @@ Scan scan(const Exec& exec, const Tensor<T>& x, const Extents& position_strides)
       "pintuck::first_non_finite", entries,
       KOKKOS_LAMBDA(Index i, Index & first) {
         const Offsets at = offsets_at(nest, i);
+        if (holes && is_nan(from[at.y])) return;
         if (!(magnitude(from[at.y]) <= largest_finite) && at.x < first) first = at.x;
       },
       Kokkos::Min<Index>(result.first_non_finite));
@@ -134,6 +196,9 @@ KOKKOS_INLINE_FUNCTION double team_max(const Member& member, Index n, const Valu
       Kokkos::TeamThreadRange(member, n),
       [&](Index i, double& largest) { largest = value(i) > largest ? value(i) : largest; },
       Kokkos::Max<double>(result));
+  // On CUDA in Kokkos 3.4, the next reduction may overwrite this one before all threads have read
+  // it.
+  member.team_barrier();
   return result;
 }
 
@@ -151,7 +216,6 @@ void fix_signs(const Exec& exec, int team_size, const Tensor<T>& matrix, const T
         const double highest = team_max(member, rows, [&](Index i) { return entries[start + i]; });
         const double lowest = team_max(member, rows, [&](Index i) { return -entries[start + i]; });
         const T sign = lowest > highest ? -1 : 1;
-        member.team_barrier();
         Kokkos::parallel_for(Kokkos::TeamThreadRange(member, rows),
                              [&](Index i) { entries[start + i] *= sign; });
         Kokkos::single(Kokkos::PerTeam(member), [&] { applied[member.league_rank()] = sign; });

@@ -77,6 +77,7 @@ class FusedTtm {
     const Scratch<T> buffers(member.team_scratch(0), 2 * buffer_);
     // The tile's extents before the contraction, then after it.
     const Scratch<int> extents(member.team_scratch(0), 2 * order_);
+    CompensatedSum norm;
     for (Index job = member.league_rank(); job < tiles_ * parts_; job += member.league_size()) {
       const Index part = job / tiles_;
       const Index first = chunks_ * part / parts_;
@@ -86,7 +87,7 @@ class FusedTtm {
         for_each_entry<false>(member, extents, [&](int i, Index offset) {
           const T value = in_[place.in + offset];
           buffers(i) = value;
-          if (place.matrix_row == 0) squared_norm += static_cast<double>(value) * value;
+          if (place.matrix_row == 0) norm.add(static_cast<double>(value) * value);
         });
         for (int step = 0; step < step_count_; ++step, at = buffer_ - at) {
           const Index offset =
@@ -100,6 +101,7 @@ class FusedTtm {
         });
       }
     }
+    squared_norm += norm.value();
   }
 
  private:

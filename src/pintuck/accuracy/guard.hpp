@@ -1,0 +1,73 @@
+#pragma once
+
+// Squares of 1e170 overflow and squares of 1e-170 vanish. Rather than pay a pass to look for such
+// data, an algorithm runs on the data as it is, and runs again on a scaled source if it has to.
+
+#include <cmath>
+
+#include "pintuck/source/mapped_source.hpp"
+
+namespace pintuck::detail {
+
+/// One pass. Throws NonFiniteValue, on all ranks, for the first entry that is not finite.
+template <class T>
+double largest_magnitude(Source<T>& source, NanIs nan);
+
+/// The power of two that brings this magnitude near 1.
+template <class T>
+T scale_for(double magnitude) {
+  constexpr int widest = std::numeric_limits<T>::max_exponent - 2;
+  return magnitude == 0 ? 1 : std::ldexp(T{1}, -std::clamp(std::ilogb(magnitude), -widest, widest));
+}
+
+/// A copy of a tensor times `scale`, with its largest entry near 1.
+template <class T>
+struct Normalized {
+  Tensor<T> tensor;
+  T scale;
+};
+
+template <class T>
+Normalized<T> normalized(Device<T>& device, const Tensor<T>& x);
+
+/// Undoes the scale of a result that was computed from scaled data.
+template <class T, class Result>
+void unscale(Device<T>& device, Result& result, T scale) {
+  result.error = result.error.unscaled(scale);
+  for (std::vector<double>& values : result.report.singular_values) {
+    for (double& value : values) value /= scale;
+  }
+  device.combine(Combine::assign, 1 / scale, result.weights(), result.weights());
+}
+
+/// The Frobenius norm, at any scale.
+template <class T>
+double safe_norm(Device<T>& device, const Tensor<T>& x);
+
+/// Throws unless a tensor of this norm and size has a decomposition that T can hold.
+template <class T>
+void check_representable(double norm, Index entries);
+
+/// Returns algorithm(source), a Tucker or H-Tucker result.
+template <class T, class Algorithm>
+auto guarded(Source<T>& source, const Algorithm& algorithm) {
+  try {
+    source.watch_range(true);
+    auto result = algorithm(source);
+    source.watch_range(false);
+    return result;
+  } catch (const OutOfRange&) {
+    source.watch_range(false);
+  }
+  Device<T>& device = source.device();
+  const T scale = scale_for<T>(largest_magnitude(source, NanIs::an_error));
+  MappedSource<T> scaled(source, [&](const Box&, const Tensor<T>& from, const Tensor<T>& to) {
+    device.combine(Combine::assign, scale, from, to);
+  });
+  auto result = algorithm(scale == 1 ? source : scaled);
+  unscale(device, result, scale);
+  check_representable<T>(result.error.norm(), source.size());
+  return result;
+}
+
+}  // namespace pintuck::detail

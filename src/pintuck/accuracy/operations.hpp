@@ -1,0 +1,53 @@
+#pragma once
+
+// What keeps the operations on either format right at any scale.
+
+#include "pintuck/accuracy/guard.hpp"
+#include "pintuck/core/approximation.hpp"
+
+namespace pintuck::detail {
+
+/// An upper bound on the 2-norm of a matrix, which is tight unless both its sides are long.
+template <class T>
+double gain_of(Device<T>& device, const Tensor<T>& matrix);
+
+/// inner(a, b), on copies whose weights are scaled so that no product leaves the range of T.
+template <class T, class Result, class Inner>
+double safe_inner(Device<T>& device, Result a, Result b, const Inner& inner) {
+  int exponent = 0;
+  for (Result* t : {&a, &b}) {
+    const Normalized<T> safe = normalized(device, t->weights());
+    t->weights() = safe.tensor;
+    exponent -= std::ilogb(safe.scale);
+  }
+  return std::ldexp(inner(a, b), exponent);
+}
+
+/// Returns operation(a copy of `t` whose weights are scaled near 1), scaled back. Its figure counts
+/// from `t` itself.
+template <class T, class Result, class Operation>
+Result at_safe_scale(Device<T>& device, Result t, const Operation& operation) {
+  const Normalized<T> safe = normalized(device, t.weights());
+  t.weights() = safe.tensor;
+  t.error = ErrorFigure::exact(std::sqrt(device.squared_norm(safe.tensor)));
+  for (std::vector<double>& values : t.report.singular_values) values.clear();
+  Result result = operation(t);
+  unscale(device, result, safe.scale);
+  return result;
+}
+
+/// The norm of the result of an operation. Throws if T cannot hold that result.
+template <class T, class Result>
+double checked_norm(Device<T>& device, const Result& t) {
+  double norm = HUGE_VAL;
+  try {
+    norm = safe_norm(device, t.weights());
+  } catch (const NonFiniteValue&) {
+    // The operands were finite, so the result has overflowed.
+  }
+  // A tiny norm is no fault here: a difference may cancel.
+  if (norm > 1) check_representable<T>(norm, 1);
+  return norm;
+}
+
+}  // namespace pintuck::detail

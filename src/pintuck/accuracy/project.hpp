@@ -1,0 +1,17 @@
+#pragma once
+
+#include "pintuck/source/source.hpp"
+
+namespace pintuck::detail {
+
+template <class T>
+struct Projection {
+  Tensor<T> core;       ///< in the layout of the source, on every rank
+  double squared_norm;  ///< of the source
+};
+
+/// The source times the transpose of each factor, in one pass. An absent factor skips its mode.
+template <class T>
+Projection<T> project(Source<T>& source, const std::vector<Tensor<T>>& factors);
+
+}  // namespace pintuck::detail

@@ -1,0 +1,172 @@
+#pragma once
+
+// All that the command-line tool does. This header needs no Kokkos header; to pass Views, include
+// <pintuck/io.hpp>.
+
+#include "pintuck/context.hpp"
+#include "pintuck/core/error.hpp"
+#include "pintuck/core/report.hpp"
+#include "pintuck/htucker/tree.hpp"
+
+namespace pintuck {
+namespace detail {
+class Contents;
+class Dataset;
+class Sink;
+struct OpenInput;
+template <class Exec, class X>
+struct ViewAdapter;
+}  // namespace detail
+
+/// The order in which a raw file holds its entries.
+enum class RawOrder { usual, last_fastest, first_fastest };
+
+/// An array in .npy, NetCDF, HDF5, MATLAB 7.3 or raw files.
+struct InputFiles {
+  std::vector<std::string> paths;           ///< several are stacked along a new first mode
+  std::vector<std::string> variables = {};  ///< likewise; none takes the only candidate
+  std::string usual_variable = {};          ///< taken from a file that has it, if none is named
+  /// Instead of `paths`: TuckerMPI's list of raw files, which run along the last mode.
+  std::string list = {};
+  Extents raw_shape = {};     ///< makes the files raw binary
+  std::string raw_type = {};  ///< as in NumPy; float64 by default, or for a list by its size
+  RawOrder raw_order = RawOrder::usual;  ///< last fastest, or for a list first fastest
+  Index raw_offset = 0;
+};
+
+/// Data to compress, or to verify against. NaN is a missing entry.
+class Input {
+ public:
+  Input(const Context& context, const InputFiles& files);
+  /// A View or a TensorRef, which must outlive this object. Every rank passes the whole tensor.
+  template <class Exec, class X, class = typename Exec::execution_space,
+            class = typename X::value_type>
+  Input(const Exec& exec, const X& tensor)
+      : Input(detail::ViewAdapter<Exec, X>::dataset(exec, tensor)) {}
+
+  const Extents& shape() const;
+
+ private:
+  friend struct detail::Access;
+  explicit Input(std::unique_ptr<detail::Dataset> dataset);
+
+  std::shared_ptr<detail::OpenInput> data_;
+};
+
+/// A file that appears whole or not at all, and never replaces an input.
+struct Output {
+  std::string path;
+  bool overwrite = false;
+  std::vector<std::string> further_inputs = {};
+};
+
+/// How to compress.
+struct Request {
+  Target target;
+  Options options = {};
+  std::optional<Tree> tree = {};  ///< asks for the H-Tucker format; Tree() is the balanced one
+  std::string scaling = {};       ///< max, minmax or standard, for each slice of `scale_mode`
+  int scale_mode = 0;
+  double least_scale = 0;             ///< a slice whose scale would be no larger keeps its size
+  std::string tuckermpi_prefix = {};  ///< also write TuckerMPI's result files
+};
+
+struct Seconds {
+  double read = 0;
+  double decompose = 0;
+  double write = 0;
+};
+
+struct Description {
+  Extents shape;
+  std::string format;  ///< tucker or htucker
+  Extents ranks;
+  std::optional<Tree> tree;
+  Report report;
+  std::optional<double> tolerance;
+  Index stored_numbers = 0;
+  std::optional<Index> bytes;
+  bool float32 = false;  ///< the type of the values that come back
+  Index missing = 0;
+  std::string variable;
+  std::vector<std::string> dimensions;  ///< their names, for NetCDF input
+  std::string scaling;
+  int scale_mode = 0;
+  Seconds seconds;  ///< of the call that made or opened the archive
+};
+
+/// How the values in an archive compare with an input.
+struct Verdict {
+  double relative_error = 0;  ///< in the units of the report
+  double in_original_units = 0;
+  double max_abs_error = 0;
+  Index mask_mismatches = 0;
+  std::string failure;  ///< empty if the archive keeps its word
+  Seconds seconds;
+};
+
+/// What `decompress` wrote.
+struct Written {
+  Extents shape;
+  std::optional<RawOrder> raw_order;
+};
+
+/// A compressed array with its mask, scaling and metadata. Copies share their contents.
+class Archive {
+ public:
+  /// With an empty output path, only TuckerMPI's result files are written.
+  static Archive compress(const Context& context, const Input& input, const Output& output,
+                          const Request& request);
+  static Archive open(const Context& context, const std::string& path);
+  /// `shape` is needed only where there is no size file.
+  static Archive import_tuckermpi(const Context& context, const std::string& prefix,
+                                  const Output& output, const Extents& shape = {});
+
+  const Description& description() const;
+  /// Those of the report, completed for the modes that were kept whole.
+  std::vector<std::vector<double>> singular_values() const;
+
+  /// Writes the block of out's shape that starts at `offsets`, with NaN for missing entries.
+  template <class Exec, class X>
+  void read(const Exec& exec, const X& out, const Extents& offsets = {}) const {
+    read_into(*detail::ViewAdapter<Exec, X>::sink(exec, out),
+              detail::ViewAdapter<Exec, X>::shape(out), offsets);
+  }
+  /// To .npy, .nc, .h5 or .raw. `slice` is NumPy's, such as "0:10,::2,-1".
+  Written decompress(const Output& output, const std::string& slice = "",
+                     RawOrder order = RawOrder::usual) const;
+  Verdict verify(const Input& input) const;
+  /// Truncates further, without the data. A tolerance counts from the original data, and a tree
+  /// turns the Tucker format into H-Tucker.
+  Archive recompress(const Output& output, const Target& target,
+                     const std::optional<Tree>& tree = {}) const;
+  /// `output.path` is what comes before _core.mpi.
+  void export_tuckermpi(const Output& output) const;
+
+ private:
+  Archive(Context context, std::shared_ptr<const detail::Contents> contents,
+          const Seconds& seconds);
+  void read_into(detail::Sink& sink, const Extents& shape, const Extents& offsets) const;
+
+  Context context_;
+  std::shared_ptr<const detail::Contents> contents_;
+  Description description_;
+};
+
+/// A test tensor: paper-tucker, paper-htucker, low-rank, noise or spot.
+struct Synthetic {
+  std::string kind;
+  Extents shape;
+  Extents ranks = {};  ///< of paper-tucker and low-rank; 5 by default
+  double noise = 0;    ///< of low-rank, relative to its norm
+  std::uint64_t seed = 0;
+  bool float32 = false;
+};
+
+/// To .npy, .nc, .h5 or .raw.
+void generate(const Context& context, const Synthetic& tensor, const Output& output);
+
+/// Writes a small file with the care of every other output.
+void write_text(const Context& context, const std::string& text, const Output& output);
+
+}  // namespace pintuck

@@ -1,0 +1,242 @@
+#include "pintuck/archive.hpp"
+
+#include <algorithm>
+#include <list>
+
+#include "pintuck/archive/model_pipeline.hpp"
+#include "pintuck/core/staged.hpp"
+#include "pintuck/core/stopwatch.hpp"
+#include "pintuck/formats/netcdf/metadata.hpp"
+#include "pintuck/formats/tuckermpi/result_files.hpp"
+#include "pintuck/htucker/truncate.hpp"
+#include "pintuck/tucker/arithmetic.hpp"
+
+namespace pintuck {
+namespace detail {
+namespace {
+
+/// TuckerMPI's result files, reserved before the work and written after it.
+class ResultOutputs {
+ public:
+  ResultOutputs(const Resources& resources, Output output, int order,
+                const std::vector<std::string>& inputs)
+      : resources_(resources) {
+    const std::string prefix = output.path;
+    for (const std::string& path : tuckermpi_paths(prefix, order)) {
+      output.path = path;
+      outputs_.emplace_back(resources, output, inputs);
+    }
+  }
+
+  void write(const ModelArchive<double>& archive) {
+    if (archive.provenance.missing > 0)
+      resources_.warn("TuckerMPI's files have no mask, so the missing entries come out filled");
+    std::vector<const OutputFile*> files;
+    for (const ReservedOutput& output : outputs_) files.push_back(output.file());
+    if (resources_.is_root())
+      export_tuckermpi(files, resources_.device(), *archive.model.tucker(),
+                       archive.provenance.scaling);
+    for (ReservedOutput& output : outputs_) output.commit();
+  }
+
+ private:
+  const Resources& resources_;
+  std::list<ReservedOutput> outputs_;
+};
+
+const ModelContents& model_in(const Contents& contents) {
+  return dynamic_cast<const ModelContents&>(contents);
+}
+
+}  // namespace
+}  // namespace detail
+
+using namespace detail;
+
+Archive::Archive(Context context, std::shared_ptr<const Contents> contents, const Seconds& seconds)
+    : context_(std::move(context)), contents_(std::move(contents)) {
+  const Provenance& from = contents_->provenance();
+  Description& d = description_;
+  d.shape = contents_->about().shape;
+  d.report = contents_->about().report;
+  d.tolerance = from.tolerance;
+  if (!contents_->path.empty()) d.bytes = contents_->bytes;
+  d.float32 = from.float32_values;
+  d.missing = from.missing;
+  d.variable = from.variable;
+  d.dimensions = dimension_names(from.metadata);
+  if (from.scaling) {
+    d.scaling = from.scaling->kind;
+    d.scale_mode = from.scaling->mode;
+  }
+  d.seconds = seconds;
+  contents_->describe(d);
+}
+
+Archive Archive::compress(const Context& context, const Input& input, const Output& output,
+                          const Request& request) {
+  return on_all(context, [&] {
+    const Resources& resources = resources_of(context);
+    const OpenInput& open = *data_of(input);
+    const int order = count(input.shape());
+    const bool exporting = !request.tuckermpi_prefix.empty();
+    if (exporting && request.tree)
+      reject("TuckerMPI's result files were asked for, which have no htucker format");
+    check_scaling(request.scaling, request.scale_mode, order);
+    check_model_request(input.shape(), request);
+    resources.peers().require_same(describe(request.target, request.options) + ", scaling " +
+                                   request.scaling);
+    std::optional<ReservedOutput> reserved;
+    std::optional<ResultOutputs> result_files;
+    if (!output.path.empty() || !exporting) reserved.emplace(resources, output, open.files);
+    if (exporting)
+      result_files.emplace(
+          resources, Output{request.tuckermpi_prefix, output.overwrite, output.further_inputs},
+          order, open.files);
+
+    Seconds seconds;
+    const auto contents =
+        compress_to_model(resources, open, request, reserved ? &*reserved : nullptr, seconds);
+    if (result_files) result_files->write(contents->archive);
+    const Index input_bytes = open.dataset->info().stored_bytes;
+    if (contents->bytes > input_bytes) {
+      resources.warn(text("the archive (", contents->bytes, " bytes) is larger than the input (",
+                          input_bytes, " bytes); this data does not compress at this accuracy"));
+    }
+    return Archive(context, contents, seconds);
+  });
+}
+
+Archive Archive::open(const Context& context, const std::string& path) {
+  return on_all(context, [&] {
+    const Stopwatch clock;
+    const auto contents =
+        std::make_shared<ModelContents>(read_archive(path, resources_of(context).device()));
+    contents->path = path;
+    contents->bytes = File(path, File::reading).size();
+    return Archive(context, contents, {clock.seconds()});
+  });
+}
+
+Archive Archive::import_tuckermpi(const Context& context, const std::string& prefix,
+                                  const Output& output, const Extents& shape) {
+  return on_all(context, [&] {
+    const Resources& resources = resources_of(context);
+    ResultFiles files = detail::import_tuckermpi(prefix, shape, resources.device());
+    Provenance from;
+    from.raw_first_index_fastest = true;
+    from.float32_values = files.float32;
+    from.scaling = files.scaling;
+    if (from.scaling) files.tucker.error = files.tucker.error.in_scaled_units();
+    files.tucker.publish_error();
+    const auto contents =
+        std::make_shared<ModelContents>(ModelArchive<double>{{files.tucker}, from});
+    ReservedOutput reserved(resources, output, tuckermpi_paths(prefix, max_order));
+    contents->write(resources, reserved);
+    return Archive(context, contents, {});
+  });
+}
+
+const Description& Archive::description() const { return description_; }
+
+std::vector<std::vector<double>> Archive::singular_values() const {
+  std::vector<std::vector<double>> spectra = description_.report.singular_values;
+  if (std::none_of(spectra.begin(), spectra.end(),
+                   [](const auto& values) { return values.empty(); }))
+    return spectra;
+  // Truncation finds them from the core.
+  const Report found = std::visit(
+      [&](const auto& t) {
+        return truncated(resources_of(context_).device(), t, Ranks(t.ranks())).report;
+      },
+      model_in(*contents_).archive.model.data);
+  for (std::size_t i = 0; i < spectra.size(); ++i) {
+    if (spectra[i].empty()) spectra[i] = found.singular_values[i];
+  }
+  return spectra;
+}
+
+void Archive::read_into(Sink& sink, const Extents& shape, const Extents& offsets) const {
+  context_.together([&] {
+    if (offsets.empty()) check_same_shape(description_.shape, shape);
+    const Box block = offsets.empty() ? Box::whole(shape) : Box{offsets, shape};
+    check_inside(block, description_.shape);
+    if (block.size() == 0) return;
+    Selection selection;
+    for (int k = 0; k < count(shape); ++k) selection.push_back({block.offsets[k], 1, shape[k]});
+    const Resources& resources = resources_of(context_);
+    const Modes layout = last_fastest(count(shape));
+    const Expander<double> values = contents_->values(resources, selection);
+    Tensor<double> buffer;
+    contents_->for_each_panel(resources, selection, layout, [&](const Box& box) {
+      sink.write(box, expand_to_host(resources.device(), values, box, layout, buffer).data());
+    });
+    sink.close();
+  });
+}
+
+Written Archive::decompress(const Output& output, const std::string& slice, RawOrder order) const {
+  return on_all(context_, [&] {
+    const Resources& resources = resources_of(context_);
+    const Provenance& from = contents_->provenance();
+    const bool raw = sink_format(output.path) == SinkFormat::raw;
+    if (!raw && order != RawOrder::usual) reject("--order applies to .raw output only");
+    if (order == RawOrder::usual)
+      order =
+          raw && from.raw_first_index_fastest ? RawOrder::first_fastest : RawOrder::last_fastest;
+    const Selection selection = parse_selection(slice, description_.shape);
+    const Modes layout = order == RawOrder::first_fastest ? all_modes(count(selection))
+                                                          : last_fastest(count(selection));
+    ReservedOutput reserved(resources, output, {contents_->path});
+    const auto sink =
+        resources.is_root() ? make_sink(*reserved.file(), selection, from, layout) : nullptr;
+    write_out(resources, *contents_, selection, layout, sink.get());
+    reserved.commit();
+    return Written{select(lengths_of(selection), kept_modes(selection)),
+                   raw ? std::optional(order) : std::nullopt};
+  });
+}
+
+Verdict Archive::verify(const Input& input) const {
+  return on_all(context_, [&] {
+    const Stopwatch clock;
+    MeteredDataset dataset(resources_of(context_), *data_of(input)->dataset);
+    Verdict verdict = compare_with(resources_of(context_), *contents_, dataset);
+    const double claim = contents_->about().error.claim(description_.tolerance);
+    if (verdict.mask_mismatches > 0) {
+      verdict.failure = text(verdict.mask_mismatches,
+                             " entries are missing in only one of the archive and the input");
+    } else if (description_.report.error_known && !(verdict.relative_error <= claim)) {
+      verdict.failure =
+          text("the error is ", verdict.relative_error, ", but the archive claims at most ", claim);
+    }
+    verdict.seconds = {dataset.seconds(), clock.seconds() - dataset.seconds()};
+    return verdict;
+  });
+}
+
+Archive Archive::recompress(const Output& output, const Target& target,
+                            const std::optional<Tree>& tree) const {
+  return on_all(context_, [&] {
+    const Resources& resources = resources_of(context_);
+    ReservedOutput reserved(resources, output, {contents_->path});
+    if (!description_.report.error_known)
+      resources.warn(
+          "this archive was imported, so the tolerance counts from it and not from the original "
+          "data");
+    Seconds seconds{description_.seconds.read};
+    const auto contents =
+        truncate_model(resources, model_in(*contents_), target, tree, reserved, seconds);
+    return Archive(context_, contents, seconds);
+  });
+}
+
+void Archive::export_tuckermpi(const Output& output) const {
+  context_.together([&] {
+    if (description_.format != "tucker") fail("TuckerMPI has no ", description_.format, " format");
+    ResultOutputs(resources_of(context_), output, count(description_.shape), {contents_->path})
+        .write(model_in(*contents_).archive);
+  });
+}
+
+}  // namespace pintuck

@@ -1,0 +1,115 @@
+#include "pintuck/archive/contents.hpp"
+
+#include "pintuck/accuracy/guard.hpp"
+#include "pintuck/accuracy/residual.hpp"
+#include "pintuck/core/approximation.hpp"
+#include "pintuck/core/staged.hpp"
+#include "pintuck/formats/file_source.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+/// A data set, read in the panels that suit an archive, by each rank in turn.
+class PanelSource final : public Source<double> {
+ public:
+  PanelSource(const Resources& resources, const Contents& contents, Source<double>& file,
+              const DatasetInfo& info)
+      : Source(file.device(), file.traits(), &resources.peers()),
+        resources_(resources),
+        contents_(contents),
+        file_(file),
+        info_(info) {}
+
+ private:
+  void visit_blocks(const Box& region, const Modes& whole, const Visitor& visit) override {
+    Index turn = 0;
+    contents_.for_each_panel(resources_, info_, [&](const Box& box) {
+      if (turn++ % peers().size() == peers().rank())
+        file_.sweep(intersect(box, region), whole, visit);
+    });
+  }
+
+  const Resources& resources_;
+  const Contents& contents_;
+  Source<double>& file_;
+  const DatasetInfo& info_;
+};
+
+/// About the size of the largest values, in the data's own units.
+double magnitude_of(const Contents& contents) {
+  const std::optional<Scaling>& scaling = contents.provenance().scaling;
+  if (!scaling) return contents.about().error.norm();
+  double largest = 0;
+  for (const auto* values : {&scaling->scale, &scaling->shift}) {
+    for (const double value : *values) largest = std::max(largest, std::abs(value));
+  }
+  return largest;
+}
+
+}  // namespace
+
+Verdict compare_with(const Resources& resources, const Contents& contents, Dataset& dataset) {
+  const Extents& shape = contents.about().shape;
+  if (dataset.info().shape != shape)
+    fail("the archive has the shape ", shape_text(shape), ", but the input has ",
+         shape_text(dataset.info().shape));
+  FileSource file(resources.device(), dataset, Box::whole(shape),
+                  resources.tile_entries(contents.numbers_read_per_panel()));
+  PanelSource source(resources, contents, file, dataset.info());
+  ResidualPass<double> pass{contents.values(resources, parse_selection("", shape)), 0,
+                            scale_for<double>(magnitude_of(contents))};
+  if (const std::optional<Scaling>& scaling = contents.provenance().scaling) {
+    pass.other_units = [&](const Box& box, const Tensor<double>& panel) {
+      scaling->apply(resources.device(), box, panel);
+    };
+  }
+  const auto [plain, scaled] = pass.run(source);
+  if (std::isinf(plain.max_distance)) refuse_infinity(source);
+  const auto relative = [](const Comparison& sums) {
+    return ErrorFigure().measured(sums.squared_distance, sums.squared_norm, 0).highest();
+  };
+  Verdict verdict;
+  verdict.relative_error = relative(scaled);
+  verdict.in_original_units = relative(plain);
+  verdict.max_abs_error = plain.max_distance;
+  verdict.mask_mismatches = plain.nan_only_in_x + plain.nan_only_in_y;
+  return verdict;
+}
+
+void write_out(const Resources& resources, const Contents& contents, const Selection& selection,
+               const Modes& layout, Sink* sink) {
+  Device<double>& device = resources.device();
+  Peers& peers = resources.peers();
+  const Expander<double> values = contents.values(resources, selection);
+  // The ranks take the panels in turn. After each round the root writes them all.
+  std::vector<Box> round;
+  std::vector<double> received;
+  Tensor<double> buffer;
+  const auto finish_round = [&] {
+    std::optional<Staged<double>> mine;
+    if (peers.rank() < count(round))
+      mine = expand_to_host(device, values, round[peers.rank()], layout, buffer);
+    for (int rank = 0; rank < count(round); ++rank) {
+      const Index bytes = round[rank].size() * Index{sizeof(double)};
+      std::vector<Peers::Message> sends;
+      std::vector<Peers::Message> receives;
+      if (rank > 0 && resources.is_root()) {
+        received.resize(round[rank].size());
+        receives.push_back({rank, received.data(), bytes});
+      }
+      if (rank > 0 && rank == peers.rank()) sends.push_back({0, mine->data(), bytes});
+      peers.exchange(sends, receives);
+      if (sink != nullptr) sink->write(round[rank], rank == 0 ? mine->data() : received.data());
+      resources.progress("writing", round[rank].size(), product(lengths_of(selection)));
+    }
+    round.clear();
+  };
+  contents.for_each_panel(resources, selection, layout, [&](const Box& box) {
+    round.push_back(box);
+    if (count(round) == peers.size()) finish_round();
+  });
+  finish_round();
+  if (sink != nullptr) sink->close();
+}
+
+}  // namespace pintuck::detail

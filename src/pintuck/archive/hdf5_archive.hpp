@@ -1,0 +1,41 @@
+#pragma once
+
+// docs/archive.md specifies the file.
+
+#include "pintuck/archive/provenance.hpp"
+#include "pintuck/htucker/model.hpp"
+
+namespace pintuck::detail {
+
+inline constexpr Index archive_version = 1;
+
+template <class T>
+struct ModelArchive {
+  Model<T> model;
+  Provenance provenance;
+  bool float32_storage = false;
+};
+
+/// Gives the entries box.offsets + i steps of a mask, last index fastest, with 1 for a missing one.
+/// Empty steps are all 1.
+using MaskReader = std::function<std::vector<std::uint8_t>(const Box& box, const Extents& steps)>;
+
+/// The blocks in which the mask is asked for and stored, for data of this layout.
+Extents mask_tile(const Extents& shape, const Modes& layout, const DeviceTraits& traits);
+
+/// Writes to the output's temporary file. `mask` is needed if entries are missing.
+template <class T>
+void write_archive(const OutputFile& output, Device<T>& device, const ModelArchive<T>& archive,
+                   const MaskReader& mask = {}, const Modes& mask_layout = {});
+
+template <class T>
+ModelArchive<T> read_archive(const std::string& path, Device<T>& device);
+
+/// Empty if the archive has no mask.
+MaskReader open_mask(const std::string& path, const Provenance& provenance);
+
+/// With bases orthonormal to the precision of T, even if they were stored in less.
+template <class T>
+Model<T> orthonormal_model(Device<T>& device, const ModelArchive<T>& archive);
+
+}  // namespace pintuck::detail

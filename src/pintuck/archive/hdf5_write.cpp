@@ -1,0 +1,151 @@
+#include <array>
+
+#include "pintuck/archive/hdf5_archive.hpp"
+#include "pintuck/core/staged.hpp"
+#include "pintuck/formats/hdf5/hdf5.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+using hdf5::Handle;
+using hdf5::write_attribute;
+
+constexpr Index chunk_entries = Index{1} << 19;
+
+template <class Number>
+void write_number(hid_t object, const char* name, Number value) {
+  write_attribute(object, name, hdf5::native_type<Number>(), &value);
+}
+
+void write_flag(hid_t object, const char* name, bool value) {
+  write_number<Index>(object, name, value ? 1 : 0);
+}
+
+template <class List>
+void write_list(hid_t file, const std::string& name, const List& values, bool deflate = false) {
+  if (values.empty()) return;
+  const hid_t type = hdf5::native_type<typename List::value_type>();
+  const Extents shape{static_cast<Index>(values.size())};
+  Handle dataset = hdf5::create_dataset(file, name, type, shape,
+                                        tile_extents(shape, {0}, chunk_entries), deflate);
+  hdf5::write_box(dataset, Box::whole(shape), type, values.data());
+  dataset.close();
+}
+
+template <class T>
+void write_tensor(hid_t file, const std::string& name, Device<T>& device, const Tensor<T>& x,
+                  bool as_float) {
+  const Modes layout = last_fastest(x.order());
+  const Extents chunk =
+      tile_extents(x.extents, layout, std::min(chunk_entries, device.traits().slab_bytes / 8));
+  Handle dataset = hdf5::create_dataset(file, name, as_float ? H5T_IEEE_F32LE : H5T_IEEE_F64LE,
+                                        x.extents, chunk);
+  Tensor<T> buffer;
+  for_each_tile(Box::whole(x.extents), chunk, layout, [&](const Box& box) {
+    const Tensor<T> panel = device.reuse(buffer, "pintuck::panel", box.extents, layout);
+    device.copy(x.block(box), panel);
+    hdf5::write_box(dataset, box, hdf5::native_type<T>(),
+                    Staged<T>(device, panel, Staged<T>::needed).data());
+  });
+  dataset.close();
+}
+
+void write_error(hid_t file, const ErrorFigure& error) {
+  const ErrorFigure::Record& record = error.record();
+  write_number(file, "relative_error", error.reported());
+  write_flag(file, "error_is_bound", error.is_bound());
+  write_flag(file, "error_known", record.known);
+  write_number(file, "squared_error", record.square);
+  write_number(file, "squared_error_slack", error.whole_slack());
+  write_flag(file, "is_projection", record.is_projection);
+  write_number(file, "input_norm", record.norm);
+  const std::array parts{record.slack, record.drift, record.inherited};
+  write_attribute(file, "error_parts", H5T_NATIVE_DOUBLE, parts.data(), count(parts));
+}
+
+void write_report(hid_t file, const Approximation& about) {
+  const Report& report = about.report;
+  write_attribute(file, "shape", H5T_NATIVE_INT64, about.shape.data(), count(about.shape));
+  write_attribute(file, "method", to_string(report.method));
+  write_error(file, about.error);
+  write_number<Index>(file, "passes", report.passes);
+  write_number<Index>(file, "repairs", report.repairs);
+  write_number(file, "bytes_sent", report.bytes_sent);
+  write_flag(file, "tolerance_met", report.tolerance_met);
+  write_flag(file, "ranks_lowered", report.ranks_lowered);
+  for (int i = 0; i < count(report.singular_values); ++i) {
+    write_list(file, "singular_values/" + std::to_string(i), report.singular_values[i]);
+  }
+}
+
+void write_provenance(hid_t file, const Provenance& from) {
+  write_attribute(file, "dtype", from.float32_values ? "float32" : "float64");
+  write_attribute(file, "raw_order", from.raw_first_index_fastest ? "F" : "C");
+  write_attribute(file, "variable", from.variable);
+
+  write_number(file, "missing", from.missing);
+  write_number(file, "valid_min", from.range.low);
+  write_number(file, "valid_max", from.range.high);
+  if (from.tolerance) write_number(file, "tolerance", *from.tolerance);
+  write_list(file, "netcdf", from.metadata, true);
+  if (!from.scaling) return;
+  write_attribute(file, "scaling", from.scaling->kind);
+  write_number<Index>(file, "scale_mode", from.scaling->mode);
+  write_number(file, "scale_amplification", from.amplification);
+  write_list(file, "scale", from.scaling->scale);
+  write_list(file, "shift", from.scaling->shift);
+}
+
+}  // namespace
+
+Extents mask_tile(const Extents& shape, const Modes& layout, const DeviceTraits& traits) {
+  return tile_extents(shape, layout, std::min(chunk_entries, traits.slab_bytes / 8));
+}
+
+template <class T>
+void write_archive(const OutputFile& output, Device<T>& device, const ModelArchive<T>& archive,
+                   const MaskReader& mask, const Modes& mask_layout) {
+  hdf5::on_file("write", output.path(), [&] {
+    Handle file = hdf5::create_file(output.temporary());
+    const Model<T>& model = archive.model;
+    const Extents ranks = model.ranks();
+    write_number(file, "pintuck_format_version", archive_version);
+    write_attribute(file, "format", model.format());
+    write_attribute(file, "ranks", H5T_NATIVE_INT64, ranks.data(), count(ranks));
+    write_report(file, model.about());
+    write_provenance(file, archive.provenance);
+
+    const auto write_all = [&](const std::string& group, const std::vector<Tensor<T>>& arrays) {
+      for (int i = 0; i < count(arrays); ++i) {
+        if (arrays[i].absent()) continue;
+        write_tensor(file, group + std::to_string(i), device, arrays[i], archive.float32_storage);
+      }
+    };
+    if (const TuckerData<T>* t = model.tucker()) {
+      write_tensor(file, "core", device, t->core, archive.float32_storage);
+      write_all("factors/", t->factors);
+    } else {
+      write_attribute(file, "tree", model.htucker()->tree.to_string());
+      write_all("nodes/", model.htucker()->nodes);
+    }
+    if (archive.provenance.missing > 0) {
+      const Extents& shape = model.about().shape;
+      const Extents tile = mask_tile(shape, mask_layout, device.traits());
+      Handle dataset = hdf5::create_dataset(file, "mask", H5T_NATIVE_UINT8, shape, tile, true);
+      for_each_tile(Box::whole(shape), tile, mask_layout, [&](const Box& box) {
+        hdf5::write_box(dataset, box, H5T_NATIVE_UINT8, mask(box, {}).data());
+      });
+      dataset.close();
+    }
+    hdf5::check(H5Fflush(file, H5F_SCOPE_GLOBAL));
+    file.close();
+  });
+}
+
+#define PINTUCK_INSTANTIATE(T)                                                       \
+  template void write_archive(const OutputFile&, Device<T>&, const ModelArchive<T>&, \
+                              const MaskReader&, const Modes&);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
+
+}  // namespace pintuck::detail

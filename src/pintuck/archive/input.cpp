@@ -1,0 +1,152 @@
+#include "pintuck/archive/input.hpp"
+
+#include <filesystem>
+
+#include "pintuck/core/stopwatch.hpp"
+#include "pintuck/formats/file_source.hpp"
+#include "pintuck/formats/text.hpp"
+#include "pintuck/formats/tuckermpi/parameter_file.hpp"
+#include "pintuck/source/distributed_source.hpp"
+#include "pintuck/source/memory_source.hpp"
+
+namespace pintuck {
+namespace detail {
+namespace {
+
+/// A comma separates names, unless the file has a variable of the whole name.
+std::vector<std::string> variable_names(const std::vector<std::string>& given,
+                                        const std::string& path) {
+  std::vector<std::string> names;
+  for (const std::string& text : given) {
+    std::vector<std::string> parts = split(text, ',');
+    try {
+      if (parts.size() > 1 && open_dataset(path, text)) parts = {text};
+    } catch (const Error&) {
+      for (std::string& part : parts) part = trimmed(part);
+    }
+    names.insert(names.end(), parts.begin(), parts.end());
+  }
+  return names;
+}
+
+DatasetHandle open_variables(const std::string& path, const std::vector<std::string>& names,
+                             const std::string& usual) {
+  if (names.empty()) {
+    try {
+      return open_dataset(path, usual);
+    } catch (const Error&) {
+      return open_dataset(path, "");
+    }
+  }
+  if (names.size() == 1) return open_dataset(path, names[0]);
+  std::vector<StackMember> members;
+  members.reserve(names.size());
+  for (const std::string& name : names)
+    members.push_back({name, [=] { return open_dataset(path, name); }});
+  return stack(std::move(members), false, "variable");
+}
+
+DatasetHandle open_list(const std::string& list, RawFormat format,
+                        std::vector<std::string>& files) {
+  files.push_back(list);
+  const std::vector<std::string> paths = read_input_list(list);
+  if (paths.size() > 1) {
+    if (count(paths) != format.shape.back()) {
+      fail("'", list, "' names ", paths.size(), " files; it must name 1, or one for each of the ",
+           format.shape.back(), " indices of the last mode");
+    }
+    format.shape.pop_back();
+  }
+  std::vector<StackMember> members;
+  for (const std::string& listed : paths) {
+    const std::string path = files.emplace_back(located(listed, list));
+    // The first file fixes the precision, so that a file of half the size is an error.
+    if (!format.type) format.type = open_raw(path, format)->info().type;
+    members.push_back({path, [=] { return open_raw(path, format); }});
+  }
+  return members.size() == 1 ? members[0].open() : stack(std::move(members), true, "file");
+}
+
+DatasetHandle open_paths(const InputFiles& input, RawFormat format) {
+  format.type = format.type.value_or(ScalarType{});
+  const std::vector<std::string> names = variable_names(input.variables, input.paths[0]);
+  std::vector<StackMember> members;
+  for (const std::string& path : input.paths) {
+    members.push_back({std::filesystem::path(path).filename(), [=, usual = input.usual_variable] {
+                         return format.shape.empty() ? open_variables(path, names, usual)
+                                                     : open_raw(path, format);
+                       }});
+  }
+  return members.size() == 1 ? members[0].open() : stack(std::move(members), false, "file");
+}
+
+OpenInput open_input(const InputFiles& input) {
+  const bool listed = !input.list.empty();
+  if (input.paths.empty() != listed) reject("an input needs either paths or a list of them");
+  OpenInput open{{}, input.paths, listed || !input.raw_shape.empty()};
+  if (open.is_raw) check_shape(input.raw_shape);
+  if (open.is_raw && !input.variables.empty())
+    reject("raw binary has no variables, so --var does not apply");
+  if (!open.is_raw &&
+      (!input.raw_type.empty() || input.raw_order != RawOrder::usual || input.raw_offset != 0))
+    reject("--dtype, --order and --offset describe raw binary, which also needs --shape");
+  if (input.raw_offset < 0) reject("the offset must be 0 or more, got ", input.raw_offset);
+  RawFormat format{
+      input.raw_shape,
+      {},
+      input.raw_order == RawOrder::usual ? listed : input.raw_order == RawOrder::first_fastest,
+      input.raw_offset};
+  if (!input.raw_type.empty()) format.type = ScalarType::parse(input.raw_type);
+  open.dataset = listed ? open_list(input.list, format, open.files) : open_paths(input, format);
+  return open;
+}
+
+}  // namespace
+
+MeteredDataset::MeteredDataset(const Resources& resources, Dataset& dataset)
+    : resources_(resources),
+      dataset_(dataset),
+      entries_in_a_pass_(block_of_rank(dataset.info(), 0, resources.peers().size()).size()) {
+  info_ = dataset.info();
+  resources.peers().require_same("an input of shape " + shape_text(info_.shape));
+}
+
+void MeteredDataset::read(const Box& box, double* out) {
+  const Stopwatch clock;
+  dataset_.read(box, out);
+  seconds_ += clock.seconds();
+  resources_.progress("reading", box.size(), entries_in_a_pass_);
+}
+
+OpenTensor::OpenTensor(const Resources& resources, Dataset& dataset, Reading reading) {
+  const DatasetInfo& info = dataset.info();
+  Peers& peers = resources.peers();
+  block_ = block_of_rank(info, peers.rank(), peers.size());
+  const bool once =
+      reading == once_if_it_fits && resources.can_hold(block_of_rank(info, 0, peers.size()).size());
+  // Tiles on their way into memory are best kept in the cache, unless chunks are larger.
+  const Index cached = std::max<Index>(1 << 18, saturating_product(info.chunk));
+  local_ = std::make_unique<FileSource>(
+      resources.device(), dataset, block_,
+      once ? std::min(cached, resources.tile_entries()) : resources.tile_entries());
+  if (once) {
+    copy_ = local_->fetch(Box::whole(block_.extents), 0);
+    local_ = std::make_unique<MemorySource<double>>(resources.device(), copy_);
+  }
+  if (peers.size() > 1)
+    joined_ =
+        std::make_unique<DistributedSource<double>>(peers, *local_, info.shape, block_.offsets);
+}
+
+}  // namespace detail
+
+Input::Input(const Context& context, const InputFiles& files) {
+  context.together([&] { data_ = std::make_shared<detail::OpenInput>(detail::open_input(files)); });
+}
+
+Input::Input(std::unique_ptr<detail::Dataset> dataset)
+    : data_(std::make_shared<detail::OpenInput>(detail::OpenInput{std::move(dataset), {}})) {}
+
+const Extents& Input::shape() const { return data_->dataset->info().shape; }
+
+}  // namespace pintuck

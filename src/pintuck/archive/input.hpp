@@ -1,0 +1,50 @@
+#pragma once
+
+#include "pintuck/archive/resources.hpp"
+#include "pintuck/formats/dataset.hpp"
+#include "pintuck/source/source.hpp"
+
+namespace pintuck::detail {
+
+/// What an Input stands for.
+struct OpenInput {
+  DatasetHandle dataset;
+  std::vector<std::string> files;  ///< all that are read, lists included
+  bool is_raw = false;
+};
+
+/// Times the reads of a data set and shows their progress.
+class MeteredDataset final : public Dataset {
+ public:
+  MeteredDataset(const Resources& resources, Dataset& dataset);
+
+  void read(const Box& box, double* out) override;
+  double seconds() const { return seconds_; }
+
+ private:
+  const Resources& resources_;
+  Dataset& dataset_;
+  Index entries_in_a_pass_;
+  double seconds_ = 0;
+};
+
+/// A data set as a source, of which each rank reads only its own block.
+class OpenTensor {
+ public:
+  enum Reading { tile_by_tile, once_if_it_fits };
+
+  OpenTensor(const Resources& resources, Dataset& dataset, Reading reading);
+
+  Source<double>& source() const { return joined_ ? *joined_ : *local_; }
+  /// This rank's block, and its copy if it was read into memory.
+  const Box& block() const { return block_; }
+  const Tensor<double>& copy() const { return copy_; }
+
+ private:
+  Box block_;
+  Tensor<double> copy_;
+  std::unique_ptr<Source<double>> local_;
+  std::unique_ptr<Source<double>> joined_;
+};
+
+}  // namespace pintuck::detail

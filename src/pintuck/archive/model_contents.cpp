@@ -1,0 +1,104 @@
+#include "pintuck/archive/model_contents.hpp"
+
+#include "pintuck/core/staged.hpp"
+#include "pintuck/formats/file_source.hpp"
+#include "pintuck/kernels/host_block.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+void narrow(Tensor<double>& x, int mode, const Slice& slice) {
+  x = x.slice(mode, slice.start, slice.length);
+  if (slice.length > 1) x.strides[mode] *= slice.step;
+}
+
+/// Slicing a decomposition is slicing the rows of its factors.
+Model<double> selected(Model<double> model, const Selection& selection) {
+  model.about().shape = lengths_of(selection);
+  for (int k = 0; k < count(selection); ++k) {
+    if (HTuckerData<double>* t = model.htucker()) {
+      narrow(t->nodes[t->tree.leaf(k)], 0, selection[k]);
+    } else if (model.tucker()->factors[k].absent()) {
+      narrow(model.tucker()->core, k, selection[k]);
+    } else {
+      narrow(model.tucker()->factors[k], 0, selection[k]);
+    }
+  }
+  return model;
+}
+
+void put_holes_back(const MaskReader& read_mask, const Selection& selection, const Box& box,
+                    const Modes& layout, double* values) {
+  // The mask is read in rising order, and walked backwards where the slice runs that way.
+  Box rising = box;
+  Extents steps;
+  Extents strides = dense_strides(box.extents, last_fastest(count(layout)));
+  Index first = 0;
+  for (int k = 0; k < count(layout); ++k) {
+    const Slice& slice = selection[k];
+    const Index last = box.extents[k] - 1;
+    rising.offsets[k] = slice.start + (box.offsets[k] + (slice.step < 0 ? last : 0)) * slice.step;
+    steps.push_back(std::abs(slice.step));
+    if (slice.step > 0) continue;
+    first += last * strides[k];
+    strides[k] = -strides[k];
+  }
+  const std::vector<std::uint8_t> mask = read_mask(rising, steps);
+  for_each_pair(box.extents, strides, dense_strides(box.extents, layout),
+                [&](Index from, Index to) {
+                  if (mask[first + from] != 0) values[to] = std::nan("");
+                });
+}
+
+}  // namespace
+
+void ModelContents::describe(Description& description) const {
+  description.format = archive.model.format();
+  description.ranks = archive.model.ranks();
+  description.stored_numbers = archive.model.stored_numbers();
+  if (const HTuckerData<double>* t = archive.model.htucker()) description.tree = t->tree;
+}
+
+Expander<double> ModelContents::values(const Resources& resources,
+                                       const Selection& selection) const {
+  return [this, &device = resources.device(), selection, model = selected(archive.model, selection),
+          mask = path.empty() ? MaskReader() : open_mask(path, provenance())](
+             const Extents& offsets, const Tensor<double>& out) {
+    const Box box{offsets, out.extents};
+    model.expand(device, offsets, out);
+    Staged<double> staged(device, out, Staged<double>::needed);
+    provenance().restore(staged.data(), box, out.layout(), selection);
+    if (mask) put_holes_back(mask, selection, box, out.layout(), staged.data());
+    staged.write_back();
+  };
+}
+
+void ModelContents::for_each_panel(const Resources& resources, const Selection& selection,
+                                   const Modes& layout,
+                                   const std::function<void(const Box&)>& visit) const {
+  const Extents shape = lengths_of(selection);
+  const Index entries = std::min(resources.tile_entries(archive.model.stored_numbers()),
+                                 ceil_div(product(shape), resources.peers().size()));
+  for_each_tile(Box::whole(shape), tile_extents(shape, layout, entries), layout, visit);
+}
+
+void ModelContents::for_each_panel(const Resources& resources, const DatasetInfo& compared,
+                                   const std::function<void(const Box&)>& visit) const {
+  const int ranks = resources.peers().size();
+  for (int rank = 0; rank < ranks; ++rank) visit(block_of_rank(compared, rank, ranks));
+}
+
+void ModelContents::write(const Resources& resources, ReservedOutput& output,
+                          const MaskReader& mask, const Modes& mask_layout) {
+  const Extents& shape = about().shape;
+  if (output.file() != nullptr) {
+    write_archive(*output.file(), resources.device(), archive, mask, mask_layout);
+  } else if (provenance().missing > 0) {
+    for_each_tile(Box::whole(shape), mask_tile(shape, mask_layout, resources.device().traits()),
+                  mask_layout, [&](const Box& box) { mask(box, {}); });
+  }
+  bytes = output.commit();
+  path = output.path();
+}
+
+}  // namespace pintuck::detail

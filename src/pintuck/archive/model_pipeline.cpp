@@ -1,0 +1,170 @@
+#include "pintuck/archive/model_pipeline.hpp"
+
+#include <algorithm>
+
+#include "pintuck/accuracy/certify.hpp"
+#include "pintuck/accuracy/guard.hpp"
+#include "pintuck/archive/prepared.hpp"
+#include "pintuck/core/rounding.hpp"
+#include "pintuck/core/staged.hpp"
+#include "pintuck/core/stopwatch.hpp"
+#include "pintuck/htucker/decompose.hpp"
+#include "pintuck/htucker/truncate.hpp"
+#include "pintuck/prepare/fill_holes.hpp"
+#include "pintuck/tucker/arithmetic.hpp"
+#include "pintuck/tucker/decompose.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+/// Whether float32 holds the numbers of a decomposition of this norm with all their digits.
+bool suits_float32(double norm) { return norm > 1e-25 && norm < 1e35; }
+
+/// The error that matters is that of the decompressed file. This makes the archive's model with
+/// make(target), for a target that leaves room for rounding, and then adds that rounding to its
+/// figure. If `narrow` allows it, the numbers are stored as float32 where that hardly shows.
+/// Returns whether the error was known before the rounding.
+bool make_rounded(Device<double>& device, ModelArchive<double>& archive, const Extents& shape,
+                  const Target& target, bool narrow, double earlier_error,
+                  const std::function<Model<double>(const Target&)>& make) {
+  constexpr double unnoticed_change = 1e-3;
+  const OutputRounding output = archive.provenance.rounding(shape);
+  Target aim = target;
+  aim.best_effort = true;
+  if (aim.tolerance) aim.tolerance = ErrorFigure::tolerance_before(output, *aim.tolerance);
+  archive.model = make(aim);
+
+  Approximation& about = archive.model.about();
+  const ErrorFigure unrounded =
+      archive.provenance.scaling ? about.error.in_scaled_units() : about.error;
+  const double norm =
+      std::visit([&](const auto& t) { return safe_norm(device, t.weights()); }, archive.model.data);
+  const ErrorFigure narrowed =
+      unrounded.moved_by(float32_storage_distance(archive.model.ranks()), norm);
+  archive.float32_storage = narrow && suits_float32(norm) &&
+                            narrowed.is_close_to(unrounded, unnoticed_change) &&
+                            narrowed.after(output).within(target.tolerance.value_or(HUGE_VAL));
+  about.error = (archive.float32_storage ? narrowed : unrounded).after(output);
+  about.publish_error();
+  check_tolerance(about, target, archive.model.ranks(), std::numeric_limits<double>::epsilon(),
+                  earlier_error);
+  archive.provenance.tolerance = about.report.tolerance_met ? target.tolerance : std::nullopt;
+  return !unrounded.is_bound();
+}
+
+/// Decomposes a source that may have holes, and counts them.
+Model<double> decompose_data(Source<double>& source, const Request& request, const Target& aim,
+                             Index& missing) {
+  const Decomposer decompose = [&](Source<double>& whole, const Target& target,
+                                   const Options& options) -> Model<double> {
+    if (request.tree) return {decompose_htucker(whole, target, *request.tree, options)};
+    return {decompose_tucker(whole, target, options)};
+  };
+  try {
+    return decompose(source, aim, request.options);
+  } catch (const NonFiniteValue&) {
+    // Thrown on all ranks at once. The survey tells missing entries from infinite ones.
+  }
+  const Statistics valid = survey(source, -1)[0];
+  missing = source.size() - valid.valid;
+  return decompose_with_holes(source, valid, aim, request.options, decompose);
+}
+
+/// Collective; only the root gets the entries.
+MaskReader holes_of(Source<double>& source) {
+  return [&source](const Box& box, const Extents& /*steps*/) {
+    Device<double>& device = source.device();
+    const Tensor<double> panel = source.fetch(box, 0);
+    std::vector<std::uint8_t> holes(source.peers().rank() == 0 ? box.size() : 0);
+    if (holes.empty()) return holes;
+    Staged<double> staged(device,
+                          device.clone("pintuck::panel", panel, last_fastest(panel.order())),
+                          Staged<double>::needed);
+    std::transform(staged.data(), staged.data() + box.size(), holes.begin(),
+                   [](double x) { return std::isnan(x); });
+    return holes;
+  };
+}
+
+Model<double> truncated_model(Device<double>& device, const Model<double>& model,
+                              const Target& target, const std::optional<Tree>& tree) {
+  if (const HTuckerData<double>* t = model.htucker()) {
+    if (tree && tree_for(t->shape, *tree) != t->tree)
+      reject("an htucker archive keeps its format and its tree; decompress it to change them");
+    return {truncated(device, *t, target)};
+  }
+  if (tree) return {from_tucker(device, *model.tucker(), target, *tree)};
+  return {truncated(device, *model.tucker(), target)};
+}
+
+}  // namespace
+
+void check_model_request(const Extents& shape, const Request& request) {
+  if (request.tree) {
+    check_htucker_request(shape, request.target, *request.tree, request.options);
+  } else {
+    check_tucker_request(shape, request.target, request.options);
+  }
+}
+
+std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, const OpenInput& input,
+                                                 const Request& request, ReservedOutput* output,
+                                                 Seconds& seconds) {
+  const Stopwatch clock;
+  Prepared data(resources, input, request, OpenTensor::once_if_it_fits);
+  Source<double>& source = data.source();
+  const DatasetInfo& info = data.dataset.info();
+  auto contents = std::make_shared<ModelContents>(ModelArchive<double>{{}, data.provenance});
+  ModelArchive<double>& archive = contents->archive;
+  const bool was_known =
+      make_rounded(resources.device(), archive, info.shape, request.target, info.type.bytes < 8, 0,
+                   [&](const Target& aim) {
+                     return decompose_data(source, request, aim, archive.provenance.missing);
+                   });
+  Approximation& about = archive.model.about();
+  about.report.passes = data.passes();
+  if (about.error.is_bound() && was_known && (data.in_memory() || request.options.measure_error)) {
+    // Rounding the output, or keeping it in its valid range, has moved the error by an unknown
+    // amount.
+    about.error =
+        about.error.stated_as(compare_with(resources, *contents, data.dataset).relative_error);
+    about.publish_error();
+    ++about.report.passes;
+  }
+  seconds.read = data.dataset.seconds();
+  seconds.decompose = clock.seconds() - seconds.read;
+
+  if (about.report.ranks_lowered)
+    resources.warn("the ranks were lowered to " + join(archive.model.ranks(), ",") +
+                   ", the most that this shape allows");
+  if (output != nullptr) contents->write(resources, *output, holes_of(source), source.layout());
+  seconds.write = clock.seconds() - seconds.read - seconds.decompose;
+  return contents;
+}
+
+std::shared_ptr<ModelContents> truncate_model(const Resources& resources,
+                                              const ModelContents& before, const Target& target,
+                                              const std::optional<Tree>& tree,
+                                              ReservedOutput& output, Seconds& seconds) {
+  const Stopwatch clock;
+  Device<double>& device = resources.device();
+  const Approximation& old = before.about();
+  check_request(old.shape, target, {});
+  auto contents = std::make_shared<ModelContents>(before.archive);
+  make_rounded(device, contents->archive, old.shape, target,
+               before.archive.float32_storage || before.provenance().float32_values,
+               old.error.reported(), [&](const Target& aim) {
+                 return truncated_model(device, orthonormal_model(device, before.archive), aim,
+                                        tree);
+               });
+  Report& report = contents->archive.model.about().report;
+  report.method = old.report.method;
+  report.passes = report.repairs = 0;
+  seconds.decompose = clock.seconds();
+  contents->write(resources, output, open_mask(before.path, before.provenance()),
+                  last_fastest(count(old.shape)));
+  seconds.write = clock.seconds() - seconds.decompose;
+  return contents;
+}
+
+}  // namespace pintuck::detail

@@ -1,0 +1,16 @@
+#pragma once
+
+// Archives that hold a decomposition and nothing else, for io::save and io::load.
+
+#include "pintuck/htucker/model.hpp"
+
+namespace pintuck::detail {
+
+template <class T>
+void save_model(Device<T>& device, const Model<T>& model, const std::string& path, bool overwrite);
+
+/// Throws unless the archive has this format.
+template <class T>
+Model<T> load_model(Device<T>& device, const std::string& path, const std::string& format);
+
+}  // namespace pintuck::detail

@@ -1,0 +1,45 @@
+#include "pintuck/archive/provenance.hpp"
+
+#include <algorithm>
+
+#include "pintuck/kernels/host_block.hpp"
+
+namespace pintuck::detail {
+
+Provenance Provenance::of(const DatasetInfo& info, bool is_raw) {
+  Provenance from;
+  from.float32_values = info.fits_float;
+  from.variable = info.variable;
+  from.metadata = info.metadata;
+  from.raw_first_index_fastest = is_raw && info.layout == all_modes(count(info.shape));
+  from.range = info.range;
+  return from;
+}
+
+OutputRounding Provenance::rounding(const Extents& shape) const {
+  return {float32_values, std::isfinite(range.low) || std::isfinite(range.high),
+          scaling ? std::optional(amplification) : std::nullopt, product(shape)};
+}
+
+void Provenance::restore(double* values, const Box& box, const Modes& layout,
+                         const Selection& selection) const {
+  double* const end = values + box.size();
+  if (scaling) {
+    const Slice& slice = selection[scaling->mode];
+    for_each_in_slices(box, layout, scaling->mode, [&](Index i, Index at) {
+      const Index original = slice.start + i * slice.step;
+      values[at] = values[at] * scaling->scale[original] - scaling->shift[original];
+    });
+  }
+  // The true value lies in the range, so this only lowers the error; and readers would take a value
+  // outside it for missing.
+  const double largest =
+      float32_values ? std::numeric_limits<float>::max() : std::numeric_limits<double>::max();
+  const double low = std::clamp(range.low, -largest, largest);
+  const double high = std::clamp(range.high, -largest, largest);
+  std::transform(values, end, values, [=](double x) { return std::min(std::max(x, low), high); });
+  if (float32_values)
+    std::transform(values, end, values, [](double x) { return static_cast<float>(x); });
+}
+
+}  // namespace pintuck::detail

@@ -1,0 +1,64 @@
+#pragma once
+
+#include "pintuck/archive.hpp"
+#include "pintuck/formats/file.hpp"
+#include "pintuck/source/peers.hpp"
+
+namespace pintuck::detail {
+
+/// What a Context stands for: the ranks, the device and the memory budget.
+class Resources {
+ public:
+  Resources(const Devices& devices, ContextSettings settings, std::shared_ptr<Peers> peers,
+            int ranks_on_this_machine);
+
+  Peers& peers() const { return *peers_; }
+  Device<double>& device() const { return *device_; }
+  const ContextSettings& settings() const { return settings_; }
+  bool is_root() const { return peers_->rank() == 0; }
+  /// Of a tile that is read from a file, or decompressed from this many stored numbers.
+  Index tile_entries(Index stored = 0) const;
+  /// Whether a block is worth reading into memory once.
+  bool can_hold(Index entries) const;
+
+  void warn(const std::string& message) const;
+  void progress(const char* activity, Index entries, Index entries_in_a_pass) const;
+
+ private:
+  ContextSettings settings_;
+  std::shared_ptr<Peers> peers_;
+  DeviceHandle<double> device_;
+};
+
+inline const Resources& resources_of(const Context& context) { return *data_of(context); }
+
+/// Returns work(), or throws on all ranks.
+template <class Work>
+auto on_all(const Context& context, const Work& work) {
+  std::optional<decltype(work())> result;
+  context.together([&] { result.emplace(work()); });
+  return *std::move(result);
+}
+
+/// An output that the root has reserved, and that is never one of `inputs`. Collective, so that no
+/// rank starts to work if the root cannot write.
+class ReservedOutput {
+ public:
+  ReservedOutput(const Resources& resources, const Output& output, std::vector<std::string> inputs);
+  ReservedOutput(const ReservedOutput&) = delete;
+  ReservedOutput& operator=(const ReservedOutput&) = delete;
+  ~ReservedOutput();
+
+  const std::string& path() const { return path_; }
+  /// Null except on the root.
+  const OutputFile* file() const { return file_ ? &*file_ : nullptr; }
+  /// Returns the size of the file.
+  Index commit();
+
+ private:
+  const Resources& resources_;
+  std::string path_;
+  std::optional<OutputFile> file_;
+};
+
+}  // namespace pintuck::detail

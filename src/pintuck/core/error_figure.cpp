@@ -1,0 +1,237 @@
+#include "pintuck/core/error_figure.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace pintuck::detail {
+namespace {
+
+/// An error counts as known, not merely bounded, if it is known this well.
+constexpr double resolution = 0.01;
+constexpr double float_rounding = std::numeric_limits<float>::epsilon() / 2;
+
+double squared(double x) { return x * x; }
+
+/// Zero times an unknown distance is no distance.
+double times(double factor, double distance) { return factor == 0 ? 0 : factor * distance; }
+
+/// Two operations to scale a value and two to unscale it.
+double unscaling_error(const OutputRounding& output) {
+  return 4 * std::numeric_limits<double>::epsilon() * output.amplification.value_or(0);
+}
+
+}  // namespace
+
+double ErrorFigure::whole_slack() const { return std::max(0.0, squared(highest()) - is_.square); }
+
+double ErrorFigure::drift_for(double square, double whole_slack) {
+  return std::sqrt(square + whole_slack) - std::sqrt(square);
+}
+
+ErrorFigure ErrorFigure::exact(double norm) {
+  ErrorFigure figure;
+  figure.is_.norm = norm;
+  return figure;
+}
+
+ErrorFigure ErrorFigure::unknown(double norm) {
+  ErrorFigure figure = exact(norm);
+  figure.is_.known = false;
+  return figure;
+}
+
+ErrorFigure ErrorFigure::from_norms(double squared_norm, double kept, double slack) {
+  ErrorFigure figure = exact(std::sqrt(squared_norm));
+  if (squared_norm == 0) return figure;
+  // Sums that are not finite say nothing, and must not pass for a small error.
+  const double square = 1 - kept / squared_norm;
+  figure.is_.square = std::isfinite(square) ? std::max(0.0, square) : 0;
+  figure.is_.slack = std::isfinite(square) ? slack : HUGE_VAL;
+  return figure;
+}
+
+ErrorFigure ErrorFigure::of_step(double norm, double square, double rounding, bool is_projection) {
+  ErrorFigure figure = exact(norm);
+  figure.is_.square = square;
+  figure.is_.drift = rounding;
+  figure.is_.is_projection = is_projection;
+  return figure;
+}
+
+ErrorFigure ErrorFigure::of_sum(const ErrorFigure& a, const ErrorFigure& b, double weight,
+                                double norm, double rounding) {
+  ErrorFigure figure = of_product(a, 1, norm, rounding);
+  figure.is_.inherited += of_product(b, std::abs(weight), norm, rounding).is_.inherited;
+  return figure;
+}
+
+ErrorFigure ErrorFigure::of_product(const ErrorFigure& t, double gain, double norm,
+                                    double rounding) {
+  ErrorFigure figure = exact(norm);
+  figure.is_.inherited = times(gain, t.moved_by(rounding).distance_from_original());
+  return figure;
+}
+
+double ErrorFigure::lowest() const {
+  if (is_.at_most) return 0;
+  return std::max(0.0, std::sqrt(std::max(0.0, is_.square - is_.slack)) - is_.drift);
+}
+
+double ErrorFigure::highest() const { return std::sqrt(is_.square + is_.slack) + is_.drift; }
+
+bool ErrorFigure::resolved() const {
+  const double estimate = std::sqrt(is_.square);
+  return highest() <= (1 + resolution) * estimate && (1 + resolution) * lowest() >= estimate;
+}
+
+double ErrorFigure::reported() const {
+  return is_.stated.value_or(resolved() ? std::sqrt(is_.square) : highest());
+}
+
+bool ErrorFigure::is_bound() const { return is_.stated ? is_.at_most : !resolved(); }
+
+bool ErrorFigure::makes_up(double fraction, const ErrorFigure& other) const {
+  return squared(lowest()) > fraction * other.is_.square;
+}
+
+bool ErrorFigure::is_close_to(const ErrorFigure& other, double fraction) const {
+  return highest() - other.highest() <= fraction * std::sqrt(other.is_.square);
+}
+
+double ErrorFigure::least_squared_distance() const { return squared(lowest() * is_.norm); }
+
+double ErrorFigure::claim(std::optional<double> tolerance) const {
+  if (!is_.known) return HUGE_VAL;
+  return std::min((1 + resolution) * reported(), tolerance.value_or(HUGE_VAL));
+}
+
+double ErrorFigure::room_for(const ErrorFigure& step, double tolerance) const {
+  const double ratio = ratio_to_norm(step.norm());
+  const double left = tolerance - is_.drift - step.is_.drift * ratio;
+  const double used = is_.square + is_.slack;
+  if (ratio == 0 || left <= std::sqrt(used)) return 0;
+  const bool in_squares = is_.is_projection && step.is_.is_projection;
+  return (in_squares ? squared(left) - used : squared(left - std::sqrt(used))) / squared(ratio);
+}
+
+double ErrorFigure::room_below(double tolerance, double slack) const {
+  return std::max(0.0, squared(tolerance) - std::max(squared(highest()), is_.square + slack));
+}
+
+double ErrorFigure::square_before(double loss) const { return squared(highest()) - loss; }
+
+double ErrorFigure::corrected_aim(double aim, double tolerance) const {
+  // The error follows its aim only roughly, and a second miss would cost as much as the first.
+  constexpr double caution = 0.98;
+  return aim * caution * tolerance / highest();
+}
+
+double ErrorFigure::tolerance_before(const OutputRounding& output, double tolerance) {
+  // If unscaling alone takes the tolerance, the attempt is made all the same, and reports its miss.
+  const double left = std::max(tolerance - unscaling_error(output), tolerance / 100);
+  if (!output.to_float32) return left;
+  // The input is a float32 number too, so rounding to the nearest one at most doubles an error.
+  return std::max(left - 2.01 * float_rounding * output.amplification.value_or(1), 0.499 * left);
+}
+
+ErrorFigure ErrorFigure::then(const ErrorFigure& step) const {
+  const double ratio = ratio_to_norm(step.norm());
+  ErrorFigure figure = moved_by(0);
+  Record& sum = figure.is_;
+  sum.measured = false;
+  sum.is_projection = is_.is_projection && step.is_.is_projection;
+  if (sum.is_projection) {
+    sum.square += step.is_.square * squared(ratio);
+    sum.slack += step.is_.slack * squared(ratio);
+    sum.drift += step.is_.drift * ratio;
+  } else if (highest() > step.highest() * ratio) {
+    sum.drift += step.highest() * ratio;
+  } else {
+    sum.square = step.is_.square * squared(ratio);
+    sum.slack = step.is_.slack * squared(ratio);
+    sum.drift = step.is_.drift * ratio + highest();
+  }
+  // The step counted the filled holes too, and may have changed nothing else.
+  sum.at_most = sum.at_most || is_.valid_entries_only;
+  return figure;
+}
+
+ErrorFigure ErrorFigure::moved_by(double distance, std::optional<double> of_norm) const {
+  ErrorFigure figure = *this;
+  figure.is_.drift += distance * (of_norm ? ratio_to_norm(*of_norm) : 1);
+  figure.is_.stated.reset();
+  return figure;
+}
+
+ErrorFigure ErrorFigure::after(const OutputRounding& output) const {
+  if (is_.norm == 0) return *this;
+  ErrorFigure figure = moved_by(unscaling_error(output));
+  figure.is_.at_most = is_.at_most || output.clamped;
+  if (!output.to_float32) return figure;
+  const double subnormal = std::numeric_limits<float>::denorm_min() *
+                           std::sqrt(static_cast<double>(output.entries)) / is_.norm;
+  const double error = figure.highest();
+  return figure.moved_by(
+      std::min(error, float_rounding * (output.amplification.value_or(1) + error) + subnormal));
+}
+
+ErrorFigure ErrorFigure::unscaled(double scale) const {
+  ErrorFigure figure = *this;
+  figure.is_.norm /= scale;
+  figure.is_.inherited /= scale;
+  return figure;
+}
+
+ErrorFigure ErrorFigure::in_scaled_units() const {
+  ErrorFigure figure = *this;
+  figure.is_.scaled_units = true;
+  return figure;
+}
+
+ErrorFigure ErrorFigure::over_valid_entries(double norm) const {
+  ErrorFigure figure = *this;
+  figure.is_.norm = norm;
+  figure.is_.valid_entries_only = true;
+  figure.is_.is_projection = false;
+  return figure;
+}
+
+ErrorFigure ErrorFigure::measured(double squared_distance, double squared_norm,
+                                  double rounding) const {
+  ErrorFigure figure = moved_by(0);
+  figure.is_.square = squared_distance == 0 ? 0 : squared_distance / squared_norm;
+  figure.is_.slack = 0;
+  figure.is_.drift = squared_norm > 0 ? rounding : 0;
+  figure.is_.measured = true;
+  figure.is_.at_most = false;
+  return figure;
+}
+
+ErrorFigure ErrorFigure::stated_as(double relative_error) const {
+  ErrorFigure figure = *this;
+  figure.is_.stated = relative_error;
+  figure.is_.at_most = false;
+  return figure;
+}
+
+double ErrorFigure::distance_from_original() const {
+  return is_.known ? times(is_.norm, highest()) + is_.inherited : HUGE_VAL;
+}
+
+void ErrorFigure::publish(Report& report) const {
+  report.input_norm = is_.norm;
+  report.relative_error = is_.known ? reported() : HUGE_VAL;
+  report.error_is_bound = !is_.known || is_bound();
+  report.error_known = is_.known;
+  report.error_in_scaled_units = is_.scaled_units;
+  report.error_over_valid_entries = is_.valid_entries_only;
+  const double distance = distance_from_original();
+  const double least_norm = is_.norm - is_.inherited;
+  report.distance_from_original = distance;
+  report.error_from_original = distance == 0    ? 0
+                               : least_norm > 0 ? distance / least_norm
+                                                : HUGE_VAL;
+}
+
+}  // namespace pintuck::detail

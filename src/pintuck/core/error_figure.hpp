@@ -1,0 +1,120 @@
+#pragma once
+
+#include <optional>
+
+#include "pintuck/core/report.hpp"
+
+namespace pintuck::detail {
+
+/// What happens to decompressed values on their way to the user.
+struct OutputRounding {
+  bool to_float32 = false;
+  bool clamped = false;
+  /// If they are unscaled: the data's norm over the scaled data's, counted in scaled units.
+  std::optional<double> amplification;
+  Index entries = 0;
+};
+
+/// All that is known of the relative error of an approximation, and the only code that combines
+/// errors. The true error lies within `drift` of the root of `square` plus or minus `slack`.
+class ErrorFigure {
+ public:
+  /// The figure as plain numbers, for archives.
+  struct Record {
+    double norm = 0;  ///< of the reference: the data, or the exact result of a ttm or a sum
+    double square = 0;
+    double slack = 0;
+    double drift = 0;
+    /// Bounds the reference's distance from the original data, in the data's units.
+    double inherited = 0;
+    /// The approximation is an orthogonal projection of the reference, so the losses of further
+    /// projections add to its error in squares.
+    bool is_projection = true;
+    bool measured = false;  ///< from the residual, not from a difference of norms
+    bool at_most = false;   ///< a later step may have lowered the error by any amount
+    bool known = true;
+    bool scaled_units = false;
+    bool valid_entries_only = false;
+    /// What is reported, if that was measured on the final values or read from an archive.
+    std::optional<double> stated;
+  };
+
+  ErrorFigure() = default;
+  explicit ErrorFigure(const Record& record) : is_(record) {}
+  const Record& record() const { return is_; }
+  /// Slack and drift as one slack of the square, which is all that the first archives hold.
+  double whole_slack() const;
+  /// The drift that is sure to cover such a slack.
+  static double drift_for(double square, double whole_slack);
+
+  static ErrorFigure exact(double norm);
+  /// Later losses count from the approximation itself.
+  static ErrorFigure unknown(double norm);
+  /// Of a projection that kept the squared norm `kept`.
+  static ErrorFigure from_norms(double squared_norm, double kept, double slack);
+  /// Of a step that moved a tensor of this norm by the root of `square`, relative to it.
+  static ErrorFigure of_step(double norm, double square, double rounding, bool is_projection);
+  /// `norm` is that of the result, and `rounding` is relative to the operands.
+  static ErrorFigure of_sum(const ErrorFigure& a, const ErrorFigure& b, double weight, double norm,
+                            double rounding);
+  /// `gain` bounds the 2-norm of the matrix.
+  static ErrorFigure of_product(const ErrorFigure& t, double gain, double norm, double rounding);
+
+  double norm() const { return is_.norm; }
+  double squared_norm() const { return is_.norm * is_.norm; }
+  double lowest() const;
+  double highest() const;
+  /// The error if it is known to a hundredth, and else an upper bound.
+  double reported() const;
+  bool is_bound() const;
+  bool is_measured() const { return is_.measured; }
+  bool within(double tolerance) const { return highest() <= tolerance; }
+  bool surely_above(double tolerance) const { return lowest() > tolerance; }
+  /// Whether it surely makes up more than this fraction of the other's square.
+  bool makes_up(double fraction, const ErrorFigure& other) const;
+  /// Whether it exceeds the other by no more than this fraction of the other's likely value.
+  bool is_close_to(const ErrorFigure& other, double fraction) const;
+  /// In the data's units.
+  double least_squared_distance() const;
+  /// The most that a measurement may find before it contradicts this figure.
+  double claim(std::optional<double> tolerance) const;
+
+  /// The largest square that `step` can have instead of its own, if `then(step)` is to be within
+  /// the tolerance.
+  double room_for(const ErrorFigure& step, double tolerance) const;
+  /// The same for a projection of this very reference, whose own figure will have this slack.
+  double room_below(double tolerance, double slack = 0) const;
+  /// The most that the square was before a projection that lost this much.
+  double square_before(double loss) const;
+  /// A tolerance for the next attempt, after one for `aim` gave this figure.
+  double corrected_aim(double aim, double tolerance) const;
+  /// The tolerance to work to, so that the output still meets `tolerance` once it is rounded.
+  static double tolerance_before(const OutputRounding& output, double tolerance);
+
+  /// After a further step, such as a truncation, whose own figure counts from this approximation.
+  ErrorFigure then(const ErrorFigure& step) const;
+  /// After a change in any direction, of this size relative to `of_norm` or else to the reference.
+  ErrorFigure moved_by(double distance, std::optional<double> of_norm = {}) const;
+  ErrorFigure after(const OutputRounding& output) const;
+  /// With reference and approximation both divided by `scale`.
+  ErrorFigure unscaled(double scale) const;
+  ErrorFigure in_scaled_units() const;
+  /// Counted over the valid entries, of this norm, which makes it no projection.
+  ErrorFigure over_valid_entries(double norm) const;
+  /// Replaced by sums over the residual, which have this relative rounding.
+  ErrorFigure measured(double squared_distance, double squared_norm, double rounding) const;
+  /// Reported as this measurement of the final values, until the next step.
+  ErrorFigure stated_as(double relative_error) const;
+
+  /// Sets the fields of the report that tell the error and the norm.
+  void publish(Report& report) const;
+
+ private:
+  bool resolved() const;
+  double distance_from_original() const;
+  double ratio_to_norm(double norm) const { return is_.norm > 0 ? norm / is_.norm : 0; }
+
+  Record is_;
+};
+
+}  // namespace pintuck::detail

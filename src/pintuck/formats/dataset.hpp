@@ -1,0 +1,107 @@
+#pragma once
+
+#include <cmath>
+#include <memory>
+#include <optional>
+
+#include "pintuck/core/box.hpp"
+#include "pintuck/formats/scalar_type.hpp"
+
+namespace pintuck::detail {
+
+struct ValidRange {
+  double low = -HUGE_VAL;
+  double high = HUGE_VAL;
+};
+
+struct DatasetInfo {
+  Extents shape;  ///< as the file's own tools show it
+  Modes layout;   ///< fastest mode first
+  Extents chunk;  ///< the block that is decoded as one; empty if there is none
+  Index stored_bytes = 0;
+  ScalarType type;
+  bool fits_float = false;  ///< the values, once unpacked, are all float32 numbers
+  ValidRange range;
+  std::string variable;
+  std::string metadata;  ///< NetCDF's dimensions, coordinates and attributes, as JSON
+};
+
+/// An array in one or more files.
+class Dataset {
+ public:
+  Dataset() = default;
+  Dataset(const Dataset&) = delete;
+  Dataset& operator=(const Dataset&) = delete;
+  virtual ~Dataset() = default;
+
+  const DatasetInfo& info() const { return info_; }
+  /// Writes the block without gaps in info().layout, with NaN for missing entries.
+  virtual void read(const Box& box, double* out) = 0;
+
+ protected:
+  DatasetInfo info_;
+};
+
+using DatasetHandle = std::unique_ptr<Dataset>;
+
+/// A file with no header.
+struct RawFormat {
+  Extents shape;
+  std::optional<ScalarType> type;  ///< if absent, float64 or float32 as the size tells
+  bool first_index_fastest = false;
+  Index offset = 0;
+};
+
+/// Tells the format from the content. An empty `variable` takes the only candidate.
+DatasetHandle open_dataset(const std::string& path, const std::string& variable);
+DatasetHandle open_raw(const std::string& path, const RawFormat& format);
+DatasetHandle open_npy(const std::string& path);
+DatasetHandle open_netcdf(const std::string& path, const std::string& variable);
+/// MATLAB shows the modes in the reverse of HDF5's order.
+DatasetHandle open_hdf5(const std::string& path, const std::string& variable, bool matlab);
+
+struct StackMember {
+  std::string label;
+  std::function<DatasetHandle()> open;
+};
+
+/// Members of one shape along a new first mode, or a new last one. One is open at a time.
+DatasetHandle stack(std::vector<StackMember> members, bool as_last_mode,
+                    const std::string& dimension);
+
+struct Candidate {
+  std::string name;
+  Extents shape;
+};
+
+/// The one variable that can be meant, or an error that lists them.
+std::string choose_variable(const std::vector<Candidate>& candidates, const std::string& path);
+[[noreturn]] void no_such_variable(const std::vector<Candidate>& candidates,
+                                   const std::string& path, const std::string& variable);
+
+/// The conventions that NetCDF and HDF5 files share for packed and missing values.
+class Decoding {
+ public:
+  struct Attribute {
+    std::vector<double> values;
+    bool is_float = false;
+  };
+
+  Decoding() = default;
+  /// Also sets the range and fits_float of `info`, whose type must be set.
+  Decoding(DatasetInfo& info, const std::function<Attribute(const char*)>& attribute,
+           bool as_unsigned);
+
+  void apply(double* values, Index n) const;
+
+ private:
+  std::vector<double> fills_;
+  ValidRange stored_range_;
+  ValidRange unpacked_range_;
+  double wrap_ = 0;
+  double scale_ = 1;
+  double offset_ = 0;
+  bool active_ = false;
+};
+
+}  // namespace pintuck::detail

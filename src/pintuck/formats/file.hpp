@@ -1,0 +1,59 @@
+#pragma once
+
+#include <string>
+
+#include "pintuck/core/shape.hpp"
+
+namespace pintuck::detail {
+
+/// An open regular file. Every failure names the path and the system's reason.
+class File {
+ public:
+  enum Access { reading, writing };
+
+  /// `shown` is the name to use in errors, if that is not the path.
+  File(const std::string& path, Access access, const std::string& shown = "");
+  File(const File&) = delete;
+  File& operator=(const File&) = delete;
+  ~File();
+
+  Index size() const { return size_; }
+  void read(Index offset, Index bytes, void* to) const;
+  /// Up to `bytes`; fewer at the end of the file.
+  std::string read_text(Index offset, Index bytes) const;
+  void write(Index offset, const void* from, Index bytes);
+  void append(const void* from, Index bytes) { write(size_, from, bytes); }
+  void append(const std::string& text) { append(text.data(), static_cast<Index>(text.size())); }
+  void sync();
+
+ private:
+  std::string name_;
+  int descriptor_;
+  Index size_ = 0;
+};
+
+/// A whole text file of modest size.
+std::string read_small_file(const std::string& path);
+
+/// A file that appears whole or not at all: it is written under a temporary name beside its place.
+class OutputFile {
+ public:
+  /// Throws if the file exists and may not be overwritten.
+  OutputFile(const std::string& path, bool overwrite);
+  OutputFile(const OutputFile&) = delete;
+  OutputFile& operator=(const OutputFile&) = delete;
+  ~OutputFile();
+
+  const std::string& path() const { return path_; }
+  const std::string& temporary() const { return temporary_; }
+  void commit();
+
+ private:
+  std::string path_;
+  std::string target_;
+  std::string temporary_;
+  bool overwrite_;
+  bool committed_ = false;
+};
+
+}  // namespace pintuck::detail

@@ -1,0 +1,71 @@
+#include "pintuck/formats/file_source.hpp"
+
+#include <algorithm>
+
+#include "pintuck/core/staged.hpp"
+
+namespace pintuck::detail {
+
+void for_each_file_tile(const DatasetInfo& info, const Box& region, const Modes& whole,
+                        Index entries, const std::function<void(const Box&)>& visit) {
+  if (region.size() == 0) return;
+  const int order = count(info.shape);
+  Extents chunk = info.chunk.empty() ? Extents(order, 1) : info.chunk;
+  for (int k = 0; k < order; ++k)
+    chunk[k] = contains(whole, k) ? 1 : std::clamp<Index>(chunk[k], 1, info.shape[k]);
+  if (saturating_product({product(chunk), product(select(region.extents, whole))}) > 2 * entries)
+    chunk.assign(order, 1);
+  Box grid = region;
+  for (int k = 0; k < order; ++k) {
+    grid.offsets[k] = region.offsets[k] / chunk[k];
+    grid.extents[k] = ceil_div(region.offsets[k] + region.extents[k], chunk[k]) - grid.offsets[k];
+  }
+  const Extents tile = tile_extents(grid.extents, info.layout, entries / product(chunk), whole);
+  for_each_tile(grid, tile, info.layout, [&](Box box) {
+    for (int k = 0; k < order; ++k) {
+      box.offsets[k] *= chunk[k];
+      box.extents[k] *= chunk[k];
+    }
+    visit(intersect(box, region));
+  });
+}
+
+Box block_of_rank(const DatasetInfo& info, int rank, int ranks) {
+  // The slowest mode that divides evenly enough gives the longest reads; else the longest mode.
+  const Extents& shape = info.shape;
+  const auto even = std::find_if(info.layout.rbegin(), info.layout.rend(), [&](int k) {
+    return ceil_div(shape[k], ranks) * ranks - shape[k] <= shape[k] / 7;
+  });
+  const auto k = even != info.layout.rend()
+                     ? *even
+                     : std::max_element(shape.begin(), shape.end()) - shape.begin();
+  const auto edge = [&](Index part) {
+    return shape[k] / ranks * part + std::min(part, shape[k] % ranks);
+  };
+  Box box = Box::whole(shape);
+  box.offsets[k] = edge(rank);
+  box.extents[k] = edge(rank + 1) - edge(rank);
+  return box;
+}
+
+FileSource::FileSource(Device<double>& device, Dataset& dataset, const Box& part,
+                       Index tile_entries)
+    : Source(device, {part.extents, dataset.info().layout, tile_entries,
+                      device.memory_limit() / Index{4 * sizeof(double)}, true}),
+      dataset_(dataset),
+      origin_(part.offsets) {}
+
+void FileSource::visit_blocks(const Box& region, const Modes& whole, const Visitor& visit) {
+  Tensor<double> buffer;
+  for_each_file_tile(dataset_.info(), region.shifted_by(origin_), whole, traits().panel_entries,
+                     [&](const Box& box) {
+                       const Tensor<double> tile =
+                           device().reuse(buffer, "pintuck::file_tile", box.extents, layout());
+                       Staged<double> staged(device(), tile, Staged<double>::overwritten);
+                       dataset_.read(box, staged.data());
+                       staged.write_back();
+                       visit(box.relative_to(origin_), tile);
+                     });
+}
+
+}  // namespace pintuck::detail

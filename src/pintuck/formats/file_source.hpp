@@ -1,0 +1,28 @@
+#pragma once
+
+#include "pintuck/formats/dataset.hpp"
+#include "pintuck/source/source.hpp"
+
+namespace pintuck::detail {
+
+/// Visits tiles of about `entries` that cover `region` and span it in the modes `whole`. They
+/// follow the file's chunks, so that each chunk is decoded once.
+void for_each_file_tile(const DatasetInfo& info, const Box& region, const Modes& whole,
+                        Index entries, const std::function<void(const Box&)>& visit);
+
+/// The block of a file that one of several ranks reads.
+Box block_of_rank(const DatasetInfo& info, int rank, int ranks);
+
+/// A block of a file, of which only one tile is in memory at a time.
+class FileSource final : public Source<double> {
+ public:
+  FileSource(Device<double>& device, Dataset& dataset, const Box& part, Index tile_entries);
+
+ private:
+  void visit_blocks(const Box& region, const Modes& whole, const Visitor& visit) override;
+
+  Dataset& dataset_;
+  Extents origin_;
+};
+
+}  // namespace pintuck::detail

@@ -1,0 +1,211 @@
+#include "pintuck/formats/hdf5/hdf5.hpp"
+
+#include "pintuck/core/error.hpp"
+
+namespace pintuck::detail::hdf5 {
+namespace {
+
+constexpr Index longest_attribute = Index{1} << 20;
+
+std::vector<hsize_t> sizes(const Extents& values) { return {values.begin(), values.end()}; }
+
+Handle space_of(const Extents& shape) {
+  return Handle(shape.empty() ? H5Screate(H5S_SCALAR)
+                              : H5Screate_simple(count(shape), sizes(shape).data(), nullptr));
+}
+
+Handle selected(hid_t dataset, const Box& box, const Extents& steps) {
+  Handle space(H5Dget_space(dataset));
+  if (box.extents.empty()) return space;
+  const std::vector<hsize_t> strides = sizes(steps);
+  check(H5Sselect_hyperslab(space, H5S_SELECT_SET, sizes(box.offsets).data(),
+                            steps.empty() ? nullptr : strides.data(), sizes(box.extents).data(),
+                            nullptr));
+  return space;
+}
+
+/// A failed system call comes as a long dump, with the reason in quotes.
+std::string shortened(const std::string& cause) {
+  const std::string marker = "error message = '";
+  const std::size_t at = cause.find(marker);
+  if (at == std::string::npos) return cause.substr(0, cause.find('\n'));
+  const std::size_t first = at + marker.size();
+  return cause.substr(first, cause.find('\'', first) - first);
+}
+
+}  // namespace
+
+Quiet::Quiet() {
+  H5Eget_auto2(H5E_DEFAULT, &printer_, &printer_data_);
+  H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
+}
+
+Quiet::~Quiet() { H5Eset_auto2(H5E_DEFAULT, printer_, printer_data_); }
+
+void check(std::int64_t status) {
+  if (status >= 0) return;
+  std::string cause = "HDF5 failed";
+  const auto keep_first = [](unsigned depth, const H5E_error2_t* error, void* found) -> herr_t {
+    if (depth == 0 && error->desc != nullptr) *static_cast<std::string*>(found) = error->desc;
+    return 0;
+  };
+  H5Ewalk2(H5E_DEFAULT, H5E_WALK_UPWARD, keep_first, &cause);
+  fail(shortened(cause));
+}
+
+Handle::~Handle() {
+  if (id_ < 0) return;
+  const Quiet quiet;
+  H5Idec_ref(id_);
+}
+
+void Handle::close() { check(H5Idec_ref(std::exchange(id_, -1))); }
+
+void on_file(const char* action, const std::string& path, const std::function<void()>& work) {
+  const Quiet quiet;
+  try {
+    work();
+  } catch (const Error& error) {
+    fail("cannot ", action, " '", path, "': ", error.what());
+  }
+}
+
+bool has_signature(const File& file) {
+  // A user block, such as MATLAB's, may come first.
+  for (Index offset = 0; offset < file.size(); offset = std::max<Index>(2 * offset, 512)) {
+    if (file.read_text(offset, 8) == "\x89HDF\r\n\x1a\n") return true;
+  }
+  return false;
+}
+
+bool is_netcdf(const std::string& path) {
+  bool found = false;
+  on_file("read", path, [&] {
+    const Handle file = open_file(path);
+    const auto look = [](hid_t group, const char* name, const H5L_info_t* link,
+                         void* /*unused*/) -> herr_t {
+      return link->type == H5L_TYPE_HARD &&
+                     H5Aexists_by_name(group, name, "_Netcdf4Dimid", H5P_DEFAULT) > 0
+                 ? 1
+                 : 0;
+    };
+    found = has_attribute(file, "_NCProperties") || has_attribute(file, "_nc3_strict") ||
+            H5Lvisit(file, H5_INDEX_NAME, H5_ITER_NATIVE, look, nullptr) > 0;
+  });
+  return found;
+}
+
+Handle open_file(const std::string& path) {
+  return Handle(H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT));
+}
+
+Handle create_file(const std::string& path) {
+  const Handle access(H5Pcreate(H5P_FILE_ACCESS));
+  check(H5Pset_libver_bounds(access, H5F_LIBVER_V110, H5F_LIBVER_V110));
+  // With no chunk cache, a full disk shows in the write itself and not when a handle closes.
+  check(H5Pset_cache(access, 0, 0, 0, 1));
+  return Handle(H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access));
+}
+
+bool has_link(hid_t group, const std::string& name) {
+  for (std::size_t end = name.find('/', 1);; end = name.find('/', end + 1)) {
+    const htri_t found = H5Lexists(group, name.substr(0, end).c_str(), H5P_DEFAULT);
+    check(found);
+    if (found == 0 || end == std::string::npos) return found > 0;
+  }
+}
+
+bool has_attribute(hid_t object, const char* name) {
+  const htri_t found = H5Aexists(object, name);
+  check(found);
+  return found > 0;
+}
+
+Extents shape_of(hid_t dataset) {
+  const Handle space(H5Dget_space(dataset));
+  const int order = H5Sget_simple_extent_ndims(space);
+  check(order);
+  std::vector<hsize_t> extents(order);
+  check(H5Sget_simple_extent_dims(space, extents.data(), nullptr));
+  for (const hsize_t extent : extents) {
+    if (extent >> 62 != 0) fail("an array claims an extent of ", extent);
+  }
+  return {extents.begin(), extents.end()};
+}
+
+Handle create_dataset(hid_t file, const std::string& name, hid_t type, const Extents& shape,
+                      const Extents& chunk, bool deflate) {
+  const Handle links(H5Pcreate(H5P_LINK_CREATE));
+  check(H5Pset_create_intermediate_group(links, 1));
+  const Handle storage(H5Pcreate(H5P_DATASET_CREATE));
+  check(H5Pset_obj_track_times(storage, false));
+  if (!chunk.empty()) {
+    check(H5Pset_chunk(storage, count(chunk), sizes(chunk).data()));
+    if (deflate) check(H5Pset_deflate(storage, 6));
+    check(H5Pset_fletcher32(storage));
+  }
+  return Handle(H5Dcreate2(file, name.c_str(), type, space_of(shape), links, storage, H5P_DEFAULT));
+}
+
+void read_box(hid_t dataset, const Box& box, hid_t type, void* to, const Extents& steps) {
+  check(H5Dread(dataset, type, space_of(box.extents), selected(dataset, box, steps), H5P_DEFAULT,
+                to));
+}
+
+void write_box(hid_t dataset, const Box& box, hid_t type, const void* from) {
+  check(H5Dwrite(dataset, type, space_of(box.extents), selected(dataset, box, {}), H5P_DEFAULT,
+                 from));
+}
+
+void write_attribute(hid_t object, const char* name, const std::string& value) {
+  // Strings of variable length would live in a heap that has no checksum.
+  const Handle type(H5Tcopy(H5T_C_S1));
+  check(H5Tset_size(type, value.size() + 1));
+  check(H5Tset_cset(type, H5T_CSET_UTF8));
+  write_attribute(object, name, type, value.c_str());
+}
+
+void write_attribute(hid_t object, const char* name, hid_t type, const void* values,
+                     std::optional<Index> n) {
+  const Handle attribute(H5Acreate2(object, name, type, space_of(n ? Extents{*n} : Extents{}),
+                                    H5P_DEFAULT, H5P_DEFAULT));
+  check(H5Awrite(attribute, type, values));
+}
+
+std::string text_attribute(hid_t object, const char* name) {
+  if (!has_attribute(object, name)) return "";
+  const Handle attribute(H5Aopen(object, name, H5P_DEFAULT));
+  const Handle type(H5Aget_type(attribute));
+  if (H5Tget_class(type) != H5T_STRING ||
+      H5Sget_simple_extent_npoints(Handle(H5Aget_space(attribute))) != 1)
+    return "";
+  if (H5Tis_variable_str(type) > 0) {
+    char* letters = nullptr;
+    check(H5Aread(attribute, type, static_cast<void*>(&letters)));
+    std::string value = letters != nullptr ? letters : "";
+    H5free_memory(letters);
+    return value;
+  }
+  if (H5Tget_size(type) > longest_attribute) fail("the attribute ", name, " is too long");
+  std::string value(H5Tget_size(type), '\0');
+  check(H5Aread(attribute, type, value.data()));
+  return value.substr(0, value.find('\0'));
+}
+
+template <class T>
+std::vector<T> numbers_attribute(hid_t object, const char* name) {
+  if (!has_attribute(object, name)) return {};
+  const Handle attribute(H5Aopen(object, name, H5P_DEFAULT));
+  const H5T_class_t kind = H5Tget_class(Handle(H5Aget_type(attribute)));
+  const hssize_t n = H5Sget_simple_extent_npoints(Handle(H5Aget_space(attribute)));
+  if ((kind != H5T_INTEGER && kind != H5T_FLOAT) || n < 1) return {};
+  if (n > longest_attribute) fail("the attribute ", name, " is too long");
+  std::vector<T> values(n);
+  check(H5Aread(attribute, native_type<T>(), values.data()));
+  return values;
+}
+
+template std::vector<double> numbers_attribute(hid_t, const char*);
+template std::vector<Index> numbers_attribute(hid_t, const char*);
+
+}  // namespace pintuck::detail::hdf5

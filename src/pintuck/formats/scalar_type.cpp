@@ -1,0 +1,103 @@
+#include "pintuck/formats/scalar_type.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstring>
+#include <map>
+
+#include "pintuck/core/error.hpp"
+#include "pintuck/formats/text.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+struct Half {
+  std::uint16_t bits;
+
+  explicit operator double() const {
+    const int exponent = (bits >> 10) & 31;
+    const int fraction = bits & 1023;
+    double size = fraction == 0 ? HUGE_VAL : std::nan("");
+    if (exponent < 31)
+      size = std::ldexp(exponent == 0 ? fraction : fraction + 1024, std::max(exponent, 1) - 25);
+    return bits >> 15 == 0 ? size : -size;
+  }
+};
+
+template <class Stored>
+void convert(const char* from, Index n, bool swapped, double* to) {
+  const auto read = [](const char* bytes) {
+    Stored value;
+    std::memcpy(&value, bytes, sizeof value);
+    return static_cast<double>(value);
+  };
+  if (!swapped) {
+    for (Index i = 0; i < n; ++i) to[i] = read(from + i * sizeof(Stored));
+    return;
+  }
+  std::array<char, sizeof(Stored)> bytes{};
+  for (Index i = 0; i < n; ++i) {
+    std::reverse_copy(from + i * sizeof(Stored), from + (i + 1) * sizeof(Stored), bytes.begin());
+    to[i] = read(bytes.data());
+  }
+}
+
+using Converter = void (*)(const char*, Index, bool, double*);
+
+Converter converter_for(const std::string& code) {
+  static const std::map<std::string, Converter> converters{
+      {"f2", convert<Half>},
+      {"f4", convert<float>},
+      {"f8", convert<double>},
+      {"f" + std::to_string(sizeof(long double)), convert<long double>},
+      {"i1", convert<std::int8_t>},
+      {"i2", convert<std::int16_t>},
+      {"i4", convert<std::int32_t>},
+      {"i8", convert<std::int64_t>},
+      {"u1", convert<std::uint8_t>},
+      {"u2", convert<std::uint16_t>},
+      {"u4", convert<std::uint32_t>},
+      {"u8", convert<std::uint64_t>},
+      {"b1", convert<std::uint8_t>}};
+  const auto found = converters.find(code);
+  return found == converters.end() ? nullptr : found->second;
+}
+
+}  // namespace
+
+bool is_little_endian() { return __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__; }
+
+ScalarType ScalarType::parse(const std::string& name) {
+  std::string code = trimmed(name);
+  const char order = code.empty() ? ' ' : code[0];
+  if (order == '<' || order == '>' || order == '=' || order == '|') code.erase(0, 1);
+  if (code.size() > 3) code = lowercase(code);
+  if (code == "double") code = "f8";
+  if (code == "float" || code == "single") code = "f4";
+  if (code == "bool") code = "b1";
+  for (const std::string kind : {"float", "int", "uint"}) {
+    for (const int bytes : {1, 2, 4, 8, 16}) {
+      if (code == kind + std::to_string(8 * bytes)) code = kind[0] + std::to_string(bytes);
+    }
+  }
+  if (code.rfind('c', 0) == 0)
+    reject("the type '", name, "' is complex; compress the real and imaginary parts apart");
+  if (code.rfind('O', 0) == 0) reject("the type '", name, "' holds Python objects, not numbers");
+  if (converter_for(code) == nullptr) {
+    reject("the type '", name,
+           "' is not a real number type such as float64, float32, int16 or >f4");
+  }
+  return {code[0], std::stoi(code.substr(1)), order == (is_little_endian() ? '>' : '<')};
+}
+
+std::string ScalarType::name() const {
+  if (kind == 'b') return "bool";
+  return (kind == 'f' ? "float" : kind == 'i' ? "int" : "uint") + std::to_string(8 * bytes);
+}
+
+void ScalarType::to_double(const char* from, Index n, double* to) const {
+  converter_for(kind + std::to_string(bytes))(from, n, swapped, to);
+}
+
+}  // namespace pintuck::detail

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <memory>
+
+#include "pintuck/core/box.hpp"
+#include "pintuck/formats/file.hpp"
+#include "pintuck/formats/text.hpp"
+
+namespace pintuck::detail {
+
+/// What a written file says about its array.
+struct ArrayDescription {
+  bool float32_values = false;
+  Index missing = 0;
+  std::string variable;
+  std::string metadata;
+};
+
+enum class SinkFormat { npy, raw, hdf5, netcdf };
+
+/// By the extension.
+SinkFormat sink_format(const std::string& path);
+
+/// A file that takes an array in panels, in any order.
+class Sink {
+ public:
+  Sink() = default;
+  Sink(const Sink&) = delete;
+  Sink& operator=(const Sink&) = delete;
+  virtual ~Sink() = default;
+
+  /// `box` counts in the selection, dropped modes included. The values may be changed.
+  virtual void write(const Box& box, double* values) = 0;
+  virtual void close() = 0;
+};
+
+/// Writes to the output's temporary file. Panels are dense in `layout`; only a raw file can take
+/// any but last index fastest.
+std::unique_ptr<Sink> make_sink(const OutputFile& output, const Selection& selection,
+                                const ArrayDescription& array, const Modes& layout);
+std::unique_ptr<Sink> make_netcdf_sink(const OutputFile& output, const Selection& selection,
+                                       const ArrayDescription& array);
+
+/// The variable's own name without its groups, or "data".
+std::string array_name(const ArrayDescription& array);
+
+}  // namespace pintuck::detail

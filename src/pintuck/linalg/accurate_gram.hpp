@@ -1,0 +1,11 @@
+#pragma once
+
+#include "pintuck/core/device.hpp"
+
+namespace pintuck::detail {
+
+/// Device::accurate_gram on the host: short blocks of rows in double, and their sum in long double.
+template <class T>
+HostMatrix gram_by_blocks(Device<T>& device, const Tensor<T>& a);
+
+}  // namespace pintuck::detail

@@ -1,0 +1,98 @@
+#include "pintuck/prepare/survey.hpp"
+
+#include <algorithm>
+
+#include "pintuck/accuracy/guard.hpp"
+#include "pintuck/core/staged.hpp"
+#include "pintuck/kernels/host_block.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+/// Sums about the first value, so that a large mean does not cancel the variance.
+class Accumulator {
+ public:
+  void add(double x) {
+    if (seen_.valid++ == 0) pivot_ = x;
+    seen_.low = std::min(seen_.low, x);
+    seen_.high = std::max(seen_.high, x);
+    const long double deviation = x - pivot_;
+    sum_ += deviation;
+    squares_ += deviation * deviation;
+  }
+  Statistics result() const {
+    Statistics result = seen_;
+    if (seen_.valid == 0) return result;
+    result.mean = pivot_ + sum_ / seen_.valid;
+    result.squared_deviations = std::max(0.0L, squares_ - sum_ * sum_ / seen_.valid);
+    return result;
+  }
+
+ private:
+  Statistics seen_;
+  long double pivot_ = 0;
+  long double sum_ = 0;
+  long double squares_ = 0;
+};
+
+}  // namespace
+
+void Statistics::merge(const Statistics& other) {
+  if (other.valid == 0) return;
+  const long double gap = other.mean - mean;
+  const long double weight = static_cast<long double>(other.valid) / (valid + other.valid);
+  squared_deviations += other.squared_deviations + gap * gap * valid * weight;
+  mean += gap * weight;
+  valid += other.valid;
+  low = std::min(low, other.low);
+  high = std::max(high, other.high);
+}
+
+template <class T>
+void refuse_infinity(Source<T>& source) {
+  try {
+    largest_magnitude(source, NanIs::a_hole);
+  } catch (const NonFiniteValue& error) {
+    fail("the entry at index ", index_text(error.index()), " is Inf");
+  }
+  fail("the input changed while it was read");
+}
+
+std::vector<Statistics> survey(Source<double>& source, int mode) {
+  Device<double>& device = source.device();
+  std::vector<Accumulator> sums(mode >= 0 ? source.shape()[mode] : 1);
+  Tensor<double> buffer;
+  const auto add_part = [&](const Box& box, const Tensor<double>& part) {
+    const Modes layout = part.layout();
+    const bool dense = part.dense(layout);
+    const Tensor<double> panel =
+        dense ? part : device.reuse(buffer, "pintuck::panel", box.extents, layout);
+    if (!dense) device.copy(part, panel);
+    Staged<double> staged(device, panel, Staged<double>::needed);
+    const double* values = staged.data();
+    for_each_in_slices(box, layout, mode, [&](Index i, Index at) {
+      if (!std::isnan(values[at])) sums[i].add(values[at]);
+    });
+  };
+  source.sweep([&](const Box& box, const Tensor<double>& block) {
+    for_each_part(box, block, {}, source.traits().panel_entries, add_part);
+  });
+
+  Peers& peers = source.peers();
+  std::vector<Statistics> mine(sums.size());
+  std::transform(sums.begin(), sums.end(), mine.begin(),
+                 [](const Accumulator& sum) { return sum.result(); });
+  std::vector<Statistics> all(mine.size() * peers.size());
+  peers.all_gather(mine.data(), static_cast<Index>(mine.size() * sizeof(Statistics)), all.data());
+  for (std::size_t i = mine.size(); i < all.size(); ++i) all[i % mine.size()].merge(all[i]);
+  all.resize(mine.size());
+  for (const Statistics& slice : all) {
+    if (slice.low == -HUGE_VAL || slice.high == HUGE_VAL) refuse_infinity(source);
+  }
+  return all;
+}
+
+template void refuse_infinity(Source<float>&);
+template void refuse_infinity(Source<double>&);
+
+}  // namespace pintuck::detail
