@@ -11,7 +11,9 @@ endforeach()
 
 install(DIRECTORY src/pintuck DESTINATION ${CMAKE_INSTALL_INCLUDEDIR} COMPONENT core
   FILES_MATCHING PATTERN "*.hpp"
-  REGEX "/pintuck/(backend|kernels|linalg/batched.hpp|formats/(hdf5|netcdf))$" EXCLUDE)
+  REGEX "/pintuck/(backend|kernels|linalg/batched.hpp|formats/(hdf5|netcdf)|codec|archive/coded_.*)$" EXCLUDE)
+install(FILES src/pintuck/codec/codec.hpp DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/pintuck/codec
+  COMPONENT core)
 
 configure_package_config_file(cmake/pintuckConfig.cmake.in pintuckConfig.cmake
   INSTALL_DESTINATION ${package_dir})

@@ -13,7 +13,7 @@ source "$root/scripts/cuda.sh"
 
 # shellcheck disable=SC2034 # for the callers
 build_packages=(g++ cmake ninja-build libopenblas-openmp-dev librandom123-dev libhdf5-dev libnetcdf-dev
-  libcli11-dev nlohmann-json3-dev libgtest-dev libbenchmark-dev libopenmpi-dev openmpi-bin)
+  libcli11-dev nlohmann-json3-dev libgtest-dev libbenchmark-dev libopenmpi-dev openmpi-bin zlib1g-dev)
 test_packages=(git ferret-datasets libncarg-data)
 
 use_host_kokkos() {

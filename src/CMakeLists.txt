@@ -22,19 +22,29 @@ target_compile_options(pintuck_kernels PRIVATE ${PINTUCK_KERNEL_OPTIMIZATION}
   ${pintuck_native_flags} -ffp-contract=fast -fno-math-errno)
 pintuck_warnings(pintuck_kernels)
 
+# Streams must decode to the same bits everywhere, so these kernels fuse no multiply-add.
+pintuck_host_objects(pintuck_coding_kernels pintuck/kernels/coding/on_host.cpp)
+target_compile_options(pintuck_coding_kernels PRIVATE ${PINTUCK_KERNEL_OPTIMIZATION}
+  ${pintuck_native_flags} -ffp-contract=off -fno-math-errno -fno-trapping-math -fopenmp-simd)
+target_compile_definitions(pintuck_coding_kernels PRIVATE PINTUCK_OMP_SIMD)
+pintuck_warnings(pintuck_coding_kernels)
+
 sources_in(algorithm_sources pintuck/core pintuck/linalg pintuck/source pintuck/bases
-  pintuck/accuracy pintuck/tucker pintuck/htucker pintuck/synthetic pintuck/prepare)
+  pintuck/accuracy pintuck/tucker pintuck/htucker pintuck/synthetic pintuck/prepare pintuck/codec)
 pintuck_host_objects(pintuck_algorithms ${algorithm_sources} pintuck/kernels/multi_ttm.cpp
   pintuck/kernels/ttm_plan.cpp)
+target_link_libraries(pintuck_algorithms PRIVATE ZLIB::ZLIB)
 pintuck_warnings(pintuck_algorithms)
 
 public_library(pintuck pintuck pintuck/backend/backends.cpp
-  $<TARGET_OBJECTS:pintuck_kernels> $<TARGET_OBJECTS:pintuck_algorithms>)
+  $<TARGET_OBJECTS:pintuck_kernels> $<TARGET_OBJECTS:pintuck_coding_kernels>
+  $<TARGET_OBJECTS:pintuck_algorithms>)
 target_compile_features(pintuck PUBLIC cxx_std_17)
 target_include_directories(pintuck PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_include_directories(pintuck SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})
-target_link_libraries(pintuck PUBLIC Kokkos::kokkos PRIVATE Kokkos::kokkoskernels LAPACK::LAPACK)
+target_link_libraries(pintuck PUBLIC Kokkos::kokkos
+  PRIVATE Kokkos::kokkoskernels LAPACK::LAPACK ZLIB::ZLIB)
 set(components core)
 
 if(PINTUCK_ENABLE_MPI)

@@ -1,6 +1,7 @@
 #include "cli/arguments.hpp"
 
 #include <CLI/CLI.hpp>
+#include <array>
 #include <iostream>
 
 #include "build_info.hpp"
@@ -64,10 +65,15 @@ class Command {
   }
 
   void target() {
-    CLI::Option* tolerance =
-        add("--tol", a_.tolerance, "E", "Relative error in the Frobenius norm, guaranteed");
-    add("--ranks", a_.ranks, "R[,R...]", "One rank for all, or one for each mode or node")
-        ->excludes(tolerance);
+    const std::array targets{
+        add("--tol", a_.tolerance, "E", "Relative error in the Frobenius norm, guaranteed"),
+        add("--rmse", a_.rmse, "E", "For .ptk: root mean square error, in the data's units"),
+        add("--psnr", a_.psnr, "DB", "For .ptk: peak signal-to-noise ratio, from the data's range"),
+        add("--max-error", a_.max_error, "E", "For .ptk: a bound on every entry; 0 loses nothing"),
+        add("--ranks", a_.ranks, "R[,R...]", "One rank for all, or one for each mode or node")};
+    for (std::size_t i = 0; i < targets.size(); ++i) {
+      for (std::size_t j = 0; j < i; ++j) targets[i]->excludes(targets[j]);
+    }
     add("--max-ranks", a_.max_ranks, "R[,R...]", "A cap on the ranks that --tol may choose");
     choice("--format", a_.format, {"tucker", "htucker"}, "The format to write");
     add("--tree", a_.tree, "TREE",
@@ -98,12 +104,13 @@ class Command {
 
 void add_compress(CLI::App& app, Arguments& a) {
   Command c(
-      app, a, "compress", "Compress an array to a tolerance or to ranks",
-      "  pintuck compress winds.nc --var UWND --tol 0.1 -o winds.h5\n"
+      app, a, "compress", "Compress an array to an error or to ranks",
+      "  pintuck compress winds.nc --var UWND --tol 0.1 -o winds.ptk\n"
+      "  pintuck compress field.npy --max-error 1e-3 -o field.ptk\n"
       "  pintuck compress field.npy --ranks 20,20,10 -o field.h5\n"
-      "  pintuck compress step*.raw --shape 256x256x256 --dtype float32 --tol 1e-3 -o run.h5\n"
-      "  mpirun -n 4 pintuck compress big.nc --tol 1e-3 --memory 2G -o big.h5");
-  c.output("The archive to write");
+      "  pintuck compress step*.raw --shape 256x256x256 --dtype float32 --tol 1e-3 -o run.ptk\n"
+      "  mpirun -n 4 pintuck compress big.nc --tol 1e-3 --memory 2G -o big.ptk");
+  c.output("The archive to write: coded if it ends in .ptk, and else core and factors in HDF5");
   c.target();
   c.memory();
   c.json();

@@ -29,6 +29,9 @@ struct Arguments {
   bool json = false;
 
   std::optional<double> tolerance;
+  std::optional<double> rmse;
+  std::optional<double> psnr;
+  std::optional<double> max_error;
   std::string ranks;
   std::string max_ranks;
   std::string format;

@@ -67,7 +67,8 @@ class Subcommands {
     if (old.tree && arguments_.format == "tucker")
       throw InvalidArgument(
           "an htucker archive keeps its format and its tree; decompress it to change them");
-    const bool same_tree = old.tree && arguments_.tree.empty();
+    const bool same_tree =
+        old.tree && arguments_.tree.empty() && !output(arguments_.output).is_coded();
     const auto tree =
         same_tree ? old.tree : tree_of(arguments_, static_cast<int>(old.shape.size()));
     print({archive.recompress(output(arguments_.output), target, tree).description(), true});

@@ -56,12 +56,20 @@ InputFiles files_of(const Arguments& arguments, const Parameters& parameters) {
 }
 
 Target target_of(const Arguments& arguments, const Parameters& parameters) {
+  if (arguments.rmse || arguments.psnr || arguments.max_error) {
+    if (!arguments.max_ranks.empty()) throw InvalidArgument("--max-ranks needs --tol");
+    if (arguments.rmse) return Rmse(*arguments.rmse);
+    if (arguments.psnr) return Psnr(*arguments.psnr);
+    return MaxError(*arguments.max_error);
+  }
   const bool from_file = parameters && !arguments.tolerance && arguments.ranks.empty();
   if (const auto tolerance = from_file ? parameters->tolerance : arguments.tolerance)
     return Tolerance(*tolerance, integers_in(arguments.max_ranks, "--max-ranks"));
   if (!arguments.max_ranks.empty()) throw InvalidArgument("--max-ranks needs --tol");
   if (from_file) return Ranks(parameters->ranks);
-  if (arguments.ranks.empty()) throw InvalidArgument("give --tol or --ranks");
+  if (arguments.ranks.empty())
+    throw InvalidArgument(
+        "give --tol or --ranks, or for a .ptk output --rmse, --psnr or --max-error");
   return Ranks(integers_in(arguments.ranks, "--ranks"));
 }
 

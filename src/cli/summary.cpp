@@ -14,8 +14,19 @@ double entries_of(const Description& archive) {
   return entries;
 }
 
+bool is_coded(const Description& archive) { return archive.format == "coded"; }
+
+double byte_ratio(const Description& archive) {
+  return static_cast<double>(archive.input_bytes) / static_cast<double>(archive.bytes.value());
+}
+
+double bits_per_value(const Description& archive) {
+  return 8 * static_cast<double>(archive.bytes.value()) / entries_of(archive);
+}
+
 double compression_ratio(const Description& archive) {
-  return entries_of(archive) / static_cast<double>(archive.stored_numbers);
+  return is_coded(archive) ? byte_ratio(archive)
+                           : entries_of(archive) / static_cast<double>(archive.stored_numbers);
 }
 
 std::string scientific(double value) { return text(std::scientific, std::setprecision(4), value); }
@@ -40,6 +51,11 @@ std::string error_line(const Description& archive) {
               report.tolerance_met ? "" : " (its tolerance was missed)");
 }
 
+/// `asked` is the target, if it was of this kind.
+std::string figure_line(const std::string& figure, const std::optional<double>& asked) {
+  return figure + (asked ? text(" (target ", *asked, ")") : "");
+}
+
 }  // namespace
 
 std::string as_json(const Summary& summary) {
@@ -58,7 +74,11 @@ std::string as_json(const Summary& summary) {
       {"error_units", report.error_in_scaled_units ? "scaled" : "original"},
       {"tolerance", archive.tolerance ? Json(*archive.tolerance) : Json()},
       {"compression_ratio", compression_ratio(archive)},
-      {"stored_numbers", archive.stored_numbers},
+      {"stored_numbers", is_coded(archive) ? Json() : Json(archive.stored_numbers)},
+      {"input_bytes", archive.input_bytes},
+      {"rmse", verdict       ? Json(verdict->rmse)
+               : report.rmse ? Json(*report.rmse)
+                             : Json()},
       {"passes", report.passes},
       {"repairs", report.repairs},
       {"ranks_lowered", report.ranks_lowered},
@@ -71,7 +91,15 @@ std::string as_json(const Summary& summary) {
   if (archive.tree) object["tree"] = archive.tree->to_string();
   if (!archive.scaling.empty())
     object["scaling"] = {{"kind", archive.scaling}, {"mode", archive.scale_mode}};
-  if (archive.bytes) object["archive_bytes"] = *archive.bytes;
+  if (archive.bytes) {
+    object["bytes"] = object["archive_bytes"] = *archive.bytes;
+    object["byte_ratio"] = byte_ratio(archive);
+    object["bits_per_value"] = bits_per_value(archive);
+  }
+  if (verdict || report.max_error)
+    object["max_error"] = verdict ? verdict->max_abs_error : *report.max_error;
+  if (report.psnr) object["psnr"] = *report.psnr;
+  if (is_coded(archive)) object["block"] = archive.block;
   if (report.bytes_sent > 0) object["bytes_sent"] = report.bytes_sent;
   if (verdict) {
     object["reported_error"] = reported;
@@ -97,21 +125,38 @@ std::string as_text(const Summary& summary) {
   if (archive.missing > 0) line("missing", archive.missing, " entries");
   if (!archive.scaling.empty())
     line("scaling", archive.scaling, ", by slice of mode ", archive.scale_mode);
-  line("format", archive.format, ", method ", to_string(report.method));
-  line("ranks", join(archive.ranks, ","),
-       report.ranks_lowered ? " (lowered to what the shape allows)" : "");
-  if (archive.tree && !verdict) lines += tree_lines(archive, 0, std::string(10, ' '));
-  line("ratio", std::fixed, std::setprecision(2), compression_ratio(archive), " (",
-       archive.stored_numbers, " numbers stored",
-       archive.bytes ? text(", in an archive of ", *archive.bytes, " bytes)") : ")");
+  if (is_coded(archive)) {
+    line("format", "coded, in blocks of ", join(archive.block, "x"));
+  } else {
+    line("format", archive.format, ", method ", to_string(report.method));
+    line("ranks", join(archive.ranks, ","),
+         report.ranks_lowered ? " (lowered to what the shape allows)" : "");
+    if (archive.tree && !verdict) lines += tree_lines(archive, 0, std::string(10, ' '));
+    line("numbers", archive.stored_numbers, " stored");
+  }
+  if (archive.bytes) {
+    line("bytes", archive.input_bytes, " in, ", *archive.bytes, " out");
+    line("ratio", std::fixed, std::setprecision(2), byte_ratio(archive), " (", std::defaultfloat,
+         std::setprecision(3), bits_per_value(archive), " bits per value)");
+  }
   line(verdict ? "reported" : "error", error_line(archive));
+  const Target asked = archive.target.value_or(Ranks());
+  const char* at_most = report.error_is_bound ? "at most " : "";
+  if (report.rmse) line("RMSE", figure_line(at_most + scientific(*report.rmse), asked.rmse));
+  if (report.psnr)
+    line("PSNR", figure_line(text(report.error_is_bound ? "at least " : "", std::fixed,
+                                  std::setprecision(2), *report.psnr, " dB"),
+                             asked.psnr));
+  if (report.max_error)
+    line("max error", figure_line(at_most + scientific(*report.max_error), asked.max_error));
   if (verdict) {
     line("measured", scientific(verdict->relative_error),
          report.error_in_scaled_units
              ? " in scaled units, " + scientific(verdict->in_original_units) +
                    " in the original ones"
              : "",
-         "; largest in one entry ", scientific(verdict->max_abs_error));
+         "; RMSE ", scientific(verdict->rmse), "; largest in one entry ",
+         scientific(verdict->max_abs_error));
     line("verdict", !verdict->failure.empty() ? "FAILED"
                     : report.error_known      ? "the archive matches the input"
                                               : "measured; the archive makes no claim");

@@ -58,6 +58,9 @@ struct Output {
   std::string path;
   bool overwrite = false;
   std::vector<std::string> further_inputs = {};
+
+  /// Whether an archive of this name is coded: the path ends in .ptk.
+  bool is_coded() const;
 };
 
 /// How to compress.
@@ -79,12 +82,12 @@ struct Seconds {
 
 struct Description {
   Extents shape;
-  std::string format;  ///< tucker or htucker
+  std::string format;  ///< tucker, htucker or coded
   Extents ranks;
   std::optional<Tree> tree;
   Report report;
   std::optional<double> tolerance;
-  Index stored_numbers = 0;
+  Index stored_numbers = 0;  ///< 0 if coded
   std::optional<Index> bytes;
   bool float32 = false;  ///< the type of the values that come back
   Index missing = 0;
@@ -92,7 +95,10 @@ struct Description {
   std::vector<std::string> dimensions;  ///< their names, for NetCDF input
   std::string scaling;
   int scale_mode = 0;
-  Seconds seconds;  ///< of the call that made or opened the archive
+  Seconds seconds;               ///< of the call that made or opened the archive
+  Index input_bytes = 0;         ///< that the values took in the input
+  std::optional<Target> target;  ///< the error that a coded archive was asked to keep
+  Extents block;                 ///< the shape of a coded archive's blocks
 };
 
 /// How the values in an archive compare with an input.
@@ -103,6 +109,7 @@ struct Verdict {
   Index mask_mismatches = 0;
   std::string failure;  ///< empty if the archive keeps its word
   Seconds seconds;
+  double rmse = 0;
 };
 
 /// What `decompress` wrote.
@@ -114,7 +121,8 @@ struct Written {
 /// A compressed array with its mask, scaling and metadata. Copies share their contents.
 class Archive {
  public:
-  /// With an empty output path, only TuckerMPI's result files are written.
+  /// A path that ends in .ptk gives a coded archive, and any other an HDF5 one. With an empty path,
+  /// only TuckerMPI's result files are written.
   static Archive compress(const Context& context, const Input& input, const Output& output,
                           const Request& request);
   static Archive open(const Context& context, const std::string& path);
@@ -136,8 +144,8 @@ class Archive {
   Written decompress(const Output& output, const std::string& slice = "",
                      RawOrder order = RawOrder::usual) const;
   Verdict verify(const Input& input) const;
-  /// Truncates further, without the data. A tolerance counts from the original data, and a tree
-  /// turns the Tucker format into H-Tucker.
+  /// Compresses further, without the data, into either kind of archive. An error counts from the
+  /// original data, and a tree turns the Tucker format into H-Tucker.
   Archive recompress(const Output& output, const Target& target,
                      const std::optional<Tree>& tree = {}) const;
   /// `output.path` is what comes before _core.mpi.

@@ -1,8 +1,11 @@
 #include "pintuck/archive.hpp"
 
 #include <algorithm>
+#include <filesystem>
 #include <list>
 
+#include "pintuck/archive/coded_contents.hpp"
+#include "pintuck/archive/coded_pipeline.hpp"
 #include "pintuck/archive/model_pipeline.hpp"
 #include "pintuck/core/staged.hpp"
 #include "pintuck/core/stopwatch.hpp"
@@ -44,14 +47,48 @@ class ResultOutputs {
   std::list<ReservedOutput> outputs_;
 };
 
-const ModelContents& model_in(const Contents& contents) {
-  return dynamic_cast<const ModelContents&>(contents);
+const ModelContents& model_in(const Contents& contents, const char* wanted) {
+  const auto* model = dynamic_cast<const ModelContents*>(&contents);
+  if (model == nullptr)
+    fail("a coded archive has no ", wanted, "; recompress it to an .h5 archive first");
+  return *model;
+}
+
+std::shared_ptr<const Contents> compress_input(const Resources& resources, const OpenInput& input,
+                                               const Output& output, const Request& request,
+                                               Seconds& seconds) {
+  const Extents& shape = input.dataset->info().shape;
+  const bool coded = output.is_coded();
+  const bool exporting = !request.tuckermpi_prefix.empty();
+  if (exporting && request.tree)
+    reject("TuckerMPI's result files were asked for, which have no htucker format");
+  check_scaling(request.scaling, request.scale_mode, count(shape));
+  coded ? check_coded_request(shape, request) : check_model_request(shape, request);
+  resources.peers().require_same(describe(request.target, request.options) + ", scaling " +
+                                 request.scaling + (coded ? ", coded" : ""));
+  std::optional<ReservedOutput> reserved;
+  std::optional<ResultOutputs> result_files;
+  if (!output.path.empty() || !exporting) reserved.emplace(resources, output, input.files);
+  if (exporting)
+    result_files.emplace(resources,
+                         Output{request.tuckermpi_prefix, output.overwrite, output.further_inputs},
+                         count(shape), input.files);
+  if (coded) return compress_to_stream(resources, input, request, *reserved, seconds);
+
+  const auto contents =
+      compress_to_model(resources, input, request, reserved ? &*reserved : nullptr, seconds);
+  if (result_files) result_files->write(contents->archive);
+  return contents;
 }
 
 }  // namespace
 }  // namespace detail
 
 using namespace detail;
+
+bool Output::is_coded() const {
+  return lowercase(std::filesystem::path(path).extension()) == ".ptk";
+}
 
 Archive::Archive(Context context, std::shared_ptr<const Contents> contents, const Seconds& seconds)
     : context_(std::move(context)), contents_(std::move(contents)) {
@@ -63,6 +100,8 @@ Archive::Archive(Context context, std::shared_ptr<const Contents> contents, cons
   if (!contents_->path.empty()) d.bytes = contents_->bytes;
   d.float32 = from.float32_values;
   d.missing = from.missing;
+  d.input_bytes = from.input_bytes > 0 ? from.input_bytes
+                                       : saturating_product({product(d.shape), d.float32 ? 4 : 8});
   d.variable = from.variable;
   d.dimensions = dimension_names(from.metadata);
   if (from.scaling) {
@@ -77,28 +116,9 @@ Archive Archive::compress(const Context& context, const Input& input, const Outp
                           const Request& request) {
   return on_all(context, [&] {
     const Resources& resources = resources_of(context);
-    const OpenInput& open = *data_of(input);
-    const int order = count(input.shape());
-    const bool exporting = !request.tuckermpi_prefix.empty();
-    if (exporting && request.tree)
-      reject("TuckerMPI's result files were asked for, which have no htucker format");
-    check_scaling(request.scaling, request.scale_mode, order);
-    check_model_request(input.shape(), request);
-    resources.peers().require_same(describe(request.target, request.options) + ", scaling " +
-                                   request.scaling);
-    std::optional<ReservedOutput> reserved;
-    std::optional<ResultOutputs> result_files;
-    if (!output.path.empty() || !exporting) reserved.emplace(resources, output, open.files);
-    if (exporting)
-      result_files.emplace(
-          resources, Output{request.tuckermpi_prefix, output.overwrite, output.further_inputs},
-          order, open.files);
-
     Seconds seconds;
-    const auto contents =
-        compress_to_model(resources, open, request, reserved ? &*reserved : nullptr, seconds);
-    if (result_files) result_files->write(contents->archive);
-    const Index input_bytes = open.dataset->info().stored_bytes;
+    const auto contents = compress_input(resources, *data_of(input), output, request, seconds);
+    const Index input_bytes = contents->provenance().input_bytes;
     if (contents->bytes > input_bytes) {
       resources.warn(text("the archive (", contents->bytes, " bytes) is larger than the input (",
                           input_bytes, " bytes); this data does not compress at this accuracy"));
@@ -110,6 +130,8 @@ Archive Archive::compress(const Context& context, const Input& input, const Outp
 Archive Archive::open(const Context& context, const std::string& path) {
   return on_all(context, [&] {
     const Stopwatch clock;
+    if (CodedContents::is_in(path))
+      return Archive(context, std::make_shared<CodedContents>(path), {clock.seconds()});
     const auto contents =
         std::make_shared<ModelContents>(read_archive(path, resources_of(context).device()));
     contents->path = path;
@@ -140,6 +162,7 @@ Archive Archive::import_tuckermpi(const Context& context, const std::string& pre
 const Description& Archive::description() const { return description_; }
 
 std::vector<std::vector<double>> Archive::singular_values() const {
+  const Model<double>& model = model_in(*contents_, "singular values").archive.model;
   std::vector<std::vector<double>> spectra = description_.report.singular_values;
   if (std::none_of(spectra.begin(), spectra.end(),
                    [](const auto& values) { return values.empty(); }))
@@ -149,7 +172,7 @@ std::vector<std::vector<double>> Archive::singular_values() const {
       [&](const auto& t) {
         return truncated(resources_of(context_).device(), t, Ranks(t.ranks())).report;
       },
-      model_in(*contents_).archive.model.data);
+      model.data);
   for (std::size_t i = 0; i < spectra.size(); ++i) {
     if (spectra[i].empty()) spectra[i] = found.singular_values[i];
   }
@@ -202,14 +225,7 @@ Verdict Archive::verify(const Input& input) const {
     const Stopwatch clock;
     MeteredDataset dataset(resources_of(context_), *data_of(input)->dataset);
     Verdict verdict = compare_with(resources_of(context_), *contents_, dataset);
-    const double claim = contents_->about().error.claim(description_.tolerance);
-    if (verdict.mask_mismatches > 0) {
-      verdict.failure = text(verdict.mask_mismatches,
-                             " entries are missing in only one of the archive and the input");
-    } else if (description_.report.error_known && !(verdict.relative_error <= claim)) {
-      verdict.failure =
-          text("the error is ", verdict.relative_error, ", but the archive claims at most ", claim);
-    }
+    verdict.failure = broken_promise(*contents_, description_.target, verdict);
     verdict.seconds = {dataset.seconds(), clock.seconds() - dataset.seconds()};
     return verdict;
   });
@@ -219,23 +235,29 @@ Archive Archive::recompress(const Output& output, const Target& target,
                             const std::optional<Tree>& tree) const {
   return on_all(context_, [&] {
     const Resources& resources = resources_of(context_);
-    ReservedOutput reserved(resources, output, {contents_->path});
     if (!description_.report.error_known)
       resources.warn(
           "this archive was imported, so the tolerance counts from it and not from the original "
           "data");
     Seconds seconds{description_.seconds.read};
-    const auto contents =
-        truncate_model(resources, model_in(*contents_), target, tree, reserved, seconds);
+    const auto* model = dynamic_cast<const ModelContents*>(contents_.get());
+    if (model == nullptr || output.is_coded()) {
+      const auto contents = compress_input(resources, decompressed(resources, *contents_), output,
+                                           {target, {}, tree}, seconds);
+      return Archive(context_, contents, seconds);
+    }
+    ReservedOutput reserved(resources, output, {contents_->path});
+    const auto contents = truncate_model(resources, *model, target, tree, reserved, seconds);
     return Archive(context_, contents, seconds);
   });
 }
 
 void Archive::export_tuckermpi(const Output& output) const {
   context_.together([&] {
+    const ModelContents& model = model_in(*contents_, "factors that TuckerMPI could take");
     if (description_.format != "tucker") fail("TuckerMPI has no ", description_.format, " format");
     ResultOutputs(resources_of(context_), output, count(description_.shape), {contents_->path})
-        .write(model_in(*contents_).archive);
+        .write(model.archive);
   });
 }
 

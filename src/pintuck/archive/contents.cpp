@@ -35,6 +35,29 @@ class PanelSource final : public Source<double> {
   const DatasetInfo& info_;
 };
 
+class DecompressedDataset final : public Dataset {
+ public:
+  DecompressedDataset(const Resources& resources, const Contents& contents)
+      : device_(resources.device()),
+        values_(contents.values(resources, parse_selection("", contents.about().shape))) {
+    info_.shape = contents.about().shape;
+    info_.layout = last_fastest(count(info_.shape));
+    info_.fits_float = contents.provenance().float32_values;
+    info_.type = {'f', info_.fits_float ? 4 : 8};
+    contents.advise_reading(info_);
+  }
+
+  void read(const Box& box, double* out) override {
+    std::copy_n(expand_to_host(device_, values_, box, info_.layout, buffer_).data(), box.size(),
+                out);
+  }
+
+ private:
+  Device<double>& device_;
+  Expander<double> values_;
+  Tensor<double> buffer_;
+};
+
 /// About the size of the largest values, in the data's own units.
 double magnitude_of(const Contents& contents) {
   const std::optional<Scaling>& scaling = contents.provenance().scaling;
@@ -47,6 +70,34 @@ double magnitude_of(const Contents& contents) {
 }
 
 }  // namespace
+
+OpenInput decompressed(const Resources& resources, const Contents& contents) {
+  return {std::make_unique<DecompressedDataset>(resources, contents),
+          {contents.path},
+          false,
+          &contents};
+}
+
+std::string broken_promise(const Contents& contents, const std::optional<Target>& target,
+                           const Verdict& verdict) {
+  if (verdict.mask_mismatches > 0)
+    return text(verdict.mask_mismatches,
+                " entries are missing in only one of the archive and the input");
+  const ErrorFigure& error = contents.about().error;
+  if (!error.record().known) return "";
+  const auto beyond = [](const char* what, double found, double claim) {
+    return found <= claim
+               ? ""
+               : text("the ", what, " is ", found, ", but the archive claims at most ", claim);
+  };
+  std::string failure =
+      beyond("error", verdict.relative_error, error.claim(contents.provenance().tolerance));
+  if (!failure.empty() || !target || target->tolerance) return failure;
+  if (target->max_error) return beyond("largest error", verdict.max_abs_error, *target->max_error);
+  return beyond("RMSE", verdict.rmse,
+                static_cast<double>(ErrorFigure::allowed_rmse(
+                    *target, 0, error.record().half_range.value_or(HUGE_VAL))));
+}
 
 Verdict compare_with(const Resources& resources, const Contents& contents, Dataset& dataset) {
   const Extents& shape = contents.about().shape;
@@ -72,6 +123,8 @@ Verdict compare_with(const Resources& resources, const Contents& contents, Datas
   verdict.relative_error = relative(scaled);
   verdict.in_original_units = relative(plain);
   verdict.max_abs_error = plain.max_distance;
+  const Index valid = std::max<Index>(product(shape) - contents.provenance().missing, 1);
+  verdict.rmse = std::sqrt(plain.squared_distance / static_cast<double>(valid)) / pass.scale;
   verdict.mask_mismatches = plain.nan_only_in_x + plain.nan_only_in_y;
   return verdict;
 }

@@ -24,6 +24,8 @@ class Contents {
   virtual void describe(Description& description) const = 0;
   /// How many numbers `values` reads for each panel, however small.
   virtual Index numbers_read_per_panel() const = 0;
+  /// Says how `values` is best read, in the layout and the chunk.
+  virtual void advise_reading(DatasetInfo& /*info*/) const {}
   /// The values of a selection as the user gets them, with NaN for holes, into dense panels.
   virtual Expander<double> values(const Resources& resources, const Selection& selection) const = 0;
   /// Cuts a selection into panels that cost little more on their own than together.
@@ -42,6 +44,13 @@ inline Staged<double> expand_to_host(Device<double>& device, const Expander<doub
   values(box.offsets, panel);
   return {device, panel, Staged<double>::needed};
 }
+
+/// The values of an archive, as the input of another compression.
+OpenInput decompressed(const Resources& resources, const Contents& contents);
+
+/// What the measurement contradicts of the archive's word, or nothing.
+std::string broken_promise(const Contents& contents, const std::optional<Target>& target,
+                           const Verdict& verdict);
 
 /// One pass over a data set, with the panels dealt out to the ranks.
 Verdict compare_with(const Resources& resources, const Contents& contents, Dataset& dataset);

@@ -176,7 +176,8 @@ void read_report(const Reader& reader, const Provenance& from, Approximation& ab
   if (reader.has("bytes_sent")) report.bytes_sent = reader.number<Index>("bytes_sent");
   if (reader.has("tolerance_met")) report.tolerance_met = reader.flag("tolerance_met");
   if (reader.has("ranks_lowered")) report.ranks_lowered = reader.flag("ranks_lowered");
-  about.error = read_error(reader, from, report.passes);
+  about.error =
+      read_error(reader, from, report.passes).of_this_many(product(about.shape) - from.missing);
   about.publish_error();
   report.singular_values.resize(spectra);
   for (int i = 0; i < spectra; ++i) {
@@ -192,6 +193,7 @@ void read_provenance(const Reader& reader, const Extents& shape, Provenance& fro
 
   from.missing = reader.number<Index>("missing", 0, product(shape));
   if (from.missing > 0) reader.open("mask", shape);
+  if (reader.has("input_bytes")) from.input_bytes = reader.number<Index>("input_bytes", 0);
   from.range.low = reader.number("valid_min", -HUGE_VAL, HUGE_VAL);
   from.range.high = reader.number("valid_max", from.range.low, HUGE_VAL);
   if (reader.has("tolerance")) from.tolerance = reader.number<double>("tolerance");

@@ -84,6 +84,7 @@ void write_provenance(hid_t file, const Provenance& from) {
   write_attribute(file, "variable", from.variable);
 
   write_number(file, "missing", from.missing);
+  if (from.input_bytes > 0) write_number(file, "input_bytes", from.input_bytes);
   write_number(file, "valid_min", from.range.low);
   write_number(file, "valid_max", from.range.high);
   if (from.tolerance) write_number(file, "tolerance", *from.tolerance);

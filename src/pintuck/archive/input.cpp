@@ -111,9 +111,9 @@ MeteredDataset::MeteredDataset(const Resources& resources, Dataset& dataset)
   resources.peers().require_same("an input of shape " + shape_text(info_.shape));
 }
 
-void MeteredDataset::read(const Box& box, double* out) {
+void MeteredDataset::metered(const Box& box, const std::function<void()>& read) {
   const Stopwatch clock;
-  dataset_.read(box, out);
+  read();
   seconds_ += clock.seconds();
   resources_.progress("reading", box.size(), entries_in_a_pass_);
 }
@@ -126,7 +126,7 @@ OpenTensor::OpenTensor(const Resources& resources, Dataset& dataset, Reading rea
       reading == once_if_it_fits && resources.can_hold(block_of_rank(info, 0, peers.size()).size());
   // Tiles on their way into memory are best kept in the cache, unless chunks are larger.
   const Index cached = std::max<Index>(1 << 18, saturating_product(info.chunk));
-  local_ = std::make_unique<FileSource>(
+  local_ = std::make_unique<FileSource<double>>(
       resources.device(), dataset, block_,
       once ? std::min(cached, resources.tile_entries()) : resources.tile_entries());
   if (once) {

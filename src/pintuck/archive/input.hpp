@@ -11,6 +11,7 @@ struct OpenInput {
   DatasetHandle dataset;
   std::vector<std::string> files;  ///< all that are read, lists included
   bool is_raw = false;
+  const Contents* earlier = nullptr;  ///< the archive that the data set is decompressed from
 };
 
 /// Times the reads of a data set and shows their progress.
@@ -18,10 +19,17 @@ class MeteredDataset final : public Dataset {
  public:
   MeteredDataset(const Resources& resources, Dataset& dataset);
 
-  void read(const Box& box, double* out) override;
+  void read(const Box& box, double* out) override {
+    metered(box, [&] { dataset_.read(box, out); });
+  }
+  void read_floats(const Box& box, float* out) override {
+    metered(box, [&] { dataset_.read_floats(box, out); });
+  }
   double seconds() const { return seconds_; }
 
  private:
+  void metered(const Box& box, const std::function<void()>& read);
+
   const Resources& resources_;
   Dataset& dataset_;
   Index entries_in_a_pass_;

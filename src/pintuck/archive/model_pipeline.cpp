@@ -44,7 +44,9 @@ bool make_rounded(Device<double>& device, ModelArchive<double>& archive, const E
   archive.float32_storage = narrow && suits_float32(norm) &&
                             narrowed.is_close_to(unrounded, unnoticed_change) &&
                             narrowed.after(output).within(target.tolerance.value_or(HUGE_VAL));
-  about.error = (archive.float32_storage ? narrowed : unrounded).after(output);
+  about.error = (archive.float32_storage ? narrowed : unrounded)
+                    .after(output)
+                    .of_this_many(product(shape) - archive.provenance.missing);
   about.publish_error();
   check_tolerance(about, target, archive.model.ranks(), std::numeric_limits<double>::epsilon(),
                   earlier_error);
@@ -117,7 +119,7 @@ std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, con
   auto contents = std::make_shared<ModelContents>(ModelArchive<double>{{}, data.provenance});
   ModelArchive<double>& archive = contents->archive;
   const bool was_known =
-      make_rounded(resources.device(), archive, info.shape, request.target, info.type.bytes < 8, 0,
+      make_rounded(resources.device(), archive, info.shape, data.target, info.type.bytes < 8, 0,
                    [&](const Target& aim) {
                      return decompose_data(source, request, aim, archive.provenance.missing);
                    });
@@ -131,6 +133,16 @@ std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, con
     about.publish_error();
     ++about.report.passes;
   }
+  if (input.earlier != nullptr) {
+    about.error = data.total_error(about.error);
+    about.publish_error();
+    if (archive.provenance.tolerance) archive.provenance.tolerance = request.target.tolerance;
+  }
+  // Only ranks of 1 can mean that all but the mean is gone, so only they are worth another pass.
+  if (const Extents ranks = archive.model.ranks();
+      data.target.tolerance && *std::max_element(ranks.begin(), ranks.end()) == 1 &&
+      data.in_memory())
+    warn_if_loose(resources, data.target, survey(source, -1)[0]);
   seconds.read = data.dataset.seconds();
   seconds.decompose = clock.seconds() - seconds.read;
 

@@ -7,25 +7,61 @@ namespace pintuck::detail {
 Prepared::Prepared(const Resources& resources, const OpenInput& input, const Request& request,
                    OpenTensor::Reading reading)
     : dataset(resources, *input.dataset),
-      provenance(Provenance::of(dataset.info(), input.is_raw)),
-      tensor_(resources, dataset, reading) {
+      provenance(input.earlier != nullptr ? input.earlier->provenance()
+                                          : Provenance::of(dataset.info(), input.is_raw)),
+      target(input.earlier != nullptr ? input.earlier->about().error.left_of(request.target)
+                                      : request.target),
+      tensor_(resources, dataset, reading),
+      earlier_(input.earlier) {
   provenance.tolerance = request.target.tolerance;
-  if (request.scaling.empty()) return;
-  const std::vector<Statistics> slices = survey(tensor_.source(), request.scale_mode);
-  const Scaling& scaling = provenance.scaling.emplace(
-      Scaling::fitted(request.scaling, request.scale_mode, slices, request.least_scale));
-  provenance.amplification = scaling.amplification(slices);
-  Device<double>& device = resources.device();
-  if (in_memory()) {
-    scaling.apply(device, tensor_.block(), tensor_.copy());
-    return;
+  if (!request.scaling.empty()) {
+    const std::vector<Statistics> slices = survey(tensor_.source(), request.scale_mode);
+    provenance.scaling =
+        Scaling::fitted(request.scaling, request.scale_mode, slices, request.least_scale);
+    provenance.amplification = provenance.scaling->amplification(slices);
   }
-  scaled_ = std::make_unique<MappedSource<double>>(
-      tensor_.source(),
-      [&device, scaling](const Box& box, const Tensor<double>& from, const Tensor<double>& to) {
+  if (!provenance.scaling) return;
+  if (in_memory()) {
+    provenance.scaling->apply(resources.device(), tensor_.block(), tensor_.copy());
+  } else {
+    scaled_ = scaled(tensor_.source(), *provenance.scaling);
+  }
+}
+
+ErrorFigure Prepared::total_error(const ErrorFigure& own) const {
+  return earlier_ != nullptr ? earlier_->about().error.then(own) : own;
+}
+
+std::unique_ptr<Source<double>> scaled(Source<double>& source, const Scaling& scaling) {
+  return std::make_unique<MappedSource<double>>(
+      source, [&device = source.device(), scaling](const Box& box, const Tensor<double>& from,
+                                                   const Tensor<double>& to) {
         device.copy(from, to);
         scaling.apply(device, box, to);
       });
+}
+
+void warn_if_loose(const Resources& resources, const Target& target, const Statistics& valid) {
+  if (!target.bounds_the_error() || !(valid.low < valid.high)) return;
+  const long double deviation = std::sqrt(valid.squared_deviations / valid.valid);
+  const double half_range = valid.high / 2 - valid.low / 2;
+  if (target.max_error) {
+    if (*target.max_error >= half_range)
+      resources.warn(text("all variation is lost: the largest error of ", *target.max_error,
+                          " reaches from one value to all the data, ", valid.low, " to ",
+                          valid.high));
+    return;
+  }
+  const long double allowed =
+      ErrorFigure::allowed_rmse(target, std::sqrt(valid.squared_norm() / valid.valid), half_range);
+  const bool by_the_mean = target.tolerance && std::abs(valid.mean) > deviation;
+  if (allowed < (by_the_mean ? deviation / 2 : deviation)) return;
+  resources.warn(text(allowed < deviation ? "much" : "all",
+                      " of the variation may be lost: the target allows an RMSE of ", allowed,
+                      ", and the standard deviation is ", deviation,
+                      by_the_mean ? text("; a tolerance counts the mean of ", valid.mean,
+                                         " too, so --rmse or --psnr may suit better")
+                                  : ""));
 }
 
 }  // namespace pintuck::detail

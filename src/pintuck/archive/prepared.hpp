@@ -1,11 +1,11 @@
 #pragma once
 
-#include "pintuck/archive/input.hpp"
-#include "pintuck/archive/provenance.hpp"
+#include "pintuck/archive/contents.hpp"
 
 namespace pintuck::detail {
 
-/// The first steps of every compression: the input as a source, scaled if the request says so.
+/// The first steps of every compression: the input as a source, scaled if the request says so. An
+/// input that comes from an archive keeps that one's scaling, and starts with its error.
 class Prepared {
  public:
   Prepared(const Resources& resources, const OpenInput& input, const Request& request,
@@ -13,14 +13,24 @@ class Prepared {
 
   MeteredDataset dataset;
   Provenance provenance;
+  Target target;  ///< what is left for this compression
 
   Source<double>& source() const { return scaled_ ? *scaled_ : tensor_.source(); }
   bool in_memory() const { return !tensor_.copy().absent(); }
   int passes() const { return tensor_.source().passes(); }
+  /// Of a compression with this error of its own, counted from the original data.
+  ErrorFigure total_error(const ErrorFigure& own) const;
 
  private:
   OpenTensor tensor_;
   std::unique_ptr<Source<double>> scaled_;
+  const Contents* earlier_;
 };
+
+/// The source with the scaling applied on the way.
+std::unique_ptr<Source<double>> scaled(Source<double>& source, const Scaling& scaling);
+
+/// Warns if the target would be met by next to nothing but the mean.
+void warn_if_loose(const Resources& resources, const Target& target, const Statistics& valid);
 
 }  // namespace pintuck::detail

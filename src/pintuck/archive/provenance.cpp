@@ -13,6 +13,7 @@ Provenance Provenance::of(const DatasetInfo& info, bool is_raw) {
   from.metadata = info.metadata;
   from.raw_first_index_fastest = is_raw && info.layout == all_modes(count(info.shape));
   from.range = info.range;
+  from.input_bytes = info.stored_bytes;
   return from;
 }
 
@@ -31,13 +32,10 @@ void Provenance::restore(double* values, const Box& box, const Modes& layout,
       values[at] = values[at] * scaling->scale[original] - scaling->shift[original];
     });
   }
-  // The true value lies in the range, so this only lowers the error; and readers would take a value
-  // outside it for missing.
-  const double largest =
-      float32_values ? std::numeric_limits<float>::max() : std::numeric_limits<double>::max();
-  const double low = std::clamp(range.low, -largest, largest);
-  const double high = std::clamp(range.high, -largest, largest);
-  std::transform(values, end, values, [=](double x) { return std::min(std::max(x, low), high); });
+  // The true value lies in the range, so this only lowers the error.
+  std::transform(values, end, values, [inside = range.within(float32_values)](double x) {
+    return std::min(std::max(x, inside.low), inside.high);
+  });
   if (float32_values)
     std::transform(values, end, values, [](double x) { return static_cast<float>(x); });
 }

@@ -14,6 +14,7 @@ class Resources {
 
   Peers& peers() const { return *peers_; }
   Device<double>& device() const { return *device_; }
+  Device<float>& float_device() const { return *float_device_; }
   const ContextSettings& settings() const { return settings_; }
   bool is_root() const { return peers_->rank() == 0; }
   /// Of a tile that is read from a file, or decompressed from this many stored numbers.
@@ -28,6 +29,7 @@ class Resources {
   ContextSettings settings_;
   std::shared_ptr<Peers> peers_;
   DeviceHandle<double> device_;
+  DeviceHandle<float> float_device_;
 };
 
 inline const Resources& resources_of(const Context& context) { return *data_of(context); }

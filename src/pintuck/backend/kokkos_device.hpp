@@ -4,6 +4,7 @@
 #include <exception>
 
 #include "pintuck/core/buffer_view.hpp"
+#include "pintuck/kernels/coding/kernel.hpp"
 #include "pintuck/kernels/host/kernels.hpp"
 #include "pintuck/kernels/team/fused_ttm.hpp"
 #include "pintuck/linalg/accurate_gram.hpp"
@@ -70,6 +71,16 @@ class TeamDevice : public Device<T> {
   double run_stage(const Stage<T>& stage) override {
     const double norm = team::FusedTtm<Exec, T>(stage).run(exec_, team_size());
     return stage.want_norm ? norm : 0;
+  }
+  void run(const CodingKernel<T>& kernel) override {
+    std::visit(
+        [&](const auto& functor) {
+          Kokkos::parallel_for(
+              functor.label,
+              Kokkos::RangePolicy<Exec, Kokkos::IndexType<Index>>(exec_, 0, functor.items()),
+              functor);
+        },
+        kernel.functor);
   }
 
   void multiply(const std::vector<Product<T>>& products) override {
@@ -171,6 +182,7 @@ class HostDevice final : public TeamDevice<T, Exec> {
     host::gaussian(workers_, x, stream, first, counter_strides);
   }
   double run_stage(const Stage<T>& stage) override { return host::run_stage(workers_, stage); }
+  void run(const CodingKernel<T>& kernel) override { host::run(workers_, kernel); }
   Tensor<T> fix_signs(const Tensor<T>& matrix) override {
     Tensor<T> signs = this->allocate("pintuck::signs", {matrix.columns()});
     host::fix_signs(workers_, matrix, signs);

@@ -89,6 +89,9 @@ struct BufferShape {
   Index columns;
 };
 
+template <class T>
+struct CodingKernel;
+
 /// Memory and kernels of one execution-space instance. Algorithms see only this interface, so they
 /// are compiled once for all backends and never see a raw device address.
 template <class T>
@@ -147,6 +150,7 @@ class Device {
                         const Extents& counter_strides) = 0;
   /// Returns the squared norm of the input if the stage wants it.
   virtual double run_stage(const Stage<T>& stage) = 0;
+  virtual void run(const CodingKernel<T>& kernel) = 0;
 
   virtual void multiply(const std::vector<Product<T>>& products) = 0;
   /// Adds a share of a a^T to the upper triangle of each of the square matrices sums(:, :, p).

@@ -47,6 +47,7 @@ class CountingDevice final : public Device<T> {
   }
   // The passes of one projection must add up to no more than the norm of its result.
   double run_stage(const Stage<T>& stage) override { return stage.want_norm ? 1e-9 : 0; }
+  void run(const CodingKernel<T>& /*kernel*/) override {}
   void multiply(const std::vector<Product<T>>& /*products*/) override {}
   void add_gram(const Tensor<T>& /*a*/, const Tensor<T>& /*sums*/) override {}
   HostMatrix accurate_gram(const Tensor<T>& a) override {

@@ -1,4 +1,5 @@
 #include "pintuck/core/error_figure.hpp"
+#include "pintuck/core/error.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -57,6 +58,21 @@ ErrorFigure ErrorFigure::of_step(double norm, double square, double rounding, bo
   figure.is_.drift = rounding;
   figure.is_.is_projection = is_projection;
   return figure;
+}
+
+ErrorFigure ErrorFigure::of_entries(Index entries, double rms, double half_range,
+                                    double relative_error, double drift, double largest) {
+  ErrorFigure figure = of_step(norm_of(rms, entries), squared(relative_error), drift, false);
+  figure.is_.measured = true;
+  figure.is_.rms = rms;
+  figure.is_.half_range = half_range;
+  figure.is_.largest = largest;
+  return figure;
+}
+
+double ErrorFigure::norm_of(double rms, Index entries) {
+  return std::min(rms * std::sqrt(static_cast<double>(entries)),
+                  std::numeric_limits<double>::max());
 }
 
 ErrorFigure ErrorFigure::of_sum(const ErrorFigure& a, const ErrorFigure& b, double weight,
@@ -127,6 +143,39 @@ double ErrorFigure::corrected_aim(double aim, double tolerance) const {
   return aim * caution * tolerance / highest();
 }
 
+long double ErrorFigure::allowed_rmse(const Target& target, long double rms, double half_range) {
+  if (target.psnr) return 2 * std::pow(10.0L, -*target.psnr / 20) * half_range;
+  return target.rmse ? *target.rmse : *target.tolerance * rms;
+}
+
+Target ErrorFigure::left_of(const Target& target) const {
+  if (!target.bounds_the_error() || !is_.known || highest() == 0) return target;
+  const auto rest = [&](long double allowed, double spent, const char* what) {
+    if (!(allowed > spent)) {
+      throw ToleranceNotMet(text("the target cannot be met, because it allows ", what, " of ",
+                                 allowed, " and the archive already has ", spent),
+                            reported());
+    }
+    return static_cast<double>(allowed - spent);
+  };
+  Target left = target;
+  if (target.tolerance) {
+    // The step counts from the approximation, whose norm may be the larger one.
+    left.tolerance = rest(*target.tolerance, highest(), "a relative error") / (1 + highest());
+    return left;
+  }
+  if (is_.scaled_units)
+    reject(
+        "the archive knows its error only in scaled units, so it takes only a tolerance or ranks");
+  if (target.max_error ? !is_.largest : !is_.rms || (target.psnr && !is_.half_range))
+    reject(
+        "the archive does not know the data's range or its own largest error, so it takes only a "
+        "tolerance, an RMSE or ranks");
+  if (target.max_error) return MaxError(rest(*target.max_error, *is_.largest, "a largest error"));
+  return Rmse(rest(allowed_rmse(target, *is_.rms, is_.half_range.value_or(0)), highest() * *is_.rms,
+                   "an RMSE"));
+}
+
 double ErrorFigure::tolerance_before(const OutputRounding& output, double tolerance) {
   // If unscaling alone takes the tolerance, the attempt is made all the same, and reports its miss.
   const double left = std::max(tolerance - unscaling_error(output), tolerance / 100);
@@ -140,6 +189,7 @@ ErrorFigure ErrorFigure::then(const ErrorFigure& step) const {
   ErrorFigure figure = moved_by(0);
   Record& sum = figure.is_;
   sum.measured = false;
+  if (is_.largest && step.is_.largest) sum.largest = *is_.largest + *step.is_.largest;
   sum.is_projection = is_.is_projection && step.is_.is_projection;
   if (sum.is_projection) {
     sum.square += step.is_.square * squared(ratio);
@@ -161,6 +211,7 @@ ErrorFigure ErrorFigure::moved_by(double distance, std::optional<double> of_norm
   ErrorFigure figure = *this;
   figure.is_.drift += distance * (of_norm ? ratio_to_norm(*of_norm) : 1);
   figure.is_.stated.reset();
+  figure.is_.largest.reset();
   return figure;
 }
 
@@ -197,6 +248,12 @@ ErrorFigure ErrorFigure::over_valid_entries(double norm) const {
   return figure;
 }
 
+ErrorFigure ErrorFigure::of_this_many(Index entries) const {
+  ErrorFigure figure = *this;
+  figure.is_.rms = entries > 0 ? is_.norm / std::sqrt(static_cast<double>(entries)) : 0;
+  return figure;
+}
+
 ErrorFigure ErrorFigure::measured(double squared_distance, double squared_norm,
                                   double rounding) const {
   ErrorFigure figure = moved_by(0);
@@ -226,6 +283,12 @@ void ErrorFigure::publish(Report& report) const {
   report.error_known = is_.known;
   report.error_in_scaled_units = is_.scaled_units;
   report.error_over_valid_entries = is_.valid_entries_only;
+  const bool in_data_units = is_.known && !is_.scaled_units;
+  report.rmse = report.psnr = std::nullopt;
+  report.max_error = in_data_units ? is_.largest : std::nullopt;
+  if (in_data_units && is_.rms) report.rmse = reported() * *is_.rms;
+  if (report.rmse && is_.half_range)
+    report.psnr = *report.rmse > 0 ? 20 * std::log10(*is_.half_range / *report.rmse * 2) : HUGE_VAL;
   const double distance = distance_from_original();
   const double least_norm = is_.norm - is_.inherited;
   report.distance_from_original = distance;

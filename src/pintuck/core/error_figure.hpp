@@ -37,6 +37,10 @@ class ErrorFigure {
     bool valid_entries_only = false;
     /// What is reported, if that was measured on the final values or read from an archive.
     std::optional<double> stated;
+    /// Of the reference's valid entries, and the largest error among them.
+    std::optional<double> rms;
+    std::optional<double> half_range;
+    std::optional<double> largest;
   };
 
   ErrorFigure() = default;
@@ -54,6 +58,10 @@ class ErrorFigure {
   static ErrorFigure from_norms(double squared_norm, double kept, double slack);
   /// Of a step that moved a tensor of this norm by the root of `square`, relative to it.
   static ErrorFigure of_step(double norm, double square, double rounding, bool is_projection);
+  /// Measured on the final values of this many entries. Another decoder may differ by `drift`.
+  static ErrorFigure of_entries(Index entries, double rms, double half_range, double relative_error,
+                                double drift, double largest);
+  static double norm_of(double rms, Index entries);
   /// `norm` is that of the result, and `rounding` is relative to the operands.
   static ErrorFigure of_sum(const ErrorFigure& a, const ErrorFigure& b, double weight, double norm,
                             double rounding);
@@ -88,6 +96,11 @@ class ErrorFigure {
   double square_before(double loss) const;
   /// A tolerance for the next attempt, after one for `aim` gave this figure.
   double corrected_aim(double aim, double tolerance) const;
+  /// What is left of a target for a further step from this approximation, in any direction. Throws
+  /// if nothing is, or if the figure cannot tell.
+  Target left_of(const Target& target) const;
+  /// What a tolerance, an RMSE or a PSNR allows on data of this size.
+  static long double allowed_rmse(const Target& target, long double rms, double half_range);
   /// The tolerance to work to, so that the output still meets `tolerance` once it is rounded.
   static double tolerance_before(const OutputRounding& output, double tolerance);
 
@@ -101,6 +114,8 @@ class ErrorFigure {
   ErrorFigure in_scaled_units() const;
   /// Counted over the valid entries, of this norm, which makes it no projection.
   ErrorFigure over_valid_entries(double norm) const;
+  /// Told how many entries it counts, from which it knows the RMSE.
+  ErrorFigure of_this_many(Index entries) const;
   /// Replaced by sums over the residual, which have this relative rounding.
   ErrorFigure measured(double squared_distance, double squared_norm, double rounding) const;
   /// Reported as this measurement of the final values, until the next step.

@@ -29,6 +29,22 @@ struct Tolerance {
   explicit Tolerance(double error, Extents cap = {}) : value(error), max_ranks(std::move(cap)) {}
 };
 
+/// Targets for coded streams only, in the data's units: a bound on every entry, and on the root
+/// mean square.
+struct MaxError {
+  double value;
+  explicit MaxError(double bound) : value(bound) {}
+};
+struct Rmse {
+  double value;
+  explicit Rmse(double bound) : value(bound) {}
+};
+/// 20 log10 of the valid entries' range over the RMSE, in decibels.
+struct Psnr {
+  double value;
+  explicit Psnr(double least) : value(least) {}
+};
+
 enum class Method { automatic, sub_r_hosvd, r_hosvd, rhkron, hosvd, st_hosvd, sub_r_rtl, rtl, ltr };
 
 /// How the deterministic methods find singular vectors.
@@ -60,17 +76,26 @@ struct Options {
 std::string to_string(Method method);
 Method method_from_string(const std::string& name);
 
-/// Ranks or a tolerance, for a function that takes either. With a tolerance, the ranks are the cap.
+/// Any of the targets above, for a function that takes several. With a tolerance, the ranks are the
+/// cap.
 struct Target {
   Extents ranks;
   std::optional<double> tolerance;
   bool best_effort = false;
+  std::optional<double> max_error;
+  std::optional<double> rmse;
+  std::optional<double> psnr;
 
   // NOLINTBEGIN(google-explicit-constructor)
   Target(const Ranks& fixed) : ranks(fixed.values) {}
   Target(const Tolerance& bound)
       : ranks(bound.max_ranks), tolerance(bound.value), best_effort(bound.best_effort) {}
+  Target(const MaxError& bound) : max_error(bound.value) {}
+  Target(const Rmse& bound) : rmse(bound.value) {}
+  Target(const Psnr& bound) : psnr(bound.value) {}
   // NOLINTEND(google-explicit-constructor)
+
+  bool bounds_the_error() const { return tolerance || max_error || rmse || psnr; }
 };
 
 namespace detail {

@@ -29,6 +29,11 @@ struct Report {
   /// error against the same operations on the original data: relative, and in its units.
   double error_from_original = 0;
   double distance_from_original = 0;
+
+  /// In the data's units, where they are known. They are bounds if `relative_error` is one.
+  std::optional<double> rmse;
+  std::optional<double> max_error;
+  std::optional<double> psnr;  ///< in decibels; infinite without loss
 };
 
 }  // namespace pintuck

@@ -42,6 +42,21 @@ DatasetHandle open_by_content(const std::string& path, const std::string& variab
 
 }  // namespace
 
+void Dataset::read_floats(const Box& box, float* out) {
+  // Tiles that grow along the layout follow each other in the block.
+  const Extents chunk = info_.chunk.empty() ? Extents(box.extents.size(), 1) : info_.chunk;
+  constexpr Index cached_entries = Index{1} << 18;
+  Extents tile = box.extents;
+  const int slowest = info_.layout.back();
+  const Index slice = box.size() / tile[slowest];
+  tile[slowest] = std::min(tile[slowest], std::max(chunk[slowest], cached_entries / slice));
+  std::vector<double> values(product(tile));
+  for_each_tile(box, tile, info_.layout, [&](const Box& part) {
+    read(part, values.data());
+    out = std::copy_n(values.data(), part.size(), out);
+  });
+}
+
 DatasetHandle open_dataset(const std::string& path, const std::string& variable) {
   DatasetHandle dataset = open_by_content(path, variable);
   const Extents& shape = dataset->info().shape;
@@ -108,6 +123,8 @@ Decoding::Decoding(DatasetInfo& info, const std::function<Attribute(const char*)
   set_bound("valid_range", 0, &ValidRange::low);
   set_bound("valid_range", 1, &ValidRange::high);
   info.fits_float = type.is_narrow_float() && !packed;
+  info.packing_scale = scale_;
+  info.packing_offset = offset_;
   info.range = packed ? unpacked_range_ : stored_range_;
   active_ = packed || wrap_ != 0 || !fills_.empty() || std::isfinite(stored_range_.low) ||
             std::isfinite(stored_range_.high);

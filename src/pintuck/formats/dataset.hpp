@@ -5,14 +5,10 @@
 #include <optional>
 
 #include "pintuck/core/box.hpp"
+#include "pintuck/core/valid_range.hpp"
 #include "pintuck/formats/scalar_type.hpp"
 
 namespace pintuck::detail {
-
-struct ValidRange {
-  double low = -HUGE_VAL;
-  double high = HUGE_VAL;
-};
 
 struct DatasetInfo {
   Extents shape;  ///< as the file's own tools show it
@@ -20,7 +16,9 @@ struct DatasetInfo {
   Extents chunk;  ///< the block that is decoded as one; empty if there is none
   Index stored_bytes = 0;
   ScalarType type;
-  bool fits_float = false;  ///< the values, once unpacked, are all float32 numbers
+  bool fits_float = false;   ///< the values, once unpacked, are all float32 numbers
+  double packing_scale = 1;  ///< a value is a stored number times this, plus the offset
+  double packing_offset = 0;
   ValidRange range;
   std::string variable;
   std::string metadata;  ///< NetCDF's dimensions, coordinates and attributes, as JSON
@@ -37,6 +35,8 @@ class Dataset {
   const DatasetInfo& info() const { return info_; }
   /// Writes the block without gaps in info().layout, with NaN for missing entries.
   virtual void read(const Box& box, double* out) = 0;
+  /// The same for data that fits floats.
+  virtual void read_floats(const Box& box, float* out);
 
  protected:
   DatasetInfo info_;

@@ -48,24 +48,34 @@ Box block_of_rank(const DatasetInfo& info, int rank, int ranks) {
   return box;
 }
 
-FileSource::FileSource(Device<double>& device, Dataset& dataset, const Box& part,
-                       Index tile_entries)
-    : Source(device, {part.extents, dataset.info().layout, tile_entries,
-                      device.memory_limit() / Index{4 * sizeof(double)}, true}),
+template <class T>
+FileSource<T>::FileSource(Device<T>& device, Dataset& dataset, const Box& part, Index tile_entries)
+    : Source<T>(device, {part.extents, dataset.info().layout, tile_entries,
+                         device.memory_limit() / Index{4 * sizeof(T)}, true}),
       dataset_(dataset),
       origin_(part.offsets) {}
 
-void FileSource::visit_blocks(const Box& region, const Modes& whole, const Visitor& visit) {
-  Tensor<double> buffer;
-  for_each_file_tile(dataset_.info(), region.shifted_by(origin_), whole, traits().panel_entries,
-                     [&](const Box& box) {
-                       const Tensor<double> tile =
-                           device().reuse(buffer, "pintuck::file_tile", box.extents, layout());
-                       Staged<double> staged(device(), tile, Staged<double>::overwritten);
-                       dataset_.read(box, staged.data());
+template <class T>
+void FileSource<T>::visit_blocks(const Box& region, const Modes& whole,
+                                 const typename Source<T>::Visitor& visit) {
+  Device<T>& device = this->device();
+  Tensor<T> buffer;
+  for_each_file_tile(dataset_.info(), region.shifted_by(origin_), whole,
+                     this->traits().panel_entries, [&](const Box& box) {
+                       const Tensor<T> tile =
+                           device.reuse(buffer, "pintuck::file_tile", box.extents, this->layout());
+                       Staged<T> staged(device, tile, Staged<T>::overwritten);
+                       if constexpr (std::is_same_v<T, float>) {
+                         dataset_.read_floats(box, staged.data());
+                       } else {
+                         dataset_.read(box, staged.data());
+                       }
                        staged.write_back();
                        visit(box.relative_to(origin_), tile);
                      });
 }
+
+template class FileSource<float>;
+template class FileSource<double>;
 
 }  // namespace pintuck::detail

@@ -14,12 +14,14 @@ void for_each_file_tile(const DatasetInfo& info, const Box& region, const Modes&
 Box block_of_rank(const DatasetInfo& info, int rank, int ranks);
 
 /// A block of a file, of which only one tile is in memory at a time.
-class FileSource final : public Source<double> {
+template <class T>
+class FileSource final : public Source<T> {
  public:
-  FileSource(Device<double>& device, Dataset& dataset, const Box& part, Index tile_entries);
+  FileSource(Device<T>& device, Dataset& dataset, const Box& part, Index tile_entries);
 
  private:
-  void visit_blocks(const Box& region, const Modes& whole, const Visitor& visit) override;
+  void visit_blocks(const Box& region, const Modes& whole,
+                    const typename Source<T>::Visitor& visit) override;
 
   Dataset& dataset_;
   Extents origin_;

@@ -34,6 +34,13 @@ class RawDataset final : public Dataset {
                  [&](Index first, Index n, Index at) { read_run(first, n, out + at); });
   }
 
+  void read_floats(const Box& box, float* out) override {
+    if (info_.type.bytes != 4 || info_.type.swapped) return Dataset::read_floats(box, out);
+    for_each_run(box, info_.shape, info_.layout, [&](Index first, Index n, Index at) {
+      file_.read(offset_ + 4 * first, 4 * n, out + at);
+    });
+  }
+
  private:
   void read_run(Index first, Index n, double* out) {
     const ScalarType& type = info_.type;

@@ -23,6 +23,7 @@ PINTUCK_DECLARE_FORTRAN(float, sgemm_, ssyrk_, sgeqrf_, sgeqrt_, sorgqr_)
 PINTUCK_DECLARE_FORTRAN(double, dgemm_, dsyrk_, dgeqrf_, dgeqrt_, dorgqr_)
 void dsyevd_(const char*, const char*, In, double*, In, double*, double*, In, int*, In, int*,
              std::size_t, std::size_t);
+void dpotrf_(const char*, In, double*, In, int*, std::size_t);
 void dgesdd_(const char*, In, In, double*, In, double*, double*, In, double*, In, double*, In, int*,
              int*, std::size_t);
 }
@@ -117,6 +118,13 @@ Decomposition eigenvectors(HostMatrix gram) {
   for (Index j = 0; j < n / 2; ++j)
     std::swap_ranges(&gram(0, j), &gram(0, j) + n, &gram(0, n - 1 - j));
   return {std::move(values), std::move(gram)};
+}
+
+bool has_no_eigenvalue_below(HostMatrix gram, double least) {
+  for (Index i = 0; i < gram.rows; ++i) gram(i, i) -= least;
+  int info = 0;
+  dpotrf_("U", Int(gram.rows), gram.values.data(), Int(gram.rows), &info, 1);
+  return info == 0;
 }
 
 Decomposition left_singular_vectors(HostMatrix a) {

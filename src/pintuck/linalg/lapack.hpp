@@ -30,6 +30,7 @@ struct Decomposition {
 
 /// Of a positive semi-definite matrix given by its upper triangle.
 Decomposition eigenvectors(HostMatrix gram);
+bool has_no_eigenvalue_below(HostMatrix gram, double least);
 
 /// The leading min(rows, columns) left singular vectors.
 Decomposition left_singular_vectors(HostMatrix a);

@@ -7,6 +7,20 @@
 
 namespace pintuck::detail {
 
+namespace {
+
+/// A value for each slice, as a tensor of the box's shape.
+Tensor<double> along_the_mode(Device<double>& device, const Box& box, int mode,
+                              const std::vector<double>& values) {
+  const Tensor<double> part = device.allocate("pintuck::scaling", {box.extents[mode]});
+  device.upload(values.data() + box.offsets[mode], part);
+  Tensor<double> spread{part.data, box.extents, Extents(box.extents.size(), 0), part.owner};
+  spread.strides[mode] = 1;
+  return spread;
+}
+
+}  // namespace
+
 void check_scaling(const std::string& kind, int mode, int order) {
   if (!kind.empty() && kind != "max" && kind != "minmax" && kind != "standard")
     reject("the scaling must be max, minmax or standard, got '", kind, "'");
@@ -49,15 +63,13 @@ double Scaling::amplification(const std::vector<Statistics>& slices) const {
 
 void Scaling::apply(Device<double>& device, const Box& box, const Tensor<double>& block) const {
   if (box.size() == 0) return;
-  const auto along_the_mode = [&](const std::vector<double>& values) {
-    const Tensor<double> part = device.allocate("pintuck::scaling", {box.extents[mode]});
-    device.upload(values.data() + box.offsets[mode], part);
-    Tensor<double> spread{part.data, box.extents, Extents(box.extents.size(), 0), part.owner};
-    spread.strides[mode] = 1;
-    return spread;
-  };
-  device.combine(Combine::add, 1, along_the_mode(shift), block);
-  device.combine(Combine::divide, 1, along_the_mode(scale), block);
+  device.combine(Combine::add, 1, along_the_mode(device, box, mode, shift), block);
+  device.combine(Combine::divide, 1, along_the_mode(device, box, mode, scale), block);
+}
+
+void Scaling::undo(Device<double>& device, const Box& box, const Tensor<double>& block) const {
+  device.combine(Combine::multiply, 1, along_the_mode(device, box, mode, scale), block);
+  device.combine(Combine::add, -1, along_the_mode(device, box, mode, shift), block);
 }
 
 }  // namespace pintuck::detail

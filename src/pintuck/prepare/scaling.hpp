@@ -20,6 +20,7 @@ struct Scaling {
   double amplification(const std::vector<Statistics>& slices) const;
   /// Turns the block at `box` from x into y, in place.
   void apply(Device<double>& device, const Box& box, const Tensor<double>& block) const;
+  void undo(Device<double>& device, const Box& box, const Tensor<double>& block) const;
 };
 
 /// Throws unless Scaling::fitted knows the kind.

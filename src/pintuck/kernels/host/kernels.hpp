@@ -22,6 +22,8 @@ void copy_fibers(const Workers& workers, const FiberCopy<T>& copy);
 template <class T>
 double run_stage(const Workers& workers, const Stage<T>& stage);
 template <class T>
+void run(const Workers& workers, const CodingKernel<T>& kernel);
+template <class T>
 void fix_signs(const Workers& workers, const Tensor<T>& matrix, const Tensor<T>& signs);
 
 /// sum += a a^T for a column-major a of few rows, where BLAS is slow. It runs on the calling

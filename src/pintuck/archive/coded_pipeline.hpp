@@ -1,0 +1,16 @@
+#pragma once
+
+// The steps from data to a .ptk file.
+
+#include "pintuck/archive/contents.hpp"
+
+namespace pintuck::detail {
+
+/// Throws for anything that is wrong with a request, before any data is read.
+void check_coded_request(const Extents& shape, const Request& request);
+
+std::shared_ptr<const Contents> compress_to_stream(const Resources& resources,
+                                                   const OpenInput& input, Request request,
+                                                   ReservedOutput& output, Seconds& seconds);
+
+}  // namespace pintuck::detail

@@ -1,0 +1,260 @@
+#include "pintuck/codec/choose_bases.hpp"
+
+#include <algorithm>
+#include <numeric>
+#include "pintuck/codec/mode_choice.hpp"
+#include "pintuck/codec/quantiser.hpp"
+#include "pintuck/kernels/sample.hpp"
+#include "pintuck/source/memory_source.hpp"
+
+namespace pintuck::detail::codec {
+namespace {
+
+/// A longer mode keeps its wavelet, since a few of its fibers would fill the memory of a block.
+constexpr Index longest_judged_mode = 8192;
+
+struct Draw {
+  Extents columns;
+  std::vector<double> weights;
+};
+
+/// About `wanted` fibers, each with a chance in proportion to its interest.
+template <class T>
+Draw draw_by_interest(const std::vector<T>& interest, Index wanted, RandomStream stream) {
+  const auto fibers = static_cast<Index>(interest.size());
+  const double total = std::accumulate(interest.begin(), interest.end(), 0.0);
+  const double rate = wanted >= fibers ? HUGE_VAL : static_cast<double>(wanted) / total;
+  // One ticket in each unit of chance.
+  constexpr Index grains = 1 << 20;
+  Index tickets = 0;
+  const auto next_ticket = [&] {
+    const Index grain = uniform_below(stream, tickets, grains);
+    return static_cast<double>(tickets++ * grains + grain) / grains;
+  };
+  Draw draw;
+  double passed = 0;
+  double ticket = next_ticket();
+  for (Index i = 0; i < fibers; ++i) {
+    if (interest[i] == 0) continue;
+    const double chance = rate * interest[i];
+    double weight = chance >= 1 ? 1 : 0;
+    if (chance < 1) {
+      for (passed += chance; ticket < passed; ticket = next_ticket()) weight += 1 / chance;
+    }
+    if (weight == 0) continue;
+    draw.columns.push_back(i);
+    draw.weights.push_back(weight);
+  }
+  return draw;
+}
+
+template <class T>
+class BasisChooser {
+ public:
+  BasisChooser(Workspaces& spaces, const Tensor<T>& block, const Aim& aim)
+      : spaces_(spaces),
+        work_(spaces.of<T>()),
+        wide_(spaces.of<double>()),
+        block_(block),
+        aim_(aim) {}
+
+  Transformed<T> run() {
+    constexpr int most_sweeps = 3;
+    constexpr double step_change_that_matters = 1.5;
+    t_.search = {
+        aim_.step.value_or(std::sqrt(12 * aim_.squared_error / static_cast<double>(block_.size()))),
+        1.5, std::sqrt(aim_.squared_norm) * std::numeric_limits<T>::epsilon() / 4};
+    for (int sweep = 0; sweep < most_sweeps; ++sweep) {
+      start();
+      if (sweep == 0) find_step(0);
+      const double step = t_.search.step;
+      Modes modes = complement(aim_.untouched, block_.order());
+      std::stable_sort(modes.begin(), modes.end(),
+                       [&](int a, int b) { return block_.extents[a] < block_.extents[b]; });
+      for (const int mode : modes) choose_again(mode);
+      find_step(factor_loss());
+      if (t_.search.step < step * step_change_that_matters &&
+          t_.search.step > step / step_change_that_matters)
+        break;
+    }
+    return t_;
+  }
+
+ private:
+  RandomStream stream(int mode, int use) const {
+    return {aim_.seed, static_cast<std::uint32_t>(use * max_order + mode), fiber_choice};
+  }
+
+  Tensor<double> gather(const Tensor<T>& x, int mode, const Extents& columns) {
+    return spaces_.as<double>(MemorySource<T>(work_.device(), x).gather({{{mode}, columns}})[0]);
+  }
+
+  /// Of the block's fibers along a mode, at each frequency.
+  Spectrum cosine_spectrum(int mode) {
+    constexpr Index wanted = 512;
+    const Index n = block_.extents[mode];
+    const Index fibers = block_.size() / n;
+    const Extents columns =
+        sample_without_replacement(stream(mode, 0), fibers, std::min(fibers, wanted));
+    const HostMatrix sample = wide_.device().to_host(
+        analyse(wide_, gather(block_, mode, columns), 0, fixed_basis(wide_, Kind::cosine, n)));
+    Spectrum spectrum{std::vector<double>(n)};
+    for (Index j = 0; j < sample.columns; ++j) {
+      for (Index i = 0; i < n; ++i) spectrum.squares[i] += sample(i, j) * sample(i, j);
+    }
+    spectrum.scale(static_cast<double>(fibers) / count(columns));
+    return spectrum;
+  }
+
+  /// Cosines where they are cheap or shrink the block, so that all that follows works on less.
+  void start() {
+    constexpr Index cheap_length = 128;
+    constexpr double share_of_the_error = 0.03;
+    constexpr double share_that_shows_a_miss = 0.4;
+    for (const bool truncate : {aim_.may_truncate, false}) {
+      t_.core = {};
+      t_.loss = 0;
+      t_.bases.assign(block_.order(), {});
+      double expected_loss = 0;
+      for (const int k : complement(aim_.untouched, block_.order())) {
+        const Index n = block_.extents[k];
+        t_.bases[k].kind = Kind::wavelet;
+        if (fixed_kinds(n, wide_.device().memory_limit()).back() != Kind::cosine) continue;
+        const Spectrum spectrum = cosine_spectrum(k);
+        const Index rank =
+            truncate ? spectrum.rank_for(share_of_the_error * aim_.squared_error) : n;
+        if (n > cheap_length && 4 * rank > 3 * n) continue;
+        t_.bases[k] = {Kind::cosine, work_.cosines(n).slice(1, 0, rank)};
+        expected_loss += spectrum.tail(rank);
+      }
+      std::vector<Tensor<T>> matrices;
+      for (const ModeBasis<T>& basis : t_.bases) matrices.push_back(basis.matrix.transposed());
+      t_.core = block_;
+      if (std::any_of(matrices.begin(), matrices.end(),
+                      [](const Tensor<T>& m) { return !m.absent(); }))
+        project(matrices, expected_loss);
+      if (t_.loss <= share_that_shows_a_miss * aim_.squared_error) break;
+    }
+    for (const int k : wavelet_modes(t_.bases)) t_.core = analyse(work_, t_.core, k, t_.bases[k]);
+  }
+
+  /// A difference of norms tells the loss better than a sample does, unless rounding hides it.
+  void project(const std::vector<Tensor<T>>& matrices, double expected_loss) {
+    constexpr double roundings_in_a_loss = 200;
+    const bool shows = aim_.squared_error >
+                       roundings_in_a_loss * std::numeric_limits<T>::epsilon() * aim_.squared_norm;
+    double before = 0;
+    t_.core = multiplied(work_, t_.core, matrices, shows ? &before : nullptr);
+    t_.loss += shows ? std::max(0.0, before - work_.device().squared_norm(t_.core)) : expected_loss;
+  }
+
+  /// What the rounding of the learned factors loses, for each squared unit of the step.
+  double factor_loss() const {
+    double entries = 0;
+    for (const ModeBasis<T>& basis : t_.bases) {
+      if (basis.kind == Kind::learned)
+        entries += static_cast<double>((basis.matrix.rows() - basis.matrix.columns()) *
+                                       basis.matrix.columns());
+    }
+    return entries * factor_coarseness * factor_coarseness / 12;
+  }
+
+  /// Roughly, and as if the factors were rounded anew for it.
+  void find_step(double factor_loss) {
+    if (aim_.step) return;
+    constexpr Index entries_looked_at = 1 << 19;
+    constexpr int tries = 12;
+    const Index thinning = t_.core.size() / entries_looked_at | 1;
+    const Tensor<T> integers = work_.take(t_.core.extents);
+    const double truncated = std::max(0.0, t_.loss - factor_loss * t_.search.step * t_.search.step);
+    t_.search.run(
+        [&](double step) {
+          return quantise(work_, t_.core, step, integers, thinning).squared_error + truncated +
+                 factor_loss * step * step;
+        },
+        0.97 * aim_.squared_error, 1.03 * aim_.squared_error, tries);
+  }
+
+  /// A fiber's bits grow with its norm; below the step, its price is its square.
+  std::vector<T> interest_of_fibers(int mode) {
+    const Tensor<T> norms = work_.take({t_.core.size() / t_.core.extents[mode]});
+    work_.run(coding::FiberNorms<T>{values_of(t_.core), values_of(norms),
+                                    work_.fibering(t_.core.extents, mode)});
+    std::vector<T> interest(norms.size());
+    work_.device().download(norms, interest.data());
+    const auto per_half_step = static_cast<T>(2 / t_.search.step);
+    for (T& square : interest) square = std::min(std::sqrt(square), square * per_half_step);
+    return interest;
+  }
+
+  void choose_again(int mode) {
+    const Index n = block_.extents[mode];
+    if (n > longest_judged_mode) return;
+    // Fewer fibers give a basis that codes the others measurably worse.
+    constexpr Index fibers_for_a_column = 24;
+    constexpr Index fewest_fibers = 1024;
+    constexpr Index most_entries = 1 << 20;
+    const Index length = t_.core.extents[mode];
+    const Index affordable = std::max(2 * most_columns_if_long, most_entries / n);
+    const Index within_the_limit = std::max<Index>(1, wide_.device().memory_limit() / (256 * n));
+    const std::vector<T> interest = interest_of_fibers(mode);
+    const auto sample = [&](Index wanted, int use) -> WeightedFibers {
+      Draw draw = draw_by_interest(interest, std::min({wanted, affordable, within_the_limit}),
+                                   stream(mode, use));
+      return {draw.columns.empty() ? Tensor<double>{} : gather(t_.core, mode, draw.columns),
+              std::move(draw.weights)};
+    };
+    const ModeBasis<T> old = t_.bases[mode];
+    constexpr double share_for_the_bases = 0.98;
+    const bool may_learn = aim_.may_truncate &&
+                           length * std::min(length, most_columns_if_long) <= n * within_the_limit;
+    const ModeQuestion question{
+        n,
+        {old.kind, old.matrix.absent() ? Tensor<double>{} : wide_.cosines(n).slice(1, 0, length)},
+        sample(std::max(fewest_fibers, fibers_for_a_column * length), 1),
+        sample(std::max(fewest_fibers, fibers_for_a_column / 3 * length), 2),
+        may_learn ? block_.size() / n : 0,
+        t_.search.step,
+        aim_.step ? HUGE_VAL : share_for_the_bases * aim_.squared_error - t_.loss,
+        stream(mode, 3)};
+    if (question.to_fit.weights.empty() || question.to_judge.weights.empty()) return;
+    const ModeChoice choice = choose_for_mode(wide_, question);
+    if (choice.basis.kind == old.kind) return;
+
+    const ModeBasis<T>& chosen = t_.bases[mode] = in_precision<T>(spaces_, choice.basis);
+    const bool at_once = !old.matrix.absent() && !chosen.matrix.absent();
+    if (!at_once) t_.core = synthesise(work_, t_.core, mode, old);
+    if (chosen.matrix.absent()) {
+      t_.core = analyse(work_, t_.core, mode, chosen);
+      return;
+    }
+    std::vector<Tensor<T>> matrices(block_.order());
+    matrices[mode] =
+        (at_once ? spaces_.as<T>(analyse(wide_, choice.basis.matrix, 0, question.current))
+                 : chosen.matrix)
+            .transposed();
+    project(matrices, choice.loss);
+  }
+
+  Workspaces& spaces_;
+  Workspace<T>& work_;
+  Workspace<double>& wide_;
+  const Tensor<T>& block_;
+  const Aim& aim_;
+  Transformed<T> t_;
+};
+
+}  // namespace
+
+template <class T>
+Transformed<T> choose_bases(Workspaces& spaces, const Tensor<T>& block, const Aim& aim) {
+  const Region<T> region(spaces.of<T>().device(), "pintuck::choose_bases");
+  return BasisChooser<T>(spaces, block, aim).run();
+}
+
+#define PINTUCK_INSTANTIATE(T) \
+  template Transformed<T> choose_bases(Workspaces&, const Tensor<T>&, const Aim&);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
+
+}  // namespace pintuck::detail::codec

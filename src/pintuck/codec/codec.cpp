@@ -1,0 +1,76 @@
+#include "pintuck/codec/codec.hpp"
+
+#include "pintuck/codec/decoder.hpp"
+#include "pintuck/codec/encoder.hpp"
+#include "pintuck/source/memory_source.hpp"
+
+namespace pintuck {
+namespace detail {
+namespace {
+
+codec::Fetch fetch_from(const std::byte* stream) {
+  return [stream](Index offset, Index size) {
+    return codec::Bytes(stream + offset, stream + offset + size);
+  };
+}
+
+}  // namespace
+
+template <class T>
+std::vector<std::byte> encode_tensor(const Devices& devices, const Tensor<T>& x,
+                                     const Target& target, const Options& options) {
+  codec::check_coded_request(x.extents, target, options);
+  const DeviceHandle<float> for_float = devices.for_float({});
+  const DeviceHandle<double> for_double = devices.for_double({});
+  codec::Workspaces spaces(*for_float, *for_double);
+  MemorySource<T> source(spaces.of<T>().device(), x);
+  codec::Writer out;
+  const codec::Job job{
+      codec::choose_blocking(x.extents, x.layout(), {}, for_double->memory_limit(), 1),
+      target,
+      options,
+      {std::numeric_limits<T>::epsilon()},
+      [&](const codec::Bytes& bytes) { out.append(bytes); }};
+  out.append(
+      codec::stream_end(codec::encode_blocks(spaces, source, source.peers(), job).directory));
+  return std::move(out.bytes);
+}
+
+template <class T>
+void decode_tensor(const Devices& devices, const std::byte* stream, std::size_t size,
+                   const Tensor<T>& out, const Extents& offsets) {
+  const codec::Directory directory =
+      codec::read_directory(fetch_from(stream), static_cast<Index>(size));
+  const Extents& shape = directory.blocking.shape;
+  if (offsets.empty()) check_same_shape(shape, out.extents);
+  const Box box = offsets.empty() ? Box::whole(shape) : Box{offsets, out.extents};
+  check_inside(box, shape);
+  if (std::is_same_v<T, float> && !directory.float32)
+    reject("the stream holds doubles, and floats could not keep its error; decode into doubles");
+  const DeviceHandle<float> for_float = devices.for_float({});
+  const DeviceHandle<double> for_double = devices.for_double({});
+  codec::Decoder decoder(*for_float, *for_double, directory, fetch_from(stream));
+  decoder.read({box.offsets, Extents(shape.size(), 1), box.extents}, out);
+  for_double->fence();
+}
+
+#define PINTUCK_INSTANTIATE(T)                                                                   \
+  template std::vector<std::byte> encode_tensor(const Devices&, const Tensor<T>&, const Target&, \
+                                                const Options&);                                 \
+  template void decode_tensor(const Devices&, const std::byte*, std::size_t, const Tensor<T>&,   \
+                              const Extents&);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
+
+}  // namespace detail
+
+StreamInfo inspect(const std::byte* stream, std::size_t size) {
+  const auto directory =
+      detail::codec::read_directory(detail::fetch_from(stream), static_cast<Index>(size));
+  StreamInfo info{directory.blocking.shape, directory.float32, directory.missing, {}};
+  info.report.method = directory.method;
+  directory.error.publish(info.report);
+  return info;
+}
+
+}  // namespace pintuck

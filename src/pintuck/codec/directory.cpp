@@ -1,0 +1,234 @@
+#include "pintuck/codec/directory.hpp"
+
+#include <algorithm>
+#include <array>
+#include "pintuck/codec/block.hpp"
+
+namespace pintuck::detail::codec {
+namespace {
+
+constexpr std::string_view signature = "\x89PTK";
+constexpr Index start_size = signature.size() + 1;
+constexpr Index trailer_size = 8;
+
+enum Flag : std::uint8_t {
+  is_float32 = 1,
+  has_scaling = 2,
+  has_range = 4,
+  has_annex = 8,
+  error_unknown = 16,
+  error_at_most = 32,
+  all_flags = 63
+};
+
+/// In the order of their numbers in the stream, after 0 for ranks.
+constexpr std::array target_kinds{&Target::tolerance, &Target::rmse, &Target::psnr,
+                                  &Target::max_error};
+
+void write_target(const Target& target, Writer& out) {
+  for (int i = 0; i < count(target_kinds); ++i) {
+    if (const std::optional<double>& value = target.*target_kinds[i]) {
+      out.number(i + 1);
+      return out.real(*value);
+    }
+  }
+  out.number(0);
+}
+
+Blocking read_blocking(Reader& in) {
+  constexpr Index most_entries = Index{1} << 58;
+  Blocking b;
+  const auto order = static_cast<int>(in.number(1, max_order, "the order"));
+  for (int k = 0; k < order; ++k) {
+    b.shape.push_back(in.number(1, most_entries / product(b.shape), "an extent"));
+    b.tile.push_back(in.number(1, std::min(b.shape[k], largest_block / product(b.tile)),
+                               "an extent of a block"));
+    const auto mode = static_cast<int>(in.number(0, order - 1, "a mode of the layout"));
+    if (contains(b.layout, mode)) damaged("the layout has mode ", mode, " twice");
+    b.layout.push_back(mode);
+  }
+  return b;
+}
+
+void write_error(const ErrorFigure& error, Writer& out) {
+  const ErrorFigure::Record& is = error.record();
+  for (const double value : {std::sqrt(is.square), is.drift, is.rms.value_or(NAN),
+                             is.half_range.value_or(NAN), is.largest.value_or(NAN)})
+    out.real(value);
+}
+
+ErrorFigure read_error(const Directory& d, Index flags, Reader& in) {
+  const auto size = [&]() -> std::optional<double> {
+    const double value = in.real();
+    if (value < 0) damaged("an error figure is negative");
+    return std::isnan(value) ? std::nullopt : std::optional(value);
+  };
+  ErrorFigure::Record is;
+  is.square = std::pow(size().value_or(HUGE_VAL), 2);
+  is.drift = size().value_or(HUGE_VAL);
+  is.rms = size();
+  is.half_range = size();
+  is.largest = size();
+  is.norm = ErrorFigure::norm_of(is.rms.value_or(0), product(d.blocking.shape) - d.missing);
+  is.is_projection = false;
+  is.measured = true;
+  is.known = (flags & error_unknown) == 0;
+  is.at_most = (flags & error_at_most) != 0;
+  is.scaled_units = (flags & has_scaling) != 0;
+  is.valid_entries_only = d.missing > 0;
+  return ErrorFigure(is);
+}
+
+Scaling read_scaling(const Extents& shape, Reader& in) {
+  Scaling scaling{in.text(),
+                  static_cast<int>(in.number(0, count(shape) - 1, "the mode of the scaling")),
+                  {},
+                  {}};
+  for (Index i = 0; i < shape[scaling.mode]; ++i) {
+    scaling.scale.push_back(in.finite("the scale of a slice"));
+    scaling.shift.push_back(in.finite("the shift of a slice"));
+  }
+  return scaling;
+}
+
+Directory parse(const Bytes& bytes, Index end_of_blocks) {
+  Reader in(bytes);
+  Directory d{read_blocking(in)};
+  const Index flags = in.number(0, all_flags, "the set of flags");
+  d.float32 = (flags & is_float32) != 0;
+  if (const Index kind = in.number(0, count(target_kinds), "the kind of target"))
+    d.target.*target_kinds[kind - 1] = in.finite("the target");
+  d.method = static_cast<Method>(in.number(0, static_cast<Index>(Method::st_hosvd), "the method"));
+  d.missing = in.number(0, product(d.blocking.shape), "the number of missing entries");
+  for (const Index extent : d.blocking.tile) d.ranks.push_back(in.number(1, extent, "a rank"));
+  d.error = read_error(d, flags, in);
+  if ((flags & has_scaling) != 0) d.scaling = read_scaling(d.blocking.shape, in);
+  if ((flags & has_range) != 0) d.range = {in.real(), in.real()};
+  if (!(d.range.low <= d.range.high)) damaged("the valid range is empty");
+  if ((flags & has_annex) != 0) d.annex = in.inflated();
+
+  Index offset = start_size;
+  const Index blocks = d.blocking.blocks();
+  for (Index block = 0; block < blocks; block += d.runs.back().blocks) {
+    d.runs.push_back({block, in.number(1, blocks - block, "the length of a run of blocks"), offset,
+                      in.number(1, end_of_blocks - offset, "the size of a block"), in.word()});
+    offset += d.runs.back().size;
+  }
+  if (offset != end_of_blocks) damaged(end_of_blocks - offset, " bytes belong to no block");
+  in.finish();
+  return d;
+}
+
+}  // namespace
+
+Extents Blocking::grid() const {
+  Extents counts(shape.size());
+  std::transform(shape.begin(), shape.end(), tile.begin(), counts.begin(), ceil_div);
+  return counts;
+}
+
+Box Blocking::box(Index block) const {
+  Box box = Box::whole(tile);
+  for (const int k : layout) {
+    const Index along = ceil_div(shape[k], tile[k]);
+    box.offsets[k] = block % along * tile[k];
+    box.extents[k] = std::min(tile[k], shape[k] - box.offsets[k]);
+    block /= along;
+  }
+  return box;
+}
+
+Modes Blocking::coded_modes(const Box& box) const {
+  Modes modes;
+  std::copy_if(layout.begin(), layout.end(), std::back_inserter(modes),
+               [&](int k) { return box.extents[k] > 1; });
+  return modes.empty() ? Modes{layout[0]} : modes;
+}
+
+Bytes stream_start() {
+  Writer out;
+  out.append(signature.data(), signature.size());
+  out.byte(stream_version);
+  return out.bytes;
+}
+
+bool starts_like_a_stream(const Fetch& fetch, Index size) {
+  return size >= Index{signature.size()} &&
+         std::memcmp(fetch(0, signature.size()).data(), signature.data(), signature.size()) == 0;
+}
+
+Bytes stream_end(const Directory& d) {
+  Writer out;
+  const Blocking& b = d.blocking;
+  out.number(count(b.shape));
+  for (int k = 0; k < count(b.shape); ++k) {
+    for (const Index value : {b.shape[k], b.tile[k], Index{b.layout[k]}}) out.number(value);
+  }
+  const bool ranged = std::isfinite(d.range.low) || std::isfinite(d.range.high);
+  out.number((d.float32 ? is_float32 : 0) | (d.scaling ? has_scaling : 0) |
+             (ranged ? has_range : 0) | (d.annex.empty() ? 0 : has_annex) |
+             (d.error.record().known ? 0 : error_unknown) |
+             (d.error.record().at_most ? error_at_most : 0));
+  write_target(d.target, out);
+  out.number(static_cast<Index>(d.method));
+  out.number(d.missing);
+  for (const Index rank : d.ranks) out.number(rank);
+  write_error(d.error, out);
+  if (d.scaling) {
+    out.text(d.scaling->kind);
+    out.number(d.scaling->mode);
+    for (std::size_t i = 0; i < d.scaling->scale.size(); ++i) {
+      out.real(d.scaling->scale[i]);
+      out.real(d.scaling->shift[i]);
+    }
+  }
+  if (ranged) {
+    out.real(d.range.low);
+    out.real(d.range.high);
+  }
+  if (!d.annex.empty()) out.deflated(d.annex);
+  for (const Run& run : d.runs) {
+    out.number(run.blocks);
+    out.number(run.size);
+    out.word(run.checksum);
+  }
+  if (out.size() > Index{UINT32_MAX})
+    fail("the metadata takes ", out.size(), " bytes, and a coded stream has room for 4 GB");
+  const std::uint32_t sum = checksum(out.bytes);
+  out.word(static_cast<std::uint32_t>(out.size()));
+  out.word(sum);
+  return out.bytes;
+}
+
+Directory read_directory(const Fetch& fetch, Index size) {
+  if (!starts_like_a_stream(fetch, size)) fail("this is not a coded stream of pintuck");
+  const auto cut = [&] {
+    fail("the coded stream is cut short or damaged: its ", size,
+         " bytes do not end in a directory");
+  };
+  if (size <= start_size + trailer_size) cut();
+  const auto version = static_cast<unsigned>(fetch(start_size - 1, 1)[0]);
+  if (version > stream_version)
+    fail("the coded stream has the newer version ", version, ", and this pintuck reads up to ",
+         stream_version);
+  if (version == 0) damaged("its version is 0");
+  const Bytes trailer = fetch(size - trailer_size, trailer_size);
+  Reader in(trailer);
+  const Index length = in.word();
+  const Index start = size - trailer_size - length;
+  if (start < start_size || length == 0) cut();
+  const Bytes bytes = fetch(start, length);
+  if (checksum(bytes) != in.word()) cut();
+  return parse(bytes, start);
+}
+
+Bytes read_block(const Fetch& fetch, const Directory& directory, Index block) {
+  const Run& run =
+      *std::partition_point(directory.runs.begin(), directory.runs.end(),
+                            [&](const Run& r) { return r.first_block + r.blocks <= block; });
+  Bytes bytes = fetch(run.offset, run.size);
+  if (checksum(bytes) != run.checksum) damaged("block ", block, " fails its checksum");
+  return bytes;
+}
+
+}  // namespace pintuck::detail::codec

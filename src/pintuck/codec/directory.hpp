@@ -1,0 +1,63 @@
+#pragma once
+
+// The frame of a coded stream. docs/stream.md specifies it.
+
+#include "pintuck/codec/bytes.hpp"
+#include "pintuck/core/error_figure.hpp"
+#include "pintuck/core/valid_range.hpp"
+#include "pintuck/prepare/scaling.hpp"
+
+namespace pintuck::detail::codec {
+
+inline constexpr unsigned stream_version = 1;
+
+/// Blocks that follow each other and have the same bytes, which are stored once.
+struct Run {
+  Index first_block;
+  Index blocks;
+  Index offset;
+  Index size;
+  std::uint32_t checksum;
+};
+
+/// How an array is cut into blocks. They count along `layout`, like the entries of each.
+struct Blocking {
+  Extents shape;
+  Modes layout;  ///< fastest mode first
+  Extents tile;
+
+  Extents grid() const;
+  Index blocks() const { return product(grid()); }
+  Box box(Index block) const;
+  /// Those of `layout` in which the box is longer than 1, or else its first.
+  Modes coded_modes(const Box& box) const;
+};
+
+/// The end of a stream: all that is not in its blocks.
+struct Directory {
+  Blocking blocking;
+  bool float32 = false;     ///< the type of the values that come back
+  Target target = Ranks();  ///< without its ranks
+  Method method = Method::automatic;
+  Index missing = 0;
+  Extents ranks = {};  ///< the largest of any block
+  ErrorFigure error = {};
+  std::optional<Scaling> scaling = {};  ///< if the blocks hold scaled values
+  ValidRange range = {};
+  Bytes annex = {};  ///< what the writer of a file wants to keep
+  std::vector<Run> runs = {};
+
+  bool blocks_hold_floats() const { return float32 && !scaling; }
+};
+
+/// Gives `size` bytes of a stream, all of which lie inside it.
+using Fetch = std::function<Bytes(Index offset, Index size)>;
+
+Bytes stream_start();
+bool starts_like_a_stream(const Fetch& fetch, Index size);
+Bytes stream_end(const Directory& directory);
+Directory read_directory(const Fetch& fetch, Index size);
+/// Checked against its checksum.
+Bytes read_block(const Fetch& fetch, const Directory& directory, Index block);
+
+}  // namespace pintuck::detail::codec

@@ -1,0 +1,296 @@
+#include "pintuck/codec/encoder.hpp"
+
+#include <algorithm>
+#include <array>
+#include <numeric>
+#include "pintuck/tucker/decompose.hpp"
+
+namespace pintuck::detail::codec {
+namespace {
+
+/// The figures in the directory have this many bits.
+constexpr int figure_bits = 27;
+
+/// The options of the whole tensor, for a block that has only these of its modes.
+Options for_modes(Options options, const Modes& modes) {
+  const auto renumbered = [&](const Modes& old) {
+    Modes kept;
+    for (const int mode : old) {
+      if (contains(modes, mode))
+        kept.push_back(
+            static_cast<int>(std::find(modes.begin(), modes.end(), mode) - modes.begin()));
+    }
+    return kept;
+  };
+  options.uncompressed = renumbered(options.uncompressed);
+  options.mode_order = renumbered(options.mode_order);
+  if (options.sample_counts.size() > 1)
+    options.sample_counts = select(options.sample_counts, modes);
+  return options;
+}
+
+/// Gives every entry the same squared error, except that a block of less variance gets just that.
+std::vector<long double> share_out(long double budget, const std::vector<Statistics>& blocks) {
+  const auto variance = [&](Index b) {
+    return blocks[b].squared_deviations / std::max<Index>(blocks[b].valid, 1);
+  };
+  Extents order(blocks.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(),
+                   [&](Index a, Index b) { return variance(a) < variance(b); });
+  Index entries = 0;
+  for (const Statistics& block : blocks) entries += block.valid;
+  std::vector<long double> shares(blocks.size());
+  for (const Index b : order) {
+    if (blocks[b].valid == 0) continue;
+    // A little more than the variance, since the mean is rounded.
+    shares[b] = std::min(budget * blocks[b].valid / entries, 1.01L * blocks[b].squared_deviations);
+    budget -= shares[b];
+    entries -= blocks[b].valid;
+  }
+  return shares;
+}
+
+template <class V>
+class Encoder {
+ public:
+  Encoder(Workspaces& spaces, Source<V>& source, Peers& peers, const Job& job)
+      : spaces_(spaces),
+        source_(source),
+        peers_(peers),
+        job_(job),
+        blocking_(job.blocking),
+        directory_{job.blocking, std::is_same_v<V, float>, job.target, job.options.method} {
+    directory_.ranks.assign(blocking_.shape.size(), 1);
+  }
+
+  Encoded run() {
+    survey();
+    set_goal();
+    if (peers_.rank() == 0) job_.write(stream_start());
+    for (Index first = 0; first < blocking_.blocks(); first += peers_.size()) code_round(first);
+
+    const auto entries = static_cast<long double>(std::max<Index>(all_.valid, 1));
+    const long double rms = std::sqrt(all_.squared_norm() / entries);
+    const auto relative = [&](long double squares) {
+      return squares > 0
+                 ? shortened(static_cast<double>(std::sqrt(squares / entries) / rms), figure_bits)
+                 : 0;
+    };
+    directory_.missing = source_.size() - all_.valid;
+    directory_.error =
+        ErrorFigure::of_entries(all_.valid, shortened(static_cast<double>(rms), figure_bits),
+                                shortened(half_range(), figure_bits), relative(squared_error_),
+                                shortened(relative(squared_margin_), 6), largest_error_);
+    return {directory_, all_};
+  }
+
+ private:
+  struct Outcome {
+    Index size = 0;
+    long double squared_error = 0;
+    double largest_error = 0;
+    double margin = 0;
+    std::array<Index, max_order> ranks = {};
+  };
+
+  double half_range() const { return all_.valid > 0 ? all_.high / 2 - all_.low / 2 : 0; }
+
+  /// In place, if the source holds it so.
+  const Tensor<V>& read(Index block) {
+    if (block == block_in_hand_) return in_hand_;
+    in_hand_ = {};
+    const Box box = blocking_.box(block);
+    const Modes modes = blocking_.coded_modes(box);
+    Workspace<V>& work = spaces_.of<V>();
+    source_.sweep(box, {}, [&](const Box& at, const Tensor<V>& part) {
+      if (at.extents == box.extents) {
+        in_hand_ = work.dense(part.permuted(modes));
+        return;
+      }
+      if (in_hand_.absent()) in_hand_ = work.take(select(box.extents, modes));
+      work.device().copy(part.permuted(modes),
+                         in_hand_.block(at.relative_to(box.offsets).select(modes)));
+    });
+    block_in_hand_ = block;
+    return in_hand_;
+  }
+
+  /// Backwards, so that the first block is still in hand afterwards.
+  void survey() {
+    const Index rounds = ceil_div(blocking_.blocks(), peers_.size());
+    statistics_.resize(rounds * peers_.size());
+    for (Index round = rounds - 1; round >= 0; --round) {
+      const Index block = round * peers_.size() + peers_.rank();
+      const Statistics mine =
+          block < blocking_.blocks() ? survey_block(spaces_.of<V>(), read(block)) : Statistics{};
+      peers_.all_gather(&mine, sizeof mine, &statistics_[round * peers_.size()]);
+    }
+    for (const Statistics& block : statistics_) all_.merge(block);
+    if (all_.low == -HUGE_VAL || all_.high == HUGE_VAL) refuse_infinity(source_);
+  }
+
+  void set_goal() {
+    const Target& target = job_.target;
+    goal_.precision = job_.precision;
+    if (!target.bounds_the_error()) {
+      goal_.ranks = one_for_each(target.ranks, source_.order(), "ranks", "modes");
+      return;
+    }
+    if (all_.valid == 0) return;
+    const long double rms = std::sqrt(all_.squared_norm() / all_.valid);
+    const long double allowed =
+        target.max_error ? *target.max_error : ErrorFigure::allowed_rmse(target, rms, half_range());
+    if (allowed < job_.precision.epsilon * rms || allowed < std::abs(job_.precision.step) / 2 ||
+        allowed == 0)
+      return;
+    goal_.max_error = target.max_error;
+    // Two backends may round an entry to different floats, and the directory rounds its figures up.
+    constexpr long double share_to_spend = 0.999L;
+    if (!target.max_error)
+      shares_ = share_out(share_to_spend * allowed * allowed * all_.valid, statistics_);
+  }
+
+  CodedBlock code(Index block, long double spare) {
+    const Modes modes = blocking_.coded_modes(blocking_.box(block));
+    Goal goal = goal_;
+    goal.options = for_modes(job_.options, modes);
+    if (!goal.ranks.empty()) goal.ranks = select(goal.ranks, modes);
+    if (!shares_.empty()) goal.squared_error = shares_[block] + spare;
+    return encode_block(spaces_, read(block), statistics_[block], goal);
+  }
+
+  void code_round(Index first) {
+    const auto busy = static_cast<int>(std::min<Index>(peers_.size(), blocking_.blocks() - first));
+    const int rank = peers_.rank();
+    CodedBlock coded;
+    Outcome mine;
+    if (rank < busy) {
+      // What earlier blocks left of their shares goes to these.
+      coded = code(first + rank, std::max(0.0L, unspent_) / busy);
+      mine = {coded.size(), coded.squared_error, coded.largest_error, coded.margin};
+      const Box box = blocking_.box(first + rank);
+      const Modes modes = blocking_.coded_modes(box);
+      for (int i = 0; i < count(modes); ++i)
+        mine.ranks[modes[i]] = coded.ranks.empty() ? box.extents[modes[i]] : coded.ranks[i];
+    }
+    const std::vector<Outcome> outcomes = peers_.from_all(mine);
+    for (int from = 0; from < busy; ++from) {
+      count_in(first + from, outcomes[from]);
+      if (from > 0) {
+        if (rank == 0) coded.bytes.resize(outcomes[from].size);
+        const std::vector<Peers::Message> message{
+            {rank == 0 ? from : 0, coded.bytes.data(), coded.size()}};
+        peers_.exchange(rank == from ? message : decltype(message){},
+                        rank == 0 ? message : decltype(message){});
+      }
+      if (rank == 0) store(first + from, coded.bytes);
+    }
+  }
+
+  void count_in(Index block, const Outcome& outcome) {
+    const long double margin =
+        outcome.margin * std::sqrt(static_cast<long double>(statistics_[block].valid));
+    if (!shares_.empty())
+      unspent_ += shares_[block] - std::pow(std::sqrt(outcome.squared_error) + margin, 2);
+    squared_error_ += outcome.squared_error;
+    squared_margin_ += margin * margin;
+    largest_error_ = std::max(largest_error_, outcome.largest_error);
+    for (int k = 0; k < source_.order(); ++k)
+      directory_.ranks[k] = std::max(directory_.ranks[k], outcome.ranks[k]);
+  }
+
+  void store(Index block, const Bytes& bytes) {
+    std::vector<Run>& runs = directory_.runs;
+    if (bytes == last_short_block_) {
+      ++runs.back().blocks;
+      return;
+    }
+    constexpr std::size_t short_block = 1 << 16;
+    last_short_block_ = bytes.size() <= short_block ? bytes : Bytes{};
+    const Index offset =
+        runs.empty() ? count(stream_start()) : runs.back().offset + runs.back().size;
+    runs.push_back({block, 1, offset, static_cast<Index>(bytes.size()), checksum(bytes)});
+    job_.write(bytes);
+  }
+
+  Workspaces& spaces_;
+  Source<V>& source_;
+  Peers& peers_;
+  const Job& job_;
+  const Blocking& blocking_;
+  Directory directory_;
+  Index block_in_hand_ = -1;
+  Tensor<V> in_hand_;
+  std::vector<Statistics> statistics_;
+  Statistics all_;
+  Goal goal_;
+  std::vector<long double> shares_;
+  long double unspent_ = 0;
+  long double squared_error_ = 0;
+  long double squared_margin_ = 0;
+  double largest_error_ = 0;
+  Bytes last_short_block_;
+};
+
+}  // namespace
+
+void check_coded_request(const Extents& shape, const Target& target, const Options& options) {
+  if (!target.bounds_the_error()) return check_tucker_request(shape, target, options);
+  check_request(shape, Ranks(1), options);
+  for (const auto& [value, name] :
+       {std::pair{target.rmse, "RMSE"}, {target.max_error, "largest error"}}) {
+    if (value && !(*value >= 0 && std::isfinite(*value)))
+      reject("the ", name, " must be 0 or more and finite, got ", *value);
+  }
+  if (target.psnr && !(*target.psnr > 0 && std::isfinite(*target.psnr)))
+    reject("the PSNR must be positive and finite, got ", *target.psnr);
+  if (target.tolerance && !(*target.tolerance >= 0 && *target.tolerance < 1))
+    reject("the tolerance must be 0 or more and below 1, got ", *target.tolerance);
+  if (!target.ranks.empty())
+    reject("a coded stream takes no cap on the ranks; give either ranks or an error");
+  if (options.method != Method::automatic || options.hooi_sweeps > 0)
+    reject(
+        "a coded stream chooses its own bases for an error; a named method or HOOI needs ranks, or "
+        "an HDF5 archive");
+}
+
+Blocking choose_blocking(const Extents& shape, const Modes& layout, const Extents& chunk,
+                         Index memory_limit, int ranks) {
+  // A float block that is coded in double holds about a dozen arrays of its size.
+  constexpr Index bytes_for_an_entry = 128;
+  constexpr Index least_for_a_rank = Index{1} << 20;
+  const Index most =
+      std::min({largest_block, memory_limit / bytes_for_an_entry,
+                std::max(least_for_a_rank, ceil_div(product(shape), ranks) / 16 * 17)});
+  Blocking b{shape, layout, shape};
+  // Cuts through the fastest mode shorten every read, and cuts through chunks repeat their
+  // decoding.
+  const auto claim_to_a_cut = [&](int k) {
+    const bool cuts_chunks = !chunk.empty() && b.tile[k] < 2 * chunk[k];
+    return b.tile[k] == 1
+               ? 0
+               : static_cast<double>(b.tile[k]) / (k == layout[0] ? 8 : 1) / (cuts_chunks ? 4 : 1);
+  };
+  while (product(b.tile) > most) {
+    const int k = *std::max_element(layout.rbegin(), layout.rend(), [&](int i, int j) {
+      return claim_to_a_cut(i) < claim_to_a_cut(j);
+    });
+    b.tile[k] =
+        ceil_div(shape[k], ceil_div(shape[k], b.tile[k] - std::max<Index>(1, b.tile[k] / 16)));
+  }
+  return b;
+}
+
+template <class V>
+Encoded encode_blocks(Workspaces& spaces, Source<V>& source, Peers& peers, const Job& job) {
+  const Region<V> region(source.device(), "pintuck::encode");
+  return Encoder<V>(spaces, source, peers, job).run();
+}
+
+#define PINTUCK_INSTANTIATE(T) \
+  template Encoded encode_blocks(Workspaces&, Source<T>&, Peers&, const Job&);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
+
+}  // namespace pintuck::detail::codec

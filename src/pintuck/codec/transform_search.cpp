@@ -1,0 +1,249 @@
+#include "pintuck/codec/transform_search.hpp"
+
+#include "pintuck/codec/centred.hpp"
+#include "pintuck/codec/choose_bases.hpp"
+#include "pintuck/codec/factor.hpp"
+#include "pintuck/source/memory_source.hpp"
+#include "pintuck/tucker/decompose.hpp"
+
+namespace pintuck::detail::codec {
+namespace {
+
+/// How far two backends' values may lie apart, with the block's scale. Both are several times what
+/// was measured; doubles get more, since there the QR of a factor counts too.
+template <class T>
+struct Margins {
+  explicit Margins(const Block<T>& block) {
+    const double epsilon = std::numeric_limits<T>::epsilon() * (std::is_same_v<T, double> ? 4 : 1);
+    rms = 16 * epsilon *
+          std::sqrt(block.scaled_squares(block.valid.squared_deviations / block.valid.valid));
+    largest = 128 * epsilon * (block.valid.high * block.scale - block.valid.low * block.scale) / 2;
+  }
+  double rms;
+  double largest;
+};
+
+template <class T>
+double allowed_rms(const Block<T>& block, const Goal& goal) {
+  return std::sqrt(block.scaled_squares(*goal.squared_error / block.valid.valid));
+}
+
+template <class T>
+class TransformSearch {
+ public:
+  TransformSearch(Workspaces& spaces, const Block<T>& block, const Goal& goal)
+      : spaces_(spaces),
+        work_(spaces.of<T>()),
+        block_(block),
+        goal_(goal),
+        margins_(block),
+        valid_(static_cast<double>(block.valid.valid)),
+        t_{block.finish, block.scale, 0} {
+    // A mean that is right to a small share of the variation is as good, and shorter.
+    constexpr int bits_of_the_variation = 12;
+    if (goal.ranks.empty())
+      t_.mean = std::ldexp(std::rint(std::ldexp(static_cast<double>(block.valid.mean * block.scale),
+                                                bits_of_the_variation)),
+                           -bits_of_the_variation);
+  }
+
+  std::optional<CodedBlock> to_squared_error() {
+    const double budget = valid_ * std::pow(allowed_rms(block_, goal_) - margins_.rms, 2);
+    const Effort effort = Effort::for_size(block_.x.size());
+    const double spread = budget * static_cast<double>(block_.x.size()) / valid_;
+    std::optional<CodedBlock> best;
+    for (const bool may_truncate : {true, false}) {
+      StepSearch search = transform(spread, {}, may_truncate);
+      // First on the core alone, and to the middle of the window.
+      const double third = (1 - effort.least_share) / 3;
+      const bool foreseen = search.run(
+          [&](double step) {
+            return loss_ + quantise(work_, core_, step, t_.integers).squared_error;
+          },
+          (1 - 2 * third) * spread, (1 - third) * spread, effort.tries);
+      const double expected_step = search.step;
+      if (!search.run([&](double step) { return decode_with(step).squares; },
+                      effort.least_share * budget, budget, effort.tries))
+        continue;
+      if (search.step != t_.quantiser.step) decode_with(search.step);
+      keep_smaller(best, written());
+      // A much finer step shows that the bases lost more than their samples told.
+      constexpr double least_share_of_the_step = 0.75;
+      if (foreseen && search.step > least_share_of_the_step * expected_step) break;
+    }
+    return best;
+  }
+
+  /// A coarser core needs more corrections, and the sum of the two has one flat minimum.
+  std::optional<CodedBlock> to_max_error() {
+    constexpr double usual_step = 1.7;
+    constexpr double stride = 1.3;
+    constexpr double bound_over_usual_rmse = 6;
+    constexpr int most_strides = 8;
+    const double bound = *goal_.max_error * block_.scale;
+    const double safe_bound = bound - margins_.largest - 2 * block_.spacing() * block_.scale;
+    t_.correction_step =
+        shortened(2 * safe_bound * (1 - std::ldexp(1.0, 1 - step_bits)), step_bits);
+    transform(valid_ * std::pow(bound / bound_over_usual_rmse, 2), usual_step * bound, true);
+    t_.corrections = work_.take(block_.x.extents);
+    const auto coded_with = [&](double step) -> std::optional<CodedBlock> {
+      decode_with(shortened(step, step_bits));
+      work_.run(coding::FindCorrections<T>{values_of(block_.x), values_of(y_),
+                                           integers_of(t_.corrections), y_.size(), block_.scale,
+                                           t_.correction_step});
+      misfit_ = t_.correct(work_, block_.x, y_);
+      if (!(misfit_.largest <= bound)) return std::nullopt;
+      return written();
+    };
+    std::optional<CodedBlock> best = coded_with(usual_step * bound);
+    for (const double factor : {1 / stride, stride}) {
+      int strides = 0;
+      for (; best && strides < most_strides; ++strides) {
+        const Index before = best->size();
+        keep_smaller(best, coded_with(usual_step * bound * std::pow(factor, strides + 1)));
+        if (best->size() == before) break;
+      }
+      if (strides > 0) break;
+    }
+    return best;
+  }
+
+  /// The decomposition that an HDF5 archive would hold, with numbers rounded where it hardly shows.
+  std::optional<CodedBlock> to_ranks() {
+    constexpr double share_for_rounding = 0.02;
+    const Tensor<double> z = centred(work_, block_, 0);
+    MemorySource<double> source(work_.device(), z);
+    Options options = goal_.options;
+    options.measure_error = true;
+    const TuckerData<double> tucker = decompose_tucker(source, Ranks(goal_.ranks), options);
+    const double precision = block_.finish.to_float ? std::numeric_limits<float>::epsilon() / 2
+                                                    : 4 * std::numeric_limits<double>::epsilon();
+    const double squares = std::max(share_for_rounding * tucker.error.least_squared_distance(),
+                                    precision * precision * tucker.error.squared_norm());
+    const auto core_entries = static_cast<double>(tucker.core.size());
+    const double numbers =
+        core_entries + factor_coarseness * factor_coarseness *
+                           (static_cast<double>(tucker.stored_numbers()) - core_entries);
+    const double step = shortened(std::sqrt(12 * squares / numbers), step_bits);
+
+    std::vector<Tensor<double>> matrices;
+    for (int k = 0; k < z.order(); ++k) {
+      const auto basis = rounded_factor(tucker, k, step);
+      if (!basis) return std::nullopt;
+      matrices.push_back(t_.bases.emplace_back(*basis).matrix.transposed());
+    }
+    core_ = multiplied(work_, z, matrices);
+    t_.integers = work_.take(core_.extents);
+    decode_with(step);
+    return written();
+  }
+
+ private:
+  std::optional<ModeBasis<double>> rounded_factor(const TuckerData<double>& tucker, int mode,
+                                                  double step) {
+    const Tensor<double>& factor = tucker.factors[mode];
+    if (factor.absent()) {
+      const Index n = block_.x.extents[mode];
+      return fixed_basis(work_,
+                         fixed_kinds(n, work_.device().memory_limit()).back() == Kind::cosine
+                             ? Kind::cosine
+                             : Kind::none,
+                         n);
+    }
+    std::vector<double> squares;
+    for (Index j = 0; j < factor.columns(); ++j)
+      squares.push_back(work_.device().squared_norm(tucker.core.slice(mode, j, 1)));
+    // Finer columns come closer to orthonormal ones.
+    for (; step > 0; step /= 4) {
+      for (double& square : squares) square = std::max(square, step * step);
+      if (auto basis =
+              learned_basis(work_, draft_factor(work_, factor, squares, step), factor.columns()))
+        return basis;
+    }
+    return std::nullopt;
+  }
+
+  StepSearch transform(double squared_error, std::optional<double> step, bool may_truncate) {
+    core_ = y_ = t_.integers = {};
+    const Tensor<T> z = centred(work_, block_, t_.mean);
+    const double squared_norm = block_.scaled_squares(block_.valid.squared_deviations);
+    const Transformed<T> found = choose_bases(spaces_, z,
+                                              {squared_norm, squared_error, step, may_truncate,
+                                               goal_.options.uncompressed, goal_.options.seed});
+    core_ = found.core;
+    loss_ = found.loss;
+    t_.bases = found.bases;
+    t_.integers = work_.take(core_.extents);
+    return found.search;
+  }
+
+  coding::Misfit decode_with(double step) {
+    const Quantised rounded = quantise(work_, core_, step, t_.integers);
+    t_.quantiser = rounded.quantiser;
+    t_.nonzeros = rounded.nonzeros;
+    t_.used = core_.extents;
+    for (int k = 0; k < core_.order(); ++k) {
+      if (!t_.bases[k].matrix.absent()) t_.used[k] = used_length(work_, t_.integers, k);
+    }
+    if (y_.absent()) y_ = work_.take(block_.x.extents);
+    return misfit_ = t_.decode(work_, block_.x, y_);
+  }
+
+  CodedBlock written() {
+    Writer out = block_.start(Form::transformed);
+    t_.write(spaces_, out);
+    out.append(block_.mask);
+    CodedBlock coded = block_.result(std::move(out), misfit_);
+    coded.margin = margins_.rms / block_.scale;
+    coded.ranks = t_.used;
+    return coded;
+  }
+
+  Workspaces& spaces_;
+  Workspace<T>& work_;
+  const Block<T>& block_;
+  const Goal& goal_;
+  Margins<T> margins_;
+  double valid_;
+  TransformedBlock<T> t_;
+  Tensor<T> core_;
+  double loss_ = 0;
+  Tensor<T> y_;
+  coding::Misfit misfit_ = {};
+};
+
+}  // namespace
+
+template <class T>
+bool is_precise_enough(const Block<T>& block, const Goal& goal) {
+  // Floats have doubles to fall back on, and doubles only the lattice.
+  constexpr bool narrow = std::is_same_v<T, float>;
+  const Margins<T> margins(block);
+  const double spacing = block.spacing() * block.scale;
+  if (goal.max_error) {
+    const double bound = *goal.max_error * block.scale;
+    return margins.largest <= (narrow ? 0.04 : 0.1) * bound && spacing <= 0.1 * bound;
+  }
+  if (!goal.squared_error) return !narrow;
+  const double rms = allowed_rms(block, goal);
+  return margins.rms <= (narrow ? 0.004 : 0.008) * rms && (!narrow || spacing <= rms / 4);
+}
+
+template <class T>
+std::optional<CodedBlock> encode_transformed(Workspaces& spaces, const Block<T>& block,
+                                             const Goal& goal) {
+  if (block.x.size() == 1 || !is_precise_enough(block, goal)) return std::nullopt;
+  TransformSearch<T> search(spaces, block, goal);
+  if constexpr (std::is_same_v<T, double>) {
+    if (!goal.ranks.empty()) return search.to_ranks();
+  }
+  return goal.max_error ? search.to_max_error() : search.to_squared_error();
+}
+
+#define PINTUCK_INSTANTIATE(T)                                   \
+  template bool is_precise_enough(const Block<T>&, const Goal&); \
+  template std::optional<CodedBlock> encode_transformed(Workspaces&, const Block<T>&, const Goal&);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
+
+}  // namespace pintuck::detail::codec

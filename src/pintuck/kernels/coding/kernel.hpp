@@ -1,0 +1,26 @@
+#pragma once
+
+#include <variant>
+
+#include "pintuck/kernels/coding/fibers.hpp"
+#include "pintuck/kernels/coding/lattice.hpp"
+#include "pintuck/kernels/coding/quantiser.hpp"
+#include "pintuck/kernels/coding/segments.hpp"
+#include "pintuck/kernels/coding/wavelet.hpp"
+
+namespace pintuck::detail {
+
+/// Any of the kernels that Device::run takes.
+template <class T>
+struct CodingKernel {
+  using Other = std::conditional_t<std::is_same_v<T, float>, double, float>;
+  std::variant<coding::Survey<T>, coding::Convert<Other, T>, coding::Centre<T>, coding::Restore<T>,
+               coding::FinishValid<T>, coding::FindCorrections<T>, coding::Quantise<T>,
+               coding::Dequantise<T>, coding::UsedLength<T>, coding::ColumnPrices<T>,
+               coding::ToLattice<T>, coding::FromLattice<T>, coding::Differences<T>,
+               coding::Pack<T>, coding::Unpack<T>, coding::FiberNorms<T>, coding::Smooth<T>,
+               coding::WaveletLevel<T>, coding::EncodeSegments<T>, coding::DecodeSegments<T>>
+      functor;
+};
+
+}  // namespace pintuck::detail

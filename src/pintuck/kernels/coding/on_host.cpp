@@ -1,0 +1,36 @@
+#include "pintuck/kernels/coding/kernel.hpp"
+#include "pintuck/kernels/host/kernels.hpp"
+
+namespace pintuck::detail::host {
+namespace {
+
+/// Flattened, so that no part is shared with the copy that the team device builds with other flags.
+template <class Kernel>
+[[gnu::flatten]] void run_items(const Kernel kernel, Index first, Index end) {
+  for (Index item = first; item < end; ++item) kernel(item);
+}
+
+}  // namespace
+
+template <class T>
+void run(const Workers& workers, const CodingKernel<T>& kernel) {
+  std::visit(
+      [&](const auto& functor) {
+        // Items differ in cost, so each worker takes many short runs of them.
+        constexpr Index runs_for_a_worker = 32;
+        const Index items = functor.items();
+        const Index runs = std::min(items, runs_for_a_worker * workers.count);
+        std::atomic<Index> next = 0;
+        workers.run(functor.label, static_cast<int>(std::min<Index>(runs, workers.count)),
+                    [&](int /*worker*/) {
+                      for (Index i = next++; i < runs; i = next++)
+                        run_items(functor, items * i / runs, items * (i + 1) / runs);
+                    });
+      },
+      kernel.functor);
+}
+
+template void run(const Workers&, const CodingKernel<float>&);
+template void run(const Workers&, const CodingKernel<double>&);
+
+}  // namespace pintuck::detail::host

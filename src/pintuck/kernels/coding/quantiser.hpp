@@ -1,0 +1,155 @@
+#pragma once
+
+#include "pintuck/kernels/coding/items.hpp"
+
+namespace pintuck::detail::coding {
+
+/// Rounds a core to multiples of a step, toward zero where that saves more bits than it adds error.
+template <class T>
+struct Quantise {
+  static constexpr const char* label = "pintuck::quantise";
+  /// Rests are magnitudes less their integers, in steps.
+  struct Partial {
+    T squared_rests;
+    T ones, rest_of_ones;
+    T others, rest_of_others;
+  };
+  const T* core;
+  Integer<T>* integers;
+  Index size;
+  Index thinning;  ///< above 1, only a part is looked at
+  Index a, b, c;   ///< the strides at which neighbours lie; c is the largest
+  T per_step;
+  Partial* partials = nullptr;
+
+  Index items() const { return Span::items(parts_of(size, thinning)); }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    const Span span(item / Span::step * Span::step * thinning + item % Span::step, size);
+    partials[item] = span.first >= c && span.end + c <= size ? run<true>(span) : run<false>(span);
+  }
+
+  template <bool Inside>
+  PINTUCK_HOST_DEVICE Partial run(const Span& span) const {
+    // A lone 1 among zeros costs many bits, so it takes more to become one: the threshold falls
+    // from the first of these to the second as the neighbours grow.
+    constexpr T threshold_alone = 1.15;
+    constexpr T threshold_in_company = 0.58;
+    constexpr T round_up_from = 0.56;
+    const Quantise k = *this;
+    T squares = 0, ones = 0, rest_of_ones = 0, others = 0, rest_of_others = 0;
+    PINTUCK_SIMD(reduction(+ : squares, ones, rest_of_ones, others, rest_of_others))
+    for (Index i = span.first; i < span.end; i += Span::step) {
+      const T around =
+          (k.pair<Inside>(i, k.a) + k.pair<Inside>(i, k.b) + k.pair<Inside>(i, k.c)) * T{1.0 / 6};
+      const T steps = std::fabs(k.core[i]) * k.per_step;
+      const T rounded = std::floor(steps + (1 - round_up_from));
+      const T whole = steps < greater(threshold_alone - around, threshold_in_company) ? 0 : rounded;
+      const T rest = steps - whole;
+      squares += rest * rest;
+      ones += whole == 1 ? 1 : 0;
+      rest_of_ones += whole == 1 ? rest : 0;
+      others += whole > 1 ? 1 : 0;
+      rest_of_others += whole > 1 ? rest : 0;
+      k.integers[i] = static_cast<Integer<T>>(k.core[i] < 0 ? -whole : whole);
+    }
+    return {squares, ones, rest_of_ones, others, rest_of_others};
+  }
+
+  template <bool Inside>
+  PINTUCK_HOST_DEVICE T pair(Index i, Index stride) const {
+    constexpr T most = 1.5;
+    const Index before = Inside || i >= stride ? i - stride : i;
+    const Index after = Inside || i + stride < size ? i + stride : i;
+    return lesser(std::fabs(core[before]) * per_step, most) +
+           lesser(std::fabs(core[after]) * per_step, most);
+  }
+};
+
+/// An integer stands for the mean of the magnitudes that were rounded to it.
+template <class T>
+struct Dequantise {
+  static constexpr const char* label = "pintuck::dequantise";
+  const Integer<T>* integers;
+  T* core;
+  Index size;
+  T step, shift_of_ones, shift_of_others;
+
+  Index items() const { return Span::items(size); }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    const Span span(item, size);
+    const Dequantise k = *this;
+    PINTUCK_SIMD()
+    for (Index i = span.first; i < span.end; i += Span::step) {
+      const auto whole = static_cast<T>(k.integers[i]);
+      const T shift = whole == 0 ? 0 : std::fabs(whole) == 1 ? k.shift_of_ones : k.shift_of_others;
+      k.core[i] = (whole + (whole < 0 ? -shift : shift)) * k.step;
+    }
+  }
+};
+
+/// How far along its fibers each strip holds anything but zeros; at least 1.
+template <class T>
+struct UsedLength {
+  static constexpr const char* label = "pintuck::used_length";
+  using Partial = std::int32_t;
+  const Integer<T>* integers;
+  Fibering fibers;
+  Partial* partials = nullptr;
+
+  Index items() const { return fibers.strips(); }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    const Fibering::Strip strip = fibers.strip(item);
+    const Integer<T>* const first = integers + fibers.start(strip);
+    Index length = fibers.length;
+    if (fibers.inner == 1) {
+      while (length > 1 && first[length - 1] == 0) --length;
+    }
+    for (; length > 1; --length) {
+      Integer<T> any = 0;
+      for (Index i = 0; i < strip.width; ++i) any |= first[(length - 1) * fibers.inner + i];
+      if (any != 0) break;
+    }
+    partials[item] = static_cast<Partial>(length);
+  }
+};
+
+/// What a squared error of one step squared is worth in bits, where the coder works.
+inline constexpr double bits_for_a_squared_step = 8;
+
+/// About the bits that each column of a matrix would take, with its rounding error priced in.
+template <class T>
+struct ColumnPrices {
+  static constexpr const char* label = "pintuck::column_prices";
+  struct Partial {
+    double bits;
+    double bits_if_dropped;
+  };
+  const T* x;
+  const T* weights;  ///< of the rows
+  Index rows, columns;
+  T per_step;
+  Partial* partials = nullptr;
+
+  Index items() const { return columns; }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    // Up to here a value becomes zero. The two prices meet there.
+    constexpr T dead_zone = 0.6;
+    constexpr T bits_of_a_one = 3.64;
+    const T* const column = x + item * rows;
+    const ColumnPrices k = *this;
+    T bits = 0, bits_if_dropped = 0;
+    PINTUCK_SIMD(reduction(+ : bits, bits_if_dropped))
+    for (Index i = 0; i < k.rows; ++i) {
+      const T steps = std::fabs(column[i]) * k.per_step;
+      const T dropped = static_cast<T>(bits_for_a_squared_step) * steps * steps;
+      // A float's bits, read as an integer, are nearly its logarithm.
+      const T octaves =
+          static_cast<T>(same_bits<std::int32_t>(static_cast<float>(steps))) * T{0x1p-23} - 127;
+      bits += k.weights[i] * (steps < dead_zone ? dropped : bits_of_a_one + octaves);
+      bits_if_dropped += k.weights[i] * dropped;
+    }
+    partials[item] = {bits, bits_if_dropped};
+  }
+};
+
+}  // namespace pintuck::detail::coding

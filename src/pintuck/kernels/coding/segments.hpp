@@ -1,0 +1,235 @@
+#pragma once
+
+// Entropy coding of an array of integers, in independent segments. docs/stream.md specifies it.
+
+#include "pintuck/kernels/coding/integer_model.hpp"
+
+namespace pintuck::detail::coding {
+
+/// A block has at most 2^24 entries, and so no more modes that are longer than 1.
+inline constexpr int most_grid_modes = 24;
+
+// NOLINTBEGIN(modernize-avoid-c-arrays): std::array is not there on a GPU
+/// The modes of an array in the order of coding. Rows run along the first.
+struct Grid {
+  int order;
+  int halvings;
+  std::uint32_t wavelets;  ///< a bit for each mode in which entry i / 2 is the parent of entry i
+  std::int32_t extents[most_grid_modes];
+  std::int32_t strides[most_grid_modes];
+};
+
+template <class I, class Coder>
+class SegmentCoder {
+  using Model = IntegerModel<I>;
+  using U = typename Model::U;
+
+ public:
+  PINTUCK_HOST_DEVICE SegmentCoder(const Grid& grid, I* array, Index segment, Coder& coder)
+      : grid_(grid), coder_(coder), data_(array) {
+    for (int k = 0; k < grid.order; ++k) {
+      offsets_[k] = index_[k] = 0;
+      extents_[k] = grid.extents[k];
+    }
+    for (int halving = grid.halvings - 1; halving >= 0; --halving)
+      halve((segment >> halving & 1) != 0);
+  }
+
+  /// The decoder writes only where there may be something, so its array must start as zeros.
+  PINTUCK_HOST_DEVICE void run() {
+    for (int k = 0; k < grid_.order; ++k) {
+      if (extents_[k] == 0) return;
+    }
+    std::int32_t used[most_grid_modes] = {};
+    if constexpr (Coder::encodes) find_used(used);
+    for (int k = 0; k < grid_.order; ++k) {
+      const auto stated =
+          static_cast<std::int32_t>(plain_bits(coder_, used[k], log2_of(extents_[k]) + 1));
+      extents_[k] = lesser(extents_[k], stated);
+      if (stated == 0) return;
+    }
+    Model model;
+    for (I* row = data_; row != nullptr; row = next(row)) code_row(model, row);
+  }
+
+ private:
+  static constexpr int context_modes = 3;
+  static constexpr int stretch = 128;
+  static constexpr int group = 16;
+
+  /// The rows that are coded before this one and lie beside it, with the weight of all neighbours.
+  struct Neighbours {
+    const I* adjacent[context_modes];
+    const I* second[context_modes];
+    const I* parents[context_modes];
+    int adjacents = 0, seconds = 0, parent_count = 0;
+    bool parents_in_row;
+
+    PINTUCK_HOST_DEVICE int weight() const {
+      return 5 + 5 * adjacents + 2 * seconds + parent_count + (parents_in_row ? 1 : 0);
+    }
+  };
+
+  /// Capped so that the weighted sum cannot overflow.
+  PINTUCK_HOST_DEVICE static U size_of(I value) {
+    return lesser(Model::size_of(value), U{~U{0} >> 5});
+  }
+
+  PINTUCK_HOST_DEVICE void halve(bool upper) {
+    int mode = 0;
+    for (int k = 1; k < grid_.order; ++k) {
+      if (extents_[k] > (mode == 0 ? extents_[0] / 2 : extents_[mode])) mode = k;
+    }
+    const std::int32_t lower = (extents_[mode] + 1) / 2;
+    extents_[mode] = upper ? extents_[mode] - lower : lower;
+    if (!upper || extents_[mode] == 0) return;
+    offsets_[mode] += lower;
+    data_ += Index{lower} * grid_.strides[mode];
+  }
+
+  PINTUCK_HOST_DEVICE I* next(I* row) {
+    for (int k = 1; k < grid_.order; ++k) {
+      if (++index_[k] < extents_[k]) return row + grid_.strides[k];
+      row -= Index{extents_[k] - 1} * grid_.strides[k];
+      index_[k] = 0;
+    }
+    return nullptr;
+  }
+
+  /// The extents beyond which all is zero.
+  PINTUCK_HOST_DEVICE void find_used(std::int32_t* used) {
+    const Index stride = grid_.strides[0];
+    for (I* row = data_; row != nullptr; row = next(row)) {
+      std::int32_t length = 0;
+      for (std::int32_t i = 0; i < extents_[0]; ++i)
+        length = greater(length, row[i * stride] != 0 ? i + 1 : 0);
+      used[0] = greater(used[0], length);
+      for (int k = 1; length > 0 && k < grid_.order; ++k) used[k] = greater(used[k], index_[k] + 1);
+    }
+  }
+
+  PINTUCK_HOST_DEVICE Neighbours neighbours(const I* row) const {
+    Neighbours around;
+    around.parents_in_row = (grid_.wavelets & 1) != 0 && offsets_[0] == 0;
+    for (int k = 1; k < grid_.order && k <= context_modes; ++k) {
+      const Index stride = grid_.strides[k];
+      if (index_[k] > 0) around.adjacent[around.adjacents++] = row - stride;
+      if (index_[k] > 1) around.second[around.seconds++] = row - 2 * stride;
+      const Index parent = (offsets_[k] + index_[k]) / 2 - offsets_[k];
+      if ((grid_.wavelets >> k & 1) != 0 && parent >= 0 && parent < index_[k])
+        around.parents[around.parent_count++] = row - (index_[k] - parent) * stride;
+    }
+    return around;
+  }
+
+  PINTUCK_HOST_DEVICE void add_sizes(const I* row, Index first, int count, U weight,
+                                     U* sums) const {
+    const Index stride = grid_.strides[0];
+    for (int i = 0; i < count; ++i) sums[i] += weight * size_of(row[(first + i) * stride]);
+  }
+
+  /// What the other rows add to the weighted sum of each entry's neighbours.
+  PINTUCK_HOST_DEVICE void sum_rows(const Neighbours& around, Index first, int count,
+                                    U* sums) const {
+    U adjacent[stretch + 2];
+    for (int i = 0; i < count + 2; ++i) adjacent[i] = 0;
+    const int before = first > 0 ? 1 : 0;
+    const int after = first + count < extents_[0] ? 1 : 0;
+    for (int r = 0; r < around.adjacents; ++r)
+      add_sizes(around.adjacent[r], first - before, before + count + after, 1,
+                adjacent + 1 - before);
+    if (before == 0) adjacent[0] = adjacent[1];
+    if (after == 0) adjacent[count + 1] = adjacent[count];
+    for (int i = 0; i < count; ++i) sums[i] = adjacent[i] + 3 * adjacent[i + 1] + adjacent[i + 2];
+    for (int r = 0; r < around.seconds; ++r) add_sizes(around.second[r], first, count, 2, sums);
+    for (int r = 0; r < around.parent_count; ++r)
+      add_sizes(around.parents[r], first, count, 1, sums);
+  }
+
+  PINTUCK_HOST_DEVICE bool any_in(const I* row, Index first, int count) const {
+    const Index stride = grid_.strides[0];
+    I any = 0;
+    for (int i = 0; i < count; ++i) any |= row[(first + i) * stride];
+    return any != 0;
+  }
+
+  PINTUCK_HOST_DEVICE void code_row(Model& model, I* row) {
+    const Neighbours around = neighbours(row);
+    const Index stride = grid_.strides[0];
+    const Index length = extents_[0];
+    const int level_shift = 4 * Model::level_of_one - eighths(around.weight());
+    const I* const above = around.adjacents > 0 ? around.adjacent[0] : nullptr;
+    I before = 0;
+    U last = above != nullptr ? size_of(*above) : 0;
+    U second_last = last;
+    U sums[stretch];
+    for (Index first = 0; first < length; first += group) {
+      if (first % stretch == 0)
+        sum_rows(around, first, static_cast<int>(lesser(length - first, Index{stretch})), sums);
+      const U* const near = sums + first % stretch;
+      const auto count = static_cast<int>(lesser(length - first, Index{group}));
+      U anything_near = last | second_last;
+      for (int j = 0; j < count; ++j) anything_near |= near[j];
+      if (anything_near == 0) {
+        const bool has_parents =
+            around.parents_in_row && first > 0 && any_in(row, first / 2, group / 2);
+        if (!model.any(coder_, has_parents, Coder::encodes && any_in(row, first, count))) continue;
+      }
+      for (Index i = first; i < first + count; ++i) {
+        const U parent = around.parents_in_row && i > 0 ? size_of(row[i / 2 * stride]) : 0;
+        const U sum = near[i - first] + 3 * last + 2 * second_last + parent;
+        const int level = sum == 0 ? 0 : (eighths(sum) + level_shift) / 4;
+        before = model.code(coder_, Coder::encodes ? row[i * stride] : 0, level, before,
+                            above != nullptr ? above[i * stride] : 0);
+        if constexpr (!Coder::encodes) row[i * stride] = before;
+        second_last = last;
+        last = size_of(before);
+      }
+    }
+  }
+
+  const Grid& grid_;
+  Coder& coder_;
+  I* data_;
+  std::int32_t offsets_[most_grid_modes];
+  std::int32_t extents_[most_grid_modes];
+  std::int32_t index_[most_grid_modes];
+};
+// NOLINTEND(modernize-avoid-c-arrays)
+
+/// Segment i goes to `capacity` bytes at i times that. Its size may exceed them, and is then all
+/// that is right.
+template <class T>
+struct EncodeSegments {
+  static constexpr const char* label = "pintuck::encode_segments";
+  using Partial = Index;
+  Integer<T>* integers;
+  Grid grid;
+  std::uint8_t* bytes;
+  Index capacity;
+  Partial* partials = nullptr;
+
+  Index items() const { return Index{1} << grid.halvings; }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    RangeEncoder coder(bytes + item * capacity, capacity);
+    SegmentCoder<Integer<T>, RangeEncoder>(grid, integers, item, coder).run();
+    partials[item] = coder.finish();
+  }
+};
+
+template <class T>
+struct DecodeSegments {
+  static constexpr const char* label = "pintuck::decode_segments";
+  Integer<T>* integers;
+  Grid grid;
+  const std::uint8_t* bytes;
+  const Index* starts;  ///< of each segment, and the end of the last
+
+  Index items() const { return Index{1} << grid.halvings; }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    RangeDecoder coder(bytes + starts[item], starts[item + 1] - starts[item]);
+    SegmentCoder<Integer<T>, RangeDecoder>(grid, integers, item, coder).run();
+  }
+};
+
+}  // namespace pintuck::detail::coding

@@ -1,0 +1,193 @@
+#pragma once
+
+// Between the data's values and the centred, scaled ones that are transformed. NaN is a hole.
+
+#include "pintuck/kernels/coding/items.hpp"
+
+namespace pintuck::detail::coding {
+
+template <class T>
+struct Survey {
+  static constexpr const char* label = "pintuck::survey";
+  struct Partial {
+    Index valid;
+    double low, high;
+    /// The sums are of (x - middle) / unit, so that they neither cancel nor overflow.
+    double middle, unit, sum, squares;
+  };
+  const T* x;
+  Index size;
+  Partial* partials = nullptr;
+
+  Index items() const { return Span::items(size); }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    const Span span(item, size);
+    auto low = static_cast<T>(HUGE_VAL);
+    T high = -low;
+    Integer<T> valid = 0;
+    PINTUCK_SIMD(reduction(min : low) reduction(max : high) reduction(+ : valid))
+    for (Index i = span.first; i < span.end; i += Span::step) {
+      low = lesser(x[i], low);
+      high = greater(x[i], high);
+      valid += std::isnan(x[i]) ? 0 : 1;
+    }
+    const double middle = 0.5 * low + 0.5 * high;
+    const double unit = greater(0.5 * high - 0.5 * low, 1e-300);
+    const double gain = 1 / unit;
+    double sum = 0;
+    double squares = 0;
+    PINTUCK_SIMD(reduction(+ : sum, squares))
+    for (Index i = span.first; i < span.end; i += Span::step) {
+      const double offset = (x[i] - middle) * gain;
+      const double valid_offset = std::isnan(offset) ? 0 : offset;
+      sum += valid_offset;
+      squares += valid_offset * valid_offset;
+    }
+    partials[item] = {valid, low, high, middle, unit, sum, squares};
+  }
+};
+
+template <class From, class To>
+struct Convert {
+  static constexpr const char* label = "pintuck::convert";
+  const From* from;
+  To* to;
+  Index size;
+
+  Index items() const { return Span::items(size); }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    const Span span(item, size);
+    PINTUCK_SIMD()
+    for (Index i = span.first; i < span.end; i += Span::step) to[i] = static_cast<To>(from[i]);
+  }
+};
+
+/// z = x scale - mean. The holes of z become 0, or keep what they hold.
+template <class T>
+struct Centre {
+  static constexpr const char* label = "pintuck::centre";
+  const T* x;
+  T* z;
+  Index size;
+  double scale, mean;
+  bool keep_holes;
+
+  Index items() const { return Span::items(size); }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    const Span span(item, size);
+    if (keep_holes) {
+      PINTUCK_SIMD()
+      for (Index i = span.first; i < span.end; i += Span::step) z[i] = centred(i, z[i]);
+    } else {
+      PINTUCK_SIMD()
+      for (Index i = span.first; i < span.end; i += Span::step) z[i] = centred(i, 0);
+    }
+  }
+  PINTUCK_HOST_DEVICE T centred(Index i, T hole) const {
+    const auto value = static_cast<T>(x[i] * scale - mean);
+    return std::isnan(value) ? hole : value;
+  }
+};
+
+/// What every decoded value goes through last.
+struct Finish {
+  double low, high;
+  bool to_float;
+
+  PINTUCK_HOST_DEVICE double operator()(double y) const {
+    const double inside = clamped(y, low, high);
+    const double rounded = static_cast<float>(inside);
+    return to_float ? rounded : inside;
+  }
+};
+
+/// Leaves the holes as they are.
+template <class T>
+struct FinishValid {
+  static constexpr const char* label = "pintuck::finish";
+  T* y;
+  Index size;
+  Finish finish;
+
+  Index items() const { return Span::items(size); }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    const Span span(item, size);
+    for (Index i = span.first; i < span.end; i += Span::step) {
+      if (!std::isnan(y[i])) y[i] = static_cast<T>(finish(y[i]));
+    }
+  }
+};
+
+/// Of x - y over the valid entries, times a scale that keeps the squares in range.
+struct Misfit {
+  double squares;
+  double largest;
+};
+
+/// y = finish((y gain + shift + correction step) / scale), measured against x if there is one.
+template <class T>
+struct Restore {
+  static constexpr const char* label = "pintuck::restore";
+  using Partial = Misfit;
+  T* y;
+  const T* x;
+  const Integer<T>* corrections;
+  Index size;
+  double gain, shift, step, scale;
+  Finish finish;
+  Partial* partials = nullptr;
+
+  Index items() const { return Span::items(size); }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    const Span span(item, size);
+    const Restore k = *this;
+    const double unscale = 1 / scale;
+    if (corrections == nullptr) {
+      PINTUCK_SIMD()
+      for (Index i = span.first; i < span.end; i += Span::step)
+        k.y[i] = static_cast<T>(k.finish((k.y[i] * k.gain + k.shift) * unscale));
+    } else {
+      PINTUCK_SIMD()
+      for (Index i = span.first; i < span.end; i += Span::step) {
+        const double change = static_cast<double>(k.corrections[i]) * k.step;
+        k.y[i] = static_cast<T>(k.finish((k.y[i] * k.gain + change) * unscale));
+      }
+    }
+    if (x == nullptr) return;
+    double squares = 0;
+    double largest = 0;
+    PINTUCK_SIMD(reduction(+ : squares) reduction(max : largest))
+    for (Index i = span.first; i < span.end; i += Span::step) {
+      const double difference = k.x[i] * k.scale - k.y[i] * k.scale;
+      const double distance = std::isnan(difference) ? 0 : std::fabs(difference);
+      squares += distance * distance;
+      largest = greater(distance, largest);
+    }
+    partials[item] = {squares, largest};
+  }
+};
+
+/// The whole number of steps that brings y nearest to x.
+template <class T>
+struct FindCorrections {
+  static constexpr const char* label = "pintuck::find_corrections";
+  const T* x;
+  const T* y;
+  Integer<T>* corrections;
+  Index size;
+  double scale, step;
+
+  Index items() const { return Span::items(size); }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    const Span span(item, size);
+    const FindCorrections k = *this;
+    const double per_step = 1 / step;
+    PINTUCK_SIMD()
+    for (Index i = span.first; i < span.end; i += Span::step) {
+      const double steps = (k.x[i] * k.scale - k.y[i] * k.scale) * per_step;
+      k.corrections[i] = static_cast<Integer<T>>(std::rint(std::isnan(steps) ? 0 : steps));
+    }
+  }
+};
+
+}  // namespace pintuck::detail::coding
