@@ -27,6 +27,9 @@ pintuck_host_objects(pintuck_coding_kernels pintuck/kernels/coding/on_host.cpp)
 target_compile_options(pintuck_coding_kernels PRIVATE ${PINTUCK_KERNEL_OPTIMIZATION}
   ${pintuck_native_flags} -ffp-contract=off -fno-math-errno -fno-trapping-math -fopenmp-simd)
 target_compile_definitions(pintuck_coding_kernels PRIVATE PINTUCK_OMP_SIMD)
+if(pintuck_native_flags AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  target_compile_options(pintuck_coding_kernels PRIVATE -mprefer-vector-width=512)
+endif()
 pintuck_warnings(pintuck_coding_kernels)
 
 sources_in(algorithm_sources pintuck/core pintuck/linalg pintuck/source pintuck/bases

@@ -1,9 +1,13 @@
 // A parser may throw pintuck::Error. Anything else, or a result that breaks its contract, is a
 // finding.
 
+#include <Kokkos_Core.hpp>
 #include <cstdlib>
 #include <filesystem>
 
+#include "pintuck/codec/block.hpp"
+#include "pintuck/codec/codec.hpp"
+#include "pintuck/codec/directory.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/formats/netcdf/metadata.hpp"
 #include "pintuck/formats/npy.hpp"
@@ -69,6 +73,37 @@ void require(bool holds) {
   array.metadata = input;
   const OutputFile output(std::filesystem::temp_directory_path() / "pintuck-fuzz.nc", true);
   make_sink(output, parse_selection("1,::-2", {8, 7, 6}), array, last_fastest(3))->close();
+}
+
+/// Any bytes as a stream, and as a block, where no checksum stands in their way.
+[[maybe_unused]] void stream(const std::string& input) {
+  if (!Kokkos::is_initialized()) Kokkos::initialize();
+  const auto for_float = make_default_device<float>();
+  const auto for_double = make_default_device<double>();
+  codec::Writer bytes;
+  bytes.append(input.data(), count(input));
+  if (input.size() % 4 == 0) {
+    // The first byte says where the directory starts.
+    const std::size_t blocks =
+        input.empty() ? 0
+                      : std::min<std::size_t>(input.size(), static_cast<unsigned char>(input[0]));
+    const codec::Bytes directory(bytes.bytes.begin() + static_cast<Index>(blocks),
+                                 bytes.bytes.end());
+    codec::Writer whole{codec::stream_start()};
+    whole.append(bytes.bytes);
+    whole.word(static_cast<std::uint32_t>(directory.size()));
+    whole.word(codec::checksum(directory));
+    const StreamInfo info = inspect(whole.bytes);
+    return require(info.missing <= product(info.shape));
+  }
+  const std::vector<Extents> shapes{{14, 12, 10}, {600}, {2, 70, 66}};
+  const Extents& shape = shapes[input.size() % 4 - 1];
+  codec::Workspaces spaces(*for_float, *for_double);
+  try {
+    codec::decode_block(spaces, bytes.bytes, spaces.of<float>().take(shape));
+  } catch (const Error&) {
+    codec::decode_block(spaces, bytes.bytes, spaces.of<double>().take(shape));
+  }
 }
 
 }  // namespace

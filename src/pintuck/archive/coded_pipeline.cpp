@@ -33,9 +33,11 @@ codec::Encoded encode_data(const Resources& resources, Prepared& data, const cod
   const Provenance& from = data.provenance;
   if (from.float32_values && !from.scaling) {
     FileSource<float> file(resources.float_device(), data.dataset, whole, entries);
+    file.keep_tile();
     return codec::encode_blocks<float>(spaces, file, resources.peers(), job);
   }
   FileSource<double> file(resources.device(), data.dataset, whole, entries);
+  file.keep_tile();
   const auto in_scaled_units = from.scaling ? scaled(file, *from.scaling) : nullptr;
   return codec::encode_blocks<double>(spaces, from.scaling ? *in_scaled_units : file,
                                       resources.peers(), job);
@@ -100,7 +102,7 @@ std::shared_ptr<const Contents> compress_to_stream(const Resources& resources,
   if (file) job.write(codec::stream_end(directory));
   output.commit();
   const auto contents = std::make_shared<CodedContents>(output.path());
-  contents->set_passes(data.passes() + (job.blocking.blocks() > resources.peers().size() ? 2 : 1));
+  contents->set_passes(data.passes() + (job.blocking.blocks() > 1 ? 2 : 1));
   seconds.write = clock.seconds() - seconds.read - seconds.decompose;
   return contents;
 }

@@ -9,6 +9,8 @@ namespace pintuck::detail::codec {
 
 /// No block has more entries.
 inline constexpr Index largest_block = Index{1} << 24;
+/// Up to this size, the encoder searches harder.
+inline constexpr Index small_block = Index{1} << 21;
 
 /// A block's first byte holds its form and these flags.
 enum class Form : std::uint8_t { constant, transformed, lattice, packed };
@@ -23,6 +25,12 @@ struct Precision {
   double step = 0;
 };
 
+/// The share of a squared error that a search must reach, and the tries that it has.
+struct Effort {
+  double least_share = 0;
+  int tries = 0;
+};
+
 /// With none of the first three, the block is stored without loss.
 struct Goal {
   std::optional<long double> squared_error;
@@ -30,6 +38,7 @@ struct Goal {
   Extents ranks;
   Options options;
   Precision precision;
+  Effort effort;
 };
 
 struct CodedBlock {
@@ -81,16 +90,6 @@ inline void add(coding::Misfit& sum, const coding::Misfit& part) {
 inline void keep_smaller(std::optional<CodedBlock>& best, std::optional<CodedBlock> other) {
   if (other && (!best || other->size() < best->size())) best = std::move(other);
 }
-
-/// The share of a squared error that a search must reach, and the tries that it has.
-struct Effort {
-  double least_share;
-  int tries;
-
-  static Effort for_size(Index entries) {
-    return entries > Index{1} << 21 ? Effort{0.96, 8} : Effort{0.992, 24};
-  }
-};
 
 /// In these three, a block is dense with the first index fastest, and has no mode of length 1
 /// unless that is its only one.

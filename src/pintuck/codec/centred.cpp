@@ -34,11 +34,11 @@ double roughness(Device<T>& device, const Block<T>& block, int mode) {
 }  // namespace
 
 template <class T>
-Tensor<T> centred(Workspace<T>& work, const Block<T>& block, double mean) {
+Tensor<T> centred(Workspace<T>& work, const Block<T>& block, T mean) {
   Tensor<T> z = work.take(block.x.extents);
   const bool has_holes = block.valid.valid < z.size();
-  const coding::Centre<T> centre{values_of(block.x), values_of(z), z.size(),
-                                 block.scale,        mean,         has_holes};
+  const coding::Centre<T> centre{values_of(block.x),          values_of(z), z.size(),
+                                 static_cast<T>(block.scale), mean,         has_holes};
   if (has_holes) work.device().fill(z, static_cast<T>(block.valid.mean * block.scale - mean));
   work.run(centre);
   if (!has_holes) return z;
@@ -62,7 +62,7 @@ Tensor<T> centred(Workspace<T>& work, const Block<T>& block, double mean) {
   return z;
 }
 
-#define PINTUCK_INSTANTIATE(T) template Tensor<T> centred(Workspace<T>&, const Block<T>&, double);
+#define PINTUCK_INSTANTIATE(T) template Tensor<T> centred(Workspace<T>&, const Block<T>&, T);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
 

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <numeric>
+#include "pintuck/codec/block.hpp"
+#include "pintuck/codec/fiber_draw.hpp"
 #include "pintuck/codec/mode_choice.hpp"
 #include "pintuck/codec/quantiser.hpp"
 #include "pintuck/kernels/sample.hpp"
@@ -12,41 +14,6 @@ namespace {
 
 /// A longer mode keeps its wavelet, since a few of its fibers would fill the memory of a block.
 constexpr Index longest_judged_mode = 8192;
-
-struct Draw {
-  Extents columns;
-  std::vector<double> weights;
-};
-
-/// About `wanted` fibers, each with a chance in proportion to its interest.
-template <class T>
-Draw draw_by_interest(const std::vector<T>& interest, Index wanted, RandomStream stream) {
-  const auto fibers = static_cast<Index>(interest.size());
-  const double total = std::accumulate(interest.begin(), interest.end(), 0.0);
-  const double rate = wanted >= fibers ? HUGE_VAL : static_cast<double>(wanted) / total;
-  // One ticket in each unit of chance.
-  constexpr Index grains = 1 << 20;
-  Index tickets = 0;
-  const auto next_ticket = [&] {
-    const Index grain = uniform_below(stream, tickets, grains);
-    return static_cast<double>(tickets++ * grains + grain) / grains;
-  };
-  Draw draw;
-  double passed = 0;
-  double ticket = next_ticket();
-  for (Index i = 0; i < fibers; ++i) {
-    if (interest[i] == 0) continue;
-    const double chance = rate * interest[i];
-    double weight = chance >= 1 ? 1 : 0;
-    if (chance < 1) {
-      for (passed += chance; ticket < passed; ticket = next_ticket()) weight += 1 / chance;
-    }
-    if (weight == 0) continue;
-    draw.columns.push_back(i);
-    draw.weights.push_back(weight);
-  }
-  return draw;
-}
 
 template <class T>
 class BasisChooser {
@@ -60,7 +27,7 @@ class BasisChooser {
 
   Transformed<T> run() {
     constexpr int most_sweeps = 3;
-    constexpr double step_change_that_matters = 1.5;
+    const double step_change_that_matters = is_small() ? 1.5 : 3;
     t_.search = {
         aim_.step.value_or(std::sqrt(12 * aim_.squared_error / static_cast<double>(block_.size()))),
         1.5, std::sqrt(aim_.squared_norm) * std::numeric_limits<T>::epsilon() / 4};
@@ -81,6 +48,7 @@ class BasisChooser {
   }
 
  private:
+  bool is_small() const { return block_.size() <= small_block; }
   RandomStream stream(int mode, int use) const {
     return {aim_.seed, static_cast<std::uint32_t>(use * max_order + mode), fiber_choice};
   }
@@ -109,9 +77,10 @@ class BasisChooser {
   /// Cosines where they are cheap or shrink the block, so that all that follows works on less.
   void start() {
     constexpr Index cheap_length = 128;
-    constexpr double share_of_the_error = 0.03;
-    constexpr double share_that_shows_a_miss = 0.4;
+    const double share_of_the_error = is_small() ? 0.03 : 0.07;
+    constexpr double share_that_shows_a_miss = 0.6;
     for (const bool truncate : {aim_.may_truncate, false}) {
+      unfold(work_, block_, std::exchange(folded_, {}));
       t_.core = {};
       t_.loss = 0;
       t_.bases.assign(block_.order(), {});
@@ -127,25 +96,24 @@ class BasisChooser {
         t_.bases[k] = {Kind::cosine, work_.cosines(n).slice(1, 0, rank)};
         expected_loss += spectrum.tail(rank);
       }
-      std::vector<Tensor<T>> matrices;
-      for (const ModeBasis<T>& basis : t_.bases) matrices.push_back(basis.matrix.transposed());
-      t_.core = block_;
-      if (std::any_of(matrices.begin(), matrices.end(),
-                      [](const Tensor<T>& m) { return !m.absent(); }))
-        project(matrices, expected_loss);
+      const double before = loss_shows() ? work_.device().squared_norm(block_) : 0;
+      t_.core = analyse_by_matrices(work_, block_, t_.bases, folded_);
+      count_loss(before, expected_loss);
       if (t_.loss <= share_that_shows_a_miss * aim_.squared_error) break;
     }
     for (const int k : wavelet_modes(t_.bases)) t_.core = analyse(work_, t_.core, k, t_.bases[k]);
   }
 
   /// A difference of norms tells the loss better than a sample does, unless rounding hides it.
-  void project(const std::vector<Tensor<T>>& matrices, double expected_loss) {
+  bool loss_shows() const {
     constexpr double roundings_in_a_loss = 200;
-    const bool shows = aim_.squared_error >
-                       roundings_in_a_loss * std::numeric_limits<T>::epsilon() * aim_.squared_norm;
-    double before = 0;
-    t_.core = multiplied(work_, t_.core, matrices, shows ? &before : nullptr);
-    t_.loss += shows ? std::max(0.0, before - work_.device().squared_norm(t_.core)) : expected_loss;
+    return aim_.squared_error >
+           roundings_in_a_loss * std::numeric_limits<T>::epsilon() * aim_.squared_norm;
+  }
+  void count_loss(double squared_norm_before, double expected) {
+    t_.loss += loss_shows()
+                   ? std::max(0.0, squared_norm_before - work_.device().squared_norm(t_.core))
+                   : expected;
   }
 
   /// What the rounding of the learned factors loses, for each squared unit of the step.
@@ -162,7 +130,7 @@ class BasisChooser {
   /// Roughly, and as if the factors were rounded anew for it.
   void find_step(double factor_loss) {
     if (aim_.step) return;
-    constexpr Index entries_looked_at = 1 << 19;
+    constexpr Index entries_looked_at = 1 << 18;
     constexpr int tries = 12;
     const Index thinning = t_.core.size() / entries_looked_at | 1;
     const Tensor<T> integers = work_.take(t_.core.extents);
@@ -172,35 +140,22 @@ class BasisChooser {
           return quantise(work_, t_.core, step, integers, thinning).squared_error + truncated +
                  factor_loss * step * step;
         },
-        0.97 * aim_.squared_error, 1.03 * aim_.squared_error, tries);
-  }
-
-  /// A fiber's bits grow with its norm; below the step, its price is its square.
-  std::vector<T> interest_of_fibers(int mode) {
-    const Tensor<T> norms = work_.take({t_.core.size() / t_.core.extents[mode]});
-    work_.run(coding::FiberNorms<T>{values_of(t_.core), values_of(norms),
-                                    work_.fibering(t_.core.extents, mode)});
-    std::vector<T> interest(norms.size());
-    work_.device().download(norms, interest.data());
-    const auto per_half_step = static_cast<T>(2 / t_.search.step);
-    for (T& square : interest) square = std::min(std::sqrt(square), square * per_half_step);
-    return interest;
+        0.99 * aim_.squared_error, 1.01 * aim_.squared_error, tries);
   }
 
   void choose_again(int mode) {
     const Index n = block_.extents[mode];
     if (n > longest_judged_mode) return;
     // Fewer fibers give a basis that codes the others measurably worse.
-    constexpr Index fibers_for_a_column = 24;
-    constexpr Index fewest_fibers = 1024;
+    const Index fibers_for_a_column = is_small() ? 24 : 12;
+    const Index fewest_fibers = is_small() ? 1024 : 512;
     constexpr Index most_entries = 1 << 20;
     const Index length = t_.core.extents[mode];
     const Index affordable = std::max(2 * most_columns_if_long, most_entries / n);
     const Index within_the_limit = std::max<Index>(1, wide_.device().memory_limit() / (256 * n));
-    const std::vector<T> interest = interest_of_fibers(mode);
+    FiberDraw<T> fibers(work_, t_.core, mode, t_.search.step);
     const auto sample = [&](Index wanted, int use) -> WeightedFibers {
-      Draw draw = draw_by_interest(interest, std::min({wanted, affordable, within_the_limit}),
-                                   stream(mode, use));
+      auto draw = fibers.draw(std::min({wanted, affordable, within_the_limit}), stream(mode, use));
       return {draw.columns.empty() ? Tensor<double>{} : gather(t_.core, mode, draw.columns),
               std::move(draw.weights)};
     };
@@ -233,7 +188,9 @@ class BasisChooser {
         (at_once ? spaces_.as<T>(analyse(wide_, choice.basis.matrix, 0, question.current))
                  : chosen.matrix)
             .transposed();
-    project(matrices, choice.loss);
+    double before = 0;
+    t_.core = multiplied(work_, t_.core, matrices, &before);
+    count_loss(before, choice.loss);
   }
 
   Workspaces& spaces_;
@@ -241,6 +198,7 @@ class BasisChooser {
   Workspace<double>& wide_;
   const Tensor<T>& block_;
   const Aim& aim_;
+  Modes folded_;
   Transformed<T> t_;
 };
 

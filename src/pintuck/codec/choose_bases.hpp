@@ -24,6 +24,7 @@ struct Transformed {
 };
 
 /// Starts from fixed bases, and then lets sampled fibers of the core choose again, mode by mode.
+/// The block is overwritten.
 template <class T>
 Transformed<T> choose_bases(Workspaces& spaces, const Tensor<T>& block, const Aim& aim);
 

@@ -109,13 +109,22 @@ Directory parse(const Bytes& bytes, Index end_of_blocks) {
 
   Index offset = start_size;
   const Index blocks = d.blocking.blocks();
-  for (Index block = 0; block < blocks; block += d.runs.back().blocks) {
-    d.runs.push_back({block, in.number(1, blocks - block, "the length of a run of blocks"), offset,
+  while (in.left() > 0) {
+    const Index first = in.number(0, blocks - 1, "the number of a block");
+    d.runs.push_back({first, in.number(1, blocks - first, "the length of a run of blocks"), offset,
                       in.number(1, end_of_blocks - offset, "the size of a block"), in.word()});
     offset += d.runs.back().size;
   }
   if (offset != end_of_blocks) damaged(end_of_blocks - offset, " bytes belong to no block");
-  in.finish();
+  std::sort(d.runs.begin(), d.runs.end(),
+            [](const Run& a, const Run& b) { return a.first_block < b.first_block; });
+  Index next = 0;
+  for (const Run& run : d.runs) {
+    if (run.first_block != next)
+      damaged("block ", std::min(next, run.first_block), " is not there exactly once");
+    next += run.blocks;
+  }
+  if (next != blocks) damaged("block ", next, " is not there");
   return d;
 }
 
@@ -188,6 +197,7 @@ Bytes stream_end(const Directory& d) {
   }
   if (!d.annex.empty()) out.deflated(d.annex);
   for (const Run& run : d.runs) {
+    out.number(run.first_block);
     out.number(run.blocks);
     out.number(run.size);
     out.word(run.checksum);

@@ -45,7 +45,8 @@ struct Directory {
   std::optional<Scaling> scaling = {};  ///< if the blocks hold scaled values
   ValidRange range = {};
   Bytes annex = {};  ///< what the writer of a file wants to keep
-  std::vector<Run> runs = {};
+  std::vector<Run> runs =
+      {};  ///< in the order of their bytes while writing, and of their blocks once read
 
   bool blocks_hold_floats() const { return float32 && !scaling; }
 };

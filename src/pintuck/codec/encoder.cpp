@@ -11,6 +11,9 @@ namespace {
 /// The figures in the directory have this many bits.
 constexpr int figure_bits = 27;
 
+/// Of the squared error. The RMSE then lands within 2 % of its target.
+constexpr long double share_that_may_be_left = 0.04L;
+
 /// The options of the whole tensor, for a block that has only these of its modes.
 Options for_modes(Options options, const Modes& modes) {
   const auto renumbered = [&](const Modes& old) {
@@ -29,8 +32,9 @@ Options for_modes(Options options, const Modes& modes) {
   return options;
 }
 
-/// Gives every entry the same squared error, except that a block of less variance gets just that.
-std::vector<long double> share_out(long double budget, const std::vector<Statistics>& blocks) {
+/// The calm blocks come first. They often cannot spend their share of the error, and the others
+/// can.
+Extents by_rising_variance(const std::vector<Statistics>& blocks) {
   const auto variance = [&](Index b) {
     return blocks[b].squared_deviations / std::max<Index>(blocks[b].valid, 1);
   };
@@ -38,17 +42,7 @@ std::vector<long double> share_out(long double budget, const std::vector<Statist
   std::iota(order.begin(), order.end(), 0);
   std::stable_sort(order.begin(), order.end(),
                    [&](Index a, Index b) { return variance(a) < variance(b); });
-  Index entries = 0;
-  for (const Statistics& block : blocks) entries += block.valid;
-  std::vector<long double> shares(blocks.size());
-  for (const Index b : order) {
-    if (blocks[b].valid == 0) continue;
-    // A little more than the variance, since the mean is rounded.
-    shares[b] = std::min(budget * blocks[b].valid / entries, 1.01L * blocks[b].squared_deviations);
-    budget -= shares[b];
-    entries -= blocks[b].valid;
-  }
-  return shares;
+  return order;
 }
 
 template <class V>
@@ -69,6 +63,7 @@ class Encoder {
     set_goal();
     if (peers_.rank() == 0) job_.write(stream_start());
     for (Index first = 0; first < blocking_.blocks(); first += peers_.size()) code_round(first);
+    spend_the_rest();
 
     const auto entries = static_cast<long double>(std::max<Index>(all_.valid, 1));
     const long double rms = std::sqrt(all_.squared_norm() / entries);
@@ -86,12 +81,19 @@ class Encoder {
   }
 
  private:
+  static constexpr int all_tries = 12;
+
   struct Outcome {
+    Index block = 0;
     Index size = 0;
     long double squared_error = 0;
+    long double squared_margin = 0;
     double largest_error = 0;
-    double margin = 0;
     std::array<Index, max_order> ranks = {};
+
+    long double spent() const {
+      return std::pow(std::sqrt(squared_error) + std::sqrt(squared_margin), 2);
+    }
   };
 
   double half_range() const { return all_.valid > 0 ? all_.high / 2 - all_.low / 2 : 0; }
@@ -116,17 +118,18 @@ class Encoder {
     return in_hand_;
   }
 
-  /// Backwards, so that the first block is still in hand afterwards.
   void survey() {
     const Index rounds = ceil_div(blocking_.blocks(), peers_.size());
     statistics_.resize(rounds * peers_.size());
-    for (Index round = rounds - 1; round >= 0; --round) {
+    for (Index round = 0; round < rounds; ++round) {
       const Index block = round * peers_.size() + peers_.rank();
       const Statistics mine =
           block < blocking_.blocks() ? survey_block(spaces_.of<V>(), read(block)) : Statistics{};
       peers_.all_gather(&mine, sizeof mine, &statistics_[round * peers_.size()]);
     }
     for (const Statistics& block : statistics_) all_.merge(block);
+    statistics_.resize(blocking_.blocks());
+    order_ = by_rising_variance(statistics_);
     if (all_.low == -HUGE_VAL || all_.high == HUGE_VAL) refuse_infinity(source_);
   }
 
@@ -147,17 +150,39 @@ class Encoder {
     goal_.max_error = target.max_error;
     // Two backends may round an entry to different floats, and the directory rounds its figures up.
     constexpr long double share_to_spend = 0.999L;
-    if (!target.max_error)
-      shares_ = share_out(share_to_spend * allowed * allowed * all_.valid, statistics_);
+
+    if (target.max_error) return;
+    goal_.squared_error = share_to_spend * allowed * allowed * all_.valid;
+    entries_left_ = all_.valid;
+    may_leave_ = share_that_may_be_left * *goal_.squared_error;
   }
 
-  CodedBlock code(Index block, long double spare) {
-    const Modes modes = blocking_.coded_modes(blocking_.box(block));
+  /// `tries` is for a large block; on a small one a try is cheap, and the last bytes count.
+  CodedBlock code(Index block, long double squared_error, long double may_leave, int tries) {
+    const Box box = blocking_.box(block);
+    const Modes modes = blocking_.coded_modes(box);
     Goal goal = goal_;
     goal.options = for_modes(job_.options, modes);
     if (!goal.ranks.empty()) goal.ranks = select(goal.ranks, modes);
-    if (!shares_.empty()) goal.squared_error = shares_[block] + spare;
+    if (goal.squared_error) {
+      goal.squared_error = squared_error;
+      goal.effort =
+          box.size() <= small_block
+              ? Effort{0.992, 24}
+              : Effort{std::max(0.7, static_cast<double>(1 - may_leave / squared_error)), tries};
+    }
     return encode_block(spaces_, read(block), statistics_[block], goal);
+  }
+
+  Outcome outcome_of(Index block, const CodedBlock& coded) const {
+    const long double margin =
+        coded.margin * std::sqrt(static_cast<long double>(statistics_[block].valid));
+    Outcome outcome{block, coded.size(), coded.squared_error, margin * margin, coded.largest_error};
+    const Box box = blocking_.box(block);
+    const Modes modes = blocking_.coded_modes(box);
+    for (int i = 0; i < count(modes); ++i)
+      outcome.ranks[modes[i]] = coded.ranks.empty() ? box.extents[modes[i]] : coded.ranks[i];
+    return outcome;
   }
 
   void code_round(Index first) {
@@ -166,35 +191,57 @@ class Encoder {
     CodedBlock coded;
     Outcome mine;
     if (rank < busy) {
-      // What earlier blocks left of their shares goes to these.
-      coded = code(first + rank, std::max(0.0L, unspent_) / busy);
-      mine = {coded.size(), coded.squared_error, coded.largest_error, coded.margin};
-      const Box box = blocking_.box(first + rank);
-      const Modes modes = blocking_.coded_modes(box);
-      for (int i = 0; i < count(modes); ++i)
-        mine.ranks[modes[i]] = coded.ranks.empty() ? box.extents[modes[i]] : coded.ranks[i];
+      // Every entry that is left gets the same share of the error that is left.
+      const Index block = order_[first + rank];
+      const long double share = goal_.squared_error.value_or(0) * statistics_[block].valid /
+                                std::max<Index>(entries_left_, 1);
+      const bool last = first + busy == blocking_.blocks();
+      coded = code(block, share, last ? may_leave_ / busy : share,
+                   blocking_.blocks() == 1 ? all_tries : 2);
+      mine = outcome_of(block, coded);
     }
     const std::vector<Outcome> outcomes = peers_.from_all(mine);
     for (int from = 0; from < busy; ++from) {
-      count_in(first + from, outcomes[from]);
+      Outcome outcome = outcomes[from];
       if (from > 0) {
-        if (rank == 0) coded.bytes.resize(outcomes[from].size);
+        if (rank == 0) coded.bytes.resize(outcome.size);
         const std::vector<Peers::Message> message{
             {rank == 0 ? from : 0, coded.bytes.data(), coded.size()}};
         peers_.exchange(rank == from ? message : decltype(message){},
                         rank == 0 ? message : decltype(message){});
       }
-      if (rank == 0) store(first + from, coded.bytes);
+      entries_left_ -= statistics_[outcome.block].valid;
+      if (goal_.squared_error) {
+        goal_.squared_error = std::max(0.0L, *goal_.squared_error - outcome.spent());
+        if (outcome.size > held_back_.size) {
+          std::swap(outcome, held_back_);
+          if (rank == 0) std::swap(coded.bytes, held_back_bytes_);
+        }
+      }
+      if (outcome.size > 0) count_in(outcome, coded.bytes);
     }
   }
 
-  void count_in(Index block, const Outcome& outcome) {
-    const long double margin =
-        outcome.margin * std::sqrt(static_cast<long double>(statistics_[block].valid));
-    if (!shares_.empty())
-      unspent_ += shares_[block] - std::pow(std::sqrt(outcome.squared_error) + margin, 2);
+  /// A block of few numbers cannot land on its share of the error. What such blocks have left goes
+  /// to the one of most bytes.
+  void spend_the_rest() {
+    if (held_back_.size == 0) return;
+    if (peers_.rank() == 0 && blocking_.blocks() > 1 && *goal_.squared_error > may_leave_) {
+      CodedBlock coded =
+          code(held_back_.block, held_back_.spent() + *goal_.squared_error, may_leave_, all_tries);
+      if (coded.size() <= held_back_.size) {
+        held_back_ = outcome_of(held_back_.block, coded);
+        held_back_bytes_ = std::move(coded.bytes);
+      }
+    }
+    peers_.broadcast(held_back_);
+    count_in(held_back_, held_back_bytes_);
+  }
+
+  void count_in(const Outcome& outcome, const Bytes& bytes) {
+    if (peers_.rank() == 0) store(outcome.block, bytes);
     squared_error_ += outcome.squared_error;
-    squared_margin_ += margin * margin;
+    squared_margin_ += outcome.squared_margin;
     largest_error_ = std::max(largest_error_, outcome.largest_error);
     for (int k = 0; k < source_.order(); ++k)
       directory_.ranks[k] = std::max(directory_.ranks[k], outcome.ranks[k]);
@@ -202,7 +249,7 @@ class Encoder {
 
   void store(Index block, const Bytes& bytes) {
     std::vector<Run>& runs = directory_.runs;
-    if (bytes == last_short_block_) {
+    if (bytes == last_short_block_ && block == runs.back().first_block + runs.back().blocks) {
       ++runs.back().blocks;
       return;
     }
@@ -224,9 +271,12 @@ class Encoder {
   Tensor<V> in_hand_;
   std::vector<Statistics> statistics_;
   Statistics all_;
-  Goal goal_;
-  std::vector<long double> shares_;
-  long double unspent_ = 0;
+  Extents order_;
+  Goal goal_;  ///< for all blocks that are left
+  Index entries_left_ = 0;
+  long double may_leave_ = 0;
+  Outcome held_back_;
+  Bytes held_back_bytes_;
   long double squared_error_ = 0;
   long double squared_margin_ = 0;
   double largest_error_ = 0;

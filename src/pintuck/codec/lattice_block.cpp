@@ -146,7 +146,7 @@ std::optional<CodedBlock> encode_on_lattice(Workspace<T>& work, const Block<T>& 
   if (prediction.bytes > doubt_in_tiles * bytes_for_values(block, rival)) return std::nullopt;
 
   indices = work.take(block.x.extents);
-  const Effort effort = Effort::for_size(block.x.size());
+  const Effort effort = goal.effort;
   if (goal.squared_error &&
       !search.run([&](double step) { return round(block.x, indices, step).squares; },
                   effort.least_share * budget, budget, effort.tries))

@@ -29,7 +29,8 @@ bool StepSearch::run(const std::function<double(double)>& error_of, double low, 
   const double aim = (low + high) / 2;
   std::optional<Trial> below, above, best, last;
   double next = step;
-  for (int i = 0; i < tries; ++i) {
+  constexpr int tries_to_find_any = 16;
+  for (int i = 0; i < tries || (!best && i < tries_to_find_any); ++i) {
     next = shortened(std::max(next, least_step), step_bits);
     if (!std::isfinite(next) || next == 0 || (below && next == below->step) ||
         (above && next == above->step))

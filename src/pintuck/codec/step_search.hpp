@@ -12,7 +12,7 @@ struct StepSearch {
   double least_step = 0;
 
   /// Whether a step with an error of at most `high` was found. The best is the one that comes
-  /// closest.
+  /// closest. Until there is one, it may take more than `tries`.
   bool run(const std::function<double(double step)>& error_of, double low, double high, int tries);
 };
 

@@ -54,6 +54,71 @@ Tensor<T> along(Workspace<T>& work, const Tensor<T>& x, int mode, const ModeBasi
   return multiplied(work, x, matrices);
 }
 
+template <class T>
+bool has_a_matrix(const Bases<T>& bases) {
+  return std::any_of(bases.begin(), bases.end(),
+                     [](const ModeBasis<T>& basis) { return !basis.matrix.absent(); });
+}
+
+/// Where half of the arithmetic outweighs one more pass. A GPU has arithmetic to spare.
+template <class T>
+Modes modes_to_fold(Workspace<T>& work, const Bases<T>& bases, const Extents& ranks) {
+  constexpr Index least_rank = 64;
+  Modes modes;
+  for (int k = count(bases) - 1; k >= 0 && count(modes) < 3; --k) {
+    if (bases[k].kind == Kind::cosine && ranks[k] >= least_rank) modes.push_back(k);
+  }
+  return work.device().traits().team_kernels || count(modes) < 2 ? Modes{} : modes;
+}
+
+template <class T>
+void fold(Workspace<T>& work, const Tensor<T>& x, const Modes& modes, T sign, T gain) {
+  if (modes.empty()) return;
+  const auto mode = [&](int i) -> typename coding::Fold<T>::Mode {
+    if (i >= count(modes)) return {1, 1};
+    return {x.strides[modes[i]], x.extents[modes[i]]};
+  };
+  work.run(coding::Fold<T>{values_of(x), work.fibering(x.extents, modes[0]), mode(1), mode(2), sign,
+                           gain});
+}
+
+/// The product of `values` and the matrices, one way or the other, for each half of each folded
+/// mode.
+template <class T>
+void multiply_halves(Workspace<T>& work, const Tensor<T>& values, const Tensor<T>& core,
+                     const Bases<T>& bases, const Modes& folded, bool to_values) {
+  for (int halves = 0; halves < 1 << count(folded); ++halves) {
+    Tensor<T> part = values;
+    Tensor<T> coefficients = core;
+    std::vector<Tensor<T>> matrices(bases.size());
+    for (int k = 0; k < count(bases); ++k) {
+      if (!bases[k].matrix.absent()) matrices[k] = bases[k].matrix.slice(1, 0, core.extents[k]);
+    }
+    for (int i = 0; i < count(folded); ++i) {
+      const int k = folded[i];
+      const Index odd = halves >> i & 1;
+      const Index first = odd * ceil_div(values.extents[k], 2);
+      const Index length = (values.extents[k] + 1 - odd) / 2;
+      const Index columns = (core.extents[k] + 1 - odd) / 2;
+      part = part.slice(k, first, length);
+      coefficients = coefficients.slice(k, odd, columns);
+      coefficients.strides[k] *= 2;
+      matrices[k] = matrices[k].block({{first, odd}, {length, columns}});
+      matrices[k].strides[1] *= 2;
+    }
+    if (to_values) {
+      multi_ttm(work.device(), work.dense(coefficients), matrices, part);
+      continue;
+    }
+    for (Tensor<T>& matrix : matrices) matrix = matrix.transposed();
+    if (folded.empty()) {
+      multi_ttm(work.device(), part, matrices, coefficients);
+    } else {
+      work.device().copy(multiplied(work, part, matrices), coefficients);
+    }
+  }
+}
+
 }  // namespace
 
 std::vector<Kind> fixed_kinds(Index n, Index memory_limit) {
@@ -89,21 +154,36 @@ Tensor<T> synthesise(Workspace<T>& work, const Tensor<T>& x, int mode, const Mod
 }
 
 template <class T>
-void expand(Workspace<T>& work, Tensor<T> core, const Bases<T>& bases, const Tensor<T>& out) {
-  std::vector<Tensor<T>> matrices(bases.size());
-  bool any_matrix = false;
-  for (int k = 0; k < count(bases); ++k) {
-    if (bases[k].matrix.absent()) continue;
-    matrices[k] = bases[k].matrix.slice(1, 0, core.extents[k]);
-    any_matrix = true;
+Tensor<T> analyse_by_matrices(Workspace<T>& work, const Tensor<T>& x, const Bases<T>& bases,
+                              Modes& folded) {
+  if (!has_a_matrix(bases)) return x;
+  Extents ranks = x.extents;
+  for (int k = 0; k < x.order(); ++k) {
+    if (!bases[k].matrix.absent()) ranks[k] = bases[k].matrix.columns();
   }
-  core = work.dense(core);
+  folded = modes_to_fold(work, bases, ranks);
+  fold<T>(work, x, folded, 1, 1);
+  Tensor<T> core = work.take(ranks);
+  multiply_halves(work, x, core, bases, folded, false);
+  return core;
+}
+
+template <class T>
+void unfold(Workspace<T>& work, const Tensor<T>& x, const Modes& folded) {
+  fold<T>(work, x, folded, -1, 0.5);
+}
+
+template <class T>
+void expand(Workspace<T>& work, Tensor<T> core, const Bases<T>& bases, const Tensor<T>& out) {
   const Modes wavelets = wavelet_modes(bases);
   for (const int k : wavelets) {
-    if (!any_matrix && k == wavelets.back()) return run_wavelet(work, out, core, k, true);
+    core = work.dense(core);
+    if (!has_a_matrix(bases) && k == wavelets.back()) return run_wavelet(work, out, core, k, true);
     core = synthesise(work, core, k, bases[k]);
   }
-  multi_ttm(work.device(), core, matrices, out);
+  const Modes folded = modes_to_fold(work, bases, core.extents);
+  multiply_halves(work, out, core, bases, folded, true);
+  fold<T>(work, out, folded, -1, 1);
 }
 
 #define PINTUCK_INSTANTIATE(T)                                                                  \
@@ -111,6 +191,9 @@ void expand(Workspace<T>& work, Tensor<T> core, const Bases<T>& bases, const Ten
                                 double*);                                                       \
   template Tensor<T> analyse(Workspace<T>&, const Tensor<T>&, int, const ModeBasis<T>&);        \
   template Tensor<T> synthesise(Workspace<T>&, const Tensor<T>&, int, const ModeBasis<T>&);     \
+  template Tensor<T> analyse_by_matrices(Workspace<T>&, const Tensor<T>&, const Bases<T>&,      \
+                                         Modes&);                                               \
+  template void unfold(Workspace<T>&, const Tensor<T>&, const Modes&);                          \
   template void expand(Workspace<T>&, Tensor<T>, const Bases<T>&, const Tensor<T>&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE

@@ -55,6 +55,14 @@ Tensor<T> analyse(Workspace<T>& work, const Tensor<T>& x, int mode, const ModeBa
 template <class T>
 Tensor<T> synthesise(Workspace<T>& work, const Tensor<T>& x, int mode, const ModeBasis<T>& basis);
 
+/// Along all modes that have a matrix. Cosines are even or odd about the middle, so on sums and
+/// differences of mirrored entries they take half the work. x is left so in the modes `folded`.
+template <class T>
+Tensor<T> analyse_by_matrices(Workspace<T>& work, const Tensor<T>& x, const Bases<T>& bases,
+                              Modes& folded);
+template <class T>
+void unfold(Workspace<T>& work, const Tensor<T>& x, const Modes& folded);
+
 /// Along all modes. The core may use only the leading columns of a matrix.
 template <class T>
 void expand(Workspace<T>& work, Tensor<T> core, const Bases<T>& bases, const Tensor<T>& out);

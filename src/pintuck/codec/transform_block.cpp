@@ -23,20 +23,19 @@ template <class T>
 coding::Misfit TransformedBlock<T>::decode(Workspace<T>& work, const Tensor<T>& x,
                                            const Tensor<T>& y) const {
   expand(work, dequantise(work, integers, quantiser).block(Box::whole(used)), bases, y);
-  return restore<T>(work,
-                    {values_of(y), values_of(x), nullptr, y.size(), 1, mean, 0, scale, finish});
+  return restore<T>(work, {values_of(y), values_of(x), nullptr, y.size(), mean, 0, scale, finish});
 }
 
 template <class T>
 coding::Misfit TransformedBlock<T>::correct(Workspace<T>& work, const Tensor<T>& x,
                                             const Tensor<T>& y) const {
-  return restore<T>(work, {values_of(y), values_of(x), integers_of(corrections), y.size(), scale, 0,
+  return restore<T>(work, {values_of(y), values_of(x), integers_of(corrections), y.size(), 0,
                            correction_step, scale, finish});
 }
 
 template <class T>
 void TransformedBlock<T>::write(Workspaces& spaces, Writer& out) const {
-  for (const double value : {finish.low, finish.high, scale, mean}) out.real(value);
+  for (const double value : {finish.low, finish.high, double{scale}, double{mean}}) out.real(value);
   for (int k = 0; k < count(bases); ++k) {
     out.number(static_cast<Index>(bases[k].kind));
     if (!bases[k].matrix.absent()) out.number(used[k]);
@@ -54,8 +53,8 @@ template <class T>
 void decode_transformed(Workspaces& spaces, bool to_float, Reader& in, const Tensor<T>& out) {
   Workspace<T>& work = spaces.of<T>();
   TransformedBlock<T> t{{in.finite("a least value"), in.finite("a greatest value"), to_float},
-                        in.finite("a scale"),
-                        in.finite("a mean")};
+                        static_cast<T>(in.finite("a scale")),
+                        static_cast<T>(in.finite("a mean"))};
   if (!(t.scale > 0)) damaged("a scale is not positive");
   for (const Index n : out.extents) {
     const auto kind =
@@ -72,7 +71,7 @@ void decode_transformed(Workspaces& spaces, bool to_float, Reader& in, const Ten
   t.integers = read_integers(work, t.used, wavelet_modes(t.bases), in);
   t.decode(work, {}, out);
   t.integers = {};
-  t.correction_step = in.finite("the step of corrections");
+  t.correction_step = static_cast<T>(in.finite("the step of corrections"));
   if (t.correction_step == 0) return;
   t.corrections = read_integers(work, out.extents, {}, in);
   t.correct(work, {}, out);

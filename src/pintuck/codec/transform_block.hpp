@@ -10,15 +10,15 @@ namespace pintuck::detail::codec {
 template <class T>
 struct TransformedBlock {
   coding::Finish finish;
-  double scale;
-  double mean;  ///< times the scale
+  T scale;
+  T mean;  ///< times the scale
   Bases<T> bases = {};
   Quantiser quantiser = {};
   Tensor<T> integers = {};
   Extents used = {};  ///< the core's extents, less the columns of matrices that only zeros meet
   Index nonzeros = 0;
   /// If not 0, each value moves by a whole number of these. It includes the scale.
-  double correction_step = 0;
+  T correction_step = 0;
   Tensor<T> corrections = {};
 
   /// The decoded values. They are measured against x unless that is absent.

@@ -38,7 +38,7 @@ class TransformSearch {
         goal_(goal),
         margins_(block),
         valid_(static_cast<double>(block.valid.valid)),
-        t_{block.finish, block.scale, 0} {
+        t_{block.finish, static_cast<T>(block.scale), 0} {
     // A mean that is right to a small share of the variation is as good, and shorter.
     constexpr int bits_of_the_variation = 12;
     if (goal.ranks.empty())
@@ -49,18 +49,17 @@ class TransformSearch {
 
   std::optional<CodedBlock> to_squared_error() {
     const double budget = valid_ * std::pow(allowed_rms(block_, goal_) - margins_.rms, 2);
-    const Effort effort = Effort::for_size(block_.x.size());
+    const Effort effort = goal_.effort;
     const double spread = budget * static_cast<double>(block_.x.size()) / valid_;
     std::optional<CodedBlock> best;
     for (const bool may_truncate : {true, false}) {
-      StepSearch search = transform(spread, {}, may_truncate);
+      constexpr int tries_on_the_core = 8;
       // First on the core alone, and to the middle of the window.
-      const double third = (1 - effort.least_share) / 3;
-      const bool foreseen = search.run(
-          [&](double step) {
-            return loss_ + quantise(work_, core_, step, t_.integers).squared_error;
-          },
-          (1 - 2 * third) * spread, (1 - third) * spread, effort.tries);
+      const double third = std::min(1 - effort.least_share, 0.1) / 3;
+      StepSearch search = transform((1 - 1.5 * third) * spread, {}, may_truncate);
+      const bool foreseen = search.run([&](double step) { return loss_ + round_core(step); },
+                                       (1 - 2.6 * third) * spread, (1 - 0.4 * third) * spread,
+                                       std::max(effort.tries, tries_on_the_core));
       const double expected_step = search.step;
       if (!search.run([&](double step) { return decode_with(step).squares; },
                       effort.least_share * budget, budget, effort.tries))
@@ -74,12 +73,14 @@ class TransformSearch {
     return best;
   }
 
-  /// A coarser core needs more corrections, and the sum of the two has one flat minimum.
+  /// A coarser core needs more corrections. The sum of the two has one flat minimum, which on real
+  /// data lies at the usual step or above.
   std::optional<CodedBlock> to_max_error() {
-    constexpr double usual_step = 1.7;
-    constexpr double stride = 1.3;
+    constexpr double usual_step = 2.3;
+    constexpr double stride = 1.4;
     constexpr double bound_over_usual_rmse = 6;
-    constexpr int most_strides = 8;
+    constexpr int most_strides = 6;
+    const double share_worth_a_stride = block_.x.size() <= small_block ? 0.995 : 0.97;
     const double bound = *goal_.max_error * block_.scale;
     const double safe_bound = bound - margins_.largest - 2 * block_.spacing() * block_.scale;
     t_.correction_step =
@@ -89,21 +90,18 @@ class TransformSearch {
     const auto coded_with = [&](double step) -> std::optional<CodedBlock> {
       decode_with(shortened(step, step_bits));
       work_.run(coding::FindCorrections<T>{values_of(block_.x), values_of(y_),
-                                           integers_of(t_.corrections), y_.size(), block_.scale,
+                                           integers_of(t_.corrections), y_.size(), t_.scale,
                                            t_.correction_step});
       misfit_ = t_.correct(work_, block_.x, y_);
       if (!(misfit_.largest <= bound)) return std::nullopt;
+
       return written();
     };
     std::optional<CodedBlock> best = coded_with(usual_step * bound);
-    for (const double factor : {1 / stride, stride}) {
-      int strides = 0;
-      for (; best && strides < most_strides; ++strides) {
-        const Index before = best->size();
-        keep_smaller(best, coded_with(usual_step * bound * std::pow(factor, strides + 1)));
-        if (best->size() == before) break;
-      }
-      if (strides > 0) break;
+    for (int strides = 1; best && strides <= most_strides; ++strides) {
+      const auto before = static_cast<double>(best->size());
+      keep_smaller(best, coded_with(usual_step * bound * std::pow(stride, strides)));
+      if (static_cast<double>(best->size()) > share_worth_a_stride * before) break;
     }
     return best;
   }
@@ -111,7 +109,7 @@ class TransformSearch {
   /// The decomposition that an HDF5 archive would hold, with numbers rounded where it hardly shows.
   std::optional<CodedBlock> to_ranks() {
     constexpr double share_for_rounding = 0.02;
-    const Tensor<double> z = centred(work_, block_, 0);
+    const Tensor<double> z = centred(work_, block_, 0.0);
     MemorySource<double> source(work_.device(), z);
     Options options = goal_.options;
     options.measure_error = true;
@@ -165,6 +163,7 @@ class TransformSearch {
 
   StepSearch transform(double squared_error, std::optional<double> step, bool may_truncate) {
     core_ = y_ = t_.integers = {};
+    rounded_.reset();
     const Tensor<T> z = centred(work_, block_, t_.mean);
     const double squared_norm = block_.scaled_squares(block_.valid.squared_deviations);
     const Transformed<T> found = choose_bases(spaces_, z,
@@ -177,10 +176,17 @@ class TransformSearch {
     return found.search;
   }
 
+  /// Returns the squared error.
+  double round_core(double step) {
+    if (!rounded_ || rounded_->quantiser.step != step)
+      rounded_ = quantise(work_, core_, step, t_.integers);
+    return rounded_->squared_error;
+  }
+
   coding::Misfit decode_with(double step) {
-    const Quantised rounded = quantise(work_, core_, step, t_.integers);
-    t_.quantiser = rounded.quantiser;
-    t_.nonzeros = rounded.nonzeros;
+    round_core(step);
+    t_.quantiser = rounded_->quantiser;
+    t_.nonzeros = rounded_->nonzeros;
     t_.used = core_.extents;
     for (int k = 0; k < core_.order(); ++k) {
       if (!t_.bases[k].matrix.absent()) t_.used[k] = used_length(work_, t_.integers, k);
@@ -208,6 +214,7 @@ class TransformSearch {
   TransformedBlock<T> t_;
   Tensor<T> core_;
   double loss_ = 0;
+  std::optional<Quantised> rounded_;
   Tensor<T> y_;
   coding::Misfit misfit_ = {};
 };
@@ -218,6 +225,8 @@ template <class T>
 bool is_precise_enough(const Block<T>& block, const Goal& goal) {
   // Floats have doubles to fall back on, and doubles only the lattice.
   constexpr bool narrow = std::is_same_v<T, float>;
+  constexpr int largest_float_exponent = 100;
+  if (narrow && std::abs(std::ilogb(block.scale)) > largest_float_exponent) return false;
   const Margins<T> margins(block);
   const double spacing = block.spacing() * block.scale;
   if (goal.max_error) {

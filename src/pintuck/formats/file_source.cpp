@@ -59,7 +59,8 @@ template <class T>
 void FileSource<T>::visit_blocks(const Box& region, const Modes& whole,
                                  const typename Source<T>::Visitor& visit) {
   Device<T>& device = this->device();
-  Tensor<T> buffer;
+  Tensor<T> for_this_sweep;
+  Tensor<T>& buffer = keeps_tile_ ? kept_tile_ : for_this_sweep;
   for_each_file_tile(dataset_.info(), region.shifted_by(origin_), whole,
                      this->traits().panel_entries, [&](const Box& box) {
                        const Tensor<T> tile =

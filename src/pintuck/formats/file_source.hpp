@@ -19,12 +19,17 @@ class FileSource final : public Source<T> {
  public:
   FileSource(Device<T>& device, Dataset& dataset, const Box& part, Index tile_entries);
 
+  /// For many small sweeps, each of which would allocate its tile.
+  void keep_tile() { keeps_tile_ = true; }
+
  private:
   void visit_blocks(const Box& region, const Modes& whole,
                     const typename Source<T>::Visitor& visit) override;
 
   Dataset& dataset_;
   Extents origin_;
+  bool keeps_tile_ = false;
+  Tensor<T> kept_tile_;
 };
 
 }  // namespace pintuck::detail

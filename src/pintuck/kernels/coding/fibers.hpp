@@ -4,24 +4,26 @@
 
 namespace pintuck::detail::coding {
 
-/// The squared norm of each fiber.
+/// The norm of each fiber, and below half a step its square: its bits grow with the one, and the
+/// error of dropping it with the other.
 template <class T>
-struct FiberNorms {
-  static constexpr const char* label = "pintuck::fiber_norms";
+struct FiberInterest {
+  static constexpr const char* label = "pintuck::fiber_interest";
   const T* x;
-  T* norms;
+  T* interest;
   Fibering fibers;
+  T per_half_step;
 
   Index items() const { return fibers.strips(); }
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
     const Fibering::Strip strip = fibers.strip(item);
     const T* row = x + fibers.start(strip);
-    T* const sums = norms + strip.outer * fibers.inner + strip.first;
+    T* const sums = interest + strip.outer * fibers.inner + strip.first;
     if (fibers.inner == 1) {
       T sum = 0;
       PINTUCK_SIMD(reduction(+ : sum))
       for (Index j = 0; j < fibers.length; ++j) sum += row[j] * row[j];
-      *sums = sum;
+      *sums = of_square(sum);
       return;
     }
     for (Index i = 0; i < strip.width; ++i) sums[i] = 0;
@@ -29,6 +31,11 @@ struct FiberNorms {
       PINTUCK_SIMD()
       for (Index i = 0; i < strip.width; ++i) sums[i] += row[i] * row[i];
     }
+    PINTUCK_SIMD()
+    for (Index i = 0; i < strip.width; ++i) sums[i] = of_square(sums[i]);
+  }
+  PINTUCK_HOST_DEVICE T of_square(T square) const {
+    return lesser<T>(std::sqrt(square), square * per_half_step);
   }
 };
 
@@ -52,6 +59,57 @@ struct Smooth {
         row += step;
         PINTUCK_SIMD()
         for (Index i = 0; i < strip.width; ++i) row[i] = fresh * row[i] + old * row[i - step];
+      }
+    }
+  }
+};
+
+/// Turns each entry a and its mirror image b into gain (a + sign b) and gain (b - sign a), in
+/// place, along up to three modes. An item is a pair of slices of the slowest, which stay in the
+/// cache.
+template <class T>
+struct Fold {
+  static constexpr const char* label = "pintuck::fold";
+  struct Mode {
+    Index inner;
+    Index length;
+  };
+  T* x;
+  Fibering slowest;
+  Mode second, third;  ///< of length 1 if there is none
+  T sign, gain;
+
+  Index items() const { return parts_of(slowest.length, 2) * slowest.outer; }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    const Index half = parts_of(slowest.length, 2);
+    T* const start = x + item / half * slowest.length * slowest.inner;
+    T* const a = start + item % half * slowest.inner;
+    T* const b = start + (slowest.length - 1 - item % half) * slowest.inner;
+    if (a != b) mix<1>(a, b, slowest.inner);
+    fold_slice(a);
+    if (a != b) fold_slice(b);
+  }
+
+  template <int Direction>
+  PINTUCK_HOST_DEVICE void mix(T* a, T* b, Index count) const {
+    const T plain = gain;
+    const T crossed = sign * gain;
+    PINTUCK_SIMD()
+    for (Index i = 0; i < count; ++i) {
+      const T first = a[i];
+      const T mirrored = b[Direction * i];
+      a[i] = plain * first + crossed * mirrored;
+      b[Direction * i] = plain * mirrored - crossed * first;
+    }
+  }
+  PINTUCK_HOST_DEVICE void fold_slice(T* slice) const {
+    for (int k = 0; k < 2; ++k) {
+      const Mode mode = k == 0 ? second : third;
+      for (T* a = slice; mode.length > 1 && a < slice + slowest.inner;
+           a += mode.inner * mode.length) {
+        if (mode.inner == 1) mix<-1>(a, a + mode.length - 1, mode.length / 2);
+        for (Index j = 0; mode.inner > 1 && j < mode.length / 2; ++j)
+          mix<1>(a + j * mode.inner, a + (mode.length - 1 - j) * mode.inner, mode.inner);
       }
     }
   }

@@ -18,8 +18,9 @@ struct CodingKernel {
                coding::FinishValid<T>, coding::FindCorrections<T>, coding::Quantise<T>,
                coding::Dequantise<T>, coding::UsedLength<T>, coding::ColumnPrices<T>,
                coding::ToLattice<T>, coding::FromLattice<T>, coding::Differences<T>,
-               coding::Pack<T>, coding::Unpack<T>, coding::FiberNorms<T>, coding::Smooth<T>,
-               coding::WaveletLevel<T>, coding::EncodeSegments<T>, coding::DecodeSegments<T>>
+               coding::Pack<T>, coding::Unpack<T>, coding::FiberInterest<T>, coding::Fold<T>,
+               coding::Smooth<T>, coding::WaveletLevel<T>, coding::EncodeSegments<T>,
+               coding::DecodeSegments<T>>
       functor;
 };
 

@@ -100,9 +100,8 @@ class SegmentCoder {
   PINTUCK_HOST_DEVICE void find_used(std::int32_t* used) {
     const Index stride = grid_.strides[0];
     for (I* row = data_; row != nullptr; row = next(row)) {
-      std::int32_t length = 0;
-      for (std::int32_t i = 0; i < extents_[0]; ++i)
-        length = greater(length, row[i * stride] != 0 ? i + 1 : 0);
+      std::int32_t length = any_in(row, 0, extents_[0]) ? extents_[0] : 0;
+      while (length > greater(used[0], 1) && row[(length - 1) * stride] == 0) --length;
       used[0] = greater(used[0], length);
       for (int k = 1; length > 0 && k < grid_.order; ++k) used[k] = greater(used[k], index_[k] + 1);
     }

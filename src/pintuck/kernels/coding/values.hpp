@@ -31,15 +31,16 @@ struct Survey {
       high = greater(x[i], high);
       valid += std::isnan(x[i]) ? 0 : 1;
     }
-    const double middle = 0.5 * low + 0.5 * high;
-    const double unit = greater(0.5 * high - 0.5 * low, 1e-300);
-    const double gain = 1 / unit;
-    double sum = 0;
-    double squares = 0;
+    constexpr T least_unit = sizeof(T) == sizeof(float) ? 1e-37 : 1e-300;
+    const T middle = low / 2 + high / 2;
+    const T unit = greater(high / 2 - low / 2, least_unit);
+    const T gain = 1 / unit;
+    T sum = 0;
+    T squares = 0;
     PINTUCK_SIMD(reduction(+ : sum, squares))
     for (Index i = span.first; i < span.end; i += Span::step) {
-      const double offset = (x[i] - middle) * gain;
-      const double valid_offset = std::isnan(offset) ? 0 : offset;
+      const T offset = (x[i] - middle) * gain;
+      const T valid_offset = std::isnan(offset) ? 0 : offset;
       sum += valid_offset;
       squares += valid_offset * valid_offset;
     }
@@ -69,22 +70,23 @@ struct Centre {
   const T* x;
   T* z;
   Index size;
-  double scale, mean;
+  T scale, mean;
   bool keep_holes;
 
   Index items() const { return Span::items(size); }
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
     const Span span(item, size);
+    const Centre k = *this;
     if (keep_holes) {
       PINTUCK_SIMD()
-      for (Index i = span.first; i < span.end; i += Span::step) z[i] = centred(i, z[i]);
+      for (Index i = span.first; i < span.end; i += Span::step) k.z[i] = k.centred(i, k.z[i]);
     } else {
       PINTUCK_SIMD()
-      for (Index i = span.first; i < span.end; i += Span::step) z[i] = centred(i, 0);
+      for (Index i = span.first; i < span.end; i += Span::step) k.z[i] = k.centred(i, 0);
     }
   }
   PINTUCK_HOST_DEVICE T centred(Index i, T hole) const {
-    const auto value = static_cast<T>(x[i] * scale - mean);
+    const T value = x[i] * scale - mean;
     return std::isnan(value) ? hole : value;
   }
 };
@@ -98,6 +100,9 @@ struct Finish {
     const double inside = clamped(y, low, high);
     const double rounded = static_cast<float>(inside);
     return to_float ? rounded : inside;
+  }
+  PINTUCK_HOST_DEVICE float operator()(float y) const {
+    return clamped(y, static_cast<float>(low), static_cast<float>(high));
   }
 };
 
@@ -124,7 +129,8 @@ struct Misfit {
   double largest;
 };
 
-/// y = finish((y gain + shift + correction step) / scale), measured against x if there is one.
+/// y = finish((y + mean) / scale), or with corrections finish((y scale + correction step) / scale).
+/// It is measured against x if there is one.
 template <class T>
 struct Restore {
   static constexpr const char* label = "pintuck::restore";
@@ -133,7 +139,7 @@ struct Restore {
   const T* x;
   const Integer<T>* corrections;
   Index size;
-  double gain, shift, step, scale;
+  T mean, step, scale;
   Finish finish;
   Partial* partials = nullptr;
 
@@ -141,25 +147,23 @@ struct Restore {
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
     const Span span(item, size);
     const Restore k = *this;
-    const double unscale = 1 / scale;
+    const T unscale = 1 / scale;
     if (corrections == nullptr) {
       PINTUCK_SIMD()
       for (Index i = span.first; i < span.end; i += Span::step)
-        k.y[i] = static_cast<T>(k.finish((k.y[i] * k.gain + k.shift) * unscale));
+        k.y[i] = k.finish((k.y[i] + k.mean) * unscale);
     } else {
       PINTUCK_SIMD()
-      for (Index i = span.first; i < span.end; i += Span::step) {
-        const double change = static_cast<double>(k.corrections[i]) * k.step;
-        k.y[i] = static_cast<T>(k.finish((k.y[i] * k.gain + change) * unscale));
-      }
+      for (Index i = span.first; i < span.end; i += Span::step)
+        k.y[i] = k.finish((k.y[i] * k.scale + static_cast<T>(k.corrections[i]) * k.step) * unscale);
     }
     if (x == nullptr) return;
-    double squares = 0;
-    double largest = 0;
+    T squares = 0;
+    T largest = 0;
     PINTUCK_SIMD(reduction(+ : squares) reduction(max : largest))
     for (Index i = span.first; i < span.end; i += Span::step) {
-      const double difference = k.x[i] * k.scale - k.y[i] * k.scale;
-      const double distance = std::isnan(difference) ? 0 : std::fabs(difference);
+      const T difference = k.x[i] * k.scale - k.y[i] * k.scale;
+      const T distance = std::isnan(difference) ? 0 : std::fabs(difference);
       squares += distance * distance;
       largest = greater(distance, largest);
     }
@@ -175,16 +179,16 @@ struct FindCorrections {
   const T* y;
   Integer<T>* corrections;
   Index size;
-  double scale, step;
+  T scale, step;
 
   Index items() const { return Span::items(size); }
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
     const Span span(item, size);
     const FindCorrections k = *this;
-    const double per_step = 1 / step;
+    const T per_step = 1 / step;
     PINTUCK_SIMD()
     for (Index i = span.first; i < span.end; i += Span::step) {
-      const double steps = (k.x[i] * k.scale - k.y[i] * k.scale) * per_step;
+      const T steps = (k.x[i] * k.scale - k.y[i] * k.scale) * per_step;
       k.corrections[i] = static_cast<Integer<T>>(std::rint(std::isnan(steps) ? 0 : steps));
     }
   }

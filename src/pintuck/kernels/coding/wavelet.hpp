@@ -24,15 +24,16 @@ struct WaveletLevel {
   PINTUCK_HOST_DEVICE Index stretches() const {
     return parts_of(parts_of(fibers.length, 2), pairs_in_an_item);
   }
-  Index items() const { return fibers.strips() * stretches(); }
+  Index items() const {
+    return (fibers.inner == 1 ? parts_of(fibers.outer, rows_in_an_item()) : fibers.strips()) *
+           stretches();
+  }
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
     const Index count = stretches();
-    const Fibering::Strip strip = fibers.strip(count == 1 ? item : item / count);
     const Index first = count == 1 ? 0 : item % count * pairs_in_an_item;
     const Index end = lesser(first + pairs_in_an_item, parts_of(fibers.length, 2));
-    const Rows rows{start(signal, strip), start(low, strip), start(high, strip), fibers.inner,
-                    fibers.length};
-    merge ? run<true>(rows, first, end, strip.width) : run<false>(rows, first, end, strip.width);
+    if (count > 1) item /= count;
+    merge ? run<true>(item, first, end) : run<false>(item, first, end);
   }
 
  private:
@@ -69,31 +70,61 @@ struct WaveletLevel {
     return array.data + strip.outer * array.outer_stride + strip.first;
   }
 
-  template <bool Merge>
-  PINTUCK_HOST_DEVICE static void run(const Rows& rows, Index first, Index end, Index width) {
-    // Where the fibers are contiguous, the vectors run along them, away from the ends.
-    const Index inside = rows.inner == 1 ? clamped<Index>(2, first, end) : end;
-    const Index outside = clamped((rows.length - 4) / 2, inside, end);
-    for (Index j = first; j < inside; ++j) across<Merge>(rows, j, width);
-    along<Merge>(rows, inside, outside);
-    for (Index j = outside; j < end; ++j) across<Merge>(rows, j, width);
+  /// Contiguous fibers that are short go several to an item, which share the work on their ends.
+  PINTUCK_HOST_DEVICE Index rows_in_an_item() const {
+    return clamped<Index>(pairs_in_an_item / fibers.length, 1, 32);
+  }
+
+  PINTUCK_HOST_DEVICE Rows rows_of(const Fibering::Strip& strip) const {
+    return {start(signal, strip), start(low, strip), start(high, strip), fibers.inner,
+            fibers.length};
   }
 
   template <bool Merge>
-  PINTUCK_HOST_DEVICE static void across(const Rows& rows, Index pair, Index width) {
+  PINTUCK_HOST_DEVICE void run(Index item, Index first, Index end) const {
+    if (fibers.inner > 1) {
+      const Fibering::Strip strip = fibers.strip(item);
+      const Rows rows = rows_of(strip);
+      for (Index j = first; j < end; ++j) across<Merge>(rows, j, strip.width, 1, 1, 1);
+      return;
+    }
+    // Here the vectors run along the fibers, away from the ends.
+    const Index outer = item * rows_in_an_item();
+    const Index count = lesser(rows_in_an_item(), fibers.outer - outer);
+    const Index inside = clamped<Index>(2, first, end);
+    const Index outside = clamped((fibers.length - 4) / 2, inside, end);
+    for (Index i = 0; i < count && inside < outside; ++i)
+      along<Merge>(rows_of({outer + i, 0, 1}), inside, outside);
+    for (Index j = first; j < end; ++j) {
+      if (j == inside) j = outside;
+      if (j < end)
+        across<Merge>(rows_of({outer, 0, 1}), j, count, signal.outer_stride, low.outer_stride,
+                      high.outer_stride);
+    }
+  }
+
+  /// One pair of places in `width` fibers, which lie this far apart in the three arrays.
+  template <bool Merge>
+  PINTUCK_HOST_DEVICE static void across(const Rows& rows, Index pair, Index width, Index in_signal,
+                                         Index in_low, Index in_high) {
     const T* w[10];  // NOLINT(modernize-avoid-c-arrays): std::array is not there on a GPU
     for (int k = 0; k < 10; ++k) w[k] = rows.template at<Merge>(2 * pair + k - 4);
+    const bool has_odd = 2 * pair + 1 < rows.length;
     T* const to_even = rows.template at<!Merge>(2 * pair);
+    // Without an odd place, its value goes to the even one, and is overwritten.
+    T* const to_odd = has_odd ? rows.template at<!Merge>(2 * pair + 1) : to_even;
+    const Index even_step = Merge ? in_signal : in_low;
+    const Index odd_step = Merge ? in_signal : has_odd ? in_high : in_low;
     PINTUCK_SIMD()
-    for (Index i = 0; i < width; ++i)
-      to_even[i] = even<Merge>(w[4][i], w[3][i] + w[5][i], w[2][i] + w[6][i], w[1][i] + w[7][i],
-                               w[0][i] + w[8][i]);
-    if (2 * pair + 1 == rows.length) return;
-    T* const to_odd = rows.template at<!Merge>(2 * pair + 1);
-    PINTUCK_SIMD()
-    for (Index i = 0; i < width; ++i)
-      to_odd[i] = odd<Merge>(w[5][i], w[4][i] + w[6][i], w[3][i] + w[7][i], w[2][i] + w[8][i],
-                             w[1][i] + w[9][i]);
+    for (Index i = 0; i < width; ++i) {
+      const Index e = i * (Merge ? in_low : in_signal);
+      const Index o = i * (Merge ? in_high : in_signal);
+      const T at_even = even<Merge>(w[4][e], w[3][o] + w[5][o], w[2][e] + w[6][e],
+                                    w[1][o] + w[7][o], w[0][e] + w[8][e]);
+      to_odd[i * odd_step] = odd<Merge>(w[5][o], w[4][e] + w[6][e], w[3][o] + w[7][o],
+                                        w[2][e] + w[8][e], w[1][o] + w[9][o]);
+      to_even[i * even_step] = at_even;
+    }
   }
 
   template <bool Merge>

@@ -28,6 +28,7 @@ class Pintuck(CMakePackage, CudaPackage):
     depends_on("random123", type="build")
     depends_on("blas")
     depends_on("lapack")
+    depends_on("zlib-api")
     depends_on("kokkos@:4 +serial")
     depends_on("kokkos-kernels +blas")
 

@@ -1,0 +1,135 @@
+#include "pintuck/codec/integers.hpp"
+#include "pintuck/codec/transform.hpp"
+#include "support/bench.hpp"
+
+namespace pintuck::test {
+namespace {
+
+namespace codec = detail::codec;
+
+template <class T>
+class Coding : public testing::Test {};
+TYPED_TEST_SUITE(Coding, Scalars);
+
+/// The CDF 9/7 wavelet by lifting, which shares no number with the filters of the kernel.
+Array wavelet_matrix(Index n) {
+  Array matrix({n, n});
+  for (Index column = 0; column < n; ++column) {
+    std::vector<double> x(n);
+    x[column] = 1;
+    for (Index m = n; m >= 8; m = (m + 1) / 2) {
+      Index first = 1;
+      for (const double weight :
+           {-1.586134342059924, -0.052980118572961, 0.882911075530934, 0.443506852043971}) {
+        for (Index i = first; i < m; i += 2)
+          x[i] += weight * (x[std::abs(i - 1)] + x[i + 1 < m ? i + 1 : m - 2]);
+        first = 1 - first;
+      }
+      const std::vector<double> lifted = x;
+      constexpr double gain = 1.149604398860241;
+      for (Index i = 0; i < m; ++i)
+        x[i / 2 + i % 2 * ((m + 1) / 2)] = i % 2 == 0 ? lifted[i] * gain : lifted[i] / gain;
+    }
+    for (Index i = 0; i < n; ++i) matrix.at({i, column}) = x[i];
+  }
+  return matrix;
+}
+
+Array cosine_matrix(Index rank, Index n) {
+  return {{rank, n}, [&](const Extents& at) {
+            const auto length = static_cast<double>(n);
+            return std::sqrt((at[0] == 0 ? 1 : 2) / length) *
+                   std::cos(std::acos(-1.0) * static_cast<double>(at[0]) *
+                            (static_cast<double>(at[1]) + 0.5) / length);
+          }};
+}
+
+TYPED_TEST(Coding, TheWaveletIsTheLiftedOneAndComesBack) {
+  for (int trial = 0; trial < 24; ++trial) {
+    Dice dice(trial);
+    const Bench<TypeParam> bench(tuning_for(trial));
+    codec::Workspace<TypeParam> work(bench.device());
+    const Array x = dice.gaussian(dice.shape(3, trial % 2 == 0 ? 20 : 150, 5000));
+    const int mode = trial % 3;
+    const Tensor<TypeParam> bands =
+        codec::analyse(work, bench.put(x), mode, {codec::Kind::wavelet});
+    EXPECT_LT(distance(ttm(x, mode, wavelet_matrix(x.shape[mode])), bench.get(bands)),
+              100 * bench.epsilon)
+        << trial;
+    EXPECT_LT(distance(x, bench.get(codec::synthesise(work, bands, mode, {codec::Kind::wavelet}))),
+              20 * bench.epsilon)
+        << trial;
+  }
+}
+
+TYPED_TEST(Coding, CosinesOnFoldedDataAreThePlainOnes) {
+  Dice dice(1);
+  const Bench<TypeParam> bench;
+  codec::Workspace<TypeParam> work(bench.device());
+  for (const auto& [shape, ranks] :
+       {std::pair{Extents{71, 2, 66}, Extents{64, 2, 65}}, {{2, 68, 65}, {1, 67, 65}}}) {
+    const Array x = dice.gaussian(shape);
+    Array core = x;
+    codec::Bases<TypeParam> bases;
+    for (int k = 0; k < 3; ++k) {
+      bases.push_back({codec::Kind::cosine, work.cosines(shape[k]).slice(1, 0, ranks[k])});
+      core = ttm(core, k, cosine_matrix(ranks[k], shape[k]));
+    }
+    const Tensor<TypeParam> values = bench.put(x);
+    Modes folded;
+    EXPECT_LT(distance(core, bench.get(codec::analyse_by_matrices(work, values, bases, folded))),
+              200 * bench.epsilon);
+    EXPECT_EQ(folded.size(), bench.device().traits().team_kernels ? 0 : 2);
+    codec::unfold(work, values, folded);
+    EXPECT_LT(distance(x, bench.get(values)), 4 * bench.epsilon);
+    codec::expand(work, bench.put(core), bases, values);
+    for (int k = 0; k < 3; ++k) core = ttm(core, k, transposed(cosine_matrix(ranks[k], shape[k])));
+    EXPECT_LT(distance(core, bench.get(values)), 200 * bench.epsilon);
+  }
+}
+
+TYPED_TEST(Coding, IntegersOfAnySizeComeBackFromAnyNumberOfSegments) {
+  using Integer = detail::coding::Integer<TypeParam>;
+  const Bench<TypeParam> bench;
+  codec::Workspace<TypeParam> work(bench.device());
+  for (int trial = 0; trial < 40; ++trial) {
+    Dice dice(trial);
+    const Extents shape = dice.shape(1 + trial % 5, 300, 4000);
+    std::vector<Integer> values(detail::product(shape));
+    const Index most = std::numeric_limits<Integer>::max() >>
+                       (trial % 4 == 0 ? 0 : dice.between(0, 8 * sizeof(Integer) - 2));
+    for (Integer& value : values)
+      value = static_cast<Integer>(dice.between(0, Index{trial % 3} * 20) == 0
+                                       ? dice.between(1, most) ^ -dice.between(0, 1)
+                                       : 0);
+    const auto bytes = static_cast<Index>(values.size() * sizeof(Integer));
+    const Modes wavelets = trial % 2 == 0 ? Modes{} : detail::all_modes(detail::count(shape));
+    codec::Writer out;
+    codec::write_integers(work, work.upload(values.data(), bytes).reshaped(shape), wavelets,
+                          Index{50000} << trial % 7, out);
+    codec::Reader in(out.bytes);
+    std::vector<Integer> back(values.size());
+    work.download(codec::read_integers(work, shape, wavelets, in), bytes, back.data());
+    EXPECT_EQ(back, values) << trial;
+    EXPECT_EQ(in.left(), 0);
+  }
+}
+
+TYPED_TEST(Coding, IntegersTakeLittleMoreThanTheirEntropy) {
+  const Bench<TypeParam> bench;
+  codec::Workspace<TypeParam> work(bench.device());
+  Dice dice(2);
+  for (const double deviation : {3.0, 40.0, 1e5}) {
+    std::vector<detail::coding::Integer<TypeParam>> values(40000);
+    for (auto& value : values) value = static_cast<int>(std::lround(deviation * dice.normal()));
+    codec::Writer out;
+    codec::write_integers(work,
+                          work.upload(values.data(), 40000 * sizeof values[0]).reshaped({200, 200}),
+                          {}, 0, out);
+    const double entropy = std::log2(deviation * std::sqrt(2 * std::acos(-1.0) * std::exp(1.0)));
+    EXPECT_NEAR(8.0 * static_cast<double>(out.size()) / 40000, 1.01 * entropy, 0.015 * entropy);
+  }
+}
+
+}  // namespace
+}  // namespace pintuck::test
