@@ -11,4 +11,6 @@ int main(int argc, char** argv) {
   const auto t = pintuck::tucker(exec, field, pintuck::Tolerance{1e-4});
   std::printf("%.0f times smaller, error %.1e\n", t.compression_ratio(), t.relative_error());
   pintuck::reconstruct(exec, t, field);
+  const std::vector<std::byte> stream = pintuck::encode(exec, field, pintuck::MaxError{1e-6});
+  pintuck::decode(exec, stream, field);
 }

@@ -12,6 +12,7 @@
 #include "benchmarks.hpp"
 #include "build_info.hpp"
 #include "cli/start_kokkos.hpp"
+#include "coder_times.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/kokkos_compat.hpp"
 
@@ -22,6 +23,7 @@ constexpr const char* usage = R"(pintuck-perf [--suite=NAME] [--tiny] [Google Be
   --suite=NAME      default, cliffs, large (needs 21 GB), paper, or mpi (under mpirun)
   --tiny            miniature workloads, to see that everything runs
   --write=W:FILE    write the workload W as raw doubles, and stop
+  --code=SHAPE:RMSE:FILE  print the seconds to encode and to decode raw floats, and stop
 )";
 
 template <class T, class Exec>
@@ -59,6 +61,7 @@ std::vector<Backend> enabled_backends() {
 struct Arguments {
   std::string suite = "default";
   std::string write;
+  std::string code;
   bool tiny = false;
   std::vector<char*> rest;
 
@@ -69,6 +72,8 @@ struct Arguments {
         suite = text.substr(8);
       } else if (text.rfind("--write=", 0) == 0) {
         write = text.substr(8);
+      } else if (text.rfind("--code=", 0) == 0) {
+        code = text.substr(7);
       } else if (text == "--tiny") {
         tiny = true;
       } else {
@@ -85,6 +90,11 @@ struct Silence : benchmark::BenchmarkReporter {
 };
 
 void run(const Arguments& arguments, int rank) {
+  if (!arguments.code.empty()) {
+    const auto [encoding, decoding] = coder_times(arguments.code);
+    std::cout << '[' << encoding << ", " << decoding << "]\n";
+    return;
+  }
   const Settings settings{enabled_backends(), arguments.tiny};
   if (!arguments.write.empty()) {
     const std::size_t colon = arguments.write.find(':');

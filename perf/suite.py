@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import peers
 import report
+import sizes
 from threadpoolctl import threadpool_info
 
 Row = dict[str, Any]
@@ -121,6 +122,9 @@ class Suite:
             if not self.arguments.no_peers:
                 self.run_peers(rows[0], False)
 
+    def run_sizes(self) -> None:
+        self.rows += sizes.run(self.arguments, self.scratch)
+
     def run_large(self) -> None:
         self.benchmark("large")
 
@@ -162,14 +166,19 @@ def main() -> None:
         "suite",
         nargs="?",
         default="default",
-        choices=["default", "paper", "cliffs", "large", "compare"],
+        choices=["default", "paper", "cliffs", "large", "sizes", "compare"],
     )
     parser.add_argument("files", nargs="*", type=Path, help="for compare: two results.json")
     parser.add_argument("--bin", type=Path, required=True, help="the folder of pintuck-perf")
     parser.add_argument("--out", type=Path, help="default: results/SUITE beside that folder")
     parser.add_argument("--tuckermpi", type=Path, help="the path of TuckerMPI's MPI sthosvd")
+    parser.add_argument("--sperr", type=Path, help="for sizes: libSPERR.so, built with OpenMP")
     parser.add_argument("--no-peers", action="store_true")
-    parser.add_argument("--slow-peers", action="store_true", help="TensorLy and pyttb on C too")
+    parser.add_argument(
+        "--slow-peers",
+        action="store_true",
+        help="TensorLy, pyttb and TTHRESH on the largest inputs too",
+    )
     parser.add_argument("--tiny", action="store_true", help="miniature workloads")
     parser.add_argument("--verbose", action="store_true", help="show what pintuck-perf warns of")
     arguments = parser.parse_args()
@@ -196,7 +205,7 @@ def main() -> None:
     ]
     results = {"context": suite.context, "benchmarks": suite.rows}
     (out / "results.json").write_text(json.dumps(results, indent=1))
-    print(report.write(results, out))
+    print((sizes if arguments.suite == "sizes" else report).write(results, out))
     print(f"wrote results.json, report.md and plots in {out}")
 
 

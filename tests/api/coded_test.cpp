@@ -127,7 +127,7 @@ TYPED_TEST(Coded, KeepsEveryKindOfTargetOnAnyData) {
 
 TYPED_TEST(Coded, LandsJustBelowAnRmse) {
   Dice dice(1);
-  for (const Extents& shape : {Extents{30, 25, 20}, {150, 140}, {9000}}) {
+  for (const Extents& shape : std::vector<Extents>{{30, 25, 20}, {150, 140}, {9000}}) {
     const Array x = waves(dice, shape);
     for (const double rmse : {0.1, 3e-3, 1e-4}) {
       EXPECT_GE(this->round_trip(x, Rmse(rmse)).rmse, 0.97 * rmse) << shape.size() << " " << rmse;

@@ -26,3 +26,13 @@ def test_a_tiny_run(suite, plot):
     assert all(0 <= row["error"] < 2e-3 for row in checked)
     assert f"({plot}.png)" in Path("out/report.md").read_text()
     assert "0 benchmarks are in only one" in perf("compare", "out/results.json", "out/results.json")
+
+
+def test_a_tiny_comparison_of_sizes():
+    perf("sizes", "--tiny", "--out", "out")
+    by_rmse, by_largest, *speeds = json.loads(Path("out/results.json").read_text())["benchmarks"]
+    assert list(by_rmse["bytes"]) == ["pintuck", "SPERR", "SZ3", "TTHRESH", "ZFP"]
+    for sizes in (by_rmse["bytes"], by_largest["bytes"]):
+        assert min(sizes, key=sizes.get) == "pintuck"
+    assert [row["name"].split("/")[2] for row in speeds] == ["SZ3", "SPERR"]
+    assert "(sizes.png)" in Path("out/report.md").read_text()

@@ -1,0 +1,59 @@
+"""The fields that sizes are compared on: real ones from Debian's packages, and two made ones."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+from scipy import fft
+
+FERRET = Path("/usr/share/ferret-vis/data")
+NCAR = Path("/usr/share/ncarg/data")
+
+
+def variable(path: Path, name: str) -> np.ndarray:
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_mask(False)
+        return np.squeeze(file[name][:]).astype("f4")
+
+
+def turbulence(n: int = 256, seed: int = 1) -> np.ndarray:
+    """A periodic Gaussian field with a k^(-5/3) spectrum that dissipates from k = n/8."""
+    k = np.fft.fftfreq(n, 1 / n).astype("f4")
+    size = np.sqrt(k[:, None, None] ** 2 + k[None, :, None] ** 2 + k[: n // 2 + 1] ** 2)
+    gain = np.maximum(size, 2) ** (-11 / 6) * np.exp(-((size / (n / 8)) ** (4 / 3)))
+    noise = np.random.default_rng(seed).standard_normal((n, n, n), dtype="f4")
+    field = fft.irfftn(fft.rfftn(noise) * gain)
+    # Cropped from the periodic box and stretched, so that no fixed basis fits it exactly.
+    field = field[: n - 13, : n - 7, : n - 21]
+    return (np.sinh(field / field.std() / 2)).astype("f4")
+
+
+def flame(steps: int = 16, n: int = 96, seed: int = 2) -> np.ndarray:
+    """Time x species x space: six profiles of one wrinkled, moving front, six cells thick."""
+    rng = np.random.default_rng(seed)
+    grid = np.arange(n, dtype="f4") / n
+    waves = rng.normal(size=(24, 3)) * rng.uniform(2, 14, size=(24, 1))
+    heights = 0.25 / np.maximum(np.linalg.norm(waves, axis=1), 6)
+    phases, speeds = rng.uniform(0, 2 * np.pi, 24), rng.normal(size=24) * 0.15
+    along = [np.exp(1j * np.outer(grid, waves[:, k])).astype("c8") for k in range(3)]
+    out = np.empty((steps, 6, n, n, n), "f4")
+    for t in range(steps):
+        weights = (heights * np.exp(1j * (phases + speeds * t))).astype("c8")
+        wrinkles = np.einsum("am,bm,cm,m->abc", *along, weights, optimize=True).real
+        c = (1 + np.tanh((grid[:, None, None] - 0.4 - 0.004 * t + wrinkles) * n / 3)) / 2
+        out[t] = [c, (1 - c) ** 1.5, 4 * c * (1 - c), 9 * c**3 * (1 - c), c**4, np.sin(2.5 * c)]
+    return out
+
+
+FIELDS: dict[str, Callable[[], np.ndarray]] = {
+    "winds": lambda: variable(FERRET / "monthly_navy_winds.cdf", "UWND"),
+    "sea ice": lambda: variable(NCAR / "cdf/fice.nc", "fice"),
+    "vinth2p T": lambda: variable(NCAR / "cdf/vinth2p.nc", "T"),
+    "rectilinear t": lambda: variable(NCAR / "nug/rectilinear_grid_3D.nc", "t"),
+    "sea surface": lambda: variable(NCAR / "cdf/sstdata_netcdf.nc", "sst"),
+    "terrain": lambda: variable(NCAR / "cdf/trinidad.nc", "data"),
+    "turbulence": turbulence,
+    "flame": flame,
+}
+TINY_FIELDS: dict[str, Callable[[], np.ndarray]] = {"turbulence": lambda: turbulence(44)}
