@@ -7,7 +7,8 @@ TEST(Operations, InnerProductsOfExtremeFloatsAreRight) {
   Dice dice(1);
   const Array x = dice.low_rank({9, 8, 7, 6}, {2, 2, 2, 2});
   const Array y = combined(1, x, 0.5, dice.low_rank(x.shape, {2, 2, 2, 2}));
-  for (const auto& sizes : {std::pair{1e25, 1e25}, {1e-25, 1e-25}, {1e30, 1e-30}}) {
+  for (const auto& sizes :
+       {std::pair{1e25, 1e25}, std::pair{1e-25, 1e-25}, std::pair{1e30, 1e-30}}) {
     const auto a = on_device<float>(combined(sizes.first, x, 0, x));
     const auto b = on_device<float>(combined(sizes.second, y, 0, y));
     const double expected = dot(array_of(a), array_of(b));
