@@ -27,6 +27,9 @@ void add_method(const Settings& settings, const Backend& backend, const Workload
 template <class T>
 void add_reconstruction(const Settings& settings, const Backend& backend, const Workload& workload);
 
+/// A field from a file, to a tolerance, through the public interface.
+void add_field(const Settings& settings, const Workload& workload, double tolerance);
+
 /// Registers the suite "default", "cliffs", "large" or "paper".
 void add_suite(const Settings& settings, const std::string& suite);
 

@@ -8,19 +8,25 @@
 
 namespace pintuck::perf {
 
-/// The median seconds to encode and to decode raw floats, first index fastest, from
-/// SHAPE:RMSE:FILE.
-inline std::pair<double, double> coder_times(const std::string& request) {
-  std::istringstream fields(request);
+/// SHAPE:ERROR:FILE names raw values, first index fastest, and the error to compress them to.
+struct FieldRequest {
   Extents shape;
-  char separator = ',';
-  for (Index extent = 0; separator == ',' && fields >> extent >> separator;)
-    shape.push_back(extent);
-  double rmse = 0;
+  double error = 0;
   std::string path;
-  if (!std::getline(fields >> rmse >> separator, path))
-    detail::reject("--code takes SHAPE:RMSE:FILE, got '", request, "'");
 
+  explicit FieldRequest(const std::string& request) {
+    std::istringstream parts(request);
+    char separator = ',';
+    for (Index extent = 0; separator == ',' && parts >> extent >> separator;)
+      shape.push_back(extent);
+    if (!std::getline(parts >> error >> separator, path))
+      detail::reject("expected SHAPE:ERROR:FILE, got '", request, "'");
+  }
+};
+
+/// The median seconds to encode floats to an RMSE, and to decode them.
+inline std::pair<double, double> coder_times(const FieldRequest& request) {
+  const auto& [shape, rmse, path] = request;
   const Kokkos::DefaultExecutionSpace exec;
   const Kokkos::View<float*> values("field", detail::product(shape));
   const Kokkos::View<float*> copy("copy", values.size());

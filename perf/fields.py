@@ -1,6 +1,6 @@
 """The fields that sizes are compared on: real ones from Debian's packages, and two made ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import netCDF4
@@ -44,6 +44,21 @@ def flame(steps: int = 16, n: int = 96, seed: int = 2) -> np.ndarray:
         c = (1 + np.tanh((grid[:, None, None] - 0.4 - 0.004 * t + wrinkles) * n / 3)) / 2
         out[t] = [c, (1 - c) ** 1.5, 4 * c * (1 - c), 9 * c**3 * (1 - c), c**4, np.sin(2.5 * c)]
     return out
+
+
+def ball(n: int = 256) -> np.ndarray:
+    """1 inside a centred ball, and else 0."""
+    squares = (np.arange(n, dtype="f4") - (n - 1) / 2) ** 2
+    return (squares[:, None, None] + squares[:, None] + squares <= (90 / 256 * n) ** 2).astype("f4")
+
+
+def with_tolerances(tiny: bool) -> Iterator[tuple[str, np.ndarray, float]]:
+    """The workloads D to G, whose spectra fall slowly."""
+    front = flame(4, 24) if tiny else flame()
+    yield "D", front, 1e-2
+    yield "E", front, 1e-4
+    yield "F", turbulence(44) if tiny else turbulence(), 1e-2
+    yield "G", ball(32) if tiny else ball(), 5e-2
 
 
 FIELDS: dict[str, Callable[[], np.ndarray]] = {

@@ -5,14 +5,26 @@
 #include <map>
 
 #include "machine.hpp"
+#include "pintuck/core/report.hpp"
 
 namespace pintuck::perf {
+
+struct Outcome {
+  Extents ranks;
+  Index stored_numbers;
+  Report report;
+};
 
 struct Backend {
   std::string name;
   /// Each also gives BLAS as many threads as the backend has.
   std::function<detail::DeviceHandle<float>()> for_float;
   std::function<detail::DeviceHandle<double>()> for_double;
+
+  /// pintuck::tucker on this backend, of which only the report and the sizes are kept.
+  template <class T>
+  using PublicTucker = std::function<Outcome(const Tensor<T>&, const Target&, const Options&)>;
+  std::tuple<PublicTucker<float>, PublicTucker<double>> tucker;
 
   template <class T>
   detail::DeviceHandle<T> device() const {

@@ -7,6 +7,7 @@
 #endif
 #ifdef PINTUCK_WITH_MPI
 #include <mpi.h>
+#include <filesystem>
 #endif
 
 #include "benchmarks.hpp"
@@ -24,6 +25,7 @@ constexpr const char* usage = R"(pintuck-perf [--suite=NAME] [--tiny] [Google Be
   --tiny            miniature workloads, to see that everything runs
   --write=W:FILE    write the workload W as raw doubles, and stop
   --code=SHAPE:RMSE:FILE  print the seconds to encode and to decode raw floats, and stop
+  --field=SHAPE:TOL:FILE  instead of a suite, raw doubles; the file names the workload
 )";
 
 template <class T, class Exec>
@@ -38,10 +40,18 @@ detail::DeviceHandle<T> device_with_blas_threads() {
   return detail::make_device<T>(Exec());
 }
 
+template <class T, class Exec>
+Outcome public_tucker(const Tensor<T>& x, const Target& target, const Options& options) {
+  const auto t = tucker(Exec(), detail::ref_to<typename Exec::memory_space>(x), target, options);
+  return {t.ranks(), t.stored_numbers(), t.report()};
+}
+
 template <class Exec>
 Backend backend_of() {
-  return {Exec::name(), device_with_blas_threads<float, Exec>,
-          device_with_blas_threads<double, Exec>};
+  return {Exec::name(),
+          device_with_blas_threads<float, Exec>,
+          device_with_blas_threads<double, Exec>,
+          {public_tucker<float, Exec>, public_tucker<double, Exec>}};
 }
 
 std::vector<Backend> enabled_backends() {
@@ -62,6 +72,7 @@ struct Arguments {
   std::string suite = "default";
   std::string write;
   std::string code;
+  std::string field;
   bool tiny = false;
   std::vector<char*> rest;
 
@@ -74,6 +85,8 @@ struct Arguments {
         write = text.substr(8);
       } else if (text.rfind("--code=", 0) == 0) {
         code = text.substr(7);
+      } else if (text.rfind("--field=", 0) == 0) {
+        field = text.substr(8);
       } else if (text == "--tiny") {
         tiny = true;
       } else {
@@ -89,9 +102,23 @@ struct Silence : benchmark::BenchmarkReporter {
   void ReportRuns(const std::vector<Run>& /*runs*/) override {}
 };
 
+void add_benchmarks(const Arguments& arguments, const Settings& settings) {
+  if (!arguments.field.empty()) {
+    const FieldRequest field(arguments.field);
+    return add_field(settings,
+                     {std::filesystem::path(field.path).stem(), Workload::from_file, field.shape,
+                      field.shape, false, field.path},
+                     field.error);
+  }
+#ifdef PINTUCK_WITH_MPI
+  if (arguments.suite == "mpi") return add_mpi_suite(settings);
+#endif
+  add_suite(settings, arguments.suite);
+}
+
 void run(const Arguments& arguments, int rank) {
   if (!arguments.code.empty()) {
-    const auto [encoding, decoding] = coder_times(arguments.code);
+    const auto [encoding, decoding] = coder_times(FieldRequest(arguments.code));
     std::cout << '[' << encoding << ", " << decoding << "]\n";
     return;
   }
@@ -111,11 +138,7 @@ void run(const Arguments& arguments, int rank) {
   benchmark::AddCustomContext("backend", settings.backends[0].name);
   benchmark::AddCustomContext("threads", std::to_string(traits.workers));
   benchmark::AddCustomContext("vector_bytes", std::to_string(8 * traits.lanes));
-#ifdef PINTUCK_WITH_MPI
-  arguments.suite == "mpi" ? add_mpi_suite(settings) : add_suite(settings, arguments.suite);
-#else
-  add_suite(settings, arguments.suite);
-#endif
+  add_benchmarks(arguments, settings);
   Silence silence;
   rank == 0 ? benchmark::RunSpecifiedBenchmarks() : benchmark::RunSpecifiedBenchmarks(&silence);
 }

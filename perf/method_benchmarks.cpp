@@ -38,6 +38,30 @@ void time_method(const Run<T>& run, const Trial& trial, const Decompose& decompo
   counters["error_max"] = *std::max_element(errors.begin(), errors.end());
 }
 
+template <class T>
+void add_field_method(const Settings& settings, const Workload& w, double tolerance,
+                      Method method) {
+  Options options;
+  options.method = method;
+  if (method != Method::automatic) options.route = Route::gram;
+  add<T>(settings, settings.backends[0], w, "tucker/" + to_string(method),
+         method == Method::automatic ? 7 : 3, [=](const Run<T>& run) {
+           const auto call = [&] {
+             return std::get<Backend::PublicTucker<T>>(run.backend.tucker)(
+                 run.tensor, Tolerance(tolerance), options);
+           };
+           const Outcome found = call();
+           Workload at_these_ranks = w;
+           at_these_ranks.ranks = found.ranks;
+           run.time(at_these_ranks.flops(),
+                    [&] { return call().stored_numbers * Index{sizeof(T)}; });
+           run.state.SetLabel(detail::shape_text(w.shape) + " " + detail::shape_text(found.ranks));
+           run.state.counters["passes"] = found.report.passes;
+           run.state.counters["error"] = found.report.relative_error;
+           run.state.counters["stored"] = static_cast<double>(found.stored_numbers);
+         });
+}
+
 }  // namespace
 
 template <class T>
@@ -74,6 +98,12 @@ void add_reconstruction(const Settings& settings, const Backend& backend, const 
     const detail::Comparison sums = run.device.compare(run.tensor, out, 1);
     run.state.counters["error"] = std::sqrt(sums.squared_distance / sums.squared_norm);
   });
+}
+
+void add_field(const Settings& settings, const Workload& w, double tolerance) {
+  for (const Method method : {Method::automatic, Method::st_hosvd})
+    add_field_method<double>(settings, w, tolerance, method);
+  add_field_method<float>(settings, w, tolerance, Method::automatic);
 }
 
 #define PINTUCK_INSTANTIATE(T)                                                                 \

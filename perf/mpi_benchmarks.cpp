@@ -13,12 +13,39 @@ double slowest(double seconds) {
   return seconds;
 }
 
+detail::Box slab_of(const detail::Peers& world, const Extents& shape) {
+  detail::Box box = detail::Box::whole(shape);
+  box.offsets.back() = shape.back() * world.rank() / world.size();
+  box.extents.back() = shape.back() * (world.rank() + 1) / world.size() - box.offsets.back();
+  return box;
+}
+
+/// Of the busiest rank. ST-HOSVD is the default's last fallback, and starts at its worst: with the
+/// mode that is split.
+void count_traffic(benchmark::State& state, const Backend& backend, const Workload& w,
+                   Method method) {
+  const auto device = backend.device<double>();
+  for ([[maybe_unused]] const auto iteration : state) {
+    detail::MpiPeers peers(MPI_COMM_WORLD, false);
+    const detail::Box box = slab_of(peers, w.shape);
+    detail::MemorySource<double> local(*device, make_block(*device, w, box));
+    detail::DistributedSource<double> source(peers, local, w.shape, box.offsets);
+    Options options;
+    options.method = method;
+    options.route = Route::gram;
+    options.mode_order = detail::last_fastest(source.order());
+    state.counters["error"] =
+        detail::decompose_tucker(source, Ranks{w.ranks}, options).report.relative_error;
+    state.counters["ranks"] = peers.size();
+    state.counters["messages"] = slowest(static_cast<double>(peers.traffic().messages));
+    state.counters["moved_mb"] = slowest(static_cast<double>(peers.traffic().bytes)) / 1e6;
+  }
+}
+
 void time_over_ranks(benchmark::State& state, const Backend& backend, const Workload& w) {
   const auto device = backend.device<double>();
   detail::MpiPeers world(MPI_COMM_WORLD, false);
-  detail::Box box = detail::Box::whole(w.shape);
-  box.offsets.back() = w.shape.back() * world.rank() / world.size();
-  box.extents.back() = w.shape.back() * (world.rank() + 1) / world.size() - box.offsets.back();
+  const detail::Box box = slab_of(world, w.shape);
   const Tensor<double> block = make_block(*device, w, box);
   detail::MemorySource<double> local(*device, block);
 
@@ -60,6 +87,14 @@ void add_mpi_suite(const Settings& settings) {
   MPI_Comm_size(MPI_COMM_WORLD, &ranks);
   const Backend& backend = settings.backends[0];
   const int threads = backend.device<double>()->traits().workers;
+  const Workload counted{"counted", Workload::low_rank, Extents(3, settings.tiny ? 48 : 256),
+                         Extents(3, 16)};
+  for (const Method method : {Method::automatic, Method::st_hosvd}) {
+    const std::string name = detail::text("traffic/", to_string(method), "/", ranks);
+    benchmark::RegisterBenchmark(name.c_str(), [=](benchmark::State& state) {
+      count_traffic(state, backend, counted, method);
+    })->Iterations(1);
+  }
   for (const Workload& w : headline_workloads(settings.tiny)) {
     if (w.name == "C") continue;
     const std::string name =

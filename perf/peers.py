@@ -1,5 +1,6 @@
 """Other implementations of the Tucker decomposition, timed on the benchmarks' own tensors."""
 
+import re
 import statistics
 import subprocess
 import time
@@ -113,7 +114,12 @@ def tuckermpi_settings(
 
 
 def time_tuckermpi(
-    program: Path, data: Path, shape: Sequence[int], ranks: Sequence[int], processes: int
+    program: Path,
+    data: Path,
+    shape: Sequence[int],
+    ranks: Sequence[int],
+    processes: int,
+    tolerance: float | None,
 ) -> Timing:
     """The best of several settings, by its own clock for ST-HOSVD, which leaves out reading."""
     (data.parent / "list.txt").write_text(f"{data.name}\n")
@@ -121,30 +127,33 @@ def time_tuckermpi(
     def attempt(order: list[int], grid: list[int]) -> Timing:
         lists = {
             "Global dims": shape,
-            "Ranks": ranks,
             "Grid dims": grid,
             "Decompose mode order": order,
-        }
+        } | ({} if tolerance else {"Ranks": ranks})
         lines = [f"{key} = {' '.join(map(str, values))}" for key, values in lists.items()]
         lines += [
             "Input file list = list.txt",
             "Perform STHOSVD = true",
-            "Automatic rank determination = false",
+            f"Automatic rank determination = {'true' if tolerance else 'false'}",
+            *([f"SV Threshold = {tolerance}"] if tolerance else []),
         ]
         (data.parent / "parameters.txt").write_text("\n".join(lines) + "\n")
         command = ["mpirun", "-n", str(processes), "-x", "OMP_NUM_THREADS=1", str(program)]
-        subprocess.run(
+        printed = subprocess.check_output(
             [*command, "--parameter-file", "parameters.txt"],
             cwd=data.parent,
-            check=True,
-            capture_output=True,
+            stderr=subprocess.DEVNULL,
+            text=True,
         )
+        settings = f"Gram, mode order {order}, grid {grid}"
+        if "Kokkos" in program.name:
+            return (
+                float(re.findall(r"^STHOSVD time \(sec\): (\S+)", printed, re.MULTILINE)[0]),
+                None,
+                settings,
+            )
         header, *rows = (data.parent / "runtime.csv").read_text().splitlines()
         total = header.split(",").index("Total")
-        return (
-            max(float(row.split(",")[total]) for row in rows),
-            None,
-            f"Gram, mode order {order}, grid {grid}",
-        )
+        return max(float(row.split(",")[total]) for row in rows), None, settings
 
     return min(attempt(order, grid) for order, grid in tuckermpi_settings(shape, ranks, processes))

@@ -1,5 +1,6 @@
 """Tables and plots from the results of suite.py."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,9 @@ COLUMNS = {
     "vs_pass": "over one pass",
     "vs_pintuck": "over pintuck",
     "passes": "passes",
+    "stored": "stored numbers",
+    "messages": "messages of a rank",
+    "moved_mb": "its MB",
     "extra_mb": "extra MB",
     "extra_share": "extra / tensor",
     "beyond_block_mb": "MB beyond block",
@@ -28,11 +32,13 @@ TITLES = {
     "peer": "Peers",
     "mpi": "MPI (ranks x threads)",
     "real": "Real data",
+    "traffic": "MPI traffic (method/ranks)",
     "kernel": "Kernels",
 }
 PEERS = {
     "numpy": "paper's algorithm in NumPy",
     "tuckermpi": "TuckerMPI",
+    "tuckermpi-kokkos": "on Kokkos",
     "pyttb": "pyttb",
     "tensorly": "TensorLy",
 }
@@ -53,24 +59,41 @@ def named(rows: list[Row], prefix: str) -> list[Row]:
 
 def plot_peers(rows: list[Row], figure: Figure) -> None:
     axes = figure.subplots()
+    workloads = [w for w in "ABCDEFG" if named(rows, f"tucker/auto/{w}/")]
     series = {"pintuck": "tucker/auto"} | {label: f"peer/{peer}" for peer, label in PEERS.items()}
-    for place, (label, prefix) in enumerate(series.items()):
-        found = [
-            named(rows, f"{prefix}/{w}/") or [r for r in rows if r["name"] == f"{prefix}/{w}"]
-            for w in "ABC"
-        ]
-        if any(found):
-            bars = axes.bar(
-                [i + (place - 2) * 0.17 for i, f in enumerate(found) if f],
-                [f[0]["seconds"] for f in found if f],
-                0.16,
-                label=label,
-            )
-            axes.bar_label(bars, fmt=lambda seconds: f"{seconds:.2g}", fontsize=8)
-    shapes = [w + ": " + named(rows, f"tucker/auto/{w}/")[0]["label"].split()[0] for w in "ABC"]
-    axes.set_xticks(range(3), shapes, fontsize=9)
-    axes.set(xlim=(-0.55, 2.55), yscale="log", ylabel="seconds (lower is better)")
-    figure.legend(loc="outside upper center", ncols=5, frameon=False, fontsize=9)
+    filled = dict.fromkeys(workloads, 0)
+    for label, prefix in series.items():
+        found = {
+            w: named(rows, f"{prefix}/{w}/") or [r for r in rows if r["name"] == f"{prefix}/{w}"]
+            for w in workloads
+        }
+        if present := [w for w in workloads if found[w]]:
+            places = [workloads.index(w) + (filled[w] - 2) * 0.15 for w in present]
+            axes.bar(places, [found[w][0]["seconds"] for w in present], 0.14, label=label)
+            filled |= {w: filled[w] + 1 for w in present}
+    axes.set_xticks([i + (filled[w] - 5) * 0.075 for i, w in enumerate(workloads)], workloads)
+    axes.set(yscale="log", ylabel="seconds (lower is better)")
+    figure.legend(loc="outside upper center", ncols=6, frameon=False, fontsize=9)
+
+
+def traffic_model(rows: list[Row]) -> str:
+    """A line in log2 P through the two largest counts."""
+    lines = []
+    for method in ["auto", "st-hosvd"]:
+        *_, before, last = named(rows, f"traffic/{method}/")
+        doublings = math.log2(4096 / last["ranks"])
+        lines.append(
+            [
+                method,
+                *(
+                    last[key] + (last[key] - before[key]) * doublings
+                    for key in ["messages", "moved_mb"]
+                ),
+            ]
+        )
+    return "\n## A model for 4,096 ranks, not a measurement\n\n" + table(
+        ["method", "messages of a rank", "its MB"], lines
+    )
 
 
 def plot_paper(rows: list[Row], figure: Figure) -> None:
@@ -138,9 +161,14 @@ def write(results: Row, folder: Path) -> str:
             text += f"\n## {title}\n\n" + table(
                 ["benchmark", *(COLUMNS[key] for key in columns)], lines
             )
-    plots = {"default": [plot_peers], "paper": [plot_paper], "cliffs": [plot_limits]}.get(
-        context["suite"], []
-    )
+    if named(rows, "traffic/"):
+        text += traffic_model(rows)
+    plots = {
+        "default": [plot_peers],
+        "fields": [plot_peers],
+        "paper": [plot_paper],
+        "cliffs": [plot_limits],
+    }.get(context["suite"], [])
     images = ""
     for plot in plots + ([plot_phases] if named(rows, "mpi/") else []):
         figure = Figure((8, 3.6), layout="constrained")

@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import fields
 import numpy as np
 import peers
 import report
@@ -32,13 +33,13 @@ class Suite:
         self.context: Row = {}
 
     def benchmark(
-        self, suite: str, pattern: str = ".", launcher: tuple[str, ...] = ()
+        self, suite: str, pattern: str = ".", launcher: tuple[str, ...] = (), *more: str
     ) -> list[Row]:
         output = self.scratch / "benchmarks.json"
         options = [f"--suite={suite}", f"--benchmark_filter={pattern}", f"--benchmark_out={output}"]
         binding = {} if launcher else {"OMP_PROC_BIND": "spread", "OMP_PLACES": "threads"}
         subprocess.run(
-            [*launcher, *self.program, *options],
+            [*launcher, *self.program, *options, *more],
             check=True,
             env=binding | dict(os.environ),
             stdout=subprocess.DEVNULL,
@@ -69,10 +70,23 @@ class Suite:
             timings["tensorly"] = peers.time_tensorly(x, ranks)
             timings["pyttb"] = peers.time_pyttb(x, ranks)
         del x
-        if all_peers and self.arguments.tuckermpi:
-            timings["tuckermpi"] = peers.time_tuckermpi(
-                self.arguments.tuckermpi.resolve(), data, shape, ranks, int(self.context["threads"])
+        self.add_peers(
+            ours, timings | (self.run_tuckermpi(data, shape, ranks) if all_peers else {})
+        )
+
+    def run_tuckermpi(
+        self, data: Path, shape: list[int], ranks: list[int], tolerance: float | None = None
+    ) -> dict[str, peers.Timing]:
+        threads = int(self.context["threads"])
+        return {
+            "tuckermpi-kokkos" if "Kokkos" in program.name else "tuckermpi": peers.time_tuckermpi(
+                program.resolve(), data, shape, ranks, threads, tolerance
             )
+            for program in self.arguments.tuckermpi
+        }
+
+    def add_peers(self, ours: Row, timings: dict[str, peers.Timing]) -> None:
+        workload = ours["name"].split("/")[2]
         for peer, (seconds, error, settings) in timings.items():
             self.rows.append(
                 {
@@ -84,12 +98,35 @@ class Suite:
                 }
             )
 
-    def run_mpi(self) -> None:
+    def run_fields(self) -> None:
+        for name, x, tolerance in fields.with_tolerances(self.arguments.tiny):
+            print(f"workload {name}", flush=True)
+            data, shape = self.scratch / f"{name}.raw", list(x.shape[::-1])
+            x.astype("f8").tofile(data)
+            ours = self.benchmark(
+                "default", ".", (), f"--field={','.join(map(str, shape))}:{tolerance}:{data}"
+            )[0]
+            ranks = [int(n) for n in ours["label"].split()[1].split("x")]
+            if not self.arguments.no_peers:
+                self.add_peers(ours, self.run_tuckermpi(data, shape, ranks, tolerance))
+            data.unlink()
+
+    def has_mpi(self) -> bool:
         probe = subprocess.run(
             [*self.program, "--suite=mpi", "--benchmark_list_tests"], capture_output=True
         )
         if probe.returncode != 0:
             print("this build has no MPI, so its benchmarks are left out")
+        return probe.returncode == 0
+
+    def run_traffic(self) -> None:
+        """Counts, not times, so the ranks may share cores."""
+        shared = ("--oversubscribe", "--mca", "mpi_yield_when_idle", "1", "-x", "OMP_NUM_THREADS=1")
+        for ranks in ([2, 4] if self.arguments.tiny else [2, 4, 8, 16, 32]) * self.has_mpi():
+            self.benchmark("mpi", "^traffic/", ("mpirun", "-n", str(ranks), *shared))
+
+    def run_mpi(self) -> None:
+        if not self.has_mpi():
             return
         cores = int(self.context["threads"])
         powers = [2**i for i in range(cores.bit_length())]
@@ -97,7 +134,7 @@ class Suite:
             binding = ("--bind-to", "none", "-x", "OMP_PROC_BIND=spread") if threads > 1 else ()
             self.benchmark(
                 "mpi",
-                ".",
+                "^mpi/",
                 ("mpirun", "-n", str(ranks), "-x", f"OMP_NUM_THREADS={threads}", *binding),
             )
 
@@ -111,6 +148,7 @@ class Suite:
                     next(row for row in rows if row["name"].split("/")[1] in ["auto", "plan"]),
                     workload != "small",
                 )
+        self.run_fields()
         print("every method, and MPI", flush=True)
         self.benchmark("default", "/[TH][0-9]/")
         self.run_mpi()
@@ -166,12 +204,18 @@ def main() -> None:
         "suite",
         nargs="?",
         default="default",
-        choices=["default", "paper", "cliffs", "large", "sizes", "compare"],
+        choices=["default", "paper", "cliffs", "large", "fields", "sizes", "traffic", "compare"],
     )
     parser.add_argument("files", nargs="*", type=Path, help="for compare: two results.json")
     parser.add_argument("--bin", type=Path, required=True, help="the folder of pintuck-perf")
     parser.add_argument("--out", type=Path, help="default: results/SUITE beside that folder")
-    parser.add_argument("--tuckermpi", type=Path, help="the path of TuckerMPI's MPI sthosvd")
+    parser.add_argument(
+        "--tuckermpi",
+        type=Path,
+        action="append",
+        default=[],
+        help="the path of TuckerMPI's MPI sthosvd; again for its MpiKokkosTucker_sthosvd",
+    )
     parser.add_argument("--sperr", type=Path, help="for sizes: libSPERR.so, built with OpenMP")
     parser.add_argument("--no-peers", action="store_true")
     parser.add_argument(
@@ -187,8 +231,9 @@ def main() -> None:
     if arguments.suite == "compare":
         print(report.comparison(*(json.loads(path.read_text()) for path in arguments.files)))
         return
-    if arguments.tuckermpi and not os.access(arguments.tuckermpi, os.X_OK):
-        parser.error(f"{arguments.tuckermpi} is not a program")
+    for program in arguments.tuckermpi:
+        if not os.access(program, os.X_OK):
+            parser.error(f"{program} is not a program")
 
     os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
     out = arguments.out or arguments.bin.parent / "results" / arguments.suite

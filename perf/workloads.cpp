@@ -112,6 +112,13 @@ Tensor<T> make_block(Device<T>& device, const Workload& w, const detail::Box& bo
   if (w.kind == Workload::paper_htucker) detail::paper_htucker(device)(box.offsets, block);
   if (w.kind == Workload::low_rank)
     detail::low_rank(device, w.shape, w.ranks, Workload::noise, 1)(box.offsets, block);
+  if (w.kind == Workload::from_file) {
+    std::vector<double> values(block.size());
+    if (!std::ifstream(w.file, std::ios::binary)
+             .read(reinterpret_cast<char*>(values.data()), block.size() * Index{sizeof(double)}))
+      detail::fail("cannot read ", block.size(), " doubles from '", w.file, "'");
+    device.upload(std::vector<T>(values.begin(), values.end()).data(), block);
+  }
   device.fence();
   return block;
 }

@@ -10,13 +10,14 @@ using detail::Device;
 using detail::Tensor;
 
 struct Workload {
-  enum Kind { paper_tucker, paper_htucker, low_rank };
+  enum Kind { paper_tucker, paper_htucker, low_rank, from_file };
 
   std::string name;
   Kind kind;
   Extents shape;
   Extents ranks;
   bool last_index_fastest = false;
+  std::string file = {};  ///< raw doubles
 
   /// Of the low_rank kind, relative to its norm. It is a tenth of the tolerance benchmarked.
   static constexpr double noise = 1e-4;

@@ -26,7 +26,7 @@ extern "C" void remove_unfinished(int signal) {
 
 void track_unfinished(const std::string& path, bool exists) {
   static std::array<std::string, unfinished.size()> names;
-  for (const int signal : {SIGINT, SIGTERM, SIGHUP, SIGPIPE}) {
+  for (const int signal : {SIGINT, SIGTERM, SIGHUP, SIGPIPE, SIGBUS}) {
     if (std::signal(signal, remove_unfinished) == SIG_IGN) std::signal(signal, SIG_IGN);
   }
   // A limit on file sizes then shows as a failed write.

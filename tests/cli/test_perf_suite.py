@@ -23,7 +23,8 @@ def test_a_tiny_run(suite, plot):
     rows = json.loads(Path("out/results.json").read_text())["benchmarks"]
     checked = [row for row in rows if row["name"].startswith(("tucker/", "mpi/", "peer/numpy"))]
     assert len(checked) >= 6
-    assert all(0 <= row["error"] < 2e-3 for row in checked)
+    tolerances = {"D": 1e-2, "F": 1e-2, "G": 5e-2}
+    assert all(0 <= r["error"] <= tolerances.get(r["name"].split("/")[2], 2e-3) for r in checked)
     assert f"({plot}.png)" in Path("out/report.md").read_text()
     assert "0 benchmarks are in only one" in perf("compare", "out/results.json", "out/results.json")
 
@@ -36,3 +37,10 @@ def test_a_tiny_comparison_of_sizes():
         assert min(sizes, key=sizes.get) == "pintuck"
     assert [row["name"].split("/")[2] for row in speeds] == ["SZ3", "SPERR"]
     assert "(sizes.png)" in Path("out/report.md").read_text()
+
+
+def test_a_tiny_count_of_traffic():
+    assert "not a measurement" in perf("traffic", "--tiny", "--out", "out")
+    rows = json.loads(Path("out/results.json").read_text())["benchmarks"]
+    assert [row["ranks"] for row in rows] == [2, 2, 4, 4]
+    assert all(row["messages"] > 0 and row["error"] < 2e-3 for row in rows)

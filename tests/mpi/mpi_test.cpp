@@ -220,9 +220,32 @@ TEST(Mpi, BytesSentFollowTheFormula) {
   const auto t =
       mpi::tucker(Exec(), {MPI_COMM_WORLD, x.shape, offsets},
                   detail::ref_to<Memory>(bench.put(block(x, offsets, extents))), Ranks{8}, options);
+  double hops = 0;
+  for (int distance = 0; distance < ranks; ++distance) hops += __builtin_popcount(distance) / ranks;
   const double predicted =
-      ranks == 1 ? 0 : 8 * ((1 - 1 / ranks) * d * n * s + d * n * r + ranks * std::pow(r, d));
+      ranks == 1 ? 0 : 8 * (hops * d * n * s + d * n * r + ranks * std::pow(r, d));
   EXPECT_NEAR(static_cast<double>(t.report().bytes_sent), predicted, 0.02 * predicted);
+}
+
+TEST(Mpi, PanelsReachAllRanksInLogarithmicallyManyMessages) {
+  detail::MpiPeers peers(MPI_COMM_WORLD, false);
+  const Bench<double> bench;
+  const Array x = Dice(2).gaussian({24, 24});
+  const Index rows = 24 / peers.size();
+  const Extents offsets{rows * peers.rank(), 0};
+  detail::MemorySource<double> local(bench.device(), bench.put(block(x, offsets, {rows, 24})));
+  detail::DistributedSource<double> source(peers, local, x.shape, offsets);
+  const Index before = peers.traffic().messages;
+  int visits = 0;
+  source.sweep(detail::Box::whole(x.shape), {0},
+               [&](const detail::Box& box, const Tensor<double>& panel) {
+                 EXPECT_EQ(bench.get(panel).values, block(x, box.offsets, box.extents).values);
+                 ++visits;
+               });
+  EXPECT_EQ(visits, 1);
+  // Each step is one message out, one in, and the question whether a rank has failed.
+  const auto steps = static_cast<Index>(std::ceil(std::log2(peers.size())));
+  EXPECT_EQ(peers.traffic().messages - before, steps * (2 + steps));
 }
 
 TEST(Schedule, BalancesByCost) {

@@ -8,6 +8,7 @@
 #include "pintuck/formats/tuckermpi/parameter_file.hpp"
 #include "pintuck/source/distributed_source.hpp"
 #include "pintuck/source/memory_source.hpp"
+#include "pintuck/source/widened_source.hpp"
 
 namespace pintuck {
 namespace detail {
@@ -101,6 +102,22 @@ OpenInput open_input(const InputFiles& input) {
   return open;
 }
 
+/// A block in memory: the file itself if it can be mapped, and else a copy.
+template <class T>
+Tensor<T> held(const Resources& resources, Device<T>& device, Dataset& dataset, const Box& block,
+               bool may_map) {
+  const DatasetInfo& info = dataset.info();
+  if (may_map && device.traits().host_memory && block.extents == info.shape) {
+    if (const std::shared_ptr<void> values = dataset.map(sizeof(T)))
+      return {DevicePointer<T>(static_cast<T*>(values.get())), info.shape,
+              dense_strides(info.shape, info.layout), values};
+  }
+  // Tiles on their way into memory are best kept in the cache, unless chunks are larger.
+  const Index cached = std::max<Index>(1 << 18, saturating_product(info.chunk));
+  return FileSource<T>(device, dataset, block, std::min(cached, resources.tile_entries()))
+      .fetch(Box::whole(block.extents), 0);
+}
+
 }  // namespace
 
 MeteredDataset::MeteredDataset(const Resources& resources, Dataset& dataset)
@@ -118,20 +135,37 @@ void MeteredDataset::metered(const Box& box, const std::function<void()>& read) 
   resources_.progress("reading", box.size(), entries_in_a_pass_);
 }
 
+std::shared_ptr<void> MeteredDataset::map(int bytes) {
+  const Stopwatch clock;
+  std::shared_ptr<void> values = dataset_.map(bytes);
+  seconds_ += clock.seconds();
+  return values;
+}
+
 OpenTensor::OpenTensor(const Resources& resources, Dataset& dataset, Reading reading) {
   const DatasetInfo& info = dataset.info();
   Peers& peers = resources.peers();
   block_ = block_of_rank(info, peers.rank(), peers.size());
-  const bool once =
-      reading == once_if_it_fits && resources.can_hold(block_of_rank(info, 0, peers.size()).size());
-  // Tiles on their way into memory are best kept in the cache, unless chunks are larger.
-  const Index cached = std::max<Index>(1 << 18, saturating_product(info.chunk));
-  local_ = std::make_unique<FileSource<double>>(
-      resources.device(), dataset, block_,
-      once ? std::min(cached, resources.tile_entries()) : resources.tile_entries());
-  if (once) {
-    copy_ = local_->fetch(Box::whole(block_.extents), 0);
+  const Index entries = block_of_rank(info, 0, peers.size()).size();
+  const Index held_before = resources.device().held_bytes();
+  // A block that is no larger than a panel might as well be doubles.
+  const Index panel = std::min(resources.tile_entries(), std::max(entries / 8, Index{1} << 22));
+  if (reading == once_if_it_fits && info.fits_float && entries > panel &&
+      resources.can_hold(entries)) {
+    floats_ = held(resources, resources.float_device(), dataset, block_, true);
+    local_ = std::make_unique<WidenedSource>(resources.device(), resources.float_device(), floats_,
+                                             panel);
+  } else if (reading != tile_by_tile && resources.can_hold(entries)) {
+    copy_ = held(resources, resources.device(), dataset, block_, reading == once_if_it_fits);
     local_ = std::make_unique<MemorySource<double>>(resources.device(), copy_);
+  } else {
+    local_ = std::make_unique<FileSource<double>>(resources.device(), dataset, block_,
+                                                  resources.tile_entries());
+  }
+  if (!floats_.absent() || !copy_.absent()) {
+    const Index bytes =
+        block_.size() * static_cast<Index>(floats_.absent() ? sizeof(double) : sizeof(float));
+    set_aside_.emplace(resources.device(), bytes - (resources.device().held_bytes() - held_before));
   }
   if (peers.size() > 1)
     joined_ =

@@ -25,6 +25,7 @@ class MeteredDataset final : public Dataset {
   void read_floats(const Box& box, float* out) override {
     metered(box, [&] { dataset_.read_floats(box, out); });
   }
+  std::shared_ptr<void> map(int bytes) override;
   double seconds() const { return seconds_; }
 
  private:
@@ -36,21 +37,40 @@ class MeteredDataset final : public Dataset {
   double seconds_ = 0;
 };
 
+/// Lowers a device's limit by memory that is held elsewhere, while this object lives.
+class SetAside {
+ public:
+  SetAside(Device<double>& device, Index bytes) : device_(device), bytes_(bytes) {
+    device.limit_memory(device.memory_limit() - bytes);
+  }
+  SetAside(const SetAside&) = delete;
+  SetAside& operator=(const SetAside&) = delete;
+  ~SetAside() { device_.limit_memory(device_.memory_limit() + bytes_); }
+
+ private:
+  Device<double>& device_;
+  Index bytes_;
+};
+
 /// A data set as a source, of which each rank reads only its own block.
 class OpenTensor {
  public:
-  enum Reading { tile_by_tile, once_if_it_fits };
+  enum Reading { tile_by_tile, once_if_it_fits, into_a_copy_if_it_fits };
 
   OpenTensor(const Resources& resources, Dataset& dataset, Reading reading);
 
   Source<double>& source() const { return joined_ ? *joined_ : *local_; }
-  /// This rank's block, and its copy if it was read into memory.
+  /// This rank's block, and its values if they are in memory: as doubles, or as floats. Only a copy
+  /// may be changed.
   const Box& block() const { return block_; }
   const Tensor<double>& copy() const { return copy_; }
+  const Tensor<float>& floats() const { return floats_; }
 
  private:
   Box block_;
   Tensor<double> copy_;
+  Tensor<float> floats_;
+  std::optional<SetAside> set_aside_;
   std::unique_ptr<Source<double>> local_;
   std::unique_ptr<Source<double>> joined_;
 };

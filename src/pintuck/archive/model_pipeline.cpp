@@ -11,6 +11,7 @@
 #include "pintuck/htucker/decompose.hpp"
 #include "pintuck/htucker/truncate.hpp"
 #include "pintuck/prepare/fill_holes.hpp"
+#include "pintuck/source/widened_source.hpp"
 #include "pintuck/tucker/arithmetic.hpp"
 #include "pintuck/tucker/decompose.hpp"
 
@@ -22,7 +23,8 @@ bool suits_float32(double norm) { return norm > 1e-25 && norm < 1e35; }
 
 /// The error that matters is that of the decompressed file. This makes the archive's model with
 /// make(target), for a target that leaves room for rounding, and then adds that rounding to its
-/// figure. If `narrow` allows it, the numbers are stored as float32 where that hardly shows.
+/// figure. If `narrow` allows it, the numbers are stored as float32 where that hardly shows;
+/// `make` asks for that itself if they are floats already.
 /// Returns whether the error was known before the rounding.
 bool make_rounded(Device<double>& device, ModelArchive<double>& archive, const Extents& shape,
                   const Target& target, bool narrow, double earlier_error,
@@ -32,7 +34,9 @@ bool make_rounded(Device<double>& device, ModelArchive<double>& archive, const E
   Target aim = target;
   aim.best_effort = true;
   if (aim.tolerance) aim.tolerance = ErrorFigure::tolerance_before(output, *aim.tolerance);
+  archive.float32_storage = false;
   archive.model = make(aim);
+  const bool made_in_float = archive.float32_storage;
 
   Approximation& about = archive.model.about();
   const ErrorFigure unrounded =
@@ -40,10 +44,12 @@ bool make_rounded(Device<double>& device, ModelArchive<double>& archive, const E
   const double norm =
       std::visit([&](const auto& t) { return safe_norm(device, t.weights()); }, archive.model.data);
   const ErrorFigure narrowed =
-      unrounded.moved_by(float32_storage_distance(archive.model.ranks()), norm);
-  archive.float32_storage = narrow && suits_float32(norm) &&
-                            narrowed.is_close_to(unrounded, unnoticed_change) &&
-                            narrowed.after(output).within(target.tolerance.value_or(HUGE_VAL));
+      made_in_float ? unrounded
+                    : unrounded.moved_by(float32_storage_distance(archive.model.ranks()), norm);
+  archive.float32_storage =
+      made_in_float ||
+      (narrow && suits_float32(norm) && narrowed.is_close_to(unrounded, unnoticed_change) &&
+       narrowed.after(output).within(target.tolerance.value_or(HUGE_VAL)));
   about.error = (archive.float32_storage ? narrowed : unrounded)
                     .after(output)
                     .of_this_many(product(shape) - archive.provenance.missing);
@@ -52,6 +58,30 @@ bool make_rounded(Device<double>& device, ModelArchive<double>& archive, const E
                   earlier_error);
   archive.provenance.tolerance = about.report.tolerance_met ? target.tolerance : std::nullopt;
   return !unrounded.is_bound();
+}
+
+/// Float is twice as fast, where its rounding leaves the error known after one pass.
+std::optional<Model<double>> decompose_in_float(const Resources& resources, const Tensor<float>& x,
+                                                const Request& request, const Target& aim) {
+  constexpr double most_for_rounding = 0.015;
+  if (x.absent() || resources.peers().size() > 1 || request.tree || !aim.tolerance ||
+      rounding_slack<float>(x.extents) > most_for_rounding * *aim.tolerance * *aim.tolerance)
+    return std::nullopt;
+  MemorySource<float> source(resources.float_device(), x);
+  TuckerData<float> narrow;
+  try {
+    narrow = decompose_tucker(source, aim, request.options);
+  } catch (const Error&) {
+    return std::nullopt;  // holes, or sizes that only doubles reach
+  }
+  if (narrow.error.is_bound() || narrow.error.is_measured() || !narrow.report.tolerance_met ||
+      !suits_float32(narrow.error.norm()))
+    return std::nullopt;
+  TuckerData<double> wide{
+      static_cast<const Approximation&>(narrow), widened(resources.device(), narrow.core), {}};
+  for (const Tensor<float>& factor : narrow.factors)
+    wide.factors.push_back(widened(resources.device(), factor));
+  return Model<double>{wide};
 }
 
 /// Decomposes a source that may have holes, and counts them.
@@ -118,13 +148,18 @@ std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, con
   const DatasetInfo& info = data.dataset.info();
   auto contents = std::make_shared<ModelContents>(ModelArchive<double>{{}, data.provenance});
   ModelArchive<double>& archive = contents->archive;
-  const bool was_known =
-      make_rounded(resources.device(), archive, info.shape, data.target, info.type.bytes < 8, 0,
-                   [&](const Target& aim) {
-                     return decompose_data(source, request, aim, archive.provenance.missing);
-                   });
+  bool in_float = false;
+  const bool was_known = make_rounded(
+      resources.device(), archive, info.shape, data.target, info.type.bytes < 8, 0,
+      [&](const Target& aim) {
+        std::optional<Model<double>> model =
+            decompose_in_float(resources, data.floats(), request, aim);
+        archive.float32_storage = in_float = model.has_value();
+        return model ? *std::move(model)
+                     : decompose_data(source, request, aim, archive.provenance.missing);
+      });
   Approximation& about = archive.model.about();
-  about.report.passes = data.passes();
+  if (!in_float) about.report.passes = data.passes();
   if (about.error.is_bound() && was_known && (data.in_memory() || request.options.measure_error)) {
     // Rounding the output, or keeping it in its valid range, has moved the error by an unknown
     // amount.

@@ -11,7 +11,11 @@ Prepared::Prepared(const Resources& resources, const OpenInput& input, const Req
                                           : Provenance::of(dataset.info(), input.is_raw)),
       target(input.earlier != nullptr ? input.earlier->about().error.left_of(request.target)
                                       : request.target),
-      tensor_(resources, dataset, reading),
+      tensor_(
+          resources, dataset,
+          reading == OpenTensor::once_if_it_fits && (provenance.scaling || !request.scaling.empty())
+              ? OpenTensor::into_a_copy_if_it_fits
+              : reading),
       earlier_(input.earlier) {
   provenance.tolerance = request.target.tolerance;
   if (!request.scaling.empty()) {

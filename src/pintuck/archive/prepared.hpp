@@ -16,7 +16,9 @@ class Prepared {
   Target target;  ///< what is left for this compression
 
   Source<double>& source() const { return scaled_ ? *scaled_ : tensor_.source(); }
-  bool in_memory() const { return !tensor_.copy().absent(); }
+  bool in_memory() const { return !tensor_.copy().absent() || !floats().absent(); }
+  /// Absent unless this rank holds its block as floats.
+  const Tensor<float>& floats() const { return tensor_.floats(); }
   int passes() const { return tensor_.source().passes(); }
   /// Of a compression with this error of its own, counted from the original data.
   ErrorFigure total_error(const ErrorFigure& own) const;

@@ -54,7 +54,7 @@ Resources::Resources(const Devices& devices, ContextSettings settings, std::shar
     const Index for_host_matrices = budget / 8;
     const Index for_the_program = std::min(budget / 8, 96 * megabyte);
     device_->limit_memory(budget - for_host_matrices - for_the_program);
-    // Only coded blocks use both devices, and their size leaves room for that.
+    // Whatever uses both devices leaves room for that.
     float_device_ = devices.for_float(tuning);
     float_device_->limit_memory(device_->memory_limit());
   });

@@ -38,7 +38,7 @@ struct Folded {
 };
 
 template <class T>
-Folded fold(Source<T>& source, const Modes& modes, bool by_qr) {
+Folded fold(Source<T>& source, const Modes& modes, const RankChoice& choice, bool by_qr) {
   Peers& peers = source.peers();
   const Index n = source.rows(modes);
   ColumnFolder<T> folder(source.device(), n, by_qr);
@@ -58,23 +58,26 @@ Folded fold(Source<T>& source, const Modes& modes, bool by_qr) {
   lapack::Decomposition found{{}, HostMatrix(n, 0)};
   if (peers.rank() == 0) {
     found = by_qr ? lapack::left_singular_vectors(square.transposed())
-                  : lapack::eigenvectors(std::move(square));
+                  : lapack::leading_eigenvectors(
+                        std::move(square),
+                        [&](const std::vector<double>& squares) { return choice.rank({squares}); });
   }
-  found.vectors.columns = n;
+
   peers.broadcast(found.squares);
   peers.broadcast(found.vectors.values);
+  found.vectors.columns = static_cast<Index>(found.vectors.values.size()) / n;
   return {{std::move(found.squares)}, std::move(found.vectors), squared_norm};
 }
 
 template <class T>
 Folded fold(Source<T>& source, const Modes& modes, const RankChoice& choice, Route route) {
   constexpr double epsilon = std::numeric_limits<T>::epsilon();
-  if (route != Route::automatic) return fold(source, modes, route == Route::qr);
+  if (route != Route::automatic) return fold(source, modes, choice, route == Route::qr);
   if (choice.loss_fraction)
-    return fold(source, modes, !gram_resolves(*choice.loss_fraction, epsilon));
-  Folded by_gram = fold(source, modes, false);
+    return fold(source, modes, choice, !gram_resolves(*choice.loss_fraction, epsilon));
+  Folded by_gram = fold(source, modes, choice, false);
   if (by_gram.spectrum.resolved_by_gram(choice.most, epsilon)) return by_gram;
-  return fold(source, modes, true);
+  return fold(source, modes, choice, true);
 }
 
 /// The left singular vectors of a tall unfolding from its right ones.

@@ -135,6 +135,12 @@ double ErrorFigure::room_below(double tolerance, double slack) const {
   return std::max(0.0, squared(tolerance) - std::max(squared(highest()), is_.square + slack));
 }
 
+std::optional<double> ErrorFigure::likely_square(double usual_rounding, double budget) const {
+  constexpr double most_of_the_budget = 0.1;
+  if (usual_rounding > most_of_the_budget * budget) return std::nullopt;
+  return is_.square + usual_rounding;
+}
+
 double ErrorFigure::square_before(double loss) const { return squared(highest()) - loss; }
 
 double ErrorFigure::corrected_aim(double aim, double tolerance) const {

@@ -92,6 +92,8 @@ class ErrorFigure {
   double room_for(const ErrorFigure& step, double tolerance) const;
   /// The same for a projection of this very reference, whose own figure will have this slack.
   double room_below(double tolerance, double slack = 0) const;
+  /// A guess at the square, with no guarantee, if this much rounding is small beside the budget.
+  std::optional<double> likely_square(double usual_rounding, double budget) const;
   /// The most that the square was before a projection that lost this much.
   double square_before(double loss) const;
   /// A tolerance for the next attempt, after one for `aim` gave this figure.

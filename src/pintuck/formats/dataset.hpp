@@ -37,6 +37,8 @@ class Dataset {
   virtual void read(const Box& box, double* out) = 0;
   /// The same for data that fits floats.
   virtual void read_floats(const Box& box, float* out);
+  /// All values as read-only memory, if the file holds them as this machine's floats of that size.
+  virtual std::shared_ptr<void> map(int /*bytes*/) { return nullptr; }
 
  protected:
   DatasetInfo info_;

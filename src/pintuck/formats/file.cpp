@@ -1,6 +1,7 @@
 #include "pintuck/formats/file.hpp"
 
 #include <fcntl.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -66,6 +67,17 @@ void File::write(Index offset, const void* from, Index bytes) {
     done += std::max<Index>(put, 0);
   }
   size_ = std::max(size_, offset + bytes);
+}
+
+std::shared_ptr<void> File::map() const {
+#ifdef MAP_POPULATE
+  constexpr int flags = MAP_SHARED | MAP_POPULATE;
+#else
+  constexpr int flags = MAP_SHARED;
+#endif
+  void* const start = mmap(nullptr, size_, PROT_READ, flags, descriptor_, 0);
+  if (start == MAP_FAILED) return nullptr;
+  return {start, [size = size_](void* address) { munmap(address, size); }};
 }
 
 void File::sync() {

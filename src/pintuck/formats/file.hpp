@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <string>
 
 #include "pintuck/core/shape.hpp"
@@ -22,6 +23,8 @@ class File {
   /// Up to `bytes`; fewer at the end of the file.
   std::string read_text(Index offset, Index bytes) const;
   void write(Index offset, const void* from, Index bytes);
+  /// The whole file as read-only memory, or null if the system refuses.
+  std::shared_ptr<void> map() const;
   void append(const void* from, Index bytes) { write(size_, from, bytes); }
   void append(const std::string& text) { append(text.data(), static_cast<Index>(text.size())); }
   void sync();

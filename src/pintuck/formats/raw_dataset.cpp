@@ -41,6 +41,16 @@ class RawDataset final : public Dataset {
     });
   }
 
+  std::shared_ptr<void> map(int bytes) override {
+    const ScalarType& type = info_.type;
+    const std::shared_ptr<void> whole =
+        type.kind == 'f' && type.bytes == bytes && !type.swapped && offset_ % bytes == 0
+            ? file_.map()
+            : nullptr;
+    return whole ? std::shared_ptr<void>(whole, static_cast<char*>(whole.get()) + offset_)
+                 : nullptr;
+  }
+
  private:
   void read_run(Index first, Index n, double* out) {
     const ScalarType& type = info_.type;

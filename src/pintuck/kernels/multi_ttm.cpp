@@ -155,6 +155,34 @@ Tensor<T> with_contiguous_columns(Device<T>& device, const Tensor<T>& matrix) {
   return packed;
 }
 
+/// A matrix that outgrows the cache is better left to BLAS, if the tensor is a matrix to it.
+template <class T>
+bool multiplied_by_blas(Device<T>& device, const Tensor<T>& x, int mode, const Tensor<T>& matrix,
+                        const Tensor<T>& out, bool accumulate) {
+  constexpr Index shortest_side = 96;
+  constexpr Index fewest_entries = 1 << 17;
+  if (std::min(matrix.rows(), matrix.columns()) < shortest_side || matrix.size() < fewest_entries)
+    return false;
+  Modes others = x.layout();
+  others.erase(std::find(others.begin(), others.end(), mode));
+  const auto a = matrix.as_matrix({0}, {1});
+  const auto b = x.as_matrix({mode}, others);
+  const auto c = out.as_matrix({mode}, others);
+  if (!a || !b || !c) return false;
+  // Nothing is known of how BLAS sums, so it gets one run at a time.
+  const Index run = ceil_div(a->columns(), ceil_div(a->columns(), longest_run));
+  for (Index first = 0; first < a->columns(); first += run) {
+    const Index length = std::min(run, a->columns() - first);
+    const Tensor<T> left = a->slice(1, first, length);
+    const Tensor<T> right = b->slice(0, first, length);
+    const bool adds = accumulate || first > 0;
+    device.multiply({c->strides[0] == 1 ? Product<T>{left, right, *c, adds}
+                                        : Product<T>{right.transposed(), left.transposed(),
+                                                     c->transposed(), adds}});
+  }
+  return true;
+}
+
 }  // namespace
 
 template <class T>
@@ -172,6 +200,13 @@ double multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor
           norm += multi_ttm(device, x.slice(k, begin, length), cut, to, {false, flags.want_norm});
         });
     return norm;
+  }
+  const auto present = [](const Tensor<T>& matrix) { return !matrix.absent(); };
+  if (std::count_if(matrices.begin(), matrices.end(), present) == 1) {
+    const auto k = static_cast<int>(std::find_if(matrices.begin(), matrices.end(), present) -
+                                    matrices.begin());
+    if (multiplied_by_blas(device, x, k, matrices[k], out, flags.accumulate))
+      return flags.want_norm ? device.squared_norm(x) : 0;
   }
   std::vector<Tensor<T>> packed(matrices.size());
   Modes modes;

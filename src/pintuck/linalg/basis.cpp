@@ -13,6 +13,16 @@ std::vector<double> Spectrum::singular_values() const {
   return values;
 }
 
+Index Spectrum::likely_rank_for(double allowed, Index trusted) const {
+  if (tail(trusted) <= allowed) return rank_for(allowed);
+  const Index half = trusted / 2;
+  const double halves =
+      std::log(tail(trusted) / allowed) / std::log(tail(trusted - half) / tail(trusted));
+  constexpr double most_halves = 1000;
+  return trusted + static_cast<Index>(static_cast<double>(half) *
+                                      (halves < most_halves ? halves : most_halves));
+}
+
 bool Spectrum::resolved_by_gram(Index rank, double epsilon) const {
   // An error of `noise` in the Gram matrix tilts vector i by noise / sigma_i^2.
   const double sum = total();

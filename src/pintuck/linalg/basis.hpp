@@ -24,6 +24,8 @@ struct Spectrum {
     for (double lost = beyond; rank > 1 && (lost += squares[rank - 1]) <= allowed;) --rank;
     return rank;
   }
+  /// The same, but beyond the first `trusted` the tail is taken to go on falling geometrically.
+  Index likely_rank_for(double allowed, Index trusted) const;
   void scale(double factor) {
     for (double& square : squares) square *= factor;
     beyond *= factor;

@@ -21,8 +21,13 @@ using In = const int*;
 extern "C" {
 PINTUCK_DECLARE_FORTRAN(float, sgemm_, ssyrk_, sgeqrf_, sgeqrt_, sorgqr_)
 PINTUCK_DECLARE_FORTRAN(double, dgemm_, dsyrk_, dgeqrf_, dgeqrt_, dorgqr_)
-void dsyevd_(const char*, const char*, In, double*, In, double*, double*, In, int*, In, int*,
-             std::size_t, std::size_t);
+
+void dsytrd_(const char*, In, double*, In, double*, double*, double*, double*, In, int*,
+             std::size_t);
+void dstedc_(const char*, In, double*, double*, double*, In, double*, In, int*, In, int*,
+             std::size_t);
+void dormtr_(const char*, const char*, const char*, In, In, const double*, In, const double*,
+             double*, In, double*, In, int*, std::size_t, std::size_t, std::size_t);
 void dpotrf_(const char*, In, double*, In, int*, std::size_t);
 void dgesdd_(const char*, In, In, double*, In, double*, double*, In, double*, In, double*, In, int*,
              int*, std::size_t);
@@ -103,21 +108,40 @@ void replace_by_r(Index m, Index n, T* a, Index lead) {
 }
 
 Decomposition eigenvectors(HostMatrix gram) {
+  return leading_eigenvectors(std::move(gram),
+                              [](const std::vector<double>& squares) { return count(squares); });
+}
+
+Decomposition leading_eigenvectors(HostMatrix gram,
+                                   const std::function<Index(const std::vector<double>&)>& wanted) {
   const Index n = gram.rows;
-  const Index work_size = 1 + 70 * n + 2 * n * n;
+  // The lower triangle is reduced faster.
+  for (Index j = 0; j < n; ++j) {
+    for (Index i = 0; i < j; ++i) gram(j, i) = gram(i, j);
+  }
+  constexpr Index for_blocked_reflectors = 65 * 64;
+  const Index work_size = for_blocked_reflectors + 70 * n + n * n;
   const Int checked_work_size(work_size);
-  std::vector<double> values(n);
-  std::vector<double> work(work_size);
+  std::vector<double> values(n), beside(n), tau(n), work(work_size);
   std::vector<int> integer_work(3 + 5 * n);
+  HostMatrix all(n, n);
   int info = 0;
-  dsyevd_("V", "U", Int(n), gram.values.data(), Int(n), values.data(), work.data(),
-          checked_work_size, integer_work.data(), Int(3 + 5 * n), &info, 1, 1);
-  check(info, "syevd", n, n);
+  dsytrd_("L", Int(n), gram.values.data(), Int(n), values.data(), beside.data(), tau.data(),
+          work.data(), checked_work_size, &info, 1);
+  check(info, "sytrd", n, n);
+  dstedc_("I", Int(n), values.data(), beside.data(), all.values.data(), Int(n), work.data(),
+          checked_work_size, integer_work.data(), Int(3 + 5 * n), &info, 1);
+  check(info, "stedc", n, n);
   std::reverse(values.begin(), values.end());
   for (double& value : values) value = std::max(value, 0.0);
   for (Index j = 0; j < n / 2; ++j)
-    std::swap_ranges(&gram(0, j), &gram(0, j) + n, &gram(0, n - 1 - j));
-  return {std::move(values), std::move(gram)};
+    std::swap_ranges(&all(0, j), &all(0, j) + n, &all(0, n - 1 - j));
+  all.columns = std::min(n, wanted(values));
+  all.values.resize(n * all.columns);
+  dormtr_("L", "L", "N", Int(n), Int(all.columns), gram.values.data(), Int(n), tau.data(),
+          all.values.data(), Int(n), work.data(), checked_work_size, &info, 1, 1, 1);
+  check(info, "ormtr", n, n);
+  return {std::move(values), std::move(all)};
 }
 
 bool has_no_eigenvalue_below(HostMatrix gram, double least) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include "pintuck/core/host_matrix.hpp"
 
 // BLAS and LAPACK on column-major host memory, with sizes and `info` checked.
@@ -30,6 +31,9 @@ struct Decomposition {
 
 /// Of a positive semi-definite matrix given by its upper triangle.
 Decomposition eigenvectors(HostMatrix gram);
+/// All squares, but only as many vectors as `wanted` says once it has seen them.
+Decomposition leading_eigenvectors(HostMatrix gram,
+                                   const std::function<Index(const std::vector<double>&)>& wanted);
 bool has_no_eigenvalue_below(HostMatrix gram, double least);
 
 /// The leading min(rows, columns) left singular vectors.

@@ -4,6 +4,8 @@
 #include <cmath>
 
 #include "pintuck/kernels/sample.hpp"
+#include "pintuck/linalg/column_folder.hpp"
+#include "pintuck/linalg/lapack.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
 
 namespace pintuck::detail {
@@ -20,7 +22,24 @@ struct Search {
   HostMatrix reduced;
   Spectrum spectrum;
   HostMatrix rotation;
+  bool is_gram = false;  ///< `reduced` is the sample's Gram matrix
 };
+
+template <class T>
+HostMatrix gram_of(Device<T>& device, const Tensor<T>& sample) {
+  ColumnFolder<T> folder(device, sample.rows(), false);
+  folder.add(sample, {0});
+  return folder.finish();
+}
+
+/// Up to this height, a sample's own Gram matrix costs less than a sketch of this width, or than
+/// the search for a width that has not been found yet.
+Index most_rows_for_an_svd(const RankChoice& choice, Index width) {
+  const bool searching =
+      choice.loss_fraction && choice.most > width &&
+      gram_resolves(*choice.loss_fraction, std::numeric_limits<double>::epsilon());
+  return searching ? 6 * width : 5 * width / 2;
+}
 
 template <class T>
 void sketch_ranges(Device<T>& device, const std::vector<Search<T>*>& searches, int power) {
@@ -58,7 +77,6 @@ double missed(Device<T>& device, const Search<T>& s, const RankChoice& choice) {
 template <class T>
 Tensor<T> leading_vectors(Device<T>& device, const Search<T>& s, Index rank,
                           std::vector<Product<T>>& products) {
-  if (rank == s.sample.rows()) return {};
   Tensor<T> rotation = device.to_device("pintuck::basis", s.rotation.leading_columns(rank));
   if (s.range.absent()) return rotation;
   products.push_back(
@@ -92,16 +110,32 @@ std::vector<Basis<T>> find_ranges(Device<T>& device, const std::vector<RangeTask
     for (Search<T>& s : searches) {
       const Index rows = s.sample.rows();
       s.range = {};
-      if (rows <= (settings.exact_if_cheaper ? 5 * s.width / 2 : s.width)) continue;
+      if (rows <= (settings.exact_if_cheaper ? most_rows_for_an_svd(tasks[s.task].choice, s.width)
+                                             : s.width))
+        continue;
       s.transposed = gaussian_matrix(device, tasks[s.task].stream, s.sample.columns(), s.width);
       s.range = device.allocate("pintuck::basis", {rows, s.width});
       sketched.push_back(&s);
     }
     if (!sketched.empty()) sketch_ranges(device, sketched, settings.power);
-    for (Search<T>& s : searches)
-      s.reduced = device.to_host(s.range.absent() ? s.sample : s.transposed);
+    for (Search<T>& s : searches) {
+      const std::optional<double>& fraction = tasks[s.task].choice.loss_fraction;
+      s.is_gram = s.range.absent() && fraction &&
+                  gram_resolves(*fraction, std::numeric_limits<T>::epsilon());
+      s.reduced = s.is_gram ? gram_of(device, s.sample)
+                            : device.to_host(s.range.absent() ? s.sample : s.transposed);
+    }
     device.host_jobs("pintuck::small_svd", count(searches), [&](int i) {
       Search<T>& s = searches[i];
+      if (s.is_gram) {
+        lapack::Decomposition found = lapack::leading_eigenvectors(
+            std::exchange(s.reduced, {}), [&](const std::vector<double>& squares) {
+              return tasks[s.task].choice.rank({squares});
+            });
+        s.spectrum = {std::move(found.squares)};
+        s.rotation = std::move(found.vectors);
+        return;
+      }
       if (!s.range.absent()) s.reduced = s.reduced.transposed();
       std::tie(s.spectrum, s.rotation) =
           small_svd(s.reduced, tasks[s.task].choice, std::numeric_limits<T>::epsilon());
@@ -117,10 +151,15 @@ std::vector<Basis<T>> find_ranges(Device<T>& device, const std::vector<RangeTask
       const bool cramped =
           choice.loss_fraction && rank < choice.most && rank + settings.oversample >= s.width;
       if (cramped && !s.range.absent() && s.width < s.sample.columns()) {
-        s.width = std::min(2 * s.width, s.sample.columns());
+        const Index likely =
+            s.spectrum.likely_rank_for(*choice.loss_fraction * s.spectrum.total(), rank);
+        s.width = std::min({std::clamp(likely, 2 * s.width, 4 * s.width),
+                            choice.most + settings.oversample + 1, s.sample.columns()});
         unfinished.push_back(s);
       } else {
-        bases[s.task] = {leading_vectors(device, s, rank, products), s.spectrum};
+        bases[s.task].spectrum = s.spectrum;
+        if (rank < s.sample.rows() || settings.gives_square_bases)
+          bases[s.task].vectors = leading_vectors(device, s, rank, products);
       }
     }
     device.multiply(products);

@@ -12,6 +12,8 @@ struct RangeSettings {
   bool exact_if_cheaper = false;
   /// For samples of single modes: if a few fibers decide a basis, draw more like them.
   bool adaptive = false;
+  /// A basis that keeps the whole space gets its vectors all the same.
+  bool gives_square_bases = false;
 };
 
 template <class T>

@@ -90,10 +90,16 @@ std::vector<int> MpiPeers::assign(const std::vector<double>& costs) const {
   return schedule(costs, size_);
 }
 
+void MpiPeers::count_collective(Index bytes) {
+  for (int step = 1; step < size_; step *= 2) ++traffic_.messages;
+  traffic_.bytes += bytes;
+}
+
 void MpiPeers::agree(const std::exception_ptr& error) {
   if (agreed_error_) std::rethrow_exception(agreed_error_);
   int failed = error ? rank_ : size_;
   check(MPI_Allreduce(MPI_IN_PLACE, &failed, 1, MPI_INT, MPI_MIN, comm_), "MPI_Allreduce");
+  count_collective(sizeof failed);
   if (failed == size_) return;
   std::string message;
   Failure failure = failed == rank_ ? describe(error, message) : Failure{};
@@ -125,6 +131,7 @@ void MpiPeers::sum(Value* values, Index n, MPI_Datatype type) {
   constexpr Index most_bytes = Index{1} << 23;
   in_pieces(n, std::min(piece_bytes_, most_bytes) / Index{sizeof(Value)},
             [&](Index first, int length) {
+              count_collective(length * Index{sizeof(Value)});
               check(MPI_Allreduce(MPI_IN_PLACE, values + first, length, type, MPI_SUM, comm_),
                     "MPI_Allreduce");
             });
@@ -135,6 +142,7 @@ void MpiPeers::broadcast_bytes(void* data, Index bytes, int root) {
   if (size_ == 1) return;
   agree();
   in_pieces(bytes, piece_bytes_, [&](Index first, int length) {
+    count_collective(length);
     check(MPI_Bcast(static_cast<char*>(data) + first, length, MPI_BYTE, root, comm_), "MPI_Bcast");
   });
   if (rank_ == root) bytes_sent_ += bytes;
@@ -144,6 +152,7 @@ void MpiPeers::all_gather(const void* mine, Index bytes, void* all) {
   agree();
   const int length = static_cast<int>(bytes);
   check(MPI_Allgather(mine, length, MPI_BYTE, all, length, MPI_BYTE, comm_), "MPI_Allgather");
+  count_collective(bytes * size_);
   if (size_ > 1) bytes_sent_ += bytes;
 }
 
@@ -165,6 +174,10 @@ void MpiPeers::exchange(const std::vector<Message>& sends, const std::vector<Mes
             "MPI_Isend");
     });
     bytes_sent_ += m.bytes;
+  }
+  traffic_.messages += count(requests);
+  for (const auto* messages : {&sends, &receives}) {
+    for (const Message& m : *messages) traffic_.bytes += m.bytes;
   }
   check(MPI_Waitall(count(requests), requests.data(), MPI_STATUSES_IGNORE), "MPI_Waitall");
 }

@@ -35,11 +35,20 @@ class MpiPeers final : public Peers {
   /// The payload of all sends, of each rank's term in a sum, and of each broadcast once.
   Index bytes_sent_by_all();
 
+  /// What this rank has sent and received. A collective counts its payload once, and log2 P
+  /// messages.
+  struct Traffic {
+    Index messages = 0;
+    Index bytes = 0;
+  };
+  Traffic traffic() const { return traffic_; }
+
  private:
   template <class Value>
   void sum(Value* values, Index n, MPI_Datatype type);
   /// Returns if no rank has an error, and else throws the lowest rank's.
   void agree(const std::exception_ptr& error = nullptr);
+  void count_collective(Index bytes);
 
   MPI_Comm comm_ = MPI_COMM_NULL;
   int rank_ = 0;
@@ -47,6 +56,7 @@ class MpiPeers final : public Peers {
   bool gpu_aware_;
   Index piece_bytes_;
   Index bytes_sent_ = 0;
+  Traffic traffic_;
   int depth_ = 0;
   std::exception_ptr agreed_error_;
 };

@@ -6,6 +6,7 @@
 #include "pintuck/accuracy/guard.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/source/mapped_source.hpp"
+#include "pintuck/source/memory_source.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -18,7 +19,14 @@ class HoleFiller {
         mean_(static_cast<double>(valid.mean)),
         valid_norm_(static_cast<double>(std::sqrt(valid.squared_norm()))),
         filled_norm_(static_cast<double>(std::sqrt(
-            valid.squared_norm() + (holed.size() - valid.valid) * valid.mean * valid.mean))) {}
+            valid.squared_norm() + (holed.size() - valid.valid) * valid.mean * valid.mean))) {
+    // Three arrays of the data's size spare every pass two reconstructions.
+    if (holed.peers().size() > 1 || 3 * holed.size() > holed.traits().spare_entries) return;
+    for (Tensor<double>* x : {&held_, &guess_, &earlier_guess_})
+      *x = holed.device().allocate("pintuck::fill", holed.shape(), holed.layout());
+    holed.device().fill(guess_, mean_);
+    fill_held(1, guess_);
+  }
 
   const Model<double>& latest() const { return *latest_; }
 
@@ -27,6 +35,12 @@ class HoleFiller {
   void advance(const Target& target, const Options& options) {
     Model<double> next = attempt(target, options);
     previous_ = std::exchange(latest_, std::move(next));
+    if (held_.absent()) return;
+    Device<double>& device = holed_.device();
+    std::swap(guess_, earlier_guess_);
+    latest_->expand(device, Extents(holed_.order(), 0), guess_);
+    if (previous_) device.combine(Combine::add, -(1 + momentum) / momentum, guess_, earlier_guess_);
+    fill_held(previous_ ? -momentum : 1, previous_ ? earlier_guess_ : guess_);
   }
 
   /// A tolerance counts from the valid entries, and the filled tensor is larger than they are.
@@ -49,7 +63,13 @@ class HoleFiller {
       device.copy(from, to);
       device.combine(Combine::fill_nan, 1, guess, to);
     });
-    Model<double> model = decompose_(filled, target, options);
+    Model<double> model;
+    if (held_.absent()) {
+      model = decompose_(filled, target, options);
+    } else {
+      MemorySource<double> held(device, held_);
+      model = decompose_(held, target, options);
+    }
     filled_norm_ = model.about().error.norm();
     return model;
   }
@@ -66,6 +86,13 @@ class HoleFiller {
   /// More overshoots, and less converges slowly.
   static constexpr double momentum = 0.6;
 
+  void fill_held(double gain, const Tensor<double>& guess) {
+    holed_.sweep([&](const Box& box, const Tensor<double>& block) {
+      holed_.device().copy(block, held_.block(box));
+    });
+    holed_.device().combine(Combine::fill_nan, gain, guess, held_);
+  }
+
   Source<double>& holed_;
   const Decomposer& decompose_;
   double mean_;
@@ -73,6 +100,9 @@ class HoleFiller {
   double filled_norm_;
   std::optional<Model<double>> latest_;
   std::optional<Model<double>> previous_;
+  Tensor<double> held_;  ///< the filled data, if memory allows
+  Tensor<double> guess_;
+  Tensor<double> earlier_guess_;
 };
 
 /// Looser targets that lead up to `target`. Starting at the target itself would learn the edges of
@@ -112,8 +142,11 @@ Model<double> decompose_with_holes(Source<double>& holed, const Statistics& vali
                                    const Decomposer& decompose) {
   // Each round reads the data about twice, so large data gets few.
   constexpr Index affordable_entries = Index{1} << 29;
+  // Beyond 40 rounds the stored numbers fall by under a tenth, which pays only where rounds are
+  // quick.
+  const Index useful_rounds = holed.size() <= Index{1} << 20 ? 100 : 40;
   const int most_rounds =
-      static_cast<int>(std::clamp<Index>(affordable_entries / holed.size(), 6, 100));
+      static_cast<int>(std::clamp<Index>(affordable_entries / holed.size(), 6, useful_rounds));
   if (valid.valid == 0) fail("every entry is missing");
   HoleFiller filler(holed, valid, decompose);
   Options quick = options;

@@ -1,43 +1,13 @@
 #include "pintuck/source/distributed_source.hpp"
 
 #include <algorithm>
-#include <deque>
 
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/options.hpp"
-#include "pintuck/core/staged.hpp"
+#include "pintuck/source/routing.hpp"
 
 namespace pintuck::detail {
 namespace {
-
-/// Dense tensors that go to or come from other ranks in one exchange.
-template <class T>
-class Post {
- public:
-  Post(Device<T>& device, Peers& peers) : device_(device), peers_(peers) {}
-
-  void send(int peer, const Tensor<T>& x) {
-    Staged<T>& staged = outgoing_.emplace_back(device_, x, Staged<T>::needed, peers_.gpu_aware());
-    sends_.push_back({peer, staged.data(), staged.bytes()});
-  }
-  void receive(int peer, const Tensor<T>& x) {
-    Staged<T>& staged =
-        incoming_.emplace_back(device_, x, Staged<T>::overwritten, peers_.gpu_aware());
-    receives_.push_back({peer, staged.data(), staged.bytes()});
-  }
-  void deliver() {
-    peers_.exchange(sends_, receives_);
-    for (Staged<T>& staged : incoming_) staged.write_back();
-  }
-
- private:
-  Device<T>& device_;
-  Peers& peers_;
-  std::deque<Staged<T>> outgoing_;
-  std::deque<Staged<T>> incoming_;
-  std::vector<Peers::Message> sends_;
-  std::vector<Peers::Message> receives_;
-};
 
 /// The fibers that cross a block, with `offsets` as their column numbers in that block.
 Crossing crossing_block(const Fibers& fibers, const Extents& shape, const Box& block) {
@@ -123,72 +93,70 @@ std::vector<Tensor<T>> DistributedSource<T>::gather(const std::vector<Fibers>& r
   const std::vector<Tensor<T>> pieces =
       mine().size() > 0 ? local_.gather(here) : std::vector<Tensor<T>>(requests.size());
 
-  Post<T> post(device, this->peers());
-  std::vector<Tensor<T>> matrices(requests.size());
-  std::vector<FiberCopy<T>> scatters;
+  const auto places_in = [&](int i, int peer) {
+    return crossing_block(requests[i], this->shape(), blocks_[peer]).places;
+  };
+  std::vector<Delivery<T>> deliveries;
+  deliveries.reserve(requests.size());
   for (int i = 0; i < count(requests); ++i) {
-    const Fibers& fibers = requests[i];
-    if (fibers.owner != rank) {
-      if (!here[i].columns.empty()) post.send(fibers.owner, pieces[i]);
-      continue;
-    }
-    matrices[i] = this->allocate_samples({fibers})[0];
-    const Tensor<T> column = matrices[i].reshaped(select(this->shape(), fibers.modes));
-    for (int peer = 0; peer < count(blocks_); ++peer) {
-      Extents places = crossing_block(fibers, this->shape(), blocks_[peer]).places;
-      if (places.empty()) continue;
-      const Box rows = blocks_[peer].select(fibers.modes);
-      const Tensor<T> piece =
-          peer == rank ? pieces[i]
-                       : device.allocate("pintuck::sample_piece", {rows.size(), count(places)});
-      if (peer != rank) post.receive(peer, piece);
+    deliveries.push_back({requests[i].owner, pieces[i], [&, i](int peer) {
+                            return blocks_[peer].select(requests[i].modes).size() *
+                                   count(places_in(i, peer));
+                          }});
+  }
+  const auto arrived = deliver(device, this->peers(), deliveries);
+  std::vector<Tensor<T>> matrices(requests.size());
+  for (int i = 0; i < count(requests); ++i) {
+    if (requests[i].owner != rank) continue;
+    matrices[i] = this->allocate_samples({requests[i]})[0];
+    const Tensor<T> column = matrices[i].reshaped(select(this->shape(), requests[i].modes));
+    for (const auto& [peer, piece] : arrived[i]) {
+      const Box rows = blocks_[peer].select(requests[i].modes);
+      Extents places = places_in(i, peer);
       Extents starts(places.size());
       for (int j = 0; j < count(places); ++j) {
         starts[j] = j * rows.size();
         places[j] *= matrices[i].rows();
       }
-      scatters.push_back(
+      device.copy_fibers(
           {piece.reshaped(rows.extents), column.block(rows), std::move(starts), std::move(places)});
     }
   }
-  post.deliver();
-  for (const FiberCopy<T>& scatter : scatters) device.copy_fibers(scatter);
   return matrices;
 }
 
 template <class T>
-Tensor<T> DistributedSource<T>::assemble(const Box& box, int owner) {
+Tensor<T> DistributedSource<T>::assemble(const std::vector<Box>& boxes, int first_owner) {
   Device<T>& device = this->device();
-  const int rank = this->peers().rank();
-  Post<T> post(device, this->peers());
-  std::vector<std::pair<Box, Tensor<T>>> pieces;
-  for (int peer = 0; peer < count(blocks_); ++peer) {
-    const Box part = intersect(box, blocks_[peer]);
-    if (part.size() == 0 || (peer != rank && owner != rank)) continue;
-    const Tensor<T> piece = device.allocate("pintuck::panel", part.extents, this->layout());
-    pieces.emplace_back(part.relative_to(box.offsets), piece);
-    if (peer != rank) {
-      post.receive(peer, piece);
-      continue;
-    }
-    const Box region = part.relative_to(mine().offsets);
+  std::vector<Delivery<T>> deliveries;
+  for (const Box& box : boxes) {
+    const Box region = intersect(box, mine()).relative_to(mine().offsets);
+    const Tensor<T> piece = region.size() > 0
+                                ? device.allocate("pintuck::panel", region.extents, this->layout())
+                                : Tensor<T>{};
     local_.sweep(region, {}, [&](const Box& at, const Tensor<T>& block) {
       device.copy(block, piece.block(at.relative_to(region.offsets)));
     });
-    if (owner != rank) post.send(owner, piece);
+    deliveries.push_back({first_owner + count(deliveries), piece,
+                          [&](int peer) { return intersect(box, blocks_[peer]).size(); }});
   }
-  post.deliver();
-  if (owner != rank) return {};
-  if (pieces.size() == 1) return pieces[0].second;
-  Tensor<T> panel = device.allocate("pintuck::panel", box.extents, this->layout());
-  for (const auto& [part, piece] : pieces) device.copy(piece, panel.block(part));
+  const auto arrived = deliver(device, this->peers(), std::exchange(deliveries, {}));
+  const int i = this->peers().rank() - first_owner;
+  if (i < 0 || i >= count(boxes)) return {};
+  if (arrived[i].size() == 1)
+    return arrived[i][0].second.reshaped(boxes[i].extents, this->layout());
+  Tensor<T> panel = device.allocate("pintuck::panel", boxes[i].extents, this->layout());
+  for (const auto& [peer, piece] : arrived[i]) {
+    const Box part = intersect(boxes[i], blocks_[peer]).relative_to(boxes[i].offsets);
+    device.copy(piece.reshaped(part.extents, this->layout()), panel.block(part));
+  }
   return panel;
 }
 
 template <class T>
 Tensor<T> DistributedSource<T>::fetch(const Box& box, int owner) {
   this->count_read(box.size());
-  return assemble(box, owner);
+  return assemble({box}, owner);
 }
 
 template <class T>
@@ -205,23 +173,22 @@ void DistributedSource<T>::visit_blocks(const Box& region, const Modes& whole,
                  });
     return;
   }
-  // The fibers cross ranks. Each rank in turn is sent a panel, and then all work on theirs.
+  // The fibers cross ranks. In each round every rank is sent a panel, and then works on it.
   const Peers& peers = this->peers();
-  std::optional<std::pair<Box, Tensor<T>>> held;
-  const auto work = [&] {
-    if (held) visit(held->first, held->second);
-    held.reset();
+  std::vector<Box> round;
+  const auto finish_round = [&] {
+    const Tensor<T> panel = assemble(round, 0);
+    if (!panel.absent()) visit(round[peers.rank()], panel);
+    round.clear();
   };
-  int owner = 0;
-  for_each_tile(region,
-                tile_extents(region.extents, this->layout(), this->traits().panel_entries, whole),
+  const Index entries =
+      std::min(this->traits().panel_entries, ceil_div(region.size(), peers.size()));
+  for_each_tile(region, tile_extents(region.extents, this->layout(), entries, whole),
                 this->layout(), [&](const Box& box) {
-                  const Tensor<T> panel = assemble(box, owner);
-                  if (owner == peers.rank()) held.emplace(box, panel);
-                  owner = (owner + 1) % peers.size();
-                  if (owner == 0) work();
+                  round.push_back(box);
+                  if (count(round) == peers.size()) finish_round();
                 });
-  work();
+  if (!round.empty()) finish_round();
 }
 
 template class DistributedSource<float>;

@@ -27,7 +27,8 @@ class DistributedSource final : public Source<T> {
   const Box& mine() const { return blocks_[this->peers().rank()]; }
   void visit_blocks(const Box& region, const Modes& whole,
                     const typename Source<T>::Visitor& visit) override;
-  Tensor<T> assemble(const Box& box, int owner);
+  /// The boxes go to the ranks from `first_owner` on. Returns this rank's, if it has one.
+  Tensor<T> assemble(const std::vector<Box>& boxes, int first_owner);
 
   Source<T>& local_;
   std::vector<Box> blocks_;

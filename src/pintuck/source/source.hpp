@@ -30,6 +30,7 @@ class Source {
     Index panel_entries;           ///< a good size for a block that is made on the way
     Index spare_entries;           ///< the largest intermediate that each rank may hold whole
     bool gather_is_a_pass = true;  ///< whether fibers can only be had by reading everything
+    bool in_panels = false;        ///< a sweep comes in parts all the same
   };
 
   Source(Device<T>& device, Traits traits, Peers* peers = nullptr)
@@ -49,7 +50,9 @@ class Source {
   Index columns(const Modes& modes) const { return size() / rows(modes); }
   int passes() const;
   /// Whether a sweep visits its whole region at once, so that nothing needs adding up.
-  bool is_one_block() const { return peers_.size() == 1 && !traits_.gather_is_a_pass; }
+  bool is_one_block() const {
+    return peers_.size() == 1 && !traits_.gather_is_a_pass && !traits_.in_panels;
+  }
 
   /// Visits blocks that cover `region` and span it in the modes `whole`, each on one rank only.
   void sweep(const Box& region, const Modes& whole, const Visitor& visit);

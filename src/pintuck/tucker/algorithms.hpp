@@ -18,9 +18,11 @@ inline bool keeps_whole(const RankChoice& choice, Index extent) {
   return !choice.loss_fraction && choice.most >= extent;
 }
 
-/// One pass: the core and the error that belong to these bases.
+/// One pass: the core and the error that belong to these bases. A square one is left out, unless
+/// `rotate_all`.
 template <class T>
-TuckerData<T> project_on(Source<T>& source, const std::vector<Basis<T>>& bases);
+TuckerData<T> project_on(Source<T>& source, const std::vector<Basis<T>>& bases,
+                         bool rotate_all = false);
 
 /// Gives every rank the result of rank 0, after each has worked on its own copy of a core.
 template <class T>

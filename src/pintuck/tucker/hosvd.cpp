@@ -14,11 +14,12 @@ Choices choices_for(const Extents& ranks, std::optional<double> loss_fraction,
 }
 
 template <class T>
-TuckerData<T> project_on(Source<T>& source, const std::vector<Basis<T>>& bases) {
+TuckerData<T> project_on(Source<T>& source, const std::vector<Basis<T>>& bases, bool rotate_all) {
   TuckerData<T> result;
   result.shape = source.shape();
   for (const Basis<T>& basis : bases) {
-    const bool whole = basis.vectors.absent() || basis.vectors.rows() == basis.vectors.columns();
+    const bool whole =
+        basis.vectors.absent() || (!rotate_all && basis.vectors.rows() == basis.vectors.columns());
     result.factors.push_back(whole ? Tensor<T>{} : basis.vectors);
     result.report.singular_values.push_back(basis.spectrum.singular_values());
   }
@@ -47,9 +48,9 @@ TuckerData<T> hosvd(Source<T>& source, const Choices& choices, Route route) {
   return project_on(source, bases);
 }
 
-#define PINTUCK_INSTANTIATE(T)                                                 \
-  template TuckerData<T> project_on(Source<T>&, const std::vector<Basis<T>>&); \
-  template void broadcast(Source<T>&, TuckerData<T>&);                         \
+#define PINTUCK_INSTANTIATE(T)                                                       \
+  template TuckerData<T> project_on(Source<T>&, const std::vector<Basis<T>>&, bool); \
+  template void broadcast(Source<T>&, TuckerData<T>&);                               \
   template TuckerData<T> hosvd(Source<T>&, const Choices&, Route);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE

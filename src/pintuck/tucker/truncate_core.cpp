@@ -40,17 +40,39 @@ double drop_slices(Device<T>& device, Tensor<T>& core, const Extents& shape, con
   }
 }
 
+template <class T>
+Truncation<T> without_rotating(Device<T>& device, TuckerData<T> t, double budget) {
+  Modes modes;
+  for (int k = 0; k < count(t.shape); ++k) {
+    if (!t.factors[k].absent()) modes.push_back(k);
+  }
+  Tensor<T> kept = t.core;
+  const double lost = drop_slices(device, kept, t.shape, modes, budget * t.error.squared_norm());
+  std::vector<Tensor<T>> back(t.shape.size());
+  for (const int k : modes) {
+    Tensor<T>& factor = t.factors[k];
+    if (kept.extents[k] == t.shape[k]) {
+      back[k] = std::exchange(factor, {});
+    } else {
+      factor = device.clone("pintuck::basis", factor.slice(1, 0, kept.extents[k]));
+    }
+  }
+  t.core = multi_ttm(device, kept, back);
+  return {t, lost > 0 ? lost / t.error.squared_norm() : 0};
+}
+
 }  // namespace
 
 template <class T>
 Truncation<T> truncate_core(Device<T>& device, const TuckerData<T>& wide, double budget,
-                            const Extents& caps, const Modes& frozen) {
+                            const Extents& caps, const Modes& frozen, bool in_order) {
   const Region<T> region(device, "pintuck::truncate_core");
   const int order = count(wide.shape);
   const Modes modes = complement(frozen, order);
   Extents most = wide.ranks();
   for (const int k : modes) most[k] = std::min(most[k], caps[k]);
   budget = std::max(budget, 0.0);
+  if (in_order) return without_rotating(device, wide, budget);
 
   // The rotation already drops what is negligible, so that the search starts near its end.
   constexpr double negligible = 0.02;
@@ -82,7 +104,7 @@ Truncation<T> truncate_core(Device<T>& device, const TuckerData<T>& wide, double
 
 #define PINTUCK_INSTANTIATE(T)                                                                   \
   template Truncation<T> truncate_core(Device<T>&, const TuckerData<T>&, double, const Extents&, \
-                                       const Modes&);
+                                       const Modes&, bool);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
 

@@ -6,6 +6,7 @@
 #include "pintuck/core/raw_access.hpp"
 #include "pintuck/kernels/host/kernels.hpp"
 #include "pintuck/kernels/host/micro_kernel.hpp"
+#include "pintuck/kernels/host/simd.hpp"
 #include "pintuck/kernels/random.hpp"
 
 namespace pintuck::detail::host {
@@ -86,6 +87,33 @@ void transform(const Workers& workers, const char* label, const Tensor<T>& x, co
   });
 }
 
+/// In vectors. Returns false, and adds nothing, if a value is not finite.
+template <class T>
+bool add_finite_pairs(Comparison& sums, const T* x, const T* y, Index n, double scale) {
+  using S = Simd<double>;
+  S::Vector norm{}, squares{}, largest{};
+  const Index whole = n / S::lanes * S::lanes;
+  for (Index i = 0; i < whole; i += S::lanes) {
+    const S::Vector a = S::load_widened(x + i);
+    const S::Vector b = S::load_widened(y + i);
+    const S::Vector error = scale * a - scale * b;
+    const S::Vector distance = a > b ? a - b : b - a;
+    norm += (scale * a) * (scale * a);
+    squares += error * error;
+    largest = distance > largest ? distance : largest;
+  }
+  Comparison more = sums;
+  for (int lane = 0; lane < S::lanes; ++lane) {
+    more.squared_norm += norm[lane];
+    more.squared_distance += squares[lane];
+    more.max_distance = std::max(more.max_distance, largest[lane]);
+  }
+  if (!std::isfinite(more.squared_distance)) return false;
+  for (Index i = whole; i < n; ++i) add_pair(more, x[i], y[i], scale);
+  sums = more;
+  return true;
+}
+
 /// Writes the draws first, first + step, ... of a stream, in batches that the compiler vectorises.
 template <class T>
 void draw_gaussians(RandomStream stream, Index first, Index step, Index draws, T* to,
@@ -162,8 +190,15 @@ Comparison compare(const Workers& workers, const Tensor<T>& x, const Tensor<T>& 
   for_each_patch(workers, "pintuck::compare", nest, memory_grain,
                  [&](int worker, const Patch& patch) {
                    Comparison sums;
-                   over_patch(nest, patch, RawAccess::address(x), RawAccess::address(y),
-                              [&](double a, double b) { add_pair(sums, a, b, scale); });
+                   for (Index j = 0; j < patch.height; ++j) {
+                     const T* a = RawAccess::address(x) + patch.x + j * nest.x_stride[1];
+                     const T* b = RawAccess::address(y) + patch.y + j * nest.y_stride[1];
+                     if (nest.x_stride[0] == 1 && nest.y_stride[0] == 1 &&
+                         add_finite_pairs(sums, a, b, patch.length, scale))
+                       continue;
+                     for (Index i = 0; i < patch.length; ++i)
+                       add_pair(sums, a[i * nest.x_stride[0]], b[i * nest.y_stride[0]], scale);
+                   }
                    totals[worker].add(sums);
                  });
   ComparisonSum all;

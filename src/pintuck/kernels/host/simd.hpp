@@ -37,6 +37,14 @@ struct Simd {
     std::memcpy(&v, from, sizeof v);
     return v;
   }
+  template <class Narrow>
+  static Vector load_widened(const Narrow* from) {
+    // NOLINTNEXTLINE(modernize-use-using): as above
+    typedef Narrow Part __attribute__((vector_size(lanes * sizeof(Narrow))));
+    Part part;
+    std::memcpy(&part, from, sizeof part);
+    return __builtin_convertvector(part, Vector);
+  }
   static void store(T* to, Vector v) { std::memcpy(to, &v, sizeof v); }
 
   /// Keeps GCC from loading a vector again for each of its uses. It is taken by value: on an
