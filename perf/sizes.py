@@ -22,7 +22,6 @@ LARGE = 10**7
 BY_RMSE = {
     "SPERR": (compressors.sperr, 1.5),
     "SZ3": (compressors.sz3, 2.5),
-    "TTHRESH": (compressors.tthresh, 1),
     "ZFP": (compressors.zfp, 16),
 }
 """Each with the setting, over the RMSE, at which its search starts."""
@@ -67,11 +66,11 @@ class Comparison:
         x, error = self.x, level * self.deviation
         by_rmse = {"pintuck": self.ours("--rmse", error)}
         for peer, (compress, first) in BY_RMSE.items():
-            slow = peer == "TTHRESH" and x.size > LARGE and not self.arguments.slow_peers
-            if not slow and (peer != "TTHRESH" or x.ndim > 2):
-                by_rmse[peer] = compressors.at_rmse(
-                    compress, x, error, first, 4 if x.size > LARGE else 7
-                )[1].size
+            by_rmse[peer] = compressors.at_rmse(
+                compress, x, error, first, 4 if x.size > LARGE else 7
+            )[1].size
+        if x.ndim > 2 and (x.size <= LARGE or self.arguments.slow_peers):
+            by_rmse["TTHRESH"] = compressors.tthresh_size(x, error)
         by_largest = {"pintuck": self.ours("--max-error", error)}
         by_largest |= {peer: compress(x, error).size for peer, compress in BY_LARGEST.items()}
         return [
@@ -140,7 +139,7 @@ def over_the_best(row: Row) -> float:
 def tables(rows: list[Row]) -> str:
     text = ""
     for kind, title, peers in [
-        ("rmse", "RMSE", list(BY_RMSE)),
+        ("rmse", "RMSE", [*BY_RMSE, "TTHRESH"]),
         ("largest", "largest error", list(BY_LARGEST)),
     ]:
         members = [row for row in rows if row["name"].startswith(kind)]
@@ -192,7 +191,7 @@ def plot_sizes(rows: list[Row], figure: Figure) -> None:
     shown = {"best": ranked[0], "median": ranked[len(ranked) // 2], "worst": ranked[-1]}
     for axes, (place, name) in zip(figure.subplots(1, 3, sharey=True), shown.items(), strict=True):
         levels = [float(row["name"].split("/")[2]) for row in by_field[name]]
-        for coder in ["pintuck", *BY_RMSE]:
+        for coder in ["pintuck", *BY_RMSE, "TTHRESH"]:
             bits = [8 * row["bytes"].get(coder, np.nan) / row["values"] for row in by_field[name]]
             axes.semilogy(
                 bits, levels, "o-", label=coder, linewidth=2.5 if coder == "pintuck" else 1

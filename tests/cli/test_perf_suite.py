@@ -32,7 +32,7 @@ def test_a_tiny_run(suite, plot):
 def test_a_tiny_comparison_of_sizes():
     perf("sizes", "--tiny", "--out", "out")
     by_rmse, by_largest, *speeds = json.loads(Path("out/results.json").read_text())["benchmarks"]
-    assert list(by_rmse["bytes"]) == ["pintuck", "SPERR", "SZ3", "TTHRESH", "ZFP"]
+    assert list(by_rmse["bytes"]) == ["pintuck", "SPERR", "SZ3", "ZFP", "TTHRESH"]
     for sizes in (by_rmse["bytes"], by_largest["bytes"]):
         assert min(sizes, key=sizes.get) == "pintuck"
     assert [row["name"].split("/")[2] for row in speeds] == ["SZ3", "SPERR"]

@@ -88,6 +88,22 @@ TYPED_TEST(Coding, CosinesOnFoldedDataAreThePlainOnes) {
   }
 }
 
+TYPED_TEST(Coding, UnfoldingMixesEachEntryWithItsMirrorImage) {
+  const Bench<TypeParam> bench;
+  codec::Workspace<TypeParam> work(bench.device());
+  Array x = Dice(3).gaussian({7, 4, 3, 2});
+  const Tensor<TypeParam> values = bench.put(x);
+  codec::unfold(work, values, {2, 1, 0});
+  for (int k = 0; k < 3; ++k) {
+    const Index last = x.shape[k] - 1;
+    x = ttm(x, k, {{last + 1, last + 1}, [&](const Extents& at) {
+                     if (at[0] == at[1]) return 2 * at[0] == last ? 1 : 0.5;
+                     return at[0] + at[1] != last ? 0 : at[0] < at[1] ? -0.5 : 0.5;
+                   }});
+  }
+  EXPECT_LT(distance(x, bench.get(values)), 4 * bench.epsilon);
+}
+
 TYPED_TEST(Coding, IntegersOfAnySizeComeBackFromAnyNumberOfSegments) {
   using Integer = detail::coding::Integer<TypeParam>;
   const Bench<TypeParam> bench;

@@ -52,7 +52,9 @@ Blocking read_blocking(Reader& in) {
 
 void write_error(const ErrorFigure& error, Writer& out) {
   const ErrorFigure::Record& is = error.record();
-  for (const double value : {std::sqrt(is.square), is.drift, is.rms.value_or(NAN),
+  const double drift =
+      is.slack > 0 ? ErrorFigure::drift_for(is.square, error.whole_slack()) : is.drift;
+  for (const double value : {std::sqrt(is.square), drift, is.rms.value_or(NAN),
                              is.half_range.value_or(NAN), is.largest.value_or(NAN)})
     out.real(value);
 }
