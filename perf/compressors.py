@@ -53,6 +53,7 @@ def psnr(x: np.ndarray, rmse: float) -> float:
 
 
 def sperr_filter(x: np.ndarray, **mode: Any) -> Trip:
+    """Without `swap` the filter takes the first index for the fastest, and does far worse."""
     x = at_most(3, x)
     with h5py.File("sperr", "w", driver="core", backing_store=False, rdcc_nbytes=0) as file:
         return trip(

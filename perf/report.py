@@ -77,7 +77,7 @@ def plot_peers(rows: list[Row], figure: Figure) -> None:
 
 
 def traffic_model(rows: list[Row]) -> str:
-    """A line in log2 P through the two largest counts."""
+    """A line in log2 P through the counts on the most ranks; it never falls."""
     lines = []
     for method in ["auto", "st-hosvd"]:
         *_, before, last = named(rows, f"traffic/{method}/")
@@ -86,7 +86,7 @@ def traffic_model(rows: list[Row]) -> str:
             [
                 method,
                 *(
-                    last[key] + (last[key] - before[key]) * doublings
+                    last[key] + max(0, last[key] - before[key]) * doublings
                     for key in ["messages", "moved_mb"]
                 ),
             ]
