@@ -74,7 +74,7 @@ std::optional<Kind> thrown(const Call& call) {
 template <class Format>
 void either_format(const Format& t) {
   const Exec exec;
-  const pintuck::Report report = t.report();
+  const pintuck::Report& report = t.report();
   CHECK(t.shape() == Extents{12, 10, 8} && t.ranks()[0] == 2);
   CHECK(close_to(t.compression_ratio(), 960.0 / t.stored_numbers()));
   CHECK(t.relative_error() == report.relative_error && report.relative_error < 1e-6);

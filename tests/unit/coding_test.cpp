@@ -1,3 +1,4 @@
+#include "pintuck/codec/block.hpp"
 #include "pintuck/codec/integers.hpp"
 #include "pintuck/codec/transform.hpp"
 #include "support/bench.hpp"
@@ -145,6 +146,38 @@ TYPED_TEST(Coding, IntegersTakeLittleMoreThanTheirEntropy) {
     const double entropy = std::log2(deviation * std::sqrt(2 * std::acos(-1.0) * std::exp(1.0)));
     EXPECT_NEAR(8.0 * static_cast<double>(out.size()) / 40000, 1.01 * entropy, 0.015 * entropy);
   }
+}
+
+/// No checksum stands in the way here. The sanitizers judge what the decoder does on the way.
+TYPED_TEST(Coding, ADamagedBlockIsRefusedOrDecodedSafely) {
+  const Bench<float> narrow;
+  const Bench<double> wide;
+  codec::Workspaces spaces(narrow.device(), wide.device());
+  Dice dice(4);
+  int refused = 0;
+  int decoded = 0;
+  for (int kind = 0; kind < 6; ++kind) {
+    Array x = kind < 4 ? dice.low_rank({14, 12, 10}, {2, 2, 2}, 1e-3) : dice.gaussian({14, 12, 10});
+    if (kind % 2 == 0) x.values[7] = NAN;
+    const Tensor<TypeParam> values = Bench<TypeParam>().put(x);
+    codec::Goal goal{};
+    if (kind < 5) goal.max_error = kind < 2 ? 1e-4 : kind < 4 ? 1e-6 : 0.1;
+    const codec::Bytes good =
+        codec::encode_block(spaces, values, codec::survey_block(spaces.of<TypeParam>(), values),
+                            goal)
+            .bytes;
+    for (int trial = 0; trial < 200; ++trial) {
+      codec::Bytes bad = good;
+      const Index reach = trial % 2 == 0 ? 40 : detail::count(bad) - 1;
+      for (int i = 0; i <= trial % 3; ++i)
+        bad[dice.between(0, reach)] = static_cast<std::byte>(dice.between(0, 255));
+      const std::string message =
+          message_of<Error>([&] { codec::decode_block(spaces, bad, values); });
+      ++(message == "nothing was thrown" ? decoded : refused);
+    }
+  }
+  EXPECT_GT(refused, 100);
+  EXPECT_GT(decoded, 100);
 }
 
 }  // namespace

@@ -33,7 +33,7 @@ Tiles<T>::Tiles(Workspace<T>& work, const Tensor<T>& block)
     Box box = Box::whole(tile);
     // Each mode is visited at evenly spaced places, in an order of its own.
     for (int k = 0; k < block.order(); ++k) {
-      const Index place = (i * (6 * k + 1) + 5 * k) % tiles;
+      const Index place = (i + (6 * i + 5) * k) % tiles;
       box.offsets[k] = (block.extents[k] - tile[k] + 1) * (2 * place + 1) / (2 * tiles);
     }
     work.device().copy(block.block(box), x.slice(block.order(), i, 1).reshaped(tile));

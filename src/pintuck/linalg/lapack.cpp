@@ -119,7 +119,7 @@ Decomposition leading_eigenvectors(HostMatrix gram,
   for (Index j = 0; j < n; ++j) {
     for (Index i = 0; i < j; ++i) gram(j, i) = gram(i, j);
   }
-  constexpr Index for_blocked_reflectors = 65 * 64;
+  constexpr Index for_blocked_reflectors = Index{65} * 64;
   const Index work_size = for_blocked_reflectors + 70 * n + n * n;
   const Int checked_work_size(work_size);
   std::vector<double> values(n), beside(n), tau(n), work(work_size);

@@ -26,7 +26,7 @@ struct Failure {
   std::array<Index, max_order> index{};
 };
 
-Failure describe(const std::exception_ptr& error, std::string& message) {
+Failure failure_of(const std::exception_ptr& error, std::string& message) {
   Failure failure;
   try {
     std::rethrow_exception(error);
@@ -102,7 +102,7 @@ void MpiPeers::agree(const std::exception_ptr& error) {
   count_collective(sizeof failed);
   if (failed == size_) return;
   std::string message;
-  Failure failure = failed == rank_ ? describe(error, message) : Failure{};
+  Failure failure = failed == rank_ ? failure_of(error, message) : Failure{};
   check(MPI_Bcast(&failure, sizeof failure, MPI_BYTE, failed, comm_), "MPI_Bcast");
   message.resize(failure.message_length);
   check(MPI_Bcast(message.data(), failure.message_length, MPI_BYTE, failed, comm_), "MPI_Bcast");

@@ -104,7 +104,7 @@ template <class T>
 Tensor<T> Reduction<T>::result() {
   if (!held_.absent()) return held_;
   Source<T>& last = current();
-  const Tensor<T> whole = last.device().zeros("pintuck::core", last.shape(), last.layout());
+  Tensor<T> whole = last.device().zeros("pintuck::core", last.shape(), last.layout());
   last.sweep(
       [&](const Box& box, const Tensor<T>& block) { last.device().copy(block, whole.block(box)); });
   last.sum(whole);

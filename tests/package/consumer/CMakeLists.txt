@@ -14,10 +14,10 @@ find_package(pintuck 0.1 REQUIRED COMPONENTS mpi io)
 add_executable(archive archive.cpp)
 target_link_libraries(archive PRIVATE pintuck::io)
 
-foreach(header IN ITEMS pintuck mpi io archive context text tuckermpi api/decompose api/operations
-    api/plan api/result api/tensor_ref)
-  file(WRITE ${PROJECT_BINARY_DIR}/${header}.cpp "#include <pintuck/${header}.hpp>\n")
-  list(APPEND alone ${PROJECT_BINARY_DIR}/${header}.cpp)
+foreach(header IN ITEMS pintuck mpi io archive context text tuckermpi api/coded api/decompose
+    api/operations api/plan api/result api/tensor_ref)
+  file(WRITE ${PROJECT_BINARY_DIR}/alone/${header}.cpp "#include <pintuck/${header}.hpp>\n")
+  list(APPEND alone ${PROJECT_BINARY_DIR}/alone/${header}.cpp)
 endforeach()
 add_library(headers_alone OBJECT ${alone})
 target_link_libraries(headers_alone PRIVATE pintuck::mpi pintuck::io)

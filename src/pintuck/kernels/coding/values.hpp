@@ -77,7 +77,7 @@ struct Centre {
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
     const Span span(item, size);
     const Centre k = *this;
-    if (keep_holes) {
+    if (keep_holes) {  // NOLINT(bugprone-branch-clone): it cannot see into a SIMD loop
       PINTUCK_SIMD()
       for (Index i = span.first; i < span.end; i += Span::step) k.z[i] = k.centred(i, k.z[i]);
     } else {
@@ -148,7 +148,7 @@ struct Restore {
     const Span span(item, size);
     const Restore k = *this;
     const T unscale = 1 / scale;
-    if (corrections == nullptr) {
+    if (corrections == nullptr) {  // NOLINT(bugprone-branch-clone): as above
       PINTUCK_SIMD()
       for (Index i = span.first; i < span.end; i += Span::step)
         k.y[i] = k.finish((k.y[i] + k.mean) * unscale);
