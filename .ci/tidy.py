@@ -1,4 +1,4 @@
-"""Runs clang-tidy on every source file. Usage: tidy.py BUILD_FOLDER JOBS
+"""Runs clang-tidy on every source file. Usage: tidy.py BUILD_FOLDER JOBS CUDA_HEADERS
 
 Nearly all of its time goes into the standard headers, so many files are checked as one.
 """
@@ -49,6 +49,8 @@ def check(unit: Path, files: dict[Path, list[str]]) -> bool:
 def main() -> int:
     build = Path(sys.argv[1]).resolve()
     work = sorted(groups(build), key=len, reverse=True)
+    emulator = sorted(ROOT.glob("tests/emulator/*.cpp"))
+    work.append({path: [f"-isystem{sys.argv[3]}"] for path in emulator})
     with ThreadPoolExecutor(int(sys.argv[2])) as pool:
         futures = [
             pool.submit(check, build / f"group_{i}.cpp", group) for i, group in enumerate(work)

@@ -1,15 +1,17 @@
 find_package(benchmark REQUIRED)
 
-pintuck_host_objects(pintuck_benchmarks harness.cpp kernel_benchmarks.cpp machine.cpp
+pintuck_host_objects(pintuck_benchmarks count_benchmarks.cpp harness.cpp machine.cpp
   method_benchmarks.cpp suites.cpp workloads.cpp)
 target_link_libraries(pintuck_benchmarks PRIVATE benchmark::benchmark)
 set_source_files_properties(machine.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
   COMPILE_OPTIONS "-O3;${pintuck_native_flags}")
 pintuck_warnings(pintuck_benchmarks)
 
-add_executable(pintuck_perf main.cpp $<TARGET_OBJECTS:pintuck_benchmarks>)
-set_target_properties(pintuck_perf PROPERTIES OUTPUT_NAME pintuck-perf)
-target_link_libraries(pintuck_perf PRIVATE pintuck benchmark::benchmark)
+add_executable(pintuck_perf main.cpp kernel_benchmarks.cpp $<TARGET_OBJECTS:pintuck_benchmarks>)
+set_target_properties(pintuck_perf PROPERTIES OUTPUT_NAME pintuck-perf
+  UNITY_BUILD ${PINTUCK_UNITY_BUILD})
+target_link_libraries(pintuck_perf PRIVATE pintuck Kokkos::kokkoskernels benchmark::benchmark
+  ${CMAKE_DL_LIBS})
 target_include_directories(pintuck_perf PRIVATE ${PROJECT_BINARY_DIR}/generated)
 pintuck_warnings(pintuck_perf)
 

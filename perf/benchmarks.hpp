@@ -5,9 +5,11 @@
 
 namespace pintuck::perf {
 
-/// Sampling, gathering, TTM along each mode, the fused multi-TTM and the batched QR.
-template <class T>
-void add_kernels(const Settings& settings, const Backend& backend, const Workload& workload);
+/// The suite "kernels": each public one, beside the plain Kokkos Kernels way to do the same.
+void add_kernels(const Settings& settings);
+
+/// The suite "counts", which runs on the emulator only.
+void add_counts(const Settings& settings);
 
 struct Trial {
   std::string name;

@@ -21,7 +21,8 @@ namespace pintuck::perf {
 namespace {
 
 constexpr const char* usage = R"(pintuck-perf [--suite=NAME] [--tiny] [Google Benchmark's options]
-  --suite=NAME      default, cliffs, large (needs 21 GB), paper, or mpi (under mpirun)
+  --suite=NAME      default, kernels, cliffs, large (needs 21 GB), paper, mpi (under mpirun),
+                    or counts (on the emulator)
   --tiny            miniature workloads, to see that everything runs
   --write=W:FILE    write the workload W as raw doubles, and stop
   --code=SHAPE:RMSE:FILE  print the seconds to encode and to decode raw floats, and stop

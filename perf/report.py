@@ -10,6 +10,19 @@ from matplotlib.figure import Figure
 Row = dict[str, Any]
 COLUMNS = {
     "seconds": "seconds",
+    "roofline": "share of the roofline",
+    "plain_roofline": "of plain Kokkos Kernels",
+    "instructions_a_multiply_add": "instructions / multiply-add",
+    "instructions_an_entry": "instructions / entry",
+    "divisions_an_entry": "divisions / entry",
+    "accesses_an_entry": "global accesses / entry",
+    "over_least_transactions": "transactions / fewest possible",
+    "conflict_share": "bank conflicts / scratch cycles",
+    "lanes": "busy lanes",
+    "waits": "waits",
+    "copies": "copies",
+    "allocations": "allocations",
+    "modelled_roofline": "share of an A100's roofline (a model)",
     "vs_limit": "over limit",
     "vs_pass": "over one pass",
     "vs_pintuck": "over pintuck",
@@ -34,6 +47,7 @@ TITLES = {
     "real": "Real data",
     "traffic": "MPI traffic (method/ranks)",
     "kernel": "Kernels",
+    "count": "Executed on the emulator, never on a GPU",
 }
 PEERS = {
     "numpy": "paper's algorithm in NumPy",
@@ -185,7 +199,11 @@ def comparison(first: Row, second: Row) -> str:
 
     def by_name(results: Row) -> dict[str, Row]:
         backend = f"/{results['context']['backend']}/"
-        return {row["name"].replace(backend, "/"): row for row in results["benchmarks"]}
+        return {
+            row["name"].replace(backend, "/"): row
+            for row in results["benchmarks"]
+            if "seconds" in row
+        }
 
     a, b = by_name(first), by_name(second)
     lines = [

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import fields
+import gpu_model
 import numpy as np
 import peers
 import report
@@ -163,6 +164,15 @@ class Suite:
     def run_sizes(self) -> None:
         self.rows += sizes.run(self.arguments, self.scratch)
 
+    def run_kernels(self) -> None:
+        self.benchmark("kernels")
+
+    def run_counts(self) -> None:
+        emulate = Path(__file__).resolve().parents[1] / "tests/emulator/emulate"
+        self.benchmark("counts", ".", ("env", "EMULATE_REPORT=1", str(emulate)))
+        for row in self.rows:
+            row |= gpu_model.derived(row)
+
     def run_large(self) -> None:
         self.benchmark("large")
 
@@ -204,7 +214,18 @@ def main() -> None:
         "suite",
         nargs="?",
         default="default",
-        choices=["default", "paper", "cliffs", "large", "fields", "sizes", "traffic", "compare"],
+        choices=[
+            "default",
+            "kernels",
+            "counts",
+            "paper",
+            "cliffs",
+            "large",
+            "fields",
+            "sizes",
+            "traffic",
+            "compare",
+        ],
     )
     parser.add_argument("files", nargs="*", type=Path, help="for compare: two results.json")
     parser.add_argument("--bin", type=Path, required=True, help="the folder of pintuck-perf")

@@ -32,7 +32,7 @@ void add_default(const Settings& settings, const Backend& backend) {
   const bool headline = first && std::is_same_v<T, double>;
   for (const Workload& w : headline_workloads(settings.tiny)) {
     if (!first && w.name == "C") continue;
-    if (headline || w.name == "A") add_kernels<T>(settings, backend, w);
+
     add_method<T>(settings, backend, w, trial_of(Method::automatic, first ? 11 : 3));
     if (w.name == "B") add_method<T>(settings, backend, w, by_tolerance(false));
     if (headline) add_method<T>(settings, backend, w, trial_of(Method::st_hosvd, 3));
@@ -98,11 +98,16 @@ void add_suite(const Settings& settings, const std::string& suite) {
     add_method<double>(settings, first,
                        paper_workload(Workload::paper_tucker, settings.tiny ? 5 : 8),
                        trial_of(Method::automatic, 3));
+  } else if (suite == "kernels") {
+    add_kernels(settings);
+  } else if (suite == "counts") {
+    add_counts(settings);
   } else if (suite == "paper") {
     add_paper(settings);
   } else {
     detail::reject("unknown suite '", suite,
-                   "'; the suites are default, cliffs, large, paper and, in a build with MPI, mpi");
+                   "'; the suites are default, kernels, counts, cliffs, large, paper and, in a "
+                   "build with MPI, mpi");
   }
 }
 

@@ -1,4 +1,4 @@
-# shellcheck shell=bash disable=SC2154 # build.sh sets deps and jobs
+# shellcheck shell=bash disable=SC2154 # build.sh sets root, deps and jobs
 # Debian's non-free CUDA 11.8, unpacked without root and laid out as a normal toolkit.
 
 unpack_cuda() {
@@ -46,3 +46,24 @@ use_debian_cuda() {
 }
 
 has_gpu() { nvidia-smi --list-gpus 2>/dev/null | grep -q '^GPU '; }
+
+build_for_cuda() {
+  need_packages "${build_packages[@]}"
+  if user_has_cuda_kokkos; then
+    local wrapper
+    wrapper=$(find_prefix Kokkos)/bin/nvcc_wrapper
+    [[ ! -x $wrapper ]] || export CXX=${CXX:-$wrapper}
+  else
+    use_debian_cuda
+  fi
+  build cuda "$root/build/cuda" all
+}
+
+# run_emulated_tests [PYTEST ARGUMENT...]
+run_emulated_tests() {
+  say "no GPU is present, so the tests run on an emulator"
+  need_packages "${test_packages[@]}"
+  use_python
+  CUDA_ROOT=${CUDA_ROOT:-$(dirname "$(dirname "$(command -v nvcc)")")} \
+    PINTUCK_BIN=$root/build/cuda/bin pytest -q "$root/tests/emulator" "$@"
+}

@@ -44,12 +44,13 @@ need_packages() {
     apt-get install -y --no-install-recommends "${missing[@]}"
 }
 
-# apt-get on a private index of the machine's own mirror, with sources and non-free added.
+# apt-get on a private index of the machine's own mirror, with sources and non-free added,
+# and the packages of $architecture if that is set.
 private_apt() {
-  local state=$deps/apt
+  local state=$deps/apt${architecture:+-$architecture}
   local options=(-o "Dir::Etc::sourcelist=$state/sources.list" -o "Dir::Etc::sourceparts=$state/none"
     -o "Dir::State::lists=$state/lists" -o "Dir::Cache=$state/cache" -o Debug::NoLocking=1
-    -o "APT::Sandbox::User=$(id -un)")
+    -o "APT::Sandbox::User=$(id -un)" ${architecture:+-o "APT::Architectures::=$architecture"})
   if [[ ! -f $state/ready ]]; then
     local suite mirror trust=
     local keyring=/usr/share/keyrings/debian-archive-keyring.gpg

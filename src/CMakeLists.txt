@@ -33,9 +33,10 @@ endif()
 pintuck_warnings(pintuck_coding_kernels)
 
 sources_in(algorithm_sources pintuck/core pintuck/linalg pintuck/source pintuck/bases
-  pintuck/accuracy pintuck/tucker pintuck/htucker pintuck/synthetic pintuck/prepare pintuck/codec)
+  pintuck/accuracy pintuck/tucker pintuck/htucker pintuck/synthetic pintuck/prepare pintuck/codec
+  pintuck/api)
 pintuck_host_objects(pintuck_algorithms ${algorithm_sources} pintuck/kernels/multi_ttm.cpp
-  pintuck/kernels/ttm_plan.cpp)
+  pintuck/kernels/team_pass.cpp pintuck/kernels/ttm_plan.cpp)
 target_link_libraries(pintuck_algorithms PRIVATE ZLIB::ZLIB)
 pintuck_warnings(pintuck_algorithms)
 

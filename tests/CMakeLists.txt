@@ -34,10 +34,14 @@ add_test(NAME Others COMMAND pintuck-tests --gtest_filter=-${named_suites})
 # A team cannot be larger than the thread pool.
 add_test(NAME TeamsOfFour COMMAND pintuck-tests --gtest_filter=Kernels/1.*:Linalg/1.Qr*)
 set_tests_properties(TeamsOfFour PROPERTIES ENVIRONMENT "OMP_NUM_THREADS=4;OMP_WAIT_POLICY=passive")
+add_test(NAME ManyThreads COMMAND pintuck-tests --gtest_filter=ManyThreads*)
+set_tests_properties(ManyThreads PROPERTIES ENVIRONMENT "OMP_NUM_THREADS=128;OMP_WAIT_POLICY=passive")
 
 add_test(NAME example.first COMMAND first)
 set_tests_properties(example.first PROPERTIES PASS_REGULAR_EXPRESSION "times smaller, error .*e-0[45]")
 add_test(NAME example.heat COMMAND heat)
+add_test(NAME example.sub_r_hosvd COMMAND sub_r_hosvd)
+set_tests_properties(example.sub_r_hosvd PROPERTIES PASS_REGULAR_EXPRESSION "error .*e-0[678]")
 
 if(PINTUCK_ENABLE_MPI)
   test_program(pintuck-mpi-tests mpi/mpi_test.cpp)

@@ -3,6 +3,7 @@
 #include <cstdlib>
 
 #include "cli/commands.hpp"
+#include "cli/launch.hpp"
 #include "cli/start_kokkos.hpp"
 
 #ifdef PINTUCK_WITH_MPI
@@ -26,13 +27,6 @@ int run_alone(int argc, char** argv) {
     initialize_kokkos_quietly(0);
     return Context(Kokkos::DefaultExecutionSpace(), std::move(settings));
   });
-}
-
-/// Starting MPI without a launcher would take time and need its daemon.
-bool launched_as_one_of_several() {
-  const auto names = {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK"};
-  return std::any_of(names.begin(), names.end(),
-                     [](const char* name) { return std::getenv(name) != nullptr; });
 }
 
 #ifdef PINTUCK_WITH_MPI
@@ -76,24 +70,39 @@ int run_on_ranks(int argc, char** argv) {
     const int mine = std::clamp(cores / ranks_on_this_machine(), 1, usable_cores());
     initialize_kokkos_quietly(std::getenv("OMP_NUM_THREADS") != nullptr ? 0 : mine);
     return mpi::context(Kokkos::DefaultExecutionSpace(), MPI_COMM_WORLD, std::move(settings),
-                        std::getenv("PINTUCK_GPU_AWARE_MPI") != nullptr);
+                        switch_in_environment("PINTUCK_GPU_AWARE_MPI").value_or(false));
   });
 }
 
-int run_launched(int argc, char** argv) {
+int run_launched(const Launch& launch, int argc, char** argv) {
+  if (!claim_mpi(launch)) {
+    if (launch.rank > 0) return 0;
+    std::fputs(
+        "pintuck: warning: MPI has already run in this job, so the first rank works alone and the "
+        "others do not wait for it\n",
+        stderr);
+    return run_alone(argc, argv);
+  }
   int provided = 0;
+  int ranks = 0;
   MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
-  const int status = run_on_ranks(argc, argv);
+  MPI_Comm_size(MPI_COMM_WORLD, &ranks);
+  const bool joined = ranks > 1 || (launch.ranks.value_or(1) == 1 && launch.rank == 0);
+  if (!joined) {
+    std::fputs(
+        "pintuck: the launcher started several processes, but MPI does not join them; use the "
+        "launcher of this MPI, or PINTUCK_MPI=0 to run each alone\n",
+        stderr);
+  }
+  const int status = joined ? run_on_ranks(argc, argv) : 1;
   MPI_Finalize();
   return status;
 }
 
 #else
 
-int run_launched(int argc, char** argv) {
-  const char* size = std::getenv("OMPI_COMM_WORLD_SIZE");
-  if (size == nullptr) size = std::getenv("PMI_SIZE");
-  if (size == nullptr || size == std::string("1")) return run_alone(argc, argv);
+int run_launched(const Launch& launch, int argc, char** argv) {
+  if (!launch.ranks && launch.rank == 0) return run_alone(argc, argv);
   std::fputs("pintuck: this build has no MPI, so its ranks cannot share the work\n", stderr);
   return 1;
 }
@@ -106,8 +115,10 @@ int run_launched(int argc, char** argv) {
 int main(int argc, char** argv) {
   using namespace pintuck::cli;
   H5dont_atexit();
+  // Starting MPI without a launcher would take time and need its daemon.
+  const Launch launch = find_launch();
   const int status =
-      launched_as_one_of_several() ? run_launched(argc, argv) : run_alone(argc, argv);
+      launch.shares_the_work ? run_launched(launch, argc, argv) : run_alone(argc, argv);
   if (Kokkos::is_initialized()) Kokkos::finalize();
   return status;
 }

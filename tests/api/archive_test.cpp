@@ -1,7 +1,9 @@
 #include <unistd.h>
 
 #include <filesystem>
+#include <fstream>
 
+#include "pintuck/archive/free_memory.hpp"
 #include "pintuck/io.hpp"
 #include "support/views.hpp"
 
@@ -75,6 +77,23 @@ TEST_F(Archives, KeepTheReportOfAMissedTolerance) {
   };
   EXPECT_FALSE(t.report().tolerance_met);
   EXPECT_EQ(facts(io::load_tucker<double>(Exec(), path("a.h5")).report()), facts(t.report()));
+}
+
+TEST_F(Archives, TakeTheirMemoryFromEitherKindOfControlGroup) {
+  const std::filesystem::path root = path("root");
+  const auto write = [&](const std::string& name, const std::string& text) {
+    std::filesystem::create_directories((root / name).parent_path());
+    std::ofstream(root / name) << text;
+  };
+  write("proc/meminfo", "MemTotal: 9000 kB\nMemAvailable: 8000 kB\n");
+  write("proc/self/cgroup", "5:cpu,cpuacct:/other\n4:memory:/job/step\n0::/unit/task\n");
+  write("sys/fs/cgroup/unit/task/memory.max", "max\n");
+  write("sys/fs/cgroup/memory/job/step/memory.limit_in_bytes", "9223372036854771712\n");
+  EXPECT_EQ(detail::free_memory(root), 8000 * 1024);
+  write("sys/fs/cgroup/memory/job/memory.limit_in_bytes", "5000000\n");
+  EXPECT_EQ(detail::free_memory(root), 5000000);
+  write("sys/fs/cgroup/unit/memory.max", "3000000\n");
+  EXPECT_EQ(detail::free_memory(root), 3000000);
 }
 
 TEST_F(Archives, KnowNoErrorOfAnImport) {

@@ -99,7 +99,7 @@ Array waves(Dice& dice, const Extents& shape) {
 
 TYPED_TEST(Coded, KeepsEveryKindOfTargetOnAnyData) {
   constexpr bool narrow = std::is_same_v<TypeParam, float>;
-  for (int trial = 0; trial < 126; ++trial) {
+  for (int trial = 0; trial < trials(126); ++trial) {
     SCOPED_TRACE(trial);
     Dice dice(trial);
     const auto order = static_cast<int>(dice.between(1, 6));

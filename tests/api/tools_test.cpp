@@ -25,7 +25,10 @@ class Listener {
     tools::set_allocate_data_callback([](Kokkos::Tools::SpaceHandle /*space*/, const char* label,
                                          const void* /*at*/, std::uint64_t bytes) {
       events.allocations.insert(label);
-      if (is_ours(label)) events.bytes += static_cast<Index>(bytes);
+      // That one is host memory of a fixed size, and no part of a workspace.
+      if (!is_ours(label) || label == std::string("pintuck::mailbox")) return;
+      events.bytes += static_cast<Index>(bytes);
+      ++events.buffers;
     });
   }
   Listener(const Listener&) = delete;
@@ -36,7 +39,7 @@ class Listener {
 
   struct Events {
     std::set<std::string> kernels, regions, fences, allocations;
-    Index bytes;
+    Index bytes, buffers;
   };
   static inline Events events;
 };
@@ -130,7 +133,8 @@ TEST(Plans, AllocateOnlyInTheFirstCallAndAsMuchAsAnnounced) {
       plan(first_view);
       EXPECT_EQ(plan.workspace_bytes(), announced);
       // Kokkos may count a header with each allocation.
-      EXPECT_NEAR(Listener::events.bytes, announced, 16384);
+      EXPECT_GE(Listener::events.bytes, announced);
+      EXPECT_LE(Listener::events.bytes, announced + 256 * Listener::events.buffers);
       Listener::events = {};
       plan(degenerate);
       const auto& t = plan(second_view);
@@ -138,6 +142,17 @@ TEST(Plans, AllocateOnlyInTheFirstCallAndAsMuchAsAnnounced) {
       EXPECT_LT(Bench<double>().checked_error(second, detail::data_of(t)), 0.03);
     }
   }
+}
+
+TEST(Plans, ACopyHasItsOwnWorkspace) {
+  const Array first = Dice(1).low_rank({20, 30, 15}, {3, 3, 3});
+  Plan plan(Exec(), field(first), Ranks{3});
+  plan(field(first));
+  auto copy = plan;
+  const Listener listener;
+  copy(field(Dice(2).low_rank(first.shape, {3, 3, 3})));
+  EXPECT_GE(Listener::events.bytes, plan.workspace_bytes());
+  EXPECT_LT(Bench<double>().checked_error(first, detail::data_of(plan(field(first)))), 1e-12);
 }
 
 TEST(Plans, LeaveAKeptResultAlone) {

@@ -65,3 +65,29 @@ def test_a_failure_on_one_rank_ends_all_with_one_message():
         assert done.returncode != 0
         assert cause in done.stderr
     assert sorted(os.listdir()) == ["elsewhere", "x.npy"]
+
+
+def launched(*command, **variables):
+    environment = os.environ | MPI_ENVIRONMENT | variables
+    return subprocess.run(command, capture_output=True, text=True, timeout=60, env=environment)
+
+
+@pytest.mark.parametrize("ranks", ["1", "2"])
+def test_two_commands_in_one_job(ranks):
+    x = smooth(30, 20, 25)
+    script = (
+        f"{PINTUCK} compress {saved(x)} --tol 1e-3 -o a.h5 && {PINTUCK} decompress a.h5 -o y.npy"
+    )
+    done = launched("mpirun", "-n", ranks, "sh", "-c", script)
+    assert done.returncode == 0, done.stderr
+    assert ("works alone" in done.stderr) == (ranks == "2")
+    assert error(x, np.load("y.npy")) <= 1e-3
+
+
+def test_launchers_are_recognised_and_overridden():
+    command = [PINTUCK, "compress", saved(smooth(9, 8, 7)), "--ranks", "2", "-o", "a.h5", "--force"]
+    for variables in [{"SLURM_STEP_NUM_TASKS": "2", "SLURM_PROCID": "0"}, {"PALS_RANKID": "1"}]:
+        assert "MPI does not join them" in launched(*command, **variables).stderr
+        assert launched(*command, **variables, PINTUCK_MPI="0").returncode == 0
+    assert launched(*command, SLURM_NTASKS="2", SLURM_PROCID="0").returncode == 0
+    assert launched("mpirun", "-n", "2", *command, PINTUCK_MPI="off").stdout.count("ranks") == 2

@@ -44,3 +44,11 @@ def test_a_tiny_count_of_traffic():
     rows = json.loads(Path("out/results.json").read_text())["benchmarks"]
     assert [row["ranks"] for row in rows] == [2, 2, 4, 4]
     assert all(row["messages"] > 0 and row["error"] < 2e-3 for row in rows)
+
+
+def test_a_tiny_run_of_the_kernels_agrees_with_the_plain_way():
+    assert "share of the roofline" in perf("kernels", "--tiny", "--out", "out")
+    rows = json.loads(Path("out/results.json").read_text())["benchmarks"]
+    errors = [row["error"] for row in rows if "error" in row]
+    assert (len(rows), len(errors)) == (18, 14)
+    assert max(errors) < 1e-12

@@ -122,6 +122,10 @@ double Bench<T>::checked_error(const Array& x, const detail::HTuckerData<T>& t) 
   return check_report(t.report, distance(rounded(x), expanded(t)));
 }
 
+bool small_tests() { return std::getenv("PINTUCK_SMALL_TESTS") != nullptr; }
+
+int trials(int all) { return small_tests() ? std::max(std::min(all, 3), all / 6) : all; }
+
 detail::Tuning tuning_for(int trial) {
   detail::Tuning tuning;
   tuning.team_kernels = trial % 3 == 2;

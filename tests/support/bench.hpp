@@ -43,6 +43,11 @@ class Bench {
   detail::DeviceHandle<T> device_;
 };
 
+/// Whether PINTUCK_SMALL_TESTS is set, as it is where everything runs many times slower.
+bool small_tests();
+/// The first of a property test's trials, or all of them.
+int trials(int all);
+
 /// The host kernels and the team kernels, each with tiles from whole down to tiny.
 detail::Tuning tuning_for(int trial);
 

@@ -46,7 +46,7 @@ Array cosine_matrix(Index rank, Index n) {
 }
 
 TYPED_TEST(Coding, TheWaveletIsTheLiftedOneAndComesBack) {
-  for (int trial = 0; trial < 24; ++trial) {
+  for (int trial = 0; trial < trials(24); ++trial) {
     Dice dice(trial);
     const Bench<TypeParam> bench(tuning_for(trial));
     codec::Workspace<TypeParam> work(bench.device());
@@ -109,7 +109,7 @@ TYPED_TEST(Coding, IntegersOfAnySizeComeBackFromAnyNumberOfSegments) {
   using Integer = detail::coding::Integer<TypeParam>;
   const Bench<TypeParam> bench;
   codec::Workspace<TypeParam> work(bench.device());
-  for (int trial = 0; trial < 40; ++trial) {
+  for (int trial = 0; trial < trials(40); ++trial) {
     Dice dice(trial);
     const Extents shape = dice.shape(1 + trial % 5, 300, 4000);
     std::vector<Integer> values(detail::product(shape));
@@ -166,7 +166,7 @@ TYPED_TEST(Coding, ADamagedBlockIsRefusedOrDecodedSafely) {
         codec::encode_block(spaces, values, codec::survey_block(spaces.of<TypeParam>(), values),
                             goal)
             .bytes;
-    for (int trial = 0; trial < 200; ++trial) {
+    for (int trial = 0; trial < trials(200); ++trial) {
       codec::Bytes bad = good;
       const Index reach = trial % 2 == 0 ? 40 : detail::count(bad) - 1;
       for (int i = 0; i <= trial % 3; ++i)

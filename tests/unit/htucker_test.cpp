@@ -71,7 +71,7 @@ TEST(Trees, ErrorsNameTheNode) {
 }
 
 TYPED_TEST(HTucker, EveryMethodRecoversAnExactRankOnAnyTree) {
-  for (int trial = 0; trial < 64; ++trial) {
+  for (int trial = 0; trial < trials(64); ++trial) {
     Dice dice(trial);
     const Bench<TypeParam> bench(tuning_for(trial / 4));
     const int order = static_cast<int>(dice.between(2, 7));
@@ -178,7 +178,7 @@ TYPED_TEST(HTucker, ZeroAndExtremeTensorsWork) {
 }
 
 TYPED_TEST(HTucker, OperationsMatchTheExpandedTensor) {
-  for (int trial = 0; trial < 18; ++trial) {
+  for (int trial = 0; trial < trials(18); ++trial) {
     SCOPED_TRACE(trial);
     Dice dice(trial);
     const Bench<TypeParam> bench(tuning_for(trial));

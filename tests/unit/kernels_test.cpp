@@ -1,9 +1,13 @@
+#include <sys/mman.h>
+#include <atomic>
 #include <cmath>
 #include <map>
 #include <set>
+#include <thread>
 
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/kernels/sample.hpp"
+#include "pintuck/linalg/lapack.hpp"
 #include "pintuck/source/memory_source.hpp"
 #include "support/bench.hpp"
 
@@ -66,7 +70,7 @@ TYPED_TEST(Kernels, GaussianDrawsAreNormalAndIndependentOfLayoutAndKernel) {
 }
 
 TYPED_TEST(Kernels, MultiTtmMatchesNaiveLoops) {
-  for (int trial = 0; trial < 240; ++trial) {
+  for (int trial = 0; trial < trials(240); ++trial) {
     SCOPED_TRACE(trial);
     Dice dice(trial);
     const Bench<TypeParam> bench(tuning_for(trial));
@@ -97,6 +101,40 @@ TYPED_TEST(Kernels, MultiTtmMatchesNaiveLoops) {
   }
 }
 
+TYPED_TEST(Kernels, TeamsTakeEveryWidthOfRegisters) {
+  detail::Tuning teams;
+  teams.team_kernels = true;
+  const Bench<TypeParam> bench(teams);
+  Dice dice(1);
+  for (const Index rows : {3, 5, 8, 15, 32, 70}) {
+    SCOPED_TRACE(rows);
+    const Array x = dice.gaussian({7, 9, 11});
+    const Array a = dice.gaussian({rows, 9});
+    const Array b = dice.gaussian({rows, 11});
+    const auto y =
+        detail::multi_ttm(bench.device(), bench.put(x), {{}, bench.put(a), bench.put(b)});
+    EXPECT_LE(distance(ttm(ttm(x, 1, a), 2, b), bench.get(y)), 50 * bench.epsilon);
+  }
+}
+
+TYPED_TEST(Kernels, TeamsContractFourteenModes) {
+  const Bench<TypeParam> bench(tuning_for(8));
+  Dice dice(1);
+  Extents shape(14, 2);
+  shape[0] = shape[5] = shape[9] = 1;
+  const Array x = dice.gaussian(shape);
+  Array expected = x;
+  std::vector<Tensor<TypeParam>> matrices;
+  for (int k = 0; k < 14; ++k) {
+    const Array matrix = dice.gaussian({k % 2 == 0 ? 1 : shape[k], shape[k]});
+    matrices.push_back(bench.put(matrix));
+    expected = ttm(expected, k, matrix);
+  }
+  EXPECT_LE(
+      distance(expected, bench.get(detail::multi_ttm(bench.device(), bench.put(x), matrices))),
+      300 * bench.epsilon);
+}
+
 TYPED_TEST(Kernels, TtmToOneRowSumsLongFibers) {
   for (const Index length : {63, 64, 257, 512, 1031, 9000}) {
     SCOPED_TRACE(length);
@@ -110,7 +148,7 @@ TYPED_TEST(Kernels, TtmToOneRowSumsLongFibers) {
 }
 
 TYPED_TEST(Kernels, SignsMakeTheLargestEntryOfEachColumnPositive) {
-  for (int trial = 0; trial < 36; ++trial) {
+  for (int trial = 0; trial < trials(36); ++trial) {
     SCOPED_TRACE(trial);
     Dice dice(trial);
     const Bench<TypeParam> bench(tuning_for(trial));
@@ -144,7 +182,7 @@ TYPED_TEST(Kernels, TtmTakesNegativeAndZeroStrides) {
 }
 
 TYPED_TEST(Kernels, GatherReturnsColumnsOfTheUnfolding) {
-  for (int trial = 0; trial < 60; ++trial) {
+  for (int trial = 0; trial < trials(60); ++trial) {
     SCOPED_TRACE(trial);
     Dice dice(trial);
     const Bench<TypeParam> bench(tuning_for(trial));
@@ -168,7 +206,7 @@ TYPED_TEST(Kernels, GatherReturnsColumnsOfTheUnfolding) {
 }
 
 TYPED_TEST(Kernels, ElementwiseKernelsMatchNaiveLoops) {
-  for (int trial = 0; trial < 36; ++trial) {
+  for (int trial = 0; trial < trials(36); ++trial) {
     SCOPED_TRACE(trial);
     Dice dice(trial);
     const Bench<TypeParam> bench(tuning_for(trial));
@@ -191,6 +229,38 @@ TYPED_TEST(Kernels, ElementwiseKernelsMatchNaiveLoops) {
     device.combine(Combine::fill_nan, 1, x, y);
     EXPECT_EQ(bench.get(y).values, a.values);
   }
+}
+
+TEST(Sizes, ASmallProductTakesStridesBeyond32Bits) {
+  const Bench<float> bench;
+  if (!bench.device().traits().host_memory) GTEST_SKIP() << "needs memory that is mapped lazily";
+  constexpr Index stride = Index{1} << 28;
+  constexpr std::size_t bytes = 10 * stride * sizeof(float);
+  void* sparse = mmap(nullptr, bytes, PROT_READ | PROT_WRITE,
+                      MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  if (sparse == MAP_FAILED) GTEST_SKIP() << "no address space";
+  const Tensor<float> wide{
+      detail::DevicePointer<float>(static_cast<float*>(sparse)), {3, 10}, {1, stride}, {}};
+  const Array a = Dice(1).gaussian({3, 10});
+  const Array b = Dice(2).gaussian({10, 2});
+  const auto c = bench.put(Array({3, 2}));
+  bench.device().copy(bench.put(a), wide);
+  bench.device().multiply({{wide, bench.put(b), c}});
+  EXPECT_LE(distance(ttm(b, 0, a), bench.get(c)), 20 * bench.epsilon);
+  munmap(sparse, bytes);
+}
+
+TEST(ManyThreads, CallBlasNoMoreAtOnceThanItAllows) {
+  const Bench<double> bench;
+  std::atomic<int> inside = 0;
+  std::vector<int> seen(200, 0);
+  bench.device().host_jobs("test", 200, [&](int job) {
+    seen[job] = ++inside;
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+    --inside;
+  });
+  EXPECT_GE(*std::min_element(seen.begin(), seen.end()), 1);
+  EXPECT_LE(*std::max_element(seen.begin(), seen.end()), detail::lapack::most_callers());
 }
 
 TEST(Sizes, OffsetsBeyond32BitsAreNotTruncated) {

@@ -28,7 +28,7 @@ Array graded(Dice& dice, Index rows, Index columns, double decay) {
 
 TYPED_TEST(Linalg, QrKeepsTheRangeOfTallDeficientZeroAndTinyMatrices) {
   const double tiny = sizeof(TypeParam) == 8 ? 1e-170 : 1e-30;
-  for (int trial = 0; trial < 9; ++trial) {
+  for (int trial = 0; trial < trials(9); ++trial) {
     Dice dice(trial);
     const Bench<TypeParam> bench(tuning_for(trial));
     const Array small = dice.gaussian({15, 10});
@@ -55,7 +55,7 @@ TYPED_TEST(Linalg, QrKeepsTheRangeOfTallDeficientZeroAndTinyMatrices) {
 }
 
 TYPED_TEST(Linalg, ContractMatchesANaiveSum) {
-  for (int trial = 0; trial < 48; ++trial) {
+  for (int trial = 0; trial < trials(48); ++trial) {
     SCOPED_TRACE(trial);
     Dice dice(trial);
     const Bench<TypeParam> bench(tuning_for(trial));
@@ -75,7 +75,7 @@ TYPED_TEST(Linalg, ContractMatchesANaiveSum) {
 }
 
 TYPED_TEST(Linalg, ExactBasisFindsAKnownSpectrum) {
-  for (int trial = 0; trial < 24; ++trial) {
+  for (int trial = 0; trial < trials(24); ++trial) {
     SCOPED_TRACE(trial);
     Dice dice(trial);
     const Bench<TypeParam> bench(tuning_for(trial));
@@ -97,7 +97,7 @@ TYPED_TEST(Linalg, ExactBasisFindsAKnownSpectrum) {
 }
 
 TYPED_TEST(Linalg, RangeFinderOnASampleAndInPlaceAgreeAndPowerStepsHelp) {
-  for (int trial = 0; trial < 6; ++trial) {
+  for (int trial = 0; trial < trials(6); ++trial) {
     SCOPED_TRACE(trial);
     Dice dice(trial);
     const Bench<TypeParam> bench(tuning_for(trial));

@@ -85,7 +85,7 @@ TEST(TolerancesInFloat, AreMetNearThePrecisionAtHighRank) {
 }
 
 TYPED_TEST(Tolerances, HoldOnAnyShapeLayoutAndKernel) {
-  for (int trial = 0; trial < 40; ++trial) {
+  for (int trial = 0; trial < trials(40); ++trial) {
     Dice dice(trial);
     const Bench<TypeParam> bench(tuning_for(trial));
     const int order = static_cast<int>(dice.between(1, 6));

@@ -16,7 +16,7 @@ class Tucker : public testing::Test {};
 TYPED_TEST_SUITE(Tucker, Scalars, );
 
 TYPED_TEST(Tucker, EveryMethodRecoversAnExactRankOnAnyShapeAndLayout) {
-  for (int trial = 0; trial < 90; ++trial) {
+  for (int trial = 0; trial < trials(90); ++trial) {
     Dice dice(trial);
     const Bench<TypeParam> bench(tuning_for(trial / 6));
     const int order = static_cast<int>(dice.between(1, 6));
@@ -45,7 +45,7 @@ TYPED_TEST(Tucker, DeterministicMethodsLieBetweenTheBoundsFromTheSingularValues)
     sum += lost;
     largest = std::max(largest, lost);
   }
-  for (int trial = 0; trial < 8; ++trial) {
+  for (int trial = 0; trial < trials(8); ++trial) {
     Options options = with_method(trial < 2 ? Method::hosvd : Method::st_hosvd);
     options.route = trial % 2 == 0 ? Route::gram : Route::qr;
     if (trial >= 4) options.mode_order = dice.permutation(4);
@@ -63,7 +63,7 @@ TYPED_TEST(Tucker, TheSeedFixesTheFactorsForEveryLayoutAndKernel) {
     SCOPED_TRACE(to_string(method));
     const Bench<TypeParam> bench;
     const auto first = bench.tucker(x, Ranks{4, 5, 6}, with_method(method, 9));
-    for (int trial = 1; trial < 4; ++trial) {
+    for (int trial = 1; trial < trials(4); ++trial) {
       const Bench<TypeParam> other(tuning_for(4 * trial));
       const auto second =
           other.tucker(x, Ranks{4, 5, 6}, with_method(method, 9), Dice(trial).permutation(3));
@@ -107,7 +107,7 @@ TYPED_TEST(Tucker, ZeroConstantAndExtremeTensorsWork) {
 }
 
 TYPED_TEST(Tucker, NamesTheFirstNonFiniteEntry) {
-  for (int trial = 0; trial < 12; ++trial) {
+  for (int trial = 0; trial < trials(12); ++trial) {
     const Bench<TypeParam> bench(tuning_for(trial / 4));
     Array x = Dice(1).gaussian({33, 34, 35});
     x.at({20, 2, 1}) = HUGE_VAL;
@@ -146,6 +146,18 @@ TEST(TuckerRequests, ARankAboveTheProductOfTheOthersIsKeptAndCostsNoAccuracy) {
     EXPECT_EQ(t.ranks(), asked);
     EXPECT_EQ(t.report.passes, 1);
     EXPECT_LE(bench.checked_error(x, t), 0.0105);
+  }
+}
+
+TYPED_TEST(Tucker, ALongModeBesideRanksOfOneGetsTheBestError) {
+  const Bench<TypeParam> bench;
+  for (const Extents& shape : {Extents{30000, 2}, Extents{3, 20000, 1}}) {
+    const Array x = Dice(1).low_rank(shape, Extents(shape.size(), 1), 0.3);
+    const double best =
+        std::sqrt(tail(singular_values(bench.rounded(x), {shape[0] > 3 ? 1 : 0}), 1)) / norm(x);
+    const double error = bench.checked_error(x, bench.tucker(x, Ranks{1}));
+    EXPECT_GE(error, 0.999 * best);
+    EXPECT_LE(error, 1.05 * best);
   }
 }
 
@@ -217,7 +229,7 @@ TEST(TuckerPaper, TheMeanErrorLiesBelowTheBoundOfItsTheorem) {
 }
 
 TYPED_TEST(Tucker, OperationsMatchTheExpandedTensor) {
-  for (int trial = 0; trial < 12; ++trial) {
+  for (int trial = 0; trial < trials(12); ++trial) {
     SCOPED_TRACE(trial);
     Dice dice(trial);
     const Bench<TypeParam> bench(tuning_for(trial));

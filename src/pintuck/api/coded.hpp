@@ -1,17 +1,19 @@
 #pragma once
 
-#include "pintuck/api/tensor_ref.hpp"
+#include "pintuck/api/function_tensor.hpp"
 #include "pintuck/codec/codec.hpp"
 
 namespace pintuck {
 
-/// Codes a View or a TensorRef to a MaxError, Rmse, Psnr, Tolerance or Ranks. NaN is a missing
-/// entry. The bytes are those of a .ptk file.
+/// Codes a View, TensorRef or FunctionTensor to a MaxError, Rmse, Psnr, Tolerance or Ranks. NaN is
+/// a missing entry. The bytes are those of a .ptk file.
 template <class Exec, class X>
 std::vector<std::byte> encode(const Exec& exec, const X& tensor, const Target& target,
                               const Options& options = {}) {
-  return detail::encode_tensor(detail::devices_of(exec), detail::tensor_of<Exec>(tensor), target,
-                               options);
+  using T = detail::CheckedScalar<Exec, X>;
+  const auto device = detail::make_device<T>(exec);
+  auto source = detail::source_of(exec, *device, tensor);
+  return detail::encode_source<T>(detail::devices_of(exec), source, target, options);
 }
 
 /// Writes the whole tensor, or with `offsets` the block of out's shape that starts there.

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "pintuck/api/function_tensor.hpp"
 #include "pintuck/api/result.hpp"
 #include "pintuck/htucker/decompose.hpp"
-#include "pintuck/source/memory_source.hpp"
 #include "pintuck/tucker/decompose.hpp"
 
 namespace pintuck {
@@ -12,11 +12,12 @@ using TuckerOf = Tucker<ScalarOf<X>, typename Exec::memory_space>;
 template <class Exec, class X>
 using HTuckerOf = HTucker<ScalarOf<X>, typename Exec::memory_space>;
 
-/// Compresses a View or a TensorRef of any layout to `Ranks` or to a `Tolerance`.
+/// Compresses a View or a TensorRef of any layout, or a FunctionTensor, to `Ranks` or to a
+/// `Tolerance`.
 template <class Exec, class X>
 auto tucker(const Exec& exec, const X& tensor, const Target& target, const Options& options = {}) {
   const auto device = detail::make_device<detail::CheckedScalar<Exec, X>>(exec);
-  detail::MemorySource source(*device, detail::tensor_of<Exec>(tensor));
+  auto source = detail::source_of(exec, *device, tensor);
   return detail::Access::make<TuckerOf<Exec, X>>(detail::decompose_tucker(source, target, options));
 }
 
@@ -24,7 +25,7 @@ template <class Exec, class X>
 auto htucker(const Exec& exec, const X& tensor, const Target& target, const Tree& tree = {},
              const Options& options = {}) {
   const auto device = detail::make_device<detail::CheckedScalar<Exec, X>>(exec);
-  detail::MemorySource source(*device, detail::tensor_of<Exec>(tensor));
+  auto source = detail::source_of(exec, *device, tensor);
   return detail::Access::make<HTuckerOf<Exec, X>>(
       detail::decompose_htucker(source, target, tree, options));
 }
@@ -33,7 +34,7 @@ auto htucker(const Exec& exec, const X& tensor, const Target& target, const Tree
 template <class Exec, class X>
 auto refine(const Exec& exec, const X& tensor, const TuckerOf<Exec, X>& start, int sweeps = 1) {
   const auto device = detail::device_for(exec, start);
-  detail::MemorySource source(*device, detail::tensor_of<Exec>(tensor));
+  auto source = detail::source_of(exec, *device, tensor);
   return detail::Access::make<TuckerOf<Exec, X>>(
       detail::refine(source, detail::data_of(start), sweeps));
 }

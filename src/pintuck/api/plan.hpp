@@ -15,21 +15,33 @@ class Plan {
   /// Only the shape and the strides of `example` are read.
   template <class X>
   Plan(const Exec& exec, const X& example, Target target, Options options = {})
-      : device_(detail::make_device<T>(exec)),
-        target_(std::move(target)),
-        options_(std::move(options)) {
+      : exec_(exec), target_(std::move(target)), options_(std::move(options)) {
     const detail::Tensor<T> tensor = detail::tensor_of<Exec>(example);
     shape_ = tensor.extents;
-    to_reserve_ = detail::predict_workspace(device_->traits(), tensor, target_, options_);
-    device_->keep_buffers();
+    workspace_ = detail::predict_workspace(device_->traits(), tensor, target_, options_);
   }
+  /// A copy gets a workspace of its own.
+  Plan(const Plan& other)
+      : exec_(other.exec_),
+        target_(other.target_),
+        options_(other.options_),
+        shape_(other.shape_),
+        workspace_(other.workspace_) {}
+  Plan(Plan&&) = default;  // NOLINT(performance-noexcept-move-constructor): as Exec's
+  Plan& operator=(const Plan& other) {
+    if (this != &other) *this = Plan(other);
+    return *this;
+  }
+  Plan& operator=(Plan&&) = default;  // NOLINT(performance-noexcept-move-constructor)
+  ~Plan() = default;
 
   /// The bytes of Views that the plan holds, its result included. With `Ranks` this is known before
   /// the first call; with a `Tolerance` it depends on the data, and is 0 until then.
   Index workspace_bytes() const {
+    if (reserved_) return device_->held_bytes();
     Index entries = 0;
-    for (const detail::BufferShape& buffer : to_reserve_) entries += buffer.rows * buffer.columns;
-    return device_->held_bytes() + entries * Index{sizeof(T)};
+    for (const detail::BufferShape& buffer : workspace_) entries += buffer.rows * buffer.columns;
+    return entries * Index{sizeof(T)};
   }
 
   /// The result lives until the next call. Copy it to keep it; that call then allocates a new one.
@@ -37,7 +49,10 @@ class Plan {
   const Result& operator()(const X& tensor) {
     detail::MemorySource<T> source(*device_, detail::tensor_of<Exec>(tensor));
     detail::check_same_shape(shape_, source.shape());
-    device_->reserve(std::exchange(to_reserve_, {}));
+    if (!std::exchange(reserved_, true)) {
+      device_->keep_buffers();
+      device_->reserve(workspace_);
+    }
     result_.reset();
     result_.emplace(
         detail::Access::make<Result>(detail::decompose_tucker(source, target_, options_)));
@@ -46,11 +61,13 @@ class Plan {
   }
 
  private:
-  detail::DeviceHandle<T> device_;
+  Exec exec_;
+  detail::DeviceHandle<T> device_ = detail::make_device<T>(exec_);
   Target target_;
   Options options_;
   Extents shape_;
-  std::vector<detail::BufferShape> to_reserve_;
+  std::vector<detail::BufferShape> workspace_;
+  bool reserved_ = false;
   std::optional<Result> result_;
 };
 

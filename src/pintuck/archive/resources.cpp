@@ -1,33 +1,15 @@
 #include "pintuck/archive/resources.hpp"
 
-#include <unistd.h>
-
 #include <algorithm>
 #include <filesystem>
-#include <fstream>
+
+#include "pintuck/archive/free_memory.hpp"
 
 namespace pintuck {
 namespace detail {
 namespace {
 
 constexpr Index megabyte = 1 << 20;
-
-Index free_memory() {
-  Index bytes = sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE);
-  std::ifstream machine("/proc/meminfo");
-  for (std::string word; machine >> word;) {
-    if (word == "MemAvailable:" && machine >> bytes) bytes *= 1024;
-  }
-  // In a container or a batch job, the control group's limit is the one that kills.
-  std::string group;
-  std::getline(std::ifstream("/proc/self/cgroup").ignore(3), group);
-  for (std::filesystem::path at = group;; at = at.parent_path()) {
-    Index limit = 0;
-    if (std::ifstream("/sys/fs/cgroup" + at.string() + "/memory.max") >> limit)
-      bytes = std::min(bytes, limit);
-    if (at == at.parent_path()) return bytes;
-  }
-}
 
 }  // namespace
 
@@ -40,7 +22,10 @@ Resources::Resources(const Devices& devices, ContextSettings settings, std::shar
       return *std::min_element(all.begin(), all.end());
     };
     Index& budget = settings_.memory;
-    if (budget == 0) budget = free_memory() / 2 / ranks_on_this_machine;
+    // The ranks of a machine may share one GPU too.
+    if (budget == 0)
+      budget =
+          std::min(free_memory(), devices.for_double({})->free_bytes()) / 2 / ranks_on_this_machine;
     if (budget < megabyte) reject("the memory limit must be at least 1M, got ", budget, " bytes");
     budget = least_of_all(budget);
     // A kernel holds a few slabs, and each thread a few tiles.

@@ -1,8 +1,35 @@
 // The only file that instantiates Kokkos kernels.
 
-#include "pintuck/backend/kokkos_device.hpp"
+#include "pintuck/backend/host_device.hpp"
 
 namespace pintuck::detail {
+
+template <class T, class ExecutionSpace>
+DeviceHandle<T> make_device(const ExecutionSpace& exec, const Tuning& tuning) {
+  constexpr bool on_host = team::on_host<ExecutionSpace>;
+  constexpr int threads_of_a_gpu_team = 128;
+  DeviceTraits traits = host::traits<T>(exec.concurrency());
+  traits.host_memory = on_host;
+  traits.team_size = tuning.team_size > 0 ? std::min(tuning.team_size, exec.concurrency())
+                     : on_host            ? 1
+                                          : threads_of_a_gpu_team;
+  if (!on_host || tuning.team_kernels) {
+    traits.team_kernels = true;
+    traits.lanes = 1;
+    // With its padding, this fits the first level of scratch memory: 32 KB, or 48 on a GPU.
+    traits.tile_bytes = Index{on_host ? 26 : 40} << 10;
+  }
+  if (!on_host) {
+    traits.workers = std::max(1, exec.concurrency() / (2 * threads_of_a_gpu_team));
+    traits.slab_bytes = Index{64} << 20;
+  }
+  if (tuning.tile_bytes > 0) traits.tile_bytes = std::min(traits.tile_bytes, tuning.tile_bytes);
+  if (tuning.slab_bytes > 0) traits.slab_bytes = tuning.slab_bytes;
+  if constexpr (on_host) {
+    if (!traits.team_kernels) return std::make_shared<HostDevice<T, ExecutionSpace>>(exec, traits);
+  }
+  return std::make_shared<TeamDevice<T, ExecutionSpace>>(exec, traits);
+}
 
 #define PINTUCK_INSTANTIATE(Exec)                                       \
   template DeviceHandle<float> make_device(const Exec&, const Tuning&); \
@@ -13,6 +40,12 @@ PINTUCK_INSTANTIATE(Kokkos::Serial)
 #endif
 #ifdef KOKKOS_ENABLE_OPENMP
 PINTUCK_INSTANTIATE(Kokkos::OpenMP)
+#endif
+#ifdef KOKKOS_ENABLE_THREADS
+PINTUCK_INSTANTIATE(Kokkos::Threads)
+#endif
+#ifdef KOKKOS_ENABLE_HIP
+PINTUCK_INSTANTIATE(Hip)
 #endif
 #ifdef KOKKOS_ENABLE_CUDA
 PINTUCK_INSTANTIATE(Kokkos::Cuda)

@@ -38,14 +38,17 @@ std::vector<std::vector<double>> leverages(Device<T>& device, const std::vector<
          device.allocate("pintuck::right_vectors", {samples[i].columns(), basis.columns()})});
   }
   device.multiply(products);
+  std::vector<Tensor<T>> rights;
+  rights.reserve(products.size());
+  for (const Product<T>& p : products) rights.push_back(p.c);
+  const std::vector<HostMatrix> on_host = device.all_to_host(rights);
   std::vector<std::vector<double>> result;
   result.reserve(samples.size());
-  auto product = products.begin();
+  auto right = on_host.begin();
   for (int i = 0; i < count(samples); ++i) {
-    result.push_back(bases[i].vectors.absent()
-                         ? std::vector<double>(samples[i].columns(), 0)
-                         : squared_rows(device.to_host(product++->c), bases[i].spectrum.squares,
-                                        std::numeric_limits<T>::epsilon()));
+    result.push_back(bases[i].vectors.absent() ? std::vector<double>(samples[i].columns(), 0)
+                                               : squared_rows(*right++, bases[i].spectrum.squares,
+                                                              std::numeric_limits<T>::epsilon()));
   }
   return result;
 }

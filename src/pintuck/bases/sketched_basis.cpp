@@ -81,7 +81,7 @@ Basis<T> sketched_basis(Source<T>& source, const Modes& modes, Index rank,
   const Index width = rank + settings.oversample;
   const Index short_side = std::min(source.rows(modes), source.columns(modes));
   // A sketch with a power step costs as much as a Gram matrix of this many times its width.
-  constexpr Index sketch_cost = 6;
+  constexpr Index sketch_cost = 11;
   if (short_side <= (settings.exact_if_cheaper ? sketch_cost * width : width)) {
     return exact_basis(source, modes, {rank, {}}, Route::automatic);
   }

@@ -2,7 +2,6 @@
 
 #include "pintuck/codec/decoder.hpp"
 #include "pintuck/codec/encoder.hpp"
-#include "pintuck/source/memory_source.hpp"
 
 namespace pintuck {
 namespace detail {
@@ -17,20 +16,20 @@ codec::Fetch fetch_from(const std::byte* stream) {
 }  // namespace
 
 template <class T>
-std::vector<std::byte> encode_tensor(const Devices& devices, const Tensor<T>& x,
+std::vector<std::byte> encode_source(const Devices& devices, Source<T>& source,
                                      const Target& target, const Options& options) {
-  codec::check_coded_request(x.extents, target, options);
-  const DeviceHandle<float> for_float = devices.for_float({});
-  const DeviceHandle<double> for_double = devices.for_double({});
-  codec::Workspaces spaces(*for_float, *for_double);
-  MemorySource<T> source(spaces.of<T>().device(), x);
+  codec::check_coded_request(source.shape(), target, options);
+  std::tuple handles(devices.for_float({}), devices.for_double({}));
+  std::tuple used(std::get<0>(handles).get(), std::get<1>(handles).get());
+  std::get<Device<T>*>(used) = &source.device();
+  codec::Workspaces spaces(*std::get<0>(used), *std::get<1>(used));
   codec::Writer out;
-  const codec::Job job{
-      codec::choose_blocking(x.extents, x.layout(), {}, for_double->memory_limit(), 1),
-      target,
-      options,
-      {std::numeric_limits<T>::epsilon()},
-      [&](const codec::Bytes& bytes) { out.append(bytes); }};
+  const codec::Job job{codec::choose_blocking(source.shape(), source.layout(), {},
+                                              source.device().memory_limit(), 1),
+                       target,
+                       options,
+                       {std::numeric_limits<T>::epsilon()},
+                       [&](const codec::Bytes& bytes) { out.append(bytes); }};
   out.append(
       codec::stream_end(codec::encode_blocks(spaces, source, source.peers(), job).directory));
   return std::move(out.bytes);
@@ -54,10 +53,10 @@ void decode_tensor(const Devices& devices, const std::byte* stream, std::size_t 
   for_double->fence();
 }
 
-#define PINTUCK_INSTANTIATE(T)                                                                   \
-  template std::vector<std::byte> encode_tensor(const Devices&, const Tensor<T>&, const Target&, \
-                                                const Options&);                                 \
-  template void decode_tensor(const Devices&, const std::byte*, std::size_t, const Tensor<T>&,   \
+#define PINTUCK_INSTANTIATE(T)                                                                 \
+  template std::vector<std::byte> encode_source(const Devices&, Source<T>&, const Target&,     \
+                                                const Options&);                               \
+  template void decode_tensor(const Devices&, const std::byte*, std::size_t, const Tensor<T>&, \
                               const Extents&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE

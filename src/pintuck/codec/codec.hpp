@@ -4,8 +4,8 @@
 
 #include <cstddef>
 
-#include "pintuck/core/device.hpp"
 #include "pintuck/core/report.hpp"
+#include "pintuck/source/source.hpp"
 
 namespace pintuck {
 
@@ -26,7 +26,7 @@ inline StreamInfo inspect(const std::vector<std::byte>& stream) {
 namespace detail {
 
 template <class T>
-std::vector<std::byte> encode_tensor(const Devices& devices, const Tensor<T>& x,
+std::vector<std::byte> encode_source(const Devices& devices, Source<T>& source,
                                      const Target& target, const Options& options);
 
 template <class T>

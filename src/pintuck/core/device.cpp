@@ -107,17 +107,26 @@ Tensor<T> Device<T>::to_device(const char* label, const HostMatrix& matrix) {
 }
 
 template <class T>
-HostMatrix Device<T>::to_host(const Tensor<T>& x) {
-  const Tensor<T> dense = x.dense(all_modes(x.order())) ? x : clone("pintuck::to_host", x);
-  HostMatrix matrix(x.rows(), x.size() / x.rows());
-  if constexpr (std::is_same_v<T, double>) {
-    download(dense, matrix.values.data());
-  } else {
-    std::vector<T> values(x.size());
-    download(dense, values.data());
-    std::copy(values.begin(), values.end(), matrix.values.begin());
+std::vector<HostMatrix> Device<T>::all_to_host(const std::vector<Tensor<T>>& tensors) {
+  std::vector<Tensor<T>> dense;
+  std::vector<std::vector<T>> values;
+  for (const Tensor<T>& x : tensors) {
+    dense.push_back(x.dense(all_modes(x.order())) ? x : clone("pintuck::to_host", x));
+    values.emplace_back(x.size());
   }
-  return matrix;
+  for (int i = 0; i < count(dense); ++i) start_download(dense[i], values[i].data());
+  fence();
+  std::vector<HostMatrix> matrices(tensors.size());
+  for (int i = 0; i < count(dense); ++i) {
+    matrices[i].rows = dense[i].rows();
+    matrices[i].columns = dense[i].size() / dense[i].rows();
+    if constexpr (std::is_same_v<T, double>) {
+      matrices[i].values = std::move(values[i]);
+    } else {
+      matrices[i].values.assign(values[i].begin(), values[i].end());
+    }
+  }
+  return matrices;
 }
 
 template class Device<float>;

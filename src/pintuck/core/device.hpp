@@ -16,7 +16,7 @@ namespace pintuck::detail {
 
 struct DeviceTraits {
   bool team_kernels = false;  ///< the GPU kernels, rather than the vectorised host ones
-  int team_size = 0;          ///< 0 lets Kokkos choose
+  int team_size = 0;
   bool host_memory = true;
   int workers = 1;       ///< tiles that can be in flight at once
   Index lanes = 1;       ///< scalars in a vector register
@@ -114,7 +114,14 @@ class Device {
   void copy(const Tensor<T>& from, const Tensor<T>& to) { combine(Combine::assign, 1, from, to); }
   Tensor<T> to_device(const char* label, const HostMatrix& matrix);
   /// The first mode gives the rows and the others the columns.
-  HostMatrix to_host(const Tensor<T>& x);
+  HostMatrix to_host(const Tensor<T>& x) { return std::move(all_to_host({x})[0]); }
+  /// With one wait for all.
+  std::vector<HostMatrix> all_to_host(const std::vector<Tensor<T>>& tensors);
+  void download(const Tensor<T>& from, T* to) {
+    start_download(from, to);
+    fence();
+  }
+  double squared_norm(const Tensor<T>& x) { return squared_norms({x})[0]; }
 
   /// From now on, freed buffers are kept for later requests of the same shape.
   void keep_buffers() { keep_ = true; }
@@ -130,17 +137,20 @@ class Device {
   Index peak_bytes() const { return peak_; }
 
   virtual void fence() = 0;
+  /// Of a GPU's own memory; no limit on a host.
+  virtual Index free_bytes() { return std::numeric_limits<Index>::max(); }
   virtual void push_region(const char* label) = 0;
   virtual void pop_region() = 0;
   /// Runs independent host jobs, in parallel on a host backend.
   virtual void host_jobs(const char* label, int jobs, const std::function<void(int)>& job) = 0;
   /// Both copy storage as it lies, so the tensor must be dense in some layout.
   virtual void upload(const T* from, const Tensor<T>& to) = 0;
-  virtual void download(const Tensor<T>& from, T* to) = 0;
+  /// `to` is written by the end of the next fence.
+  virtual void start_download(const Tensor<T>& from, T* to) = 0;
 
   virtual void fill(const Tensor<T>& x, T value) = 0;
   virtual void combine(Combine how, T alpha, const Tensor<T>& x, const Tensor<T>& y) = 0;
-  virtual double squared_norm(const Tensor<T>& x) = 0;
+  virtual std::vector<double> squared_norms(const std::vector<Tensor<T>>& tensors) = 0;
   virtual Comparison compare(const Tensor<T>& x, const Tensor<T>& y, double scale) = 0;
   /// An entry's position is its multi-index times `position_strides`.
   virtual Scan scan(const Tensor<T>& x, const Extents& position_strides, NanIs nan) = 0;
@@ -172,6 +182,11 @@ class Device {
   virtual Buffer new_buffer(const char* label, Index rows, Index columns) = 0;
   /// Whether a View outside the library still refers to the buffer.
   virtual bool shared_outside(const Buffer& buffer) const = 0;
+  /// Where the team kernel reads the starts of a copy.
+  Tensor<T> room_for_starts(const FiberCopy<T>& copy) {
+    return reuse(starts_, "pintuck::fiber_starts",
+                 {2 * Index{count(copy.from_starts)} * Index{sizeof(Index) / sizeof(T)}});
+  }
 
  private:
   struct Allocation {
@@ -183,6 +198,7 @@ class Device {
   };
   DeviceTraits traits_;
   std::vector<Allocation> allocations_;
+  Tensor<T> starts_;
   bool keep_ = false;
   Index peak_ = 0;
   Index limit_ = std::numeric_limits<Index>::max();
@@ -212,7 +228,7 @@ struct Tuning {
   Index slab_bytes = 0;
 };
 
-/// Defined for float, double and each enabled backend among Serial, OpenMP and Cuda.
+/// Defined for float, double and each enabled backend among Serial, OpenMP, Threads, Cuda and HIP.
 template <class T, class ExecutionSpace>
 DeviceHandle<T> make_device(const ExecutionSpace& exec, const Tuning& tuning = {});
 

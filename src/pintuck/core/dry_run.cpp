@@ -25,7 +25,7 @@ class CountingDevice final : public Device<T> {
     for (int i = 0; i < jobs; ++i) job(i);
   }
   void upload(const T* /*from*/, const Tensor<T>& /*to*/) override {}
-  void download(const Tensor<T>& from, T* to) override {
+  void start_download(const Tensor<T>& from, T* to) override {
     std::fill_n(to, from.size(), T{0});
     const Index diagonal = rank_one_ ? 1 : std::min(from.rows(), from.size() / from.rows());
     for (Index i = 0; i < diagonal; ++i) to[i * (from.rows() + 1)] = 1;
@@ -33,14 +33,18 @@ class CountingDevice final : public Device<T> {
   void fill(const Tensor<T>& /*x*/, T /*value*/) override {}
   void combine(Combine /*how*/, T /*alpha*/, const Tensor<T>& /*x*/,
                const Tensor<T>& /*y*/) override {}
-  double squared_norm(const Tensor<T>& /*x*/) override { return 1; }
+  std::vector<double> squared_norms(const Matrices& tensors) override {
+    return std::vector<double>(tensors.size(), 1);
+  }
   Comparison compare(const Tensor<T>& /*x*/, const Tensor<T>& /*y*/, double /*scale*/) override {
     return {1};
   }
   Scan scan(const Tensor<T>& /*x*/, const Extents& /*position_strides*/, NanIs /*nan*/) override {
     return {1};
   }
-  void copy_fibers(const FiberCopy<T>& /*copy*/) override {}
+  void copy_fibers(const FiberCopy<T>& copy) override {
+    if (this->traits().team_kernels) this->room_for_starts(copy);
+  }
   void gaussian(const Tensor<T>& /*x*/, RandomStream /*stream*/, Index /*first*/,
                 const Extents& /*counter_strides*/) override {
     has_random_columns_ = rank_one_;

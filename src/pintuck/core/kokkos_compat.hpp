@@ -36,6 +36,26 @@ void call_kernels_on(const ExecutionSpace& exec, const Routine& routine) {
 #endif
 }
 
+/// Host memory that kernels in this memory space reach, and that copies need not wait for.
+#if KOKKOS_VERSION >= 40000
+using GpuPinnedSpace = Kokkos::SharedHostPinnedSpace;
+#elif defined(KOKKOS_ENABLE_CUDA)
+using GpuPinnedSpace = Kokkos::CudaHostPinnedSpace;
+#elif defined(KOKKOS_ENABLE_HIP)
+using GpuPinnedSpace = Kokkos::Experimental::HIPHostPinnedSpace;
+#else
+using GpuPinnedSpace = Kokkos::HostSpace;
+#endif
+template <class Memory>
+using PinnedSpace =
+    std::conditional_t<std::is_same_v<Memory, Kokkos::HostSpace>, Memory, GpuPinnedSpace>;
+
+#if defined(KOKKOS_ENABLE_HIP) && KOKKOS_VERSION >= 40000
+using Hip = Kokkos::HIP;
+#elif defined(KOKKOS_ENABLE_HIP)
+using Hip = Kokkos::Experimental::HIP;
+#endif
+
 template <class View>
 inline constexpr int view_rank = static_cast<int>(View::traits::rank);
 

@@ -48,6 +48,12 @@ struct LoopNest {
       std::rotate(values + to, values + from, values + from + 1);
     }
   }
+  void drop_innermost() {
+    size /= std::max<Index>(extent[0], 1);
+    for (Index* values : {extent, x_stride, y_stride})
+      std::copy(values + 1, values + depth, values);
+    --depth;
+  }
 };
 
 /// Loops in the memory order of y.

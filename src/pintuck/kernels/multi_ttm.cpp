@@ -10,6 +10,39 @@
 namespace pintuck::detail {
 namespace {
 
+/// Such a matrix is better left to BLAS.
+template <class T>
+bool outgrows_the_cache(const Tensor<T>& matrix) {
+  constexpr Index shortest_side = 96;
+  constexpr Index fewest_entries = 1 << 17;
+  return std::min(matrix.rows(), matrix.columns()) >= shortest_side &&
+         matrix.size() >= fewest_entries;
+}
+
+/// Returns false if the tensors are no matrices to BLAS.
+template <class T>
+bool multiplied_by_blas(Device<T>& device, const Tensor<T>& x, int mode, const Tensor<T>& matrix,
+                        const Tensor<T>& out, bool accumulate) {
+  Modes others = x.layout();
+  others.erase(std::find(others.begin(), others.end(), mode));
+  const auto a = matrix.as_matrix({0}, {1});
+  const auto b = x.as_matrix({mode}, others);
+  const auto c = out.as_matrix({mode}, others);
+  if (!a || !b || !c) return false;
+  // Nothing is known of how BLAS sums, so it gets one run at a time.
+  const Index run = ceil_div(a->columns(), ceil_div(a->columns(), longest_run));
+  for (Index first = 0; first < a->columns(); first += run) {
+    const Index length = std::min(run, a->columns() - first);
+    const Tensor<T> left = a->slice(1, first, length);
+    const Tensor<T> right = b->slice(0, first, length);
+    const bool adds = accumulate || first > 0;
+    device.multiply({c->strides[0] == 1 ? Product<T>{left, right, *c, adds}
+                                        : Product<T>{right.transposed(), left.transposed(),
+                                                     c->transposed(), adds}});
+  }
+  return true;
+}
+
 /// Runs the passes of a multi-TTM slab by slab, so that what lies between two passes stays small.
 /// It works from the larger side: `large` is the input of a projection or the output of an
 /// expansion.
@@ -103,7 +136,14 @@ class Pipeline {
     stage.matrices = matrices;
     stage.accumulate = accumulate;
     stage.want_norm = want_norm_ && pass == 0;
-    if (!traits.team_kernels && stage.plan.scratch > 0) {
+    const int mode = stage.plan.steps[0];
+    // A team's threads would each read a long fiber of their own, which cannot be coalesced.
+    constexpr Index long_fiber = 24;
+    if (traits.team_kernels && count(groups_[pass]) == 1 && large.strides[mode] == 1 &&
+        large.extents[mode] >= long_fiber &&
+        multiplied_by_blas(device_, stage.in, mode, matrices[mode], stage.out, accumulate))
+      return norm_.add(stage.want_norm ? device_.squared_norm(stage.in) : 0);
+    if (stage.plan.scratch > 0) {
       stage.plan.scratch = ceil_div(stage.plan.scratch, 32) * 32;
       stage.scratch =
           device_.reuse(scratch_, "pintuck::ttm_scratch", {2 * stage.plan.scratch, traits.workers});
@@ -111,12 +151,11 @@ class Pipeline {
 
     Index tiles = 1;
     for (const int k : layout_) tiles *= ceil_div(stage.out.extents[k], stage.plan.out_tile[k]);
-    const int mode = stage.plan.steps[0];
     const Index chunks = ceil_div(stage.in.extents[mode], stage.plan.in_tile[mode]);
     const bool unbalanced = tiles < 4 * Index{traits.workers} && tiles % traits.workers != 0;
-    stage.parts = unbalanced && chunks >= fewest_chunks_to_share
-                      ? std::min<Index>({chunks, traits.workers, 64})
-                      : 1;
+    const Index sharing = traits.team_kernels ? ceil_div(traits.workers, tiles) : traits.workers;
+    stage.parts =
+        unbalanced && chunks >= fewest_chunks_to_share ? std::min<Index>({chunks, sharing, 64}) : 1;
     if (stage.parts == 1) return norm_.add(device_.run_stage(stage));
 
     const Tensor<T> out = stage.out;
@@ -155,34 +194,6 @@ Tensor<T> with_contiguous_columns(Device<T>& device, const Tensor<T>& matrix) {
   return packed;
 }
 
-/// A matrix that outgrows the cache is better left to BLAS, if the tensor is a matrix to it.
-template <class T>
-bool multiplied_by_blas(Device<T>& device, const Tensor<T>& x, int mode, const Tensor<T>& matrix,
-                        const Tensor<T>& out, bool accumulate) {
-  constexpr Index shortest_side = 96;
-  constexpr Index fewest_entries = 1 << 17;
-  if (std::min(matrix.rows(), matrix.columns()) < shortest_side || matrix.size() < fewest_entries)
-    return false;
-  Modes others = x.layout();
-  others.erase(std::find(others.begin(), others.end(), mode));
-  const auto a = matrix.as_matrix({0}, {1});
-  const auto b = x.as_matrix({mode}, others);
-  const auto c = out.as_matrix({mode}, others);
-  if (!a || !b || !c) return false;
-  // Nothing is known of how BLAS sums, so it gets one run at a time.
-  const Index run = ceil_div(a->columns(), ceil_div(a->columns(), longest_run));
-  for (Index first = 0; first < a->columns(); first += run) {
-    const Index length = std::min(run, a->columns() - first);
-    const Tensor<T> left = a->slice(1, first, length);
-    const Tensor<T> right = b->slice(0, first, length);
-    const bool adds = accumulate || first > 0;
-    device.multiply({c->strides[0] == 1 ? Product<T>{left, right, *c, adds}
-                                        : Product<T>{right.transposed(), left.transposed(),
-                                                     c->transposed(), adds}});
-  }
-  return true;
-}
-
 }  // namespace
 
 template <class T>
@@ -205,7 +216,8 @@ double multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor
   if (std::count_if(matrices.begin(), matrices.end(), present) == 1) {
     const auto k = static_cast<int>(std::find_if(matrices.begin(), matrices.end(), present) -
                                     matrices.begin());
-    if (multiplied_by_blas(device, x, k, matrices[k], out, flags.accumulate))
+    if (outgrows_the_cache(matrices[k]) &&
+        multiplied_by_blas(device, x, k, matrices[k], out, flags.accumulate))
       return flags.want_norm ? device.squared_norm(x) : 0;
   }
   std::vector<Tensor<T>> packed(matrices.size());

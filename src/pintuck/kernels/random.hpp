@@ -1,5 +1,11 @@
 #pragma once
 
+#include "pintuck/core/host_device.hpp"
+
+// Random123 marks its functions for CUDA alone.
+#ifdef __HIP__
+#define R123_CUDA_DEVICE PINTUCK_HOST_DEVICE
+#endif
 // Random123 would otherwise pull in x86 intrinsics that nvcc cannot parse.
 #define R123_USE_SSE 0
 #define R123_USE_AES_NI 0
@@ -8,7 +14,6 @@
 #include <cmath>
 
 #include "pintuck/core/device.hpp"
-#include "pintuck/core/host_device.hpp"
 
 namespace pintuck::detail {
 

@@ -5,6 +5,7 @@
 
 #include "pintuck/core/rounding.hpp"
 #include "pintuck/kernels/step_cost.hpp"
+#include "pintuck/kernels/team_pass.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -34,10 +35,10 @@ Index run_length(const Extents& tile, const Extents& strides, const Modes& layou
   return run;
 }
 
-/// What a tile aims at if it has the choice. On the host, it then shares the second-level cache
-/// with the next tile, which is being prefetched.
+/// What a tile aims at if it has the choice. It then shares the second-level cache with the next
+/// tile, which is being prefetched.
 Index preferred_entries(const TtmShape& shape, const DeviceTraits& traits) {
-  return tile_capacity(shape, traits) / (traits.team_kernels ? 1 : 4);
+  return tile_capacity(shape, traits) / 4;
 }
 
 /// How much of a single contracted mode a tile takes: few rows when they lie far apart, so that
@@ -48,9 +49,9 @@ Index chunk_length(const TtmShape& shape, const DeviceTraits& traits) {
   const Index capacity = tile_capacity(shape, traits);
   const Index stride = std::max<Index>(std::abs(shape.strides[k]), 1);
   const Index fewest = std::min<Index>((shape.small[k] > 32 ? 4 : 1) * shortest_run, capacity / 4);
-  const Index most = traits.team_kernels ? 2 * shortest_run : longest_run;
-  const Index limit =
-      std::clamp<Index>(std::max(preferred_entries(shape, traits) / stride, fewest), 1, most);
+
+  const Index limit = std::clamp<Index>(std::max(preferred_entries(shape, traits) / stride, fewest),
+                                        1, longest_run);
   return ceil_div(shape.large[k], ceil_div(shape.large[k], limit));
 }
 
@@ -66,7 +67,7 @@ Tiles choose_tiles(const TtmShape& shape, const DeviceTraits& traits, const Mode
   if (shape.modes.size() == 1) {
     const int k = shape.modes[0];
     tiles.large[k] = chunk_length(shape, traits);
-    const Index most = std::min<Index>(traits.team_kernels ? 64 : 256, capacity);
+    const Index most = std::min<Index>(256, capacity);
     tiles.small[k] = ceil_div(shape.small[k], ceil_div(shape.small[k], most));
     shares_chunks = ceil_div(shape.large[k], tiles.large[k]) >=
                     std::max(fewest_chunks_to_share, Index{traits.workers});
@@ -106,8 +107,7 @@ double tile_cycles(const TtmShape& shape, const DeviceTraits& traits, const Mode
     const Index in = (shape.expanding ? tiles.small : tiles.large)[k];
     const Index out = (shape.expanding ? tiles.large : tiles.small)[k];
     const StepCost cost(run_length(extents, strides, layout, k), in, out, traits.lanes);
-    cycles +=
-        real(product(extents) / extents[k]) * (traits.team_kernels ? real(in * out) : cost.best());
+    cycles += real(product(extents) / extents[k]) * cost.best();
     extents[k] = tiles.small[k];
     strides = dense_strides(extents, layout);
   }
@@ -182,7 +182,7 @@ Modes best_first_group(const TtmShape& shape, const DeviceTraits& traits, const 
       const TtmShape rest = after(shape, pass.modes, layout);
       if (!rest.modes.empty()) {
         const Modes rest_order = cheapest_order(rest.large, rest.small, rest.modes);
-        const double flop_cycles = traits.team_kernels ? 0.5 : 0.35 / real(traits.lanes);
+        const double flop_cycles = 0.35 / real(traits.lanes);
         cycles += ttm_flops(rest.large, rest.small, rest_order) * flop_cycles +
                   1.5 * real(product(rest.large) * shape.scalar_bytes) * cycles_per_byte;
       }
@@ -218,6 +218,7 @@ std::vector<Modes> group_modes(TtmShape shape, const DeviceTraits& traits) {
   std::vector<Modes> groups;
   while (!shape.modes.empty()) {
     groups.push_back(shape.modes.size() == 1 ? shape.modes
+                     : traits.team_kernels   ? team::first_group(shape, traits)
                                              : best_first_group(shape, traits, layout));
     shape = after(shape, groups.back(), layout);
   }
@@ -225,6 +226,7 @@ std::vector<Modes> group_modes(TtmShape shape, const DeviceTraits& traits) {
 }
 
 StagePlan plan_stage(const TtmShape& shape, const DeviceTraits& traits) {
+  if (traits.team_kernels) return team::plan_stage(shape, traits);
   StagePlan plan;
   plan.layout = layout_of(shape.strides);
   const CostedPass chosen = evaluate(shape, traits, plan.layout);

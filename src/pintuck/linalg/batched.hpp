@@ -7,6 +7,7 @@
 #include <KokkosBatched_Gemm_TeamVector_Impl.hpp>
 #include <KokkosBatched_QR_WithColumnPivoting_Decl.hpp>
 #include <KokkosBlas3_gemm.hpp>
+#include <mutex>
 
 #include "pintuck/kernels/team/elementwise.hpp"
 
@@ -30,6 +31,16 @@ struct MatrixArgument {
   }
 };
 
+/// The batched routines of Kokkos Kernels compute their offsets in an int.
+template <class T>
+bool spans_fit_an_int(const Product<T>& p) {
+  const auto fits = [](const Tensor<T>& m) {
+    return m.rows() * std::abs(m.strides[0]) + m.columns() * std::abs(m.strides[1]) <=
+           std::numeric_limits<int>::max();
+  };
+  return fits(p.a) && fits(p.b) && fits(p.c);
+}
+
 /// Launches `kernel` on every `batch_capacity` items; `describe` fills one of its slots.
 template <class Exec, class Kernel, class Describe>
 void launch_batches(const char* label, const Exec& exec, int team_size, int items, Kernel kernel,
@@ -37,7 +48,7 @@ void launch_batches(const char* label, const Exec& exec, int team_size, int item
   for (int first = 0; first < items; first += batch_capacity) {
     const int teams = std::min(batch_capacity, items - first);
     for (int i = 0; i < teams; ++i) kernel.slots[i] = describe(first + i);
-    Kokkos::parallel_for(label, team_policy(exec, teams, team_size), kernel);
+    launch(label, in_warps(exec, teams, team_size), kernel);
   }
 }
 
@@ -102,7 +113,7 @@ struct BatchedQr {
       // keep those squares from underflowing, even when the matrix has lower rank.
       const T largest =
           want_q ? team_max(member, m, [&](Index i) { return magnitude(a(i, j)); }) : 1;
-      Kokkos::parallel_for(Kokkos::TeamThreadRange(member, m), [&](int i) {
+      Kokkos::parallel_for(Kokkos::TeamVectorRange(member, m), [&](int i) {
         factored(i, j) = (largest > 0 ? a(i, j) / largest : 0) + (want_q && i == j ? epsilon : 0);
       });
     }
@@ -113,7 +124,7 @@ struct BatchedQr {
                                                             rank);
     member.team_barrier();
 
-    Kokkos::parallel_for(Kokkos::TeamThreadRange(member, want_q ? m : n), [&](int i) {
+    Kokkos::parallel_for(Kokkos::TeamVectorRange(member, want_q ? m : n), [&](int i) {
       for (int j = 0; j < n; ++j) a(i, j) = want_q ? T(i == j) : (i <= j ? factored(i, j) : 0);
       for (int j = n - 1; !want_q && j >= 0; --j) {
         const T swapped = a(i, j);
@@ -140,13 +151,20 @@ void batched_qr(const Exec& exec, int team_size, const std::vector<Tensor<T>>& m
   launch_batches("pintuck::batched_qr", exec, team_size, count(matrices),
                  Kernel{{}, want_q, std::numeric_limits<T>::epsilon()}, [&](int i) {
                    const Tensor<T>& a = matrices[i];
-                   if (a.size() > std::numeric_limits<int>::max()) {
+                   if (!spans_fit_an_int<T>({a, a, a})) {
                      fail("a ", shape_text(a.extents), " matrix is too large for the batched QR");
                    }
                    const Index entries = qr_work_entries(a.rows(), a.columns());
                    return typename Kernel::Slot{MatrixArgument<T, Exec>::of(a),
                                                 std::exchange(next, next + entries)};
                  });
+}
+
+/// Kokkos Kernels has one handle of the GPU's BLAS for all instances, and sets its stream each
+/// call.
+inline std::mutex& gpu_blas_mutex() {
+  static std::mutex mutex;
+  return mutex;
 }
 
 /// All three operands go in as LayoutLeft: mixed layouts would fall to a slow native kernel.
@@ -165,6 +183,8 @@ void blas_multiply(const Exec& exec, Product<T> p) {
     const Unmanaged<T**, Exec> padded(RawAccess::address(m), m.strides[1], m.columns());
     return Kokkos::subview(padded, std::pair<Index, Index>(0, m.rows()), Kokkos::ALL);
   };
+  std::unique_lock handle(gpu_blas_mutex(), std::defer_lock);
+  if (!on_host<Exec>) handle.lock();
   call_kernels_on(exec, [&](const auto&... instance) {
     KokkosBlas::gemm(instance..., column_major(p.a) ? "N" : "T", column_major(p.b) ? "N" : "T",
                      T{1}, view(p.a), view(p.b), p.accumulate ? T{1} : T{0}, view(p.c));

@@ -1,7 +1,9 @@
 #include "pintuck/linalg/lapack.hpp"
 
 #include <algorithm>
+#include <cstring>
 #include <limits>
+#include <string_view>
 #include <type_traits>
 
 #include "pintuck/core/error.hpp"
@@ -21,6 +23,8 @@ using In = const int*;
 extern "C" {
 PINTUCK_DECLARE_FORTRAN(float, sgemm_, ssyrk_, sgeqrf_, sgeqrt_, sorgqr_)
 PINTUCK_DECLARE_FORTRAN(double, dgemm_, dsyrk_, dgeqrf_, dgeqrt_, dorgqr_)
+
+__attribute__((weak)) char* openblas_get_config();
 
 void dsytrd_(const char*, In, double*, In, double*, double*, double*, double*, In, int*,
              std::size_t);
@@ -65,6 +69,18 @@ void check(int info, const char* routine, Index m, Index n) {
 }
 
 }  // namespace
+
+int most_callers() {
+  static const int most = [] {
+    constexpr std::string_view key = "MAX_THREADS=";
+    const char* at =
+        openblas_get_config != nullptr ? std::strstr(openblas_get_config(), key.data()) : nullptr;
+    // Its own threads hold half of its buffers, and a routine may take two.
+    return at != nullptr ? std::max(std::atoi(at + key.size()) / 2, 1)
+                         : std::numeric_limits<int>::max();
+  }();
+  return most;
+}
 
 template <class T>
 void add_gram(bool transposed, Index n, Index k, const T* a, Index lead, T* c) {

@@ -23,6 +23,9 @@ void replace_by_q(Index m, Index n, T* a, Index lead);
 template <class T>
 void replace_by_r(Index m, Index n, T* a, Index lead);
 
+/// How many threads may be inside BLAS at once. OpenBLAS is built for a fixed number.
+int most_callers();
+
 struct Decomposition {
   std::vector<double> squares;  ///< squared singular values, largest first
   HostMatrix vectors;

@@ -92,10 +92,14 @@ std::vector<Basis<T>> find_ranges(Device<T>& device, const std::vector<RangeTask
   // With the usual oversampling this makes 48 columns, which fill whole vector registers.
   constexpr Index first_guess = 43;
   std::vector<Basis<T>> bases(tasks.size());
+  std::vector<Tensor<T>> samples;
+  samples.reserve(tasks.size());
+  for (const RangeTask<T>& task : tasks) samples.push_back(task.sample);
+  const std::vector<double> squared_norms = device.squared_norms(samples);
   std::vector<Search<T>> searches;
   for (int i = 0; i < count(tasks); ++i) {
     const RankChoice& choice = tasks[i].choice;
-    const double squared_norm = device.squared_norm(tasks[i].sample);
+    const double squared_norm = squared_norms[i];
     if (!(squared_norm <= largest_safe_square<T>)) {
       bases[i].spectrum.beyond = std::nan("");
       continue;
@@ -118,13 +122,17 @@ std::vector<Basis<T>> find_ranges(Device<T>& device, const std::vector<RangeTask
       sketched.push_back(&s);
     }
     if (!sketched.empty()) sketch_ranges(device, sketched, settings.power);
+    std::vector<Tensor<T>> small;
     for (Search<T>& s : searches) {
       const std::optional<double>& fraction = tasks[s.task].choice.loss_fraction;
       s.is_gram = s.range.absent() && fraction &&
                   gram_resolves(*fraction, std::numeric_limits<T>::epsilon());
-      s.reduced = s.is_gram ? gram_of(device, s.sample)
-                            : device.to_host(s.range.absent() ? s.sample : s.transposed);
+      if (!s.is_gram) small.push_back(s.range.absent() ? s.sample : s.transposed);
     }
+    std::vector<HostMatrix> on_host = device.all_to_host(std::exchange(small, {}));
+    auto next = on_host.begin();
+    for (Search<T>& s : searches)
+      s.reduced = s.is_gram ? gram_of(device, s.sample) : std::move(*next++);
     device.host_jobs("pintuck::small_svd", count(searches), [&](int i) {
       Search<T>& s = searches[i];
       if (s.is_gram) {

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cmath>
 
 #include "pintuck/bases/sketched_basis.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
@@ -86,19 +87,40 @@ bool as_predicted(const TuckerData<T>& projected, const std::vector<Basis<T>>& b
          (error <= usual_excess * predicted && !(explains_the_error && beyond_chance));
 }
 
+/// A core that is one long fiber is its own basis, once it has unit length.
+template <class T>
+bool normalize_lone_fiber(Device<T>& device, TuckerData<T>& result, int mode, Index rank) {
+  const Tensor<T> fiber = result.core.reshaped({result.core.size(), 1});
+  if (rank > 1 || fiber.rows() != result.shape[mode]) return false;
+  const double length = std::sqrt(device.squared_norm(fiber));
+  if (length * length < smallest_safe_square<T>) return false;
+  // A factor's storage must have its own rows, as the core's has if this mode is the first.
+  Tensor<T>& factor = result.factors[mode] =
+      mode == 0 ? fiber : device.allocate("pintuck::basis", fiber.extents);
+  device.combine(Combine::assign, static_cast<T>(1 / length), fiber, factor);
+  const Tensor<T> sign = device.fix_signs(factor);
+  result.core =
+      device.allocate("pintuck::core", Extents(result.shape.size(), 1), result.core.layout());
+  device.combine(Combine::assign, static_cast<T>(length), sign, result.core.reshaped({1}));
+  result.report.singular_values[mode] = {length};
+  return true;
+}
+
 /// Finds the basis of a mode that the projection left whole, from the small result.
 template <class T>
 void reduce_deferred(Source<T>& source, TuckerData<T>& result, int mode, Index rank,
                      const Options& options) {
   Device<T>& device = source.device();
   const Region<T> region(device, "pintuck::bases");
-  MemorySource<T> small(device, result.core);
-  const Basis<T> basis =
-      sketched_basis(small, {mode}, rank, default_settings(options),
-                     {options.seed, static_cast<std::uint32_t>(mode), range_sketch});
-  result.factors[mode] = basis.vectors;
-  result.report.singular_values[mode] = basis.spectrum.singular_values();
-  result.core = ttm(device, result.core, mode, basis.vectors.transposed());
+  if (!normalize_lone_fiber(device, result, mode, rank)) {
+    MemorySource<T> small(device, result.core);
+    const Basis<T> basis =
+        sketched_basis(small, {mode}, rank, default_settings(options),
+                       {options.seed, static_cast<std::uint32_t>(mode), range_sketch});
+    result.factors[mode] = basis.vectors;
+    result.report.singular_values[mode] = basis.spectrum.singular_values();
+    result.core = ttm(device, result.core, mode, basis.vectors.transposed());
+  }
   result.set_error(device, result.error.squared_norm());
   broadcast(source, result);
 }

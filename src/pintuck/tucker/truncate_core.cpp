@@ -40,6 +40,22 @@ double drop_slices(Device<T>& device, Tensor<T>& core, const Extents& shape, con
   }
 }
 
+/// Cuts the factors down to the core `kept`. A mode that keeps its size in `shape` needs none, and
+/// goes back to its own coordinates by the matrix that is returned for it.
+template <class T>
+std::vector<Tensor<T>> cut_factors(Device<T>& device, std::vector<Tensor<T>>& factors,
+                                   const Extents& kept, const Extents& shape, const Modes& modes) {
+  std::vector<Tensor<T>> back(shape.size());
+  for (const int k : modes) {
+    if (kept[k] == shape[k]) {
+      back[k] = std::exchange(factors[k], {});
+    } else if (kept[k] < factors[k].columns()) {
+      factors[k] = device.clone("pintuck::basis", factors[k].slice(1, 0, kept[k]));
+    }
+  }
+  return back;
+}
+
 template <class T>
 Truncation<T> without_rotating(Device<T>& device, TuckerData<T> t, double budget) {
   Modes modes;
@@ -48,16 +64,12 @@ Truncation<T> without_rotating(Device<T>& device, TuckerData<T> t, double budget
   }
   Tensor<T> kept = t.core;
   const double lost = drop_slices(device, kept, t.shape, modes, budget * t.error.squared_norm());
-  std::vector<Tensor<T>> back(t.shape.size());
   for (const int k : modes) {
-    Tensor<T>& factor = t.factors[k];
-    if (kept.extents[k] == t.shape[k]) {
-      back[k] = std::exchange(factor, {});
-    } else {
-      factor = device.clone("pintuck::basis", factor.slice(1, 0, kept.extents[k]));
-    }
+    // A basis may be the leading part of a wider one, and a factor must own its storage.
+    if (kept.extents[k] == t.factors[k].columns())
+      t.factors[k] = device.clone("pintuck::basis", t.factors[k]);
   }
-  t.core = multi_ttm(device, kept, back);
+  t.core = multi_ttm(device, kept, cut_factors(device, t.factors, kept.extents, t.shape, modes));
   return {t, lost > 0 ? lost / t.error.squared_norm() : 0};
 }
 
@@ -87,16 +99,7 @@ Truncation<T> truncate_core(Device<T>& device, const TuckerData<T>& wide, double
   Tensor<T> kept = inner.core;
   lost += drop_slices(device, kept, wide.shape, modes, budget * wide.error.squared_norm() - lost);
 
-  // A mode that keeps its size goes back to its own coordinates, and needs no factor.
-  std::vector<Tensor<T>> back(order);
-  for (const int k : modes) {
-    Tensor<T>& factor = inner.factors[k];
-    if (kept.extents[k] == wide.shape[k]) {
-      back[k] = std::exchange(factor, {});
-    } else if (kept.extents[k] < factor.columns()) {
-      factor = device.clone("pintuck::basis", factor.slice(1, 0, kept.extents[k]));
-    }
-  }
+  const auto back = cut_factors(device, inner.factors, kept.extents, wide.shape, modes);
   // With no mode cut, the old core is exact and a rotated one is not.
   inner.core = kept.extents == wide.shape ? wide.core : multi_ttm(device, kept, back);
   return {compose(device, wide, inner), lost > 0 ? lost / wide.error.squared_norm() : 0};

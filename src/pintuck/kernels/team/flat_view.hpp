@@ -12,9 +12,6 @@ using Unmanaged =
     Kokkos::View<DataType, Kokkos::LayoutLeft, Kokkos::Device<Exec, typename Exec::memory_space>,
                  Kokkos::MemoryTraits<Kokkos::Unmanaged>>;
 
-template <class Exec>
-using Range = Kokkos::RangePolicy<Exec, Kokkos::IndexType<Index>>;
-
 /// The memory a tensor spans, addressed by offset from its first entry. It is a View underneath, so
 /// Kokkos checks the memory space and, in a debug build, the bounds.
 template <class T, class Exec>
@@ -41,24 +38,16 @@ struct Offsets {
   Index y;
 };
 
-/// Neighbouring positions are neighbours in y, which coalesces its accesses.
 KOKKOS_FORCEINLINE_FUNCTION Offsets offsets_at(const LoopNest& nest, Index position) {
   Offsets at{0, 0};
-  for (int level = 0; level < nest.depth; ++level) {
-    const Index i = position % nest.extent[level];
-    position /= nest.extent[level];
+  for (int level = 0; position > 0; ++level) {
+    const Index beyond = position < nest.extent[level] ? 0 : position / nest.extent[level];
+    const Index i = position - beyond * nest.extent[level];
+    position = beyond;
     at.x += i * nest.x_stride[level];
     at.y += i * nest.y_stride[level];
   }
   return at;
-}
-
-/// A team size of 0 lets Kokkos choose.
-template <class Exec, class... Properties>
-Kokkos::TeamPolicy<Exec, Properties...> team_policy(const Exec& exec, Index teams, int team_size) {
-  using Policy = Kokkos::TeamPolicy<Exec, Properties...>;
-  const int league = static_cast<int>(teams);
-  return team_size > 0 ? Policy(exec, league, team_size) : Policy(exec, league, Kokkos::AUTO);
 }
 
 }  // namespace pintuck::detail::team

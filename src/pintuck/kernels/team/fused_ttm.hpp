@@ -1,206 +1,192 @@
 #pragma once
 
-#include <algorithm>
+#include "pintuck/kernels/team/launch.hpp"
+#include "pintuck/kernels/team_pass.hpp"
 
-#include "pintuck/core/device.hpp"
-#include "pintuck/kernels/team/flat_view.hpp"
-
+// NOLINTBEGIN(modernize-avoid-c-arrays): they stand for registers
 namespace pintuck::detail::team {
 
-/// One team takes a tile: it reads it into scratch memory with coalesced loads, adding up its
-/// squares, contracts it there mode by mode, and writes only the result.
-template <class Exec, class T>
-class FusedTtm {
+/// A team keeps the matrices in scratch memory and takes tile after tile. The first step reads
+/// global memory, the last writes it, and only what lies between them goes through scratch memory.
+/// A thread holds the sums of `Rows` rows for several fibers, so each load serves many of them.
+template <class Exec, class T, int Rows>
+struct FusedTtm {
   using Member = typename Kokkos::TeamPolicy<Exec>::member_type;
-  template <class Value>
-  using Scratch = Kokkos::View<Value*, typename Exec::scratch_memory_space,
-                               Kokkos::MemoryTraits<Kokkos::Unmanaged>>;
-  /// A tile holds no more than 2^13 entries, and every fused mode has at least two.
-  static constexpr int max_steps = 13;
-  static constexpr int outputs_per_thread = 4;
-
-  struct Side {
-    Index extent;
-    Index stride;
-    int tile;
-  };
-  struct Mode {
-    Side in;
-    Side out;
-  };
-  struct Step {
-    const T* matrix;
-    Index lead;
-    int mode;
+  static constexpr int fibers = register_fibers(Rows);
+  struct alignas(row_alignment) Row {
+    T entries[Rows];
   };
 
- public:
-  using value_type = double;
+  Pass<T> pass;
+  int teams_in_a_band;
+  double* squared_norms;  ///< one for each team, or null
 
-  explicit FusedTtm(const Stage<T>& stage)
-      : in_(stage.in),
-        out_(stage.out, 0, (stage.parts - 1) * stage.part_stride),
-        step_count_(count(stage.plan.steps)),
-        parts_(stage.parts),
-        part_stride_(stage.part_stride),
-        accumulate_(stage.accumulate) {
-    const StagePlan& plan = stage.plan;
-    if (step_count_ > max_steps) fail("a team cannot fuse ", step_count_, " modes");
-    for (const int k : plan.layout) {
-      const auto step = std::find(plan.steps.begin(), plan.steps.end(), k);
-      if (step != plan.steps.end()) {
-        const Tensor<T>& matrix = stage.matrices[k];
-        steps_[step - plan.steps.begin()] = {RawAccess::address(matrix), matrix.strides[1], order_};
-      }
-      modes_[order_++] = {
-          {stage.in.extents[k], stage.in.strides[k], static_cast<int>(plan.in_tile[k])},
-          {stage.out.extents[k], stage.out.strides[k], static_cast<int>(plan.out_tile[k])}};
-      tiles_ *= ceil_div(stage.out.extents[k], plan.out_tile[k]);
-    }
-    buffer_ =
-        static_cast<int>(std::max({plan.scratch, product(plan.in_tile), product(plan.out_tile)}));
-    chunks_ = ceil_div(stage.in.extents[plan.steps[0]], plan.in_tile[plan.steps[0]]);
-  }
+  std::size_t scratch_bytes() const { return pass.scratch_entries * sizeof(T) + row_alignment; }
 
-  double run(const Exec& exec, int team_size) const {
-    const std::size_t bytes =
-        Scratch<T>::shmem_size(2 * buffer_) + Scratch<int>::shmem_size(2 * order_);
-    auto policy = team_policy(exec, std::min<Index>(tiles_ * parts_, 1 << 20), team_size);
-    double squared_norm = 0;
-    Kokkos::parallel_reduce("pintuck::fused_ttm_team",
-                            policy.set_scratch_size(0, Kokkos::PerTeam(bytes)), *this,
-                            squared_norm);
-    return squared_norm;
-  }
+  KOKKOS_FUNCTION void operator()(const Member& member) const {
+    auto* unaligned = static_cast<char*>(
+        member.team_scratch(0).get_shmem(pass.scratch_entries * sizeof(T) + row_alignment));
+    T* scratch = reinterpret_cast<T*>(
+        unaligned + (-reinterpret_cast<std::uintptr_t>(unaligned) & (row_alignment - 1)));
+    const int place = member.league_rank() / teams_in_a_band;
+    const int first_tile = member.league_rank() - place * teams_in_a_band;
+    const int part = place / pass.bands;
+    const Step& first = pass.steps[0];
+    const Index row = Index{place - part * pass.bands} * first.out;
+    const int out = clipped(pass.out_extent - row, first.out);
+    const int last = pass.step_count - 1;
+    T* const result = pass.out + part * pass.part_stride + row * first.to_stride;
 
-  KOKKOS_FUNCTION void operator()(const Member& member, double& squared_norm) const {
-    const Scratch<T> buffers(member.team_scratch(0), 2 * buffer_);
-    // The tile's extents before the contraction, then after it.
-    const Scratch<int> extents(member.team_scratch(0), 2 * order_);
     CompensatedSum norm;
-    for (Index job = member.league_rank(); job < tiles_ * parts_; job += member.league_size()) {
-      const Index part = job / tiles_;
-      const Index first = chunks_ * part / parts_;
-      for (Index chunk = first; chunk < chunks_ * (part + 1) / parts_; ++chunk) {
-        const Place place = locate(member, job % tiles_, chunk, extents);
-        int at = 0;
-        for_each_entry<false>(member, extents, [&](int i, Index offset) {
-          const T value = in_[place.in + offset];
-          buffers(i) = value;
-          if (place.matrix_row == 0) norm.add(static_cast<double>(value) * value);
-        });
-        for (int step = 0; step < step_count_; ++step, at = buffer_ - at) {
-          const Index offset =
-              step == 0 ? place.matrix_row + place.matrix_column * steps_[0].lead : 0;
-          contract(member, steps_[step], offset, extents, buffers, at);
+    for (int chunk = part; chunk < pass.chunks; chunk += pass.parts) {
+      const Index column = Index{chunk} * first.in;
+      const int in = clipped(pass.in_extent - column, first.in);
+      const bool adds = pass.accumulate || chunk > part;
+      load(member, first, pass.matrices[0] + row + column * first.lead, in, out, scratch);
+      for (int s = 1; s <= last; ++s)
+        load(member, pass.steps[s], pass.matrices[s], pass.steps[s].in, pass.steps[s].out, scratch);
+      member.team_barrier();
+      for (Index tile = first_tile; tile < pass.tiles.size; tile += teams_in_a_band) {
+        const Offsets at = offsets_at(pass.tiles, tile);
+        contract<true>(member, first, in, out, scratch, pass.in + at.x + column * first.from_stride,
+                       last == 0 ? result + at.y : scratch + first.scratch_result,
+                       adds && last == 0, norm);
+        for (int s = 1; s <= last; ++s) {
+          const Step& step = pass.steps[s];
+          member.team_barrier();
+          contract<false>(
+              member, step, step.in, step.out, scratch, scratch + pass.steps[s - 1].scratch_result,
+              s == last ? result + at.y : scratch + step.scratch_result, adds && s == last, norm);
         }
-        const bool adds = accumulate_ || chunk > first;
-        for_each_entry<true>(member, extents, [&](int i, Index offset) {
-          T& target = out_[place.out + part * part_stride_ + offset];
-          target = adds ? target + buffers(at + i) : buffers(at + i);
-        });
+        member.team_barrier();
       }
     }
-    squared_norm += norm.value();
+    if (squared_norms == nullptr) return;
+    const double total = team_sum(member, row == 0 ? norm.value() : 0);
+    if (member.team_rank() == 0) squared_norms[member.league_rank()] = total;
   }
 
  private:
-  struct Place {
-    Index in, out, matrix_row, matrix_column;
-  };
+  KOKKOS_FORCEINLINE_FUNCTION static int clipped(Index left, int most) {
+    return left < most ? static_cast<int>(left) : most;
+  }
+  KOKKOS_FORCEINLINE_FUNCTION static unsigned quotient(unsigned n, Divisor by) {
+    return static_cast<unsigned>((std::uint64_t{2 * n} * by.half_reciprocal) >> 32);
+  }
 
-  KOKKOS_FUNCTION Place locate(const Member& member, Index tile, Index chunk,
-                               const Scratch<int>& extents) const {
-    Place place{0, 0, 0, 0};
-    for (int k = 0; k < order_; ++k) {
-      const Side& in = modes_[k].in;
-      const Side& out = modes_[k].out;
-      const Index tiles = (out.extent + out.tile - 1) / out.tile;
-      const Index out_offset = tile % tiles * out.tile;
-      const Index in_offset = k == steps_[0].mode ? chunk * in.tile : out_offset;
-      tile /= tiles;
-      if (k == steps_[0].mode) {
-        place.matrix_row = out_offset;
-        place.matrix_column = in_offset;
-      }
-      place.in += in_offset * in.stride;
-      place.out += out_offset * out.stride;
-      if (member.team_rank() == 0) {
-        extents(k) = clipped(in, in_offset);
-        extents(order_ + k) = clipped(out, out_offset);
+  /// Groups of rows, padded with zeros, each column after column.
+  KOKKOS_FORCEINLINE_FUNCTION static void load(const Member& member, const Step& step,
+                                               const T* matrix, int in, int out, T* scratch) {
+    Row* rows = reinterpret_cast<Row*>(scratch + step.scratch_matrix);
+    for (int first = 0; first < out; first += Rows, rows += in) {
+      PINTUCK_UNROLL(1)
+      for (unsigned i = member.team_rank(); i < unsigned(in * Rows); i += member.team_size()) {
+        const int row = first + i % Rows;
+        rows[i / Rows].entries[i % Rows] = row < out ? matrix[row + i / Rows * step.lead] : 0;
       }
     }
-    member.team_barrier();
-    return place;
   }
 
-  KOKKOS_FUNCTION static int clipped(const Side& side, Index offset) {
-    return side.extent - offset < side.tile ? static_cast<int>(side.extent - offset) : side.tile;
-  }
-
-  /// Neighbouring threads get neighbours in the tensor's fastest mode.
-  template <bool Output, class Visit>
-  KOKKOS_FUNCTION void for_each_entry(const Member& member, const Scratch<int>& extents,
-                                      const Visit& visit) const {
-    int size = 1;
-    for (int k = 0; k < order_; ++k) size *= extents(k);
-    Kokkos::parallel_for(Kokkos::TeamThreadRange(member, size), [&](int i) {
-      Index offset = 0;
-      for (int k = 0, rest = i; rest > 0; rest /= extents(k++)) {
-        offset += rest % extents(k) * (Output ? modes_[k].out : modes_[k].in).stride;
+  template <bool First>
+  KOKKOS_FORCEINLINE_FUNCTION static void contract(const Member& member, const Step& step, int in,
+                                                   int out, const T* scratch, const T* from, T* to,
+                                                   bool adds, CompensatedSum& norm) {
+    const unsigned blocks = step.blocks.value;
+    const unsigned items = blocks * ((out + Rows - 1) / Rows);
+    for (unsigned item = member.team_rank(); item < items; item += member.team_size()) {
+      const unsigned group = quotient(item, step.blocks);
+      // Neighbouring threads take neighbouring fibers. One beyond the end repeats the first.
+      const unsigned block = item - group * blocks;
+      bool exists[fibers];
+      unsigned rest[fibers];
+      Index source[fibers] = {};
+      Index target[fibers] = {};
+      for (int f = 0; f < fibers; ++f) {
+        exists[f] = block + f * blocks < unsigned(step.fibers);
+        rest[f] = exists[f] ? block + f * blocks : block;
       }
-      visit(i, offset);
-    });
-    member.team_barrier();
-  }
-
-  /// From the buffer that starts at `from` into the other one.
-  KOKKOS_FUNCTION void contract(const Member& member, const Step& step, Index matrix_offset,
-                                const Scratch<int>& extents, const Scratch<T>& buffers,
-                                int from) const {
-    int inner = 1;
-    int outer = 1;
-    for (int k = 0; k < order_; ++k) {
-      if (k < step.mode) inner *= extents(k);
-      if (k > step.mode) outer *= extents(k);
-    }
-    const int in = extents(step.mode);
-    const int out = extents(order_ + step.mode);
-    const int groups = (out + outputs_per_thread - 1) / outputs_per_thread;
-    const T* matrix = step.matrix + matrix_offset;
-    const Index lead = step.lead;
-    Kokkos::parallel_for(Kokkos::TeamThreadRange(member, inner * groups * outer), [&](int item) {
-      const int i = item % inner;
-      const int row = item / inner % groups * outputs_per_thread;
-      const int o = item / inner / groups;
-      T sums[outputs_per_thread] = {};  // NOLINT(modernize-avoid-c-arrays): registers
-      for (int k = 0; k < in; ++k) {
-        const T value = buffers(from + i + inner * (k + in * o));
-        for (int j = 0; j < outputs_per_thread; ++j) {
-          if (row + j < out) sums[j] += matrix[row + j + k * lead] * value;
+      PINTUCK_UNROLL(1)
+      for (int depth = 0; depth < step.depth; ++depth) {
+        const Step::Level level = step.levels[depth];
+        for (int f = 0; f < fibers; ++f) {
+          const unsigned beyond = quotient(rest[f], level.extent);
+          const unsigned index = rest[f] - beyond * level.extent.value;
+          rest[f] = beyond;
+          if (First) source[f] += index * level.from_stride;
+          target[f] += index * level.to_stride;
         }
       }
-      for (int j = 0; j < outputs_per_thread; ++j) {
-        if (row + j < out) buffers(buffer_ - from + i + inner * (row + j + out * o)) = sums[j];
+
+      T sums[fibers][Rows] = {};
+      double squares[fibers] = {};
+      const T* entry[fibers];
+      for (int f = 0; f < fibers; ++f)
+        entry[f] = from + (First ? source[f] : exists[f] ? block + f * blocks : block);
+      const Row* column = reinterpret_cast<const Row*>(scratch + step.scratch_matrix) + group * in;
+      const Index stride = step.from_stride;
+      PINTUCK_UNROLL(2)
+      for (int k = 0; k < in; ++k) {
+        const Row row = column[k];
+        for (int f = 0; f < fibers; ++f) {
+          const T value = *entry[f];
+          entry[f] += stride;
+          if (First) squares[f] += static_cast<double>(value) * value;
+          PINTUCK_UNROLL(Rows)
+          for (int r = 0; r < Rows; ++r) sums[f][r] += row.entries[r] * value;
+        }
       }
-    });
-    member.team_barrier();
-    if (member.team_rank() == 0) extents(step.mode) = out;
-    member.team_barrier();
+
+      double square = 0;
+      PINTUCK_UNROLL(fibers)
+      for (int f = 0; f < fibers; ++f) {
+        if (!exists[f]) continue;
+        square += squares[f];
+        store(sums[f], out - group * Rows, to + target[f] + Index{group} * Rows * step.to_stride,
+              step.to_stride, adds);
+      }
+      if (First && group == 0) norm.add(square);
+    }
   }
 
-  FlatView<T, Exec> in_;
-  FlatView<T, Exec> out_;
-  Kokkos::Array<Mode, max_loops> modes_{};
-  Kokkos::Array<Step, max_steps> steps_{};
-  int order_ = 0;
-  int step_count_;
-  int buffer_ = 0;
-  Index tiles_ = 1;
-  Index chunks_ = 1;
-  Index parts_;
-  Index part_stride_;
-  bool accumulate_;
+  KOKKOS_FORCEINLINE_FUNCTION static void store(const T (&sums)[Rows], int rows, T* to,
+                                                Index stride, bool adds) {
+    if (rows >= Rows && !adds) {
+      PINTUCK_UNROLL(Rows)
+      for (int r = 0; r < Rows; ++r, to += stride) *to = sums[r];
+      return;
+    }
+    PINTUCK_UNROLL(Rows)
+    for (int r = 0; r < Rows; ++r, to += stride) {
+      if (r < rows) *to = adds ? *to + sums[r] : sums[r];
+    }
+  }
 };
 
+/// The teams that `run_pass` starts.
+template <class T>
+int teams_for(const Pass<T>& pass, int workers) {
+  const int places = pass.bands * pass.parts;
+  return places * static_cast<int>(std::min(pass.tiles.size, ceil_div(workers, places)));
+}
+
+template <class Exec, class T>
+void run_pass(const Exec& exec, const DeviceTraits& traits, const Pass<T>& pass,
+              double* squared_norms) {
+  const int teams = teams_for(pass, traits.workers);
+  const auto run = [&](const auto& kernel) {
+    launch("pintuck::fused_ttm_team",
+           TeamPolicy<Exec>(exec, teams, traits.team_size)
+               .set_scratch_size(0, Kokkos::PerTeam(kernel.scratch_bytes())),
+           kernel);
+  };
+#define PINTUCK_RUN(ROWS)                                                                   \
+  if constexpr (ROWS == 4 || !on_host<Exec>) {                                              \
+    if (pass.register_rows == ROWS)                                                         \
+      run(FusedTtm<Exec, T, ROWS>{pass, teams / (pass.bands * pass.parts), squared_norms}); \
+  }
+  PINTUCK_FOR_EACH_REGISTER_ROWS(PINTUCK_RUN)
+#undef PINTUCK_RUN
+}
+
 }  // namespace pintuck::detail::team
+// NOLINTEND(modernize-avoid-c-arrays)

@@ -12,6 +12,7 @@ class Pintuck(CMakePackage, CudaPackage):
 
     # The source is the checkout that holds this recipe; the environments name it under `develop`.
     has_code = False
+    test_requires_compiler = True
 
     license("BSD-3-Clause")
 
@@ -28,6 +29,17 @@ class Pintuck(CMakePackage, CudaPackage):
     depends_on("random123", type="build")
     depends_on("blas")
     depends_on("lapack")
+    for blas in [
+        "amdblis",
+        "amdlibflame",
+        "armpl-gcc",
+        "blis",
+        "intel-oneapi-mkl",
+        "nvpl-blas",
+        "nvpl-lapack",
+        "openblas",
+    ]:
+        conflicts(f"^{blas} +ilp64", msg="pintuck passes 32-bit integers to BLAS and LAPACK")
     depends_on("zlib-api")
     depends_on("kokkos@:4 +serial")
     depends_on("kokkos-kernels +blas")
@@ -73,6 +85,9 @@ class Pintuck(CMakePackage, CudaPackage):
     def test_example(self) -> None:
         """Build the heat example against the install, and run it"""
         cmake = self.spec["cmake"].command
+        # Without its wrapper, Kokkos names a compiler only while a package is being built.
+        wrapped = self.spec.satisfies("^kokkos +wrapper")
+        compiler = self["kokkos"].kokkos_cxx if wrapped else self.compiler.cxx
         source = join_path(self.test_suite.current_test_cache_dir, "examples")
         cmake(
             "-S",
@@ -80,7 +95,7 @@ class Pintuck(CMakePackage, CudaPackage):
             "-B",
             "build",
             self.define("CMAKE_PREFIX_PATH", [dep.prefix for dep in self.spec.traverse()]),
-            self.define("CMAKE_CXX_COMPILER", self["kokkos"].kokkos_cxx),
+            self.define("CMAKE_CXX_COMPILER", compiler),
         )
         cmake("--build", "build", "--target", "heat")
         Executable(join_path("build", "heat"))()

@@ -1,0 +1,98 @@
+"""The CUDA build in PINTUCK_BIN, on the emulator. The tests marked slow are left out of CI."""
+
+import json
+import os
+import subprocess
+import sys
+
+import netCDF4
+import numpy as np
+import pytest
+from emulated import emulate, kernel_counts
+from tool import BIN, PINTUCK, ROOT, error, saved, smooth
+
+TESTS = BIN / "pintuck-tests"
+WINDS = "/usr/share/ferret-vis/data/monthly_navy_winds.cdf"
+KERNEL_TESTS = "Kernels/*:Linalg/*.Qr*:Linalg/*.Contract*:Coding/*-*Gaussian*"
+
+
+@pytest.fixture(autouse=True)
+def small_and_in_a_fresh_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PINTUCK_SMALL_TESTS", "1")
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+
+
+def test_every_kernel_is_run():
+    more = "Coded/*.Survives*:Coded/*.LosesNothing*:Coded/*.TakesFewBytes*:Tucker/*.NamesTheFirst*"
+    chosen = f"--gtest_filter=*Gaussian*:Plans.Allocate*:FunctionTensors.Are*:{more}:Coded/*.Keeps*"
+    runs = [
+        kernel_counts(emulate(TESTS, tests, ORDER="random", REPORT="launches"))
+        for tests in [f"--gtest_filter={KERNEL_TESTS}", chosen]
+    ]
+    ours = [pair for pair in zip(*runs, strict=True) if "pintuck::detail" in pair[0]["kernel"]]
+    assert len(ours) > 60
+    assert [a["kernel"] for a, b in ours if a["launches"] + b["launches"] == 0] == []
+
+
+def test_the_kernels_keep_their_counts():
+    perf = [sys.executable, ROOT / "perf/suite.py", "--bin", BIN, "counts", "--out", "out"]
+    assert "(a model)" in subprocess.check_output(perf, text=True)
+    with open("out/results.json") as file:
+        rows = {"/".join(row["name"].split("/")[1:3]): row for row in json.load(file)["benchmarks"]}
+    for name, key, most in [
+        ("multi_ttm/T5", "instructions_a_multiply_add", 3),
+        ("multi_ttm/T5", "divisions_an_entry", 0.1),
+        ("multi_ttm/T5", "accesses_an_entry", 1.2),
+        ("multi_ttm/small-B", "instructions_a_multiply_add", 1.6),
+        ("copy/T5", "instructions_an_entry", 15),
+        ("gather/small-B", "instructions_an_entry", 15),
+        ("plan/T5", "waits", 6),
+        ("plan/T5", "allocations", 0),
+    ]:
+        assert rows[name][key] <= most, (name, key)
+
+
+def test_the_tool_needs_no_library_but_the_driver():
+    found = subprocess.check_output(["ldd", PINTUCK], text=True, env={"PATH": os.environ["PATH"]})
+    assert "libcudart" in found
+    assert [
+        line for line in found.splitlines() if "not found" in line and "libcuda.so" not in line
+    ] == []
+
+
+def test_the_memory_budget_is_the_devices():
+    command = [PINTUCK, "compress", saved(smooth(90, 80, 70)), "--ranks", 70, "-o", "a.h5"]
+    assert "memory limit is too small" in emulate(*command, status=1, MEGABYTES=4).stderr
+
+
+def test_two_ranks():
+    x = smooth(20, 18, 16)
+    emulate(PINTUCK, "compress", saved(x), "--tol", 1e-3, "-o", "a.h5", ranks=2, ORDER="reverse")
+    emulate(PINTUCK, "decompress", "a.h5", "-o", "y.npy", ranks=2)
+    assert error(x, np.load("y.npy")) <= 1e-3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("archive", "order"), [("a.h5", "forward"), ("a.ptk", "reverse")])
+def test_real_winds(archive, order):
+    with netCDF4.Dataset(WINDS) as file:
+        x = file["UWND"][:24].filled(np.nan)
+    emulate(PINTUCK, "compress", saved(x), "--tol", 0.2, "-o", archive, ORDER=order)
+    emulate(PINTUCK, "decompress", archive, "-o", "y.npy", ORDER=order)
+    assert error(x, np.load("y.npy")) <= 0.2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("tests", "order"), [("*", "random"), (KERNEL_TESTS, "forward"), (KERNEL_TESTS, "reverse")]
+)
+def test_the_cpp_tests(tests, order):
+    assert "PASSED" in emulate(TESTS, f"--gtest_filter={tests}", ORDER=order).stdout
+
+
+@pytest.mark.slow
+def test_the_mpi_tests_and_the_examples():
+    assert "PASSED" in emulate(BIN / "pintuck-mpi-tests", ranks=2).stdout
+    assert "times smaller" in emulate(BIN / "first").stdout
+    assert float(emulate(BIN / "sub_r_hosvd").stdout.split()[-1]) < 1e-5
