@@ -40,7 +40,7 @@ inline std::pair<double, double> coder_times(const FieldRequest& request) {
   std::vector<double> encoding;
   std::vector<double> decoding;
   for (int run = 0; run < 5; ++run) {
-    const detail::Stopwatch clock;
+    const detail::Stopwatch clock{};
     const std::vector<std::byte> stream = encode(exec, Field(values.data(), shape), Rmse(rmse));
     encoding.push_back(clock.seconds());
     decode(exec, stream, Field(copy.data(), shape));

@@ -20,7 +20,8 @@ DeviceHandle<T> make_device(const ExecutionSpace& exec, const Tuning& tuning) {
     traits.tile_bytes = Index{on_host ? 26 : 40} << 10;
   }
   if (!on_host) {
-    traits.workers = std::max(1, exec.concurrency() / (2 * threads_of_a_gpu_team));
+    // Registers and scratch memory leave room for a quarter of the threads.
+    traits.workers = std::max(1, exec.concurrency() / (4 * threads_of_a_gpu_team));
     traits.slab_bytes = Index{64} << 20;
   }
   if (tuning.tile_bytes > 0) traits.tile_bytes = std::min(traits.tile_bytes, tuning.tile_bytes);

@@ -98,20 +98,24 @@ Index least_free(const TtmShape& shape) {
 }
 
 Step step_between(const Extents& tile, const Modes& layout, int mode, const Extents& from,
-                  const Extents& to) {
+                  const Extents& to, Index scalar_bytes) {
   LoopNest nest;
   for (const int k : layout) {
-    if (k != mode) nest.add(tile[k], from[k], to[k]);
+    if (k != mode) nest.add(tile[k], from[k] * scalar_bytes, to[k] * scalar_bytes);
   }
   nest.pad(1);
   Step step{};
   for (; step.depth < nest.depth; ++step.depth) {
-    step.levels[step.depth] = {Divisor::by(nest.extent[step.depth]), nest.x_stride[step.depth],
-                               nest.y_stride[step.depth]};
+    const int level = step.depth;
+    const auto beyond_the_last = [&](const Index* strides) {
+      return strides[level] - (level > 0 ? strides[level - 1] * nest.extent[level - 1] : 0);
+    };
+    step.levels[level] = {Divisor::by(level > 0 ? nest.extent[level - 1] : 1),
+                          beyond_the_last(nest.x_stride), beyond_the_last(nest.y_stride)};
   }
   step.fibers = static_cast<int>(nest.size);
-  step.from_stride = from[mode];
-  step.to_stride = to[mode];
+  step.from_stride = from[mode] * scalar_bytes;
+  step.to_stride = to[mode] * scalar_bytes;
   return step;
 }
 
@@ -124,9 +128,9 @@ Index store_cycles(const Step& step, Index scalar_bytes) {
     for (Index fiber = first; fiber < std::min<Index>(step.fibers, first + warp); ++fiber) {
       Index offset = 0;
       Index rest = fiber;
-      for (const Step::Level* level = step.levels; rest > 0; rest /= level++->extent.value)
-        offset += rest % level->extent.value * level->to_stride;
-      ++wanted[offset % banks];
+      for (int level = 0; level < step.depth; ++level)
+        offset += (rest /= step.levels[level].faster.value) * step.levels[level].to_stride;
+      ++wanted[offset / scalar_bytes % banks];
     }
     cycles += *std::max_element(wanted.begin(), wanted.end());
   }
@@ -172,7 +176,8 @@ Pass<T> even_pass(const Stage<T>& stage, const DeviceTraits& traits) {
       layout.erase(std::find(layout.begin(), layout.end(), next));
       to = dense_strides(tile, concatenate(layout, {next}));
       const auto cycles = [&](const Extents& strides) {
-        return store_cycles(step_between(tile, plan.layout, k, from, strides), sizeof(T));
+        return store_cycles(step_between(tile, plan.layout, k, from, strides, sizeof(T)),
+                            sizeof(T));
       };
       const Index room = traits.tile_bytes / Index{16 * sizeof(T)} / tile[next];
       Index best = cycles(to);
@@ -183,7 +188,7 @@ Pass<T> even_pass(const Stage<T>& stage, const DeviceTraits& traits) {
       }
       buffers[s % 2] = std::max(buffers[s % 2], to[next] * tile[next]);
     }
-    Step& step = pass.steps[s] = step_between(tile, plan.layout, k, from, to);
+    Step& step = pass.steps[s] = step_between(tile, plan.layout, k, from, to, sizeof(T));
     step.blocks = Divisor::by(ceil_div(step.fibers, register_fibers(pass.register_rows)));
     step.in = static_cast<int>(in);
     step.out = static_cast<int>(tile[k]);

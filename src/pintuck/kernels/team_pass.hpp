@@ -28,10 +28,12 @@ struct Divisor {
   }
 };
 
-/// One contraction of a tile. Its fibers are counted through `levels`, fastest first.
+/// One contraction of a tile. Its fibers are counted through `levels`, fastest first. A level's
+/// strides multiply the whole quotient that reaches it, so that no remainder is needed. All strides
+/// are in bytes, which spares a shift for each use.
 struct Step {
   struct Level {
-    Divisor extent;
+    Divisor faster;  ///< the extent of the level before
     Index from_stride;
     Index to_stride;
   };

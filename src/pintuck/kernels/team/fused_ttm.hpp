@@ -21,11 +21,13 @@ struct FusedTtm {
   int teams_in_a_band;
   double* squared_norms;  ///< one for each team, or null
 
-  std::size_t scratch_bytes() const { return pass.scratch_entries * sizeof(T) + row_alignment; }
+  /// With room to align its start. Kokkos rounds a request up, so this is round already.
+  KOKKOS_FUNCTION std::size_t scratch_bytes() const {
+    return (pass.scratch_entries * sizeof(T) / row_alignment + 2) * row_alignment;
+  }
 
   KOKKOS_FUNCTION void operator()(const Member& member) const {
-    auto* unaligned = static_cast<char*>(
-        member.team_scratch(0).get_shmem(pass.scratch_entries * sizeof(T) + row_alignment));
+    auto* unaligned = static_cast<char*>(member.team_scratch(0).get_shmem(scratch_bytes()));
     T* scratch = reinterpret_cast<T*>(
         unaligned + (-reinterpret_cast<std::uintptr_t>(unaligned) & (row_alignment - 1)));
     const int place = member.league_rank() / teams_in_a_band;
@@ -35,7 +37,7 @@ struct FusedTtm {
     const Index row = Index{place - part * pass.bands} * first.out;
     const int out = clipped(pass.out_extent - row, first.out);
     const int last = pass.step_count - 1;
-    T* const result = pass.out + part * pass.part_stride + row * first.to_stride;
+    T* const result = beyond(pass.out + part * pass.part_stride, row * first.to_stride);
 
     CompensatedSum norm;
     for (int chunk = part; chunk < pass.chunks; chunk += pass.parts) {
@@ -48,9 +50,9 @@ struct FusedTtm {
       member.team_barrier();
       for (Index tile = first_tile; tile < pass.tiles.size; tile += teams_in_a_band) {
         const Offsets at = offsets_at(pass.tiles, tile);
-        contract<true>(member, first, in, out, scratch, pass.in + at.x + column * first.from_stride,
-                       last == 0 ? result + at.y : scratch + first.scratch_result,
-                       adds && last == 0, norm);
+        contract<true>(
+            member, first, in, out, scratch, beyond(pass.in + at.x, column * first.from_stride),
+            last == 0 ? result + at.y : scratch + first.scratch_result, adds && last == 0, norm);
         for (int s = 1; s <= last; ++s) {
           const Step& step = pass.steps[s];
           member.team_barrier();
@@ -99,52 +101,72 @@ struct FusedTtm {
       const unsigned block = item - group * blocks;
       bool exists[fibers];
       unsigned rest[fibers];
-      Index source[fibers] = {};
-      Index target[fibers] = {};
+      const T* entry[fibers];
+      T* target[fibers];
+      T* const first_row = beyond(to, Index{group} * Rows * step.to_stride);
       for (int f = 0; f < fibers; ++f) {
         exists[f] = block + f * blocks < unsigned(step.fibers);
         rest[f] = exists[f] ? block + f * blocks : block;
+        entry[f] = First ? beyond(from, rest[f] * step.levels[0].from_stride) : from + rest[f];
+        target[f] = beyond(first_row, rest[f] * step.levels[0].to_stride);
       }
       PINTUCK_UNROLL(1)
-      for (int depth = 0; depth < step.depth; ++depth) {
+      for (int depth = 1; depth < step.depth; ++depth) {
         const Step::Level level = step.levels[depth];
         for (int f = 0; f < fibers; ++f) {
-          const unsigned beyond = quotient(rest[f], level.extent);
-          const unsigned index = rest[f] - beyond * level.extent.value;
-          rest[f] = beyond;
-          if (First) source[f] += index * level.from_stride;
-          target[f] += index * level.to_stride;
+          rest[f] = quotient(rest[f], level.faster);
+          if (First) entry[f] = beyond(entry[f], rest[f] * level.from_stride);
+          target[f] = beyond(target[f], rest[f] * level.to_stride);
         }
       }
 
-      T sums[fibers][Rows] = {};
-      double squares[fibers] = {};
-      const T* entry[fibers];
-      for (int f = 0; f < fibers; ++f)
-        entry[f] = from + (First ? source[f] : exists[f] ? block + f * blocks : block);
+      T sums[fibers][Rows];
+      double squares[fibers];
       const Row* column = reinterpret_cast<const Row*>(scratch + step.scratch_matrix) + group * in;
+      const Row* const end = column + in;
       const Index stride = step.from_stride;
-      PINTUCK_UNROLL(2)
-      for (int k = 0; k < in; ++k) {
-        const Row row = column[k];
-        for (int f = 0; f < fibers; ++f) {
-          const T value = *entry[f];
-          entry[f] += stride;
-          if (First) squares[f] += static_cast<double>(value) * value;
-          PINTUCK_UNROLL(Rows)
-          for (int r = 0; r < Rows; ++r) sums[f][r] += row.entries[r] * value;
-        }
+      add_column<First, true>(*column++, entry, stride, sums, squares);
+      // Few rows leave the thread waiting for memory, unless it asks for two columns at once.
+      constexpr bool in_pairs = Rows <= 8;
+      if (in_pairs && in % 2 == 0) add_column<First>(*column++, entry, stride, sums, squares);
+      PINTUCK_UNROLL(1)
+      for (; column != end; column += in_pairs ? 2 : 1) {
+        add_column<First>(column[0], entry, stride, sums, squares);
+        if (in_pairs) add_column<First>(column[1], entry, stride, sums, squares);
       }
 
       double square = 0;
       PINTUCK_UNROLL(fibers)
       for (int f = 0; f < fibers; ++f) {
         if (!exists[f]) continue;
-        square += squares[f];
-        store(sums[f], out - group * Rows, to + target[f] + Index{group} * Rows * step.to_stride,
-              step.to_stride, adds);
+        if (First) square += squares[f];
+        store(sums[f], out - group * Rows, target[f], step.to_stride, adds);
       }
       if (First && group == 0) norm.add(square);
+    }
+  }
+
+  template <class Value>
+  KOKKOS_FORCEINLINE_FUNCTION static Value* beyond(Value* pointer, Index bytes) {
+    using Byte = std::conditional_t<std::is_const_v<Value>, const char, char>;
+    return reinterpret_cast<Value*>(reinterpret_cast<Byte*>(pointer) + bytes);
+  }
+
+  template <bool WithSquares, bool Starts = false>
+  KOKKOS_FORCEINLINE_FUNCTION static void add_column(const Row& in_scratch,
+                                                     const T* (&entry)[fibers], Index stride,
+                                                     T (&sums)[fibers][Rows],
+                                                     double (&squares)[fibers]) {
+    const Row row = in_scratch;
+    PINTUCK_UNROLL(fibers)
+    for (int f = 0; f < fibers; ++f) {
+      const T value = *entry[f];
+      entry[f] = beyond(entry[f], stride);
+      const double square = static_cast<double>(value) * value;
+      if (WithSquares) squares[f] = Starts ? square : squares[f] + square;
+      PINTUCK_UNROLL(Rows)
+      for (int r = 0; r < Rows; ++r)
+        sums[f][r] = Starts ? row.entries[r] * value : sums[f][r] + row.entries[r] * value;
     }
   }
 
@@ -152,11 +174,11 @@ struct FusedTtm {
                                                 Index stride, bool adds) {
     if (rows >= Rows && !adds) {
       PINTUCK_UNROLL(Rows)
-      for (int r = 0; r < Rows; ++r, to += stride) *to = sums[r];
+      for (int r = 0; r < Rows; ++r, to = beyond(to, stride)) *to = sums[r];
       return;
     }
     PINTUCK_UNROLL(Rows)
-    for (int r = 0; r < Rows; ++r, to += stride) {
+    for (int r = 0; r < Rows; ++r, to = beyond(to, stride)) {
       if (r < rows) *to = adds ? *to + sums[r] : sums[r];
     }
   }
