@@ -21,7 +21,7 @@ def groups(build: Path) -> list[dict[Path, list[str]]]:
         path = Path(entry["file"])
         words = shlex.split(entry["command"].replace("-isystem ", "-isystem"))
         flags = [w for w in words if w.startswith(("-I", "-isystem", "-D", "-fopenmp", "-m"))]
-        if build not in path.parents:
+        if path.suffix == ".cpp" and ROOT in path.parents and ROOT / "build" not in path.parents:
             found["-DKOKKOS_DEPENDENCE" in flags, ROOT / "src" in path.parents][path] = flags
     return list(found.values())
 

@@ -1,5 +1,14 @@
 list(APPEND CMAKE_MODULE_PATH ${CMAKE_CURRENT_LIST_DIR})
 
+if(SKBUILD)
+  # pip cannot bring Kokkos, so on Debian it is built as ./run does, unless there is one.
+  find_package(Kokkos QUIET)
+  if(NOT Kokkos_FOUND)
+    execute_process(COMMAND ${CMAKE_COMMAND} -E env PINTUCK_DEPS_DIR=${PROJECT_BINARY_DIR}/deps
+      bash ${PROJECT_SOURCE_DIR}/run kokkos COMMAND_ERROR_IS_FATAL ANY)
+    list(APPEND CMAKE_PREFIX_PATH ${PROJECT_BINARY_DIR}/deps/kokkos-openmp)
+  endif()
+endif()
 if(NOT TARGET Kokkos::kokkos)
   find_package(Kokkos REQUIRED)
 endif()
@@ -22,9 +31,20 @@ if(PINTUCK_ENABLE_MPI)
   find_package(MPI REQUIRED COMPONENTS CXX)
 endif()
 
-if(PINTUCK_ENABLE_IO)
+if(PINTUCK_ENABLE_IO OR PINTUCK_ENABLE_FILTER OR PINTUCK_ENABLE_C)
   enable_language(C) # FindHDF5 compiles a C program
-  find_package(HDF5 1.10 REQUIRED COMPONENTS C)
+endif()
+if(PINTUCK_ENABLE_FILTER OR PINTUCK_ENABLE_C)
+  find_package(Threads REQUIRED)
+endif()
+if(PINTUCK_ENABLE_FORTRAN)
+  enable_language(Fortran)
+endif()
+if(PINTUCK_ENABLE_IO OR PINTUCK_ENABLE_FILTER)
+  find_package(HDF5 1.10.5 REQUIRED COMPONENTS C)
+endif()
+
+if(PINTUCK_ENABLE_IO)
   find_package(PintuckNetCDF REQUIRED)
   find_package(CLI11 2 REQUIRED)
   find_package(nlohmann_json 3.9 REQUIRED)

@@ -21,7 +21,7 @@ def node_basis(archive: h5py.File, tree: Any, index: int) -> tuple[np.ndarray, l
 def read_archive(path: str) -> np.ndarray:
     with h5py.File(path) as archive:
         about = archive.attrs
-        if about["pintuck_format_version"] != 1:
+        if about["pintuck_format_version"] > 2:
             raise ValueError("unknown format version")
         if about["format"] == b"tucker":
             x: np.ndarray = archive["core"][()].astype(float)

@@ -277,6 +277,9 @@ def read_stream(path: str) -> np.ndarray:
     if flags & 8:
         d.number()
         d.take(d.number())
+    for _ in range(d.number() if flags & 64 else 0):
+        d.number()
+        d.take(4)
 
     x = np.empty(shape, np.float32 if flags & 3 == 1 else np.float64)
     in_layout, tile = x.transpose(layout), tile[layout]

@@ -1,7 +1,7 @@
-// Solves the heat equation and compresses the space-time field where it lies.
+// Solves the heat equation, and hands its field to heat.ptk as it goes. A second run carries on.
 
-#include <cmath>
 #include <cstdio>
+#include <filesystem>
 #include <pintuck/pintuck.hpp>
 
 #include "heat_solver.hpp"
@@ -9,17 +9,20 @@
 int main(int argc, char** argv) {
   const Kokkos::ScopeGuard kokkos(argc, argv);
   const Kokkos::DefaultExecutionSpace exec;
-  const Field u("u", cells + 2, cells + 2, steps);
+  Field u("u", cells + 2, cells + 2);
+  Field next("next", cells + 2, cells + 2);
   set_initial_heat(u, 0);
-  for (int t = 0; t + 1 < steps; ++t) advance(u, t);
 
-  const auto t = pintuck::tucker(exec, without_ghosts(u), pintuck::Tolerance{1e-4});
-  const Field copy("copy", cells, cells, steps);
-  pintuck::reconstruct(exec, t, copy);
+  pintuck::Series series("heat.ptk", pintuck::MaxError{largest_error});
+  if (series.steps() > 0) series.read(exec, series.steps() - 1, without_ghosts(u));
+  for (int output = 0; output < outputs; ++output) {
+    for (int i = 0; i < steps_between_outputs; ++i, std::swap(u, next)) advance(u, next);
+    series.append(exec, without_ghosts(u));
+    series.flush();
+  }
 
-  const SquaredNorms sums = compare(u, copy);
-  const double error = std::sqrt(sums.difference / sums.field);
-  std::printf("%.0f times smaller; error %.3e reported, %.3e measured\n", t.compression_ratio(),
-              t.relative_error(), error);
-  return error <= 1e-4 ? 0 : 1;
+  const auto steps = static_cast<double>(series.steps());
+  std::printf(
+      "%.0f steps, %.0f times smaller\n", steps,
+      8 * cells * cells * steps / static_cast<double>(std::filesystem::file_size("heat.ptk")));
 }

@@ -12,10 +12,10 @@
 
 #include "benchmarks.hpp"
 #include "build_info.hpp"
-#include "cli/start_kokkos.hpp"
 #include "coder_times.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/kokkos_compat.hpp"
+#include "runtime/start_kokkos.hpp"
 
 namespace pintuck::perf {
 namespace {
@@ -168,7 +168,7 @@ int main(int argc, char** argv) {
   if (benchmark::ReportUnrecognizedArguments(left, rest.data())) return 2;
 
   int status = 0;
-  pintuck::cli::initialize_kokkos_quietly(0);
+  pintuck::runtime::initialize_kokkos_quietly(0);
   try {
     pintuck::perf::run(arguments, rank);
   } catch (const std::exception& error) {

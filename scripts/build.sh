@@ -12,9 +12,9 @@ source "$root/scripts/kokkos.sh"
 source "$root/scripts/cuda.sh"
 
 # shellcheck disable=SC2034 # for the callers
-build_packages=(g++ cmake ninja-build libopenblas-openmp-dev librandom123-dev libhdf5-dev libnetcdf-dev
+build_packages=(g++ gfortran cmake ninja-build libopenblas-openmp-dev librandom123-dev libhdf5-dev libnetcdf-dev
   libcli11-dev nlohmann-json3-dev libgtest-dev libbenchmark-dev libopenmpi-dev openmpi-bin zlib1g-dev)
-test_packages=(git ferret-datasets libncarg-data)
+test_packages=(git ferret-datasets libncarg-data netcdf-bin hdf5-tools python3-dev)
 
 use_host_kokkos() {
   if user_has_kokkos; then

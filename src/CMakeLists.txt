@@ -62,13 +62,14 @@ if(PINTUCK_ENABLE_MPI)
 endif()
 
 if(PINTUCK_ENABLE_IO)
-  sources_in(io_sources pintuck/formats pintuck/formats/* pintuck/archive)
+  sources_in(io_sources pintuck/formats pintuck/formats/* pintuck/archive pintuck/repack)
   pintuck_host_objects(pintuck_io_objects ${io_sources})
   target_link_libraries(pintuck_io_objects PRIVATE
-    HDF5::HDF5 PintuckNetCDF::netcdf nlohmann_json::nlohmann_json)
+    HDF5::HDF5 PintuckNetCDF::netcdf nlohmann_json::nlohmann_json ZLIB::ZLIB)
   pintuck_warnings(pintuck_io_objects)
   public_library(pintuck_io io $<TARGET_OBJECTS:pintuck_io_objects>)
-  target_link_libraries(pintuck_io PUBLIC pintuck PRIVATE HDF5::HDF5 PintuckNetCDF::netcdf)
+  target_link_libraries(pintuck_io PUBLIC pintuck
+    PRIVATE HDF5::HDF5 PintuckNetCDF::netcdf ZLIB::ZLIB)
   list(APPEND components io)
 
   sources_in(cli_sources cli)
@@ -85,6 +86,61 @@ if(PINTUCK_ENABLE_IO)
     target_link_libraries(pintuck_cli PRIVATE pintuck_mpi)
     target_compile_definitions(pintuck_cli PRIVATE PINTUCK_WITH_MPI)
   endif()
+endif()
+
+# A module that other programs load shows none of its Kokkos, and stays while its thread does.
+function(keep_to_itself name)
+  set_target_properties(${name} PROPERTIES CXX_VISIBILITY_PRESET hidden
+    VISIBILITY_INLINES_HIDDEN ON INSTALL_RPATH_USE_LINK_PATH ON)
+  target_link_libraries(${name} PRIVATE Threads::Threads)
+  if(NOT APPLE)
+    target_link_options(${name} PRIVATE LINKER:--exclude-libs,ALL LINKER:-z,nodelete)
+  endif()
+endfunction()
+
+if(PINTUCK_ENABLE_FILTER)
+  add_library(pintuck_hdf5_filter MODULE hdf5_filter/filter.cpp)
+  set_target_properties(pintuck_hdf5_filter PROPERTIES OUTPUT_NAME h5pintuck
+    LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/hdf5 INSTALL_RPATH "$ORIGIN/..")
+  target_include_directories(pintuck_hdf5_filter SYSTEM PRIVATE ${HDF5_INCLUDE_DIRS})
+  target_link_libraries(pintuck_hdf5_filter PRIVATE pintuck)
+  keep_to_itself(pintuck_hdf5_filter)
+  pintuck_warnings(pintuck_hdf5_filter)
+  install(TARGETS pintuck_hdf5_filter DESTINATION ${CMAKE_INSTALL_LIBDIR}/hdf5 COMPONENT filter)
+endif()
+
+if(PINTUCK_ENABLE_C)
+  # Shared, so that a C or Fortran program needs neither a C++ linker nor Kokkos' flags.
+  public_library(pintuck_c c SHARED fortran/c_interface.cpp)
+  target_include_directories(pintuck_c PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/fortran>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  target_link_libraries(pintuck_c PRIVATE pintuck Threads::Threads)
+  set_target_properties(pintuck_c PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+  if(NOT APPLE)
+    target_link_options(pintuck_c PRIVATE LINKER:--exclude-libs,ALL LINKER:-z,nodelete)
+  endif()
+  install(FILES fortran/pintuck.h DESTINATION ${CMAKE_INSTALL_INCLUDEDIR} COMPONENT c)
+  list(APPEND components c)
+endif()
+
+if(PINTUCK_ENABLE_FORTRAN)
+  add_library(pintuck_fortran STATIC fortran/pintuck.f90)
+  add_library(pintuck::fortran ALIAS pintuck_fortran)
+  set(modules ${PROJECT_BINARY_DIR}/modules)
+  set_target_properties(pintuck_fortran PROPERTIES EXPORT_NAME fortran
+    POSITION_INDEPENDENT_CODE ON Fortran_MODULE_DIRECTORY ${modules})
+  target_include_directories(pintuck_fortran PUBLIC $<BUILD_INTERFACE:${modules}>)
+  target_link_libraries(pintuck_fortran PUBLIC pintuck_c)
+  if(CMAKE_Fortran_COMPILER_ID STREQUAL GNU)
+    target_compile_options(pintuck_fortran PRIVATE -std=f2018 -Wall
+      $<$<BOOL:${PINTUCK_WARNINGS_AS_ERRORS}>:-Werror>)
+  endif()
+  install(FILES ${modules}/pintuck.mod DESTINATION ${CMAKE_INSTALL_INCLUDEDIR} COMPONENT fortran)
+  list(APPEND components fortran)
+endif()
+
+if(PINTUCK_ENABLE_PYTHON)
+  add_subdirectory(python)
 endif()
 
 set(pintuck_components ${components} PARENT_SCOPE)

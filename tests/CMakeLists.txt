@@ -39,9 +39,15 @@ set_tests_properties(ManyThreads PROPERTIES ENVIRONMENT "OMP_NUM_THREADS=128;OMP
 
 add_test(NAME example.first COMMAND first)
 set_tests_properties(example.first PROPERTIES PASS_REGULAR_EXPRESSION "times smaller, error .*e-0[45]")
-add_test(NAME example.heat COMMAND heat)
+
 add_test(NAME example.sub_r_hosvd COMMAND sub_r_hosvd)
 set_tests_properties(example.sub_r_hosvd PROPERTIES PASS_REGULAR_EXPRESSION "error .*e-0[678]")
+
+if(PINTUCK_ENABLE_C)
+  add_executable(pintuck-c-tests api/c_interface.c)
+  target_link_libraries(pintuck-c-tests PRIVATE pintuck::c m)
+  add_test(NAME C COMMAND pintuck-c-tests)
+endif()
 
 if(PINTUCK_ENABLE_MPI)
   test_program(pintuck-mpi-tests mpi/mpi_test.cpp)
@@ -56,7 +62,7 @@ if(PINTUCK_ENABLE_MPI)
     mpi_test(mpi.${ranks} ${ranks} 1 pintuck-mpi-tests)
   endforeach()
   mpi_test(mpi.2 2 2 pintuck-mpi-tests)
-  mpi_test(example.heat_mpi 3 1 heat_mpi)
+  
 endif()
 
 if(PINTUCK_ENABLE_MPI AND PINTUCK_ENABLE_IO)

@@ -1,7 +1,7 @@
 #include "cli/arguments.hpp"
 
 #include <CLI/CLI.hpp>
-#include <array>
+
 #include <iostream>
 
 #include "build_info.hpp"
@@ -64,27 +64,38 @@ class Command {
         "Working memory of each process, such as 512M; default: half of what is free");
   }
 
-  void target() {
-    const std::array targets{
+  std::vector<CLI::Option*> errors() {
+    const std::vector targets{
         add("--tol", a_.tolerance, "E", "Relative error in the Frobenius norm, guaranteed"),
-        add("--rmse", a_.rmse, "E", "For .ptk: root mean square error, in the data's units"),
-        add("--psnr", a_.psnr, "DB", "For .ptk: peak signal-to-noise ratio, from the data's range"),
-        add("--max-error", a_.max_error, "E", "For .ptk: a bound on every entry; 0 loses nothing"),
-        add("--ranks", a_.ranks, "R[,R...]", "One rank for all, or one for each mode or node")};
+        add("--rmse", a_.rmse, "E", "If coded: root mean square error, in the data's units"),
+        add("--psnr", a_.psnr, "DB", "If coded: peak signal-to-noise ratio, from the data's range"),
+        add("--max-error", a_.max_error, "E", "If coded: a bound on every entry; 0 loses nothing")};
     for (std::size_t i = 0; i < targets.size(); ++i) {
       for (std::size_t j = 0; j < i; ++j) targets[i]->excludes(targets[j]);
     }
+    return targets;
+  }
+
+  void target() {
+    const std::vector<CLI::Option*> others = errors();
+    CLI::Option* ranks =
+        add("--ranks", a_.ranks, "R[,R...]", "One rank for all, or one for each mode or node");
+    for (CLI::Option* other : others) ranks->excludes(other);
     add("--max-ranks", a_.max_ranks, "R[,R...]", "A cap on the ranks that --tol may choose");
     choice("--format", a_.format, {"tucker", "htucker"}, "The format to write");
     add("--tree", a_.tree, "TREE",
         "For htucker: balanced (default), linear, or such as \"((0,2),(1,3))\"");
   }
 
-  void inputs() {
-    add("INPUT", a_.input.paths, "",
-        ".npy, NetCDF, HDF5, MATLAB 7.3 or raw; several are stacked along a new first mode");
+  void inputs(
+      const char* help =
+          ".npy, NetCDF, HDF5, MATLAB 7.3 or raw; several are stacked along a new first mode") {
+    add("INPUT", a_.input.paths, "", help);
     group("Input");
     add("--var", a_.input.variables, "NAME", "The variable; several (--var U,V) are stacked")
+        ->allow_extra_args(false);
+    add("--missing", a_.input.missing, "VALUE",
+        "A value that stands for a missing entry; may be repeated")
         ->allow_extra_args(false);
     add("--shape", a_.input.shape, "N[,N...]", "Read raw binary of this shape");
     add("--dtype", a_.input.dtype, "TYPE",
@@ -136,6 +147,34 @@ void add_compress(CLI::App& app, Arguments& a) {
   c.add("--hooi", a.options.hooi_sweeps, "N", "HOOI sweeps that refine the result");
   c.flag("--measure", a.options.measure_error,
          "Spend a pass to measure an error that would be only a bound");
+}
+
+void add_coders(CLI::App& app, Arguments& a) {
+  Command repack(
+      app, a, "repack", "Code the large variables of a file that stays NetCDF or HDF5",
+      "  pintuck repack run.nc -o small.nc --psnr 60\n"
+      "  pintuck repack run.nc -o small.nc --tol 1e-3 --var T:max-error=0.05 --var PS:exact\n"
+      "Readers need pintuck's HDF5 filter: put its lib/hdf5 in HDF5_PLUGIN_PATH.");
+  repack.add("INPUT", a.archive, "", "NetCDF or HDF5")->required();
+  repack.output("The NetCDF-4 or HDF5 file to write")->required();
+  repack.errors();
+  repack
+      .add("--var", a.input.variables, "NAME[:TARGET]",
+           "tol=E, rmse=E, psnr=DB, max-error=E or exact; with a bare name, only the named are "
+           "coded")
+      ->allow_extra_args(false);
+  repack.memory();
+  repack.json();
+
+  Command append(app, a, "append", "Add time steps to a series, or start one",
+                 "  pintuck append run.ptk step0.npy --rmse 1e-3\n"
+                 "  pintuck append run.ptk step1.npy step2.npy");
+  append.add("SERIES", a.archive, "", "A .ptk file; the first call creates it, and needs a target")
+      ->required();
+  append.errors();
+  append.memory();
+  append.json();
+  append.inputs("One step each: .npy, NetCDF, HDF5, MATLAB 7.3 or raw");
 }
 
 void add_readers(CLI::App& app, Arguments& a) {
@@ -214,6 +253,7 @@ std::optional<int> parse_arguments(int argc, char** argv, bool print, Arguments&
       "  pintuck decompress winds.h5 --slice 0:12 -o first_year.nc\n"
       "Each subcommand has its own --help. Exit status: 0 done, 1 failed, 2 wrong usage.");
   add_compress(app, arguments);
+  add_coders(app, arguments);
   add_readers(app, arguments);
   add_converters(app, arguments);
   try {

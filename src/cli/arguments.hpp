@@ -16,6 +16,7 @@ struct InputArguments {
   std::string dtype;
   std::string order;
   Index offset = 0;
+  std::vector<double> missing;
 };
 
 /// The command line, checked for its form only. Empty text was not given.

@@ -32,6 +32,30 @@ class Subcommands {
            true});
   }
 
+  void repack() {
+    const auto variables = pintuck::repack(context_, arguments_.archive, output(arguments_.output),
+                                           repack_request_of(arguments_));
+    if (context_.is_root())
+      console_.say(
+          repack_summary(variables, arguments_.archive, arguments_.output, arguments_.json));
+  }
+
+  void append() {
+    const std::optional<Target> target = error_of(arguments_);
+    InputFiles files = files_of(arguments_, parameters_of(arguments_));
+    const std::vector<std::string> steps = files.paths;
+    for (std::size_t i = 0; i < std::max<std::size_t>(steps.size(), 1); ++i) {
+      if (!steps.empty()) files.paths = {steps[i]};
+      try {
+        pintuck::append(context_, Input(context_, files), arguments_.archive, target);
+      } catch (const Error&) {
+        if (i > 0) console_.warn(text("the inputs before '", steps[i], "' have been appended"));
+        throw;
+      }
+    }
+    print({open().description()});
+  }
+
   void decompress() {
     const Archive archive = open();
     const Written written =
@@ -114,7 +138,8 @@ class Subcommands {
 int run(const Arguments& arguments, bool is_root,
         const std::function<Context(ContextSettings)>& start) {
   const std::map<std::string, void (Subcommands::*)()> by_name{
-      {"compress", &Subcommands::compress},     {"decompress", &Subcommands::decompress},
+      {"compress", &Subcommands::compress},     {"repack", &Subcommands::repack},
+      {"append", &Subcommands::append},         {"decompress", &Subcommands::decompress},
       {"verify", &Subcommands::verify},         {"info", &Subcommands::info},
       {"recompress", &Subcommands::recompress}, {"generate", &Subcommands::generate},
       {"import", &Subcommands::import_result},  {"export", &Subcommands::export_result}};

@@ -4,7 +4,7 @@
 
 #include "cli/commands.hpp"
 #include "cli/launch.hpp"
-#include "cli/start_kokkos.hpp"
+#include "runtime/start_kokkos.hpp"
 
 #ifdef PINTUCK_WITH_MPI
 #include <sched.h>
@@ -24,7 +24,7 @@ int run_alone(int argc, char** argv) {
   Arguments arguments;
   if (const auto status = parse_arguments(argc, argv, true, arguments)) return *status;
   return run(arguments, true, [](ContextSettings settings) {
-    initialize_kokkos_quietly(0);
+    runtime::initialize_kokkos_quietly(0);
     return Context(Kokkos::DefaultExecutionSpace(), std::move(settings));
   });
 }
@@ -68,7 +68,7 @@ int run_on_ranks(int argc, char** argv) {
     // Unless told otherwise, the ranks of a machine divide its cores.
     const int cores = static_cast<int>(std::thread::hardware_concurrency());
     const int mine = std::clamp(cores / ranks_on_this_machine(), 1, usable_cores());
-    initialize_kokkos_quietly(std::getenv("OMP_NUM_THREADS") != nullptr ? 0 : mine);
+    runtime::initialize_kokkos_quietly(std::getenv("OMP_NUM_THREADS") != nullptr ? 0 : mine);
     return mpi::context(Kokkos::DefaultExecutionSpace(), MPI_COMM_WORLD, std::move(settings),
                         switch_in_environment("PINTUCK_GPU_AWARE_MPI").value_or(false));
   });

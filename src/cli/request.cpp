@@ -19,6 +19,21 @@ Options options_of(const Arguments& arguments) {
   return options;
 }
 
+std::optional<Target> error_in(const std::string& assignment) {
+  const std::size_t equals = assignment.find('=');
+  const std::string kind = assignment.substr(0, equals);
+  char* end = nullptr;
+  const double value = std::strtod(&assignment[equals + 1], &end);
+  if (*end == '\0' && end != &assignment[equals + 1]) {
+    if (kind == "tol") return Tolerance(value);
+    if (kind == "rmse") return Rmse(value);
+    if (kind == "psnr") return Psnr(value);
+    if (kind == "max-error" || kind == "max_error") return MaxError(value);
+  }
+  throw InvalidArgument("'" + assignment +
+                        "' is no target; give tol=E, rmse=E, psnr=DB, max-error=E or exact");
+}
+
 }  // namespace
 
 Extents integers_in(const std::string& list, const char* option) {
@@ -52,6 +67,7 @@ InputFiles files_of(const Arguments& arguments, const Parameters& parameters) {
   files.raw_type = input.dtype;
   files.raw_order = order_of(arguments);
   files.raw_offset = input.offset;
+  files.missing = input.missing;
   return files;
 }
 
@@ -71,6 +87,34 @@ Target target_of(const Arguments& arguments, const Parameters& parameters) {
     throw InvalidArgument(
         "give --tol or --ranks, or for a .ptk output --rmse, --psnr or --max-error");
   return Ranks(integers_in(arguments.ranks, "--ranks"));
+}
+
+std::optional<Target> error_of(const Arguments& arguments) {
+  if (arguments.tolerance || arguments.rmse || arguments.psnr || arguments.max_error)
+    return target_of(arguments);
+  return std::nullopt;
+}
+
+RepackRequest repack_request_of(const Arguments& arguments) {
+  const std::optional<Target> for_all = error_of(arguments);
+  RepackRequest request{for_all};
+  for (const std::string& given : arguments.input.variables) {
+    // A name may hold a colon too.
+    const std::size_t colon = given.rfind(':');
+    const std::string own = colon == std::string::npos ? "" : given.substr(colon + 1);
+    if (own == "exact" || own.find('=') != std::string::npos) {
+      request.variables[given.substr(0, colon)] = own == "exact" ? std::nullopt : error_in(own);
+      continue;
+    }
+    if (!for_all)
+      throw InvalidArgument("'" + given +
+                            "' has no target; give one for all, or such as NAME:rmse=0.1");
+    request.variables[given] = for_all;
+    request.target.reset();
+  }
+  if (!for_all && request.variables.empty())
+    throw InvalidArgument("give --tol, --rmse, --psnr or --max-error, or --var NAME:TARGET");
+  return request;
 }
 
 std::optional<Tree> tree_of(const Arguments& arguments, int order) {

@@ -15,6 +15,10 @@ struct Summary {
 std::string as_text(const Summary& summary);
 std::string as_json(const Summary& summary);
 
+/// A table of the variables and the sizes of both files, or one JSON object.
+std::string repack_summary(const std::vector<Repacked>& variables, const std::string& input,
+                           const std::string& output, bool json);
+
 /// Each mode's or node's singular values, and the rank at which they are cut.
 std::string spectra_svg(const Archive& archive);
 

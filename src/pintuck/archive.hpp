@@ -3,6 +3,8 @@
 // All that the command-line tool does. This header needs no Kokkos header; to pass Views, include
 // <pintuck/io.hpp>.
 
+#include <map>
+
 #include "pintuck/context.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/report.hpp"
@@ -32,6 +34,7 @@ struct InputFiles {
   std::string raw_type = {};  ///< as in NumPy; float64 by default, or for a list by its size
   RawOrder raw_order = RawOrder::usual;  ///< last fastest, or for a list first fastest
   Index raw_offset = 0;
+  std::vector<double> missing = {};  ///< values that stand for missing entries, beside the declared
 };
 
 /// Data to compress, or to verify against. NaN is a missing entry.
@@ -160,6 +163,34 @@ class Archive {
   std::shared_ptr<const detail::Contents> contents_;
   Description description_;
 };
+
+/// Adds the input to a series as one step, and flushes it. Only a new series needs a target.
+void append(const Context& context, const Input& input, const std::string& series,
+            const std::optional<Target>& target = {});
+
+struct RepackRequest {
+  /// For every large variable of real numbers that is no coordinate. Without one, they stay exact.
+  std::optional<Target> target;
+  /// By path, instead of that. No target keeps the variable exact.
+  std::map<std::string, std::optional<Target>> variables = {};
+};
+
+/// One variable of a repacked file. Its errors are measured, and are in the data's units.
+struct Repacked {
+  std::string name;
+  Extents shape;
+  Index plain_bytes = 0;
+  Index bytes = 0;
+  bool coded = false;
+  double rmse = 0;
+  double max_error = 0;
+  double relative_error = 0;
+};
+
+/// Copies a NetCDF or HDF5 file into a NetCDF-4 or HDF5 one, with variables coded by pintuck's HDF5
+/// filter. The first rank does the work, and alone gets the list.
+std::vector<Repacked> repack(const Context& context, const std::string& input, const Output& output,
+                             const RepackRequest& request);
 
 /// A test tensor: paper-tucker, paper-htucker, low-rank, noise or spot.
 struct Synthetic {

@@ -62,6 +62,23 @@ auto htucker(const Exec& exec, const Placement& place, const X& block, const Tar
       [&](auto& source) { return detail::decompose_htucker(source, target, tree, options); }));
 }
 
+/// A series whose steps the ranks hold between them. Every call is collective, each rank codes its
+/// own block, and the first writes. Destroy it before MPI_Finalize.
+class Series : private pintuck::Series {
+ public:
+  Series(MPI_Comm comm, const std::string& path, const Target& target)
+      : pintuck::Series(path, target, std::make_shared<detail::MpiPeers>(comm, false)) {}
+
+  /// `shape` is that of the whole step.
+  template <class Exec, class X>
+  void append(const Exec& exec, const X& block, const Extents& shape, const Extents& offsets) {
+    append_block(exec, block, shape, offsets);
+  }
+  using pintuck::Series::flush;
+  using pintuck::Series::read;
+  using pintuck::Series::steps;
+};
+
 /// For work on archives that the ranks of `comm` share. Destroy it before MPI_Finalize.
 template <class Exec>
 Context context(const Exec& exec, MPI_Comm comm, ContextSettings settings = {},

@@ -4,3 +4,4 @@
 #include "pintuck/api/decompose.hpp"
 #include "pintuck/api/operations.hpp"
 #include "pintuck/api/plan.hpp"
+#include "pintuck/api/series.hpp"

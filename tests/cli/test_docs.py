@@ -18,7 +18,8 @@ def test_links_lead_somewhere():
 def test_quoted_examples_are_the_compiled_ones():
     for page, example in [
         ("README.md", "first"),
-        ("docs/library.md", "heat"),
+        ("docs/series.md", "heat"),
+        ("docs/kernels.md", "sub_r_hosvd"),
         ("docs/mpi.md", "heat_mpi"),
     ]:
         after_link = (ROOT / page).read_text().split(f"examples/{example}.cpp)")[1]

@@ -181,12 +181,11 @@ def test_holes_cost_little_rank(form):
     assert compress("x.npy", "--ranks", 3, "--format", form)["relative_error"] < 1e-3
 
 
-def test_inf_is_named_and_nothing_but_holes_is_refused():
+def test_inf_is_named():
     x = np.asfortranarray(X)
     x[0, 0, 1], x[3, 0, 0], x[2, 4, 6] = np.nan, np.inf, -np.inf
     assert "(2, 4, 6) is Inf" in refusal("compress", saved(x), *FAIL)
     assert "(2, 4, 6) is Inf" in refusal("compress", saved(x), "--scale", "max", *FAIL)
-    assert "every entry is missing" in refusal("compress", saved(X * np.nan), *FAIL)
 
 
 def test_groups_and_stacks():

@@ -20,6 +20,7 @@ LAYERS = [
     "mpi api",
     "formats",
     "archive",
+    "repack",
 ]
 
 
@@ -35,8 +36,8 @@ def test_includes_point_one_way():
     assert [(path, to) for path, to in includes if level[to] > level[path.parts[0]]] == []
 
 
-def test_the_tool_uses_only_the_public_interface():
-    sources = list(ROOT.glob("src/cli/*"))
+def test_the_tool_and_the_other_faces_use_only_the_public_interface():
+    sources = [path for path in ROOT.glob("src/*/*.?pp") if path.parent.name != "pintuck"]
     assert len(sources) > 5
     inner = re.compile(r'\bdetail\b|#include "pintuck/\w+/')
     assert [path.name for path in sources if inner.search(path.read_text())] == []

@@ -17,8 +17,7 @@ KERNEL_TESTS = "Kernels/*:Linalg/*.Qr*:Linalg/*.Contract*:Coding/*-*Gaussian*"
 
 
 @pytest.fixture(autouse=True)
-def small_and_in_a_fresh_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def small(monkeypatch):
     monkeypatch.setenv("PINTUCK_SMALL_TESTS", "1")
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
 

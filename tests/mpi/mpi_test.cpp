@@ -1,5 +1,6 @@
 #include "pintuck/mpi.hpp"
 
+#include <unistd.h>
 #include <cmath>
 
 #include "pintuck/mpi/schedule.hpp"
@@ -191,6 +192,25 @@ TEST(Mpi, AFailureOnOneRankIsThrownOnAll) {
               });
             }),
             "the disk broke");
+}
+
+TEST(Mpi, ASeriesTakesUnevenAndEmptyBlocks) {
+  int id = getpid();
+  MPI_Bcast(&id, 1, MPI_INT, 0, MPI_COMM_WORLD);
+  const std::string path = detail::text(testing::TempDir(), "pintuck-series-", id, ".ptk");
+  const Array x = smooth_with_noise({9, 5, 8});
+  const Share mine(x, {1});
+  mpi::Series series(MPI_COMM_WORLD, path, Tolerance{1e-3});
+  EXPECT_CONTAINS(message_of([&] {
+                    series.append(Exec(), mine.ref(), {9, 6, 8}, mine.place.offsets);
+                  }),
+                  "gap");
+  series.append(Exec(), mine.ref(), x.shape, mine.place.offsets);
+  const Share whole(Array(x.shape), {1}, MPI_COMM_SELF);
+  series.read(Exec(), 0, whole.ref());
+  EXPECT_EQ(series.steps(), 1);
+  EXPECT_LE(distance(x, whole.bench.get(whole.tensor)), 1e-3);
+  if (rank_in(MPI_COMM_WORLD) == 0) std::remove(path.c_str());
 }
 
 TEST(Mpi, LongMessagesGoInPieces) {

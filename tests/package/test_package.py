@@ -4,7 +4,6 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
-import pytest
 from tool import BIN, ROOT, saved, smooth
 
 CONSUMER = ROOT / "tests/package/consumer"
@@ -16,25 +15,20 @@ def call(*command, **options):
     return done.stdout
 
 
-def build(source, folder, *arguments):
+def build(source, folder, *arguments, target="all"):
     call("cmake", "-S", source, "-B", folder, "-G", "Ninja", *arguments)
-    call("cmake", "--build", folder, "--parallel", os.cpu_count())
+    call("cmake", "--build", folder, "--parallel", os.cpu_count(), "--target", target)
 
 
 def without(*packages):
     return [f"-DCMAKE_DISABLE_FIND_PACKAGE_{package}=ON" for package in packages]
 
 
-@pytest.fixture(autouse=True)
-def in_a_fresh_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def test_fetch_content_then_a_moved_install_without_its_build_tree():
-    for name in ["src", "cmake", "examples"]:
-        shutil.copytree(ROOT / name, f"origin/{name}")
-    for name in ["CMakeLists.txt", "LICENSE"]:
-        shutil.copy(ROOT / name, "origin")
+def copy_into_git(*names):
+    """Returns the URL of a repository in ./origin."""
+    Path("origin").mkdir()
+    for name in names:
+        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, f"origin/{name}")
     git = [
         "git",
         "-C",
@@ -49,8 +43,12 @@ def test_fetch_content_then_a_moved_install_without_its_build_tree():
     call(*git, "init", "-b", "main")
     call(*git, "add", ".")
     call(*git, "commit", "-m", "A copy")
+    return Path("origin").resolve().as_uri()
+
+
+def test_fetch_content_then_a_moved_install_without_its_build_tree():
+    url = copy_into_git("src", "cmake", "examples", "CMakeLists.txt", "LICENSE")
     extras = without("MPI", "HDF5", "PintuckNetCDF", "GTest", "benchmark")
-    url = Path("origin").resolve().as_uri()
     options = ["-DBUILD_SHARED_LIBS=ON", "-DPINTUCK_KERNEL_OPTIMIZATION=-O0"]
     build(CONSUMER, "fetched", f"-DPINTUCK_GIT_URL={url}", *options, *extras)
     assert "times smaller" in call("fetched/heat")
@@ -60,7 +58,7 @@ def test_fetch_content_then_a_moved_install_without_its_build_tree():
     shutil.rmtree("origin")
     os.rename("first", "moved")
     prefix = f"-DCMAKE_PREFIX_PATH={Path('moved').resolve()}"
-    build(ROOT / "examples", "user", prefix, *extras)
+    build(ROOT / "examples", "user", prefix, *extras, target="heat")
     assert "times smaller" in call("user/heat")
     missing = subprocess.run(
         ["cmake", "-S", CONSUMER, "-B", "other", prefix], capture_output=True, text=True
@@ -81,6 +79,9 @@ def test_the_cpack_package_runs_and_links_elsewhere():
         np.array(call("user/archive").split()[-2:], float), [x[1, 2, 3]] * 2, 1e-3
     )
     call(prefix / "bin/pintuck", "verify", "b.h5", "x.npy")
+    build(ROOT / "examples", "fortran", f"-DCMAKE_PREFIX_PATH={prefix}", target="waves")
+    assert "5 steps" in call("fortran/waves")
+    assert list(prefix.glob("lib*/hdf5/libh5pintuck.so"))
     errors = subprocess.run(
         ["cmake", "--build", "user", "-t", "wrong_views"], capture_output=True, text=True
     ).stdout

@@ -34,9 +34,10 @@ def recipe(monkeypatch):
         conditions.append(when)
 
     directives = dict.fromkeys(
-        ["license", "version", "depends_on", "conflicts", "requires"], note_condition
+        ["license", "version", "depends_on", "conflicts", "requires", "extends"], note_condition
     )
     directives["variant"] = lambda name, default, description: variants.update({name: default})
+    directives["EnvironmentModifications"] = object
     directives["run_after"] = lambda phase: lambda function: function
     for name, module in {
         "spack.package": directives,
@@ -64,14 +65,21 @@ def test_conditions_and_environments_name_real_variants(recipe):
     assert f'version("{version}")' in RECIPE.read_text()
 
 
-@pytest.mark.parametrize("variant", [None, "mpi", "io", "perf"])
+@pytest.mark.parametrize("variant", [None, "mpi", "io", "perf", "filter", "fortran", "python"])
 def test_each_variant_configures(recipe, variant, tmp_path):
-    targets = {"mpi": "pintuck_mpi", "io": "pintuck_cli", "perf": "pintuck_perf"}
+    targets = {
+        "mpi": "pintuck_mpi",
+        "io": "pintuck_cli",
+        "perf": "pintuck_perf",
+        "filter": "pintuck_hdf5_filter",
+        "fortran": "pintuck_fortran",
+        "python": "pintuck_python",
+    }
     arguments = recipe.package(**{name: name == variant for name in targets}).cmake_args()
     options = re.findall(r"option\((\w+)", (ROOT / "CMakeLists.txt").read_text())
     assert set(re.findall(r"PINTUCK_\w+", " ".join(arguments))) <= set(options)
     subprocess.run(["cmake", "-S", ROOT, "-B", tmp_path, "-G", "Ninja", *arguments], check=True)
     rules = (tmp_path / "build.ninja").read_text()
     assert [name for name, target in targets.items() if f"build {target}:" in rules] == (
-        [variant] if variant else []
+        ["io", "filter", "python"] if variant == "python" else [variant] if variant else []
     )

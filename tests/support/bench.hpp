@@ -47,6 +47,10 @@ class Bench {
 bool small_tests();
 /// The first of a property test's trials, or all of them.
 int trials(int all);
+template <class Value>
+Value full_or_small(const Value& full, const Value& small) {
+  return small_tests() ? small : full;
+}
 
 /// The host kernels and the team kernels, each with tiles from whole down to tiny.
 detail::Tuning tuning_for(int trial);

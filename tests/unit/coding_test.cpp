@@ -176,8 +176,8 @@ TYPED_TEST(Coding, ADamagedBlockIsRefusedOrDecodedSafely) {
       ++(message == "nothing was thrown" ? decoded : refused);
     }
   }
-  EXPECT_GT(refused, 100);
-  EXPECT_GT(decoded, 100);
+  EXPECT_GT(refused, trials(100));
+  EXPECT_GT(decoded, trials(100));
 }
 
 }  // namespace

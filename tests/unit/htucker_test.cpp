@@ -90,7 +90,8 @@ TEST(HTuckerPaper, OrderEightAtRankSixIsRecovered) {
   const Bench<double> bench;
   for (const Tree& tree : {Tree::balanced(8), Tree::parse("(((5,0),(7,2)),((3,6),(1,4)))")}) {
     Dice dice(6);
-    const Array x = bench.expanded(random_htucker(bench, dice, {7, 6, 7, 6, 6, 6, 6, 6}, tree, 6));
+    const auto shape = full_or_small<Extents>({7, 6, 7, 6, 6, 6, 6, 6}, {4, 3, 4, 3, 3, 3, 3, 3});
+    const Array x = bench.expanded(random_htucker(bench, dice, shape, tree, shape[1]));
     for (const Method method : {Method::automatic, Method::sub_r_rtl}) {
       EXPECT_LT(bench.checked_error(x, bench.htucker(x, Ranks{6}, with_method(method), tree)),
                 1e-11);
@@ -100,7 +101,7 @@ TEST(HTuckerPaper, OrderEightAtRankSixIsRecovered) {
 
 TEST(HTuckerPaper, OrderTwentyWorks) {
   const Bench<double> bench;
-  Array x(Extents(20, 2));
+  Array x(Extents(full_or_small(20, 16), 2));
   for (std::size_t i = 0; i < x.values.size(); ++i)
     x.values[i] = std::sin(1e-4 * static_cast<double>(i));
   for (const Method method : {Method::automatic, Method::sub_r_rtl}) {
@@ -114,6 +115,7 @@ TEST(HTuckerPaper, OrderTwentyWorks) {
 TEST(HTuckerPaper, RtlGivesTheReferenceErrorsAndTheDefaultIsClose) {
   const Bench<double> bench;
   for (const auto& [order, expected] : {std::pair(4, 1.0806e-5), std::pair(5, 8.9862e-6)}) {
+    if (small_tests() && order > 4) break;
     const Array x = inverse_distance(order);
     EXPECT_NEAR(bench.checked_error(x, bench.htucker(x, Ranks{7}, with_method(Method::rtl))),
                 expected, 1e-4 * expected);

@@ -16,14 +16,14 @@ double real(Index i) { return static_cast<double>(i); }
 
 Array front(double speed) {
   return {
-      {150, 4, 3, 40}, [&](const Extents& i) {
+      full_or_small<Extents>({150, 4, 3, 40}, {45, 4, 3, 12}), [&](const Extents& i) {
         return std::exp(-std::pow(real(i[0]) - speed * real(i[3]) - 0.3 * real(i[1] + i[2]), 2));
       }};
 }
 
 std::map<std::string, Array> hard_tensors() {
   Dice dice(1);
-  const Extents shape{16, 15, 14, 17};
+  const auto shape = full_or_small<Extents>({16, 15, 14, 17}, {5, 10, 6, 17});
   const Array smooth(
       shape, [&](const Extents& i) { return 1 / real(1 + i[0] + 2 * i[1] + i[2] + 3 * i[3]); });
   return {{"smooth", smooth},
@@ -53,9 +53,11 @@ TYPED_TEST(Tolerances, HoldOnHardTensors) {
                                              ? std::vector{0.5, 1e-2, 1e-5, 1e-7, 1e-10, 1e-13}
                                              : std::vector{0.5, 1e-2, 1e-3, 1e-5, 1e-6};
   int seed = 0;
+  int turn = 0;
   for (const auto& hard : hard_tensors()) {
     const Array& x = hard.second;
     for (const double tolerance : tolerances) {
+      if (small_tests() && turn++ % (detail::count(tolerances) + 1) > 0) continue;
       SCOPED_TRACE(detail::text(hard.first, " ", tolerance));
       for (const Method method : {Method::automatic, Method::st_hosvd, Method::hosvd}) {
         SCOPED_TRACE(to_string(method));
@@ -131,7 +133,7 @@ TEST(Repair, FindsASpikeInNoise) {
   const Bench<double> bench;
   Array x = Dice(1).gaussian({90, 80, 100});
   x.at({5, 6, 7}) = norm(x);
-  for (int seed = 0; seed < 6; ++seed) {
+  for (int seed = 0; seed < full_or_small(6, 1); ++seed) {
     EXPECT_LT(
         bench.checked_error(x, bench.tucker(x, Ranks{2}, with_method(Method::automatic, seed))),
         0.75);
@@ -151,7 +153,8 @@ TEST(Repair, IsNotNeededOnOrdinaryData) {
 
 TYPED_TEST(Tolerances, ThatCannotBeMetAreNeverReportedAsMet) {
   const Bench<TypeParam> bench;
-  const Array x = Dice(1).low_rank({30, 40, 35}, {8, 8, 8}, 1e-3);
+  const Array x =
+      Dice(1).low_rank(full_or_small<Extents>({30, 40, 35}, {12, 14, 13}), {8, 8, 8}, 1e-3);
   for (const Method method : {Method::automatic, Method::st_hosvd}) {
     Tolerance capped{0.05, {4}};
     EXPECT_CONTAINS(
@@ -182,7 +185,8 @@ TYPED_TEST(Tolerances, OfATruncationCountFromTheOriginalData) {
     const Array x = combined(scale, front, 0, front);
     const auto tight = bench.tucker(x, Tolerance{0.1});
     const auto loose = detail::truncated(device, tight, Tolerance{0.3});
-    EXPECT_NEAR(bench.checked_error(x, loose), 0.285, 0.015);
+    EXPECT_NEAR(bench.checked_error(x, loose), full_or_small(0.285, 0.25),
+                full_or_small(0.015, 0.05));
     EXPECT_LT(loose.stored_numbers(), tight.stored_numbers());
     EXPECT_CONTAINS(
         message_of<ToleranceNotMet>([&] { detail::truncated(device, tight, Tolerance{0.01}); }),

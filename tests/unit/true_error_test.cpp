@@ -90,8 +90,8 @@ detail::Tuning small_panels() {
 TYPED_TEST(TrueError, IsReportedByEveryMethodOnAwkwardData) {
   const Bench<TypeParam> bench(small_panels());
   Dice dice(11);
-  for (const Extents& shape :
-       {Extents{2, 100000}, Extents{29000, 3}, Extents{5, 3000, 4}, Extents{4, 5, 3, 4, 6, 3, 2}}) {
+  for (const Extents& shape : full_or_small<std::vector<Extents>>(
+           {{2, 100000}, {29000, 3}, {5, 3000, 4}, {4, 5, 3, 4, 6, 3, 2}}, {{3, 1100, 2}})) {
     for (const auto& awkward : awkward_tensors<TypeParam>(shape, dice)) {
       const Array& x = awkward.second;
       for_each_way<TypeParam>([&](Method method, bool in_panels, const auto& decompose) {
@@ -118,7 +118,8 @@ TYPED_TEST(TrueError, IsReportedByEveryMethodOnAwkwardData) {
 TYPED_TEST(TrueError, IsNeverGivenForDataThatIsNotFinite) {
   const Bench<TypeParam> bench(small_panels());
   Dice dice(12);
-  for (const Extents& shape : {Extents{3, 20000}, Extents(8, 4)}) {
+  for (const Extents& shape :
+       full_or_small<std::vector<Extents>>({{3, 20000}, Extents(8, 4)}, {{3, 2000}})) {
     const Array finite = dice.low_rank(shape, Extents(shape.size(), 2), 0.01);
     for_each_way<TypeParam>([&](Method method, bool in_panels, const auto& decompose) {
       Extents index;
@@ -139,20 +140,21 @@ TYPED_TEST(TrueError, IsNeverGivenForDataThatIsNotFinite) {
 // itself.
 TEST(TrueErrorOfManyShortModes, HoldsAtExtremeSizesAndSeesANaN) {
   const Bench<float> bench;
-  const Extents shape(11, 4);
+  const Extents shape(full_or_small(11, 6), 4);
   const Array draws = Dice(13).gaussian(shape);
   for (const double size : {1e19, 1e-25}) {
     const Array x = combined(size, draws, 0, draws);
-    EXPECT_GT(bench.checked_error(x, bench.htucker(x, Ranks{16})), 0.99);
+    EXPECT_GT(bench.checked_error(x, bench.htucker(x, Ranks{16})), full_or_small(0.99, 0.5));
   }
   Array x = draws;
-  x.at(Extents(11, 2)) = std::nan("");
+  x.at(Extents(shape.size(), 2)) = std::nan("");
   EXPECT_THROW(Bench<double>().htucker(x, Ranks{16}), NonFiniteValue);
 }
 
 TEST(TrueErrorOfManyShortModes, NeedsLittleMemory) {
   const Bench<double> bench;
-  for (const Extents& shape : {Extents(11, 4), Extents(22, 2)}) {
+  for (const Extents& shape :
+       full_or_small<std::vector<Extents>>({Extents(11, 4), Extents(22, 2)}, {Extents(11, 4)})) {
     const Array x(shape, [](const Extents& i) {
       return 1 / static_cast<double>(1 + std::accumulate(i.begin(), i.end(), Index{0}));
     });

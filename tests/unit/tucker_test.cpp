@@ -215,13 +215,13 @@ TEST(TuckerPaper, TheMeanErrorLiesBelowTheBoundOfItsTheorem) {
   const double bound = std::sqrt(3 + 3 * std::pow(3, 1.5) * r * (r + p) / (p + 1)) * best;
   const auto mean_error = [&](Index fibers) {
     double sum = 0;
-    for (int seed = 0; seed < 50; ++seed) {
+    for (int seed = 0; seed < trials(50); ++seed) {
       Options options = with_method(Method::sub_r_hosvd, seed);
       options.oversample = 4;
       options.sample_counts = {fibers};
       sum += bench.checked_error(x, bench.tucker(x, Ranks{4}, options));
     }
-    return sum / 50;
+    return sum / trials(50);
   };
   EXPECT_GE(mean_error(5 * n), best);
   EXPECT_LT(mean_error(5 * n), bound);

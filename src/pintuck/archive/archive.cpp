@@ -7,6 +7,7 @@
 #include "pintuck/archive/coded_contents.hpp"
 #include "pintuck/archive/coded_pipeline.hpp"
 #include "pintuck/archive/model_pipeline.hpp"
+#include "pintuck/archive/series_contents.hpp"
 #include "pintuck/core/staged.hpp"
 #include "pintuck/core/stopwatch.hpp"
 #include "pintuck/formats/netcdf/metadata.hpp"
@@ -118,7 +119,9 @@ Archive Archive::compress(const Context& context, const Input& input, const Outp
     const Resources& resources = resources_of(context);
     Seconds seconds;
     const auto contents = compress_input(resources, *data_of(input), output, request, seconds);
-    const Index input_bytes = contents->provenance().input_bytes;
+    Index input_bytes = contents->provenance().input_bytes;
+    for (const Attachment& a : data_of(input)->dataset->info().attachments)
+      input_bytes += a.plain_bytes;
     if (contents->bytes > input_bytes) {
       resources.warn(text("the archive (", contents->bytes, " bytes) is larger than the input (",
                           input_bytes, " bytes); this data does not compress at this accuracy"));
@@ -127,15 +130,27 @@ Archive Archive::compress(const Context& context, const Input& input, const Outp
   });
 }
 
+void append(const Context& context, const Input& input, const std::string& series,
+            const std::optional<Target>& target) {
+  context.together([&] {
+    if (!Output{series}.is_coded())
+      reject("the name of a series must end in .ptk, got '", series, "'");
+    append_to_series(resources_of(context), *data_of(input), series, target);
+  });
+}
+
 Archive Archive::open(const Context& context, const std::string& path) {
   return on_all(context, [&] {
     const Stopwatch clock;
-    if (CodedContents::is_in(path))
+    const File file(path, File::reading);
+    if (codec::SeriesFile::is_in(file))
+      return Archive(context, std::make_shared<SeriesContents>(path), {clock.seconds()});
+    if (CodedContents::is_in(file))
       return Archive(context, std::make_shared<CodedContents>(path), {clock.seconds()});
     const auto contents =
         std::make_shared<ModelContents>(read_archive(path, resources_of(context).device()));
     contents->path = path;
-    contents->bytes = File(path, File::reading).size();
+    contents->bytes = file.size();
     return Archive(context, contents, {clock.seconds()});
   });
 }

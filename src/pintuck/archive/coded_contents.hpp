@@ -10,9 +10,7 @@ class CodedContents final : public Contents {
  public:
   explicit CodedContents(const std::string& file);
 
-  static bool is_in(const std::string& file);
-  /// What a stream keeps of a provenance beside its own fields.
-  static codec::Bytes annex_for(const Provenance& from, const Extents& shape);
+  static bool is_in(const File& file);
 
   const Provenance& provenance() const override { return provenance_; }
   const Approximation& about() const override { return about_; }
@@ -31,8 +29,6 @@ class CodedContents final : public Contents {
   void set_passes(int passes) { about_.report.passes = passes; }
 
  private:
-  void read_annex();
-
   File file_;
   codec::Directory directory_;
   Provenance provenance_;

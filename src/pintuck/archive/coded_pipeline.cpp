@@ -1,10 +1,16 @@
 #include "pintuck/archive/coded_pipeline.hpp"
 
+#include "pintuck/archive/annex.hpp"
 #include "pintuck/archive/coded_contents.hpp"
 #include "pintuck/archive/prepared.hpp"
+#include "pintuck/archive/series_contents.hpp"
 #include "pintuck/codec/encoder.hpp"
 #include "pintuck/core/stopwatch.hpp"
 #include "pintuck/formats/file_source.hpp"
+#include "pintuck/formats/netcdf/metadata.hpp"
+
+#include <array>
+#include <filesystem>
 
 namespace pintuck::detail {
 namespace {
@@ -43,44 +49,27 @@ codec::Encoded encode_data(const Resources& resources, Prepared& data, const cod
                                       resources.peers(), job);
 }
 
-}  // namespace
+using Write = std::function<void(const codec::Bytes&)>;
 
-void check_coded_request(const Extents& shape, const Request& request) {
-  if (request.tree) reject("a .ptk archive has no htucker format; give the output another name");
-  if (!request.tuckermpi_prefix.empty())
-    reject(
-        "TuckerMPI's result files cannot be made from a .ptk archive; give the output another "
-        "name");
-  codec::check_coded_request(shape, request.target, request.options);
-}
-
-std::shared_ptr<const Contents> compress_to_stream(const Resources& resources,
-                                                   const OpenInput& input, Request request,
-                                                   ReservedOutput& output, Seconds& seconds) {
-  const Stopwatch clock;
-  const DatasetInfo& info = input.dataset->info();
-  if (!request.scaling.empty() && !scaling_applies(request, info)) {
-    resources.warn("this target counts in the data's own units, so the scaling is left out");
-    request.scaling.clear();
-  }
-  Prepared data(resources, input, request, OpenTensor::tile_by_tile);
+/// Gives the root's `write` the whole stream. Returns the number of passes.
+int write_stream(const Resources& resources, Prepared& data, const Request& request,
+                 const Write& write, bool from_wavelets = false) {
+  const DatasetInfo& info = data.dataset.info();
   const Provenance& from = data.provenance;
   const OutputRounding rounding = from.rounding(info.shape);
-  std::optional<File> file;
-  if (output.file() != nullptr)
-    file.emplace(output.file()->temporary(), File::writing, output.path());
   codec::Job job{
       codec::choose_blocking(info.shape, info.layout, info.chunk, resources.device().memory_limit(),
                              resources.peers().size()),
-      data.target, request.options,
+      data.target,
+      request.options,
       from.scaling ? codec::Precision{std::numeric_limits<double>::epsilon()} : precision_of(info),
-      [&](const codec::Bytes& bytes) {
-        file->append(bytes.data(), static_cast<Index>(bytes.size()));
-      }};
+      write,
+      info.chunk,
+      from_wavelets};
   if (from.scaling && job.target.tolerance)
     job.target.tolerance = ErrorFigure::tolerance_before(rounding, *job.target.tolerance);
   auto [directory, valid] = encode_data(resources, data, job);
-  warn_if_loose(resources, data.target, valid);
+  data.warn_once(valid);
 
   if (from.scaling) {
     directory.error = directory.error.in_scaled_units().after(rounding);
@@ -96,15 +85,119 @@ std::shared_ptr<const Contents> compress_to_stream(const Resources& resources,
   directory.float32 = from.float32_values;
   directory.scaling = from.scaling;
   directory.range = from.range;
-  directory.annex = CodedContents::annex_for(from, info.shape);
+  directory.annex = annex_for(from, info.shape);
+  if (resources.is_root()) {
+    for (const Attachment& attachment : from.attachments) {
+      attachment.for_each_piece([&](const std::string& piece) {
+        codec::Writer out;
+        out.append(piece.data(), count(piece));
+        directory.pieces.push_back({0, 0, 0, out.size(), codec::checksum(out.bytes)});
+        write(out.bytes);
+      });
+    }
+    write(codec::stream_end(directory));
+  }
+  return data.passes() + (job.blocking.blocks() > 1 ? 2 : 1);
+}
+
+/// Only the first step keeps attachments, and a later one its metadata only if that differs.
+void leave_out_what_repeats(const codec::SeriesFile& series, Provenance& from,
+                            const DatasetInfo& info) {
+  from.metadata = comparable_metadata(info);
+  const auto first = series.first();
+  if (!first) return;
+  from.attachments.clear();
+  if (from.metadata == provenance_in(first->second, {}).metadata) from.metadata.clear();
+}
+
+}  // namespace
+
+void check_coded_request(const Extents& shape, const Request& request) {
+  if (request.tree) reject("a .ptk archive has no htucker format; give the output another name");
+  if (!request.tuckermpi_prefix.empty())
+    reject(
+        "TuckerMPI's result files cannot be made from a .ptk archive; give the output another "
+        "name");
+  codec::check_coded_request(shape, request.target, request.options);
+}
+
+std::shared_ptr<const Contents> compress_to_stream(const Resources& resources,
+                                                   const OpenInput& input, Request request,
+                                                   ReservedOutput& output, Seconds& seconds) {
+  const Stopwatch clock;
+  if (!request.scaling.empty() && !scaling_applies(request, input.dataset->info())) {
+    resources.warn("this target counts in the data's own units, so the scaling is left out");
+    request.scaling.clear();
+  }
+  Prepared data(resources, input, request, OpenTensor::tile_by_tile);
+  std::optional<File> file;
+  if (output.file() != nullptr)
+    file.emplace(output.file()->temporary(), File::writing, output.path());
+  const int passes = write_stream(resources, data, request, [&](const codec::Bytes& bytes) {
+    file->append(bytes.data(), static_cast<Index>(bytes.size()));
+  });
   seconds.read = data.dataset.seconds();
   seconds.decompose = clock.seconds() - seconds.read;
-  if (file) job.write(codec::stream_end(directory));
   output.commit();
   const auto contents = std::make_shared<CodedContents>(output.path());
-  contents->set_passes(data.passes() + (job.blocking.blocks() > 1 ? 2 : 1));
+  contents->set_passes(passes);
   seconds.write = clock.seconds() - seconds.read - seconds.decompose;
   return contents;
+}
+
+void append_to_series(const Resources& resources, const OpenInput& input, const std::string& path,
+                      std::optional<Target> target) {
+  const DatasetInfo& info = input.dataset->info();
+  Peers& peers = resources.peers();
+  if (!target && !std::filesystem::exists(path)) reject("a new series needs a target");
+  if (target) codec::check_coded_request(info.shape, *target, {});
+  if (target && !target->bounds_the_error())
+    reject("a series needs an error as its target, not ranks");
+  std::optional<codec::SeriesFile> series;
+  peers.together([&] {
+    if (resources.is_root()) series.emplace(path, File::updating);
+  });
+  if (!target) {
+    const auto first = codec::SeriesFile(path, File::reading).first();
+    if (!first) reject("a series without steps needs a target");
+    target = first->second.target;
+  }
+  if (series) series->check_step(info.shape, info.fits_float, *target);
+  const Request request{*target};
+  Prepared data(resources, input, request, OpenTensor::tile_by_tile);
+  if (series) leave_out_what_repeats(*series, data.provenance, info);
+
+  // Each start of the search for bases gets a try, and the second replaces the first if it is
+  // smaller.
+  std::array<Index, 2> sizes{};
+  const auto code = [&](bool from_wavelets, const Write& write) {
+    write_stream(
+        resources, data, request,
+        [&](const codec::Bytes& bytes) {
+          sizes[from_wavelets ? 1 : 0] += static_cast<Index>(bytes.size());
+          write(bytes);
+        },
+        from_wavelets);
+  };
+  codec::Writer second;
+  if (series) {
+    const Extents origin(info.shape.size(), 0);
+    series->add_part(info.shape, origin, [&](const Write& write) { code(false, write); });
+    // The second is held in memory, so it is given up once it outgrows its share.
+    const Index most = std::min(sizes[0], resources.settings().memory / 16);
+    code(true, [&](const codec::Bytes& bytes) {
+      if (sizes[1] < most) second.append(bytes);
+    });
+    if (sizes[1] < most) {
+      series->begin_step();
+      series->add_part(info.shape, origin, [&](const Write& write) { write(second.bytes); });
+    }
+    series->end_step();
+    series->flush();
+  } else {
+    code(false, {});
+    code(true, {});
+  }
 }
 
 }  // namespace pintuck::detail

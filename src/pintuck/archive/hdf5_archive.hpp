@@ -7,7 +7,8 @@
 
 namespace pintuck::detail {
 
-inline constexpr Index archive_version = 1;
+/// An archive without attachments is written as version 1.
+inline constexpr Index archive_version = 2;
 
 template <class T>
 struct ModelArchive {

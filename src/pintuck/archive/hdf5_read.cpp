@@ -186,6 +186,21 @@ void read_report(const Reader& reader, const Provenance& from, Approximation& ab
   }
 }
 
+Attachment pieces_in(const std::string& path) {
+  return {[path](const Attachment::Visitor& visit) {
+    std::optional<Reader> reader;
+    Index pieces = 0;
+    hdf5::on_file("read the archive", path,
+                  [&] { pieces = reader.emplace(path).number<Index>("pieces"); });
+    for (Index i = 0; i < pieces; ++i) {
+      std::string piece;
+      hdf5::on_file("read the archive", path,
+                    [&] { piece = reader->list<std::string>("pieces/" + std::to_string(i)); });
+      visit(piece);
+    }
+  }};
+}
+
 void read_provenance(const Reader& reader, const Extents& shape, Provenance& from) {
   from.float32_values = reader.word("dtype") == "float32";
   from.raw_first_index_fastest = reader.word("raw_order") == "F";
@@ -226,6 +241,7 @@ ModelArchive<T> read_archive(const std::string& path, Device<T>& device) {
     }
     archive.model = read_model(reader, device, archive.float32_storage);
     read_provenance(reader, archive.model.about().shape, archive.provenance);
+    if (reader.has("pieces")) archive.provenance.attachments = {pieces_in(path)};
     read_report(reader, archive.provenance, archive.model.about(), count(archive.model.ranks()));
   });
   device.fence();

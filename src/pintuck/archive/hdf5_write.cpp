@@ -89,6 +89,13 @@ void write_provenance(hid_t file, const Provenance& from) {
   write_number(file, "valid_max", from.range.high);
   if (from.tolerance) write_number(file, "tolerance", *from.tolerance);
   write_list(file, "netcdf", from.metadata, true);
+  Index pieces = 0;
+  for (const Attachment& attachment : from.attachments) {
+    attachment.for_each_piece([&](const std::string& piece) {
+      write_list(file, "pieces/" + std::to_string(pieces++), piece);
+    });
+  }
+  if (pieces > 0) write_number(file, "pieces", pieces);
   if (!from.scaling) return;
   write_attribute(file, "scaling", from.scaling->kind);
   write_number<Index>(file, "scale_mode", from.scaling->mode);
@@ -110,7 +117,8 @@ void write_archive(const OutputFile& output, Device<T>& device, const ModelArchi
     Handle file = hdf5::create_file(output.temporary());
     const Model<T>& model = archive.model;
     const Extents ranks = model.ranks();
-    write_number(file, "pintuck_format_version", archive_version);
+    write_number(file, "pintuck_format_version",
+                 archive.provenance.attachments.empty() ? 1 : archive_version);
     write_attribute(file, "format", model.format());
     write_attribute(file, "ranks", H5T_NATIVE_INT64, ranks.data(), count(ranks));
     write_report(file, model.about());

@@ -99,6 +99,7 @@ OpenInput open_input(const InputFiles& input) {
       input.raw_offset};
   if (!input.raw_type.empty()) format.type = ScalarType::parse(input.raw_type);
   open.dataset = listed ? open_list(input.list, format, open.files) : open_paths(input, format);
+  open.dataset = with_missing(std::move(open.dataset), input.missing);
   return open;
 }
 
@@ -126,6 +127,11 @@ MeteredDataset::MeteredDataset(const Resources& resources, Dataset& dataset)
       entries_in_a_pass_(block_of_rank(dataset.info(), 0, resources.peers().size()).size()) {
   info_ = dataset.info();
   resources.peers().require_same("an input of shape " + shape_text(info_.shape));
+  const Index chunk = saturating_product(info_.chunk);
+  if (info_.chunk.empty() || chunk <= resources.tile_entries()) return;
+  // Tiles go chunk by chunk where they can, but some must cross several.
+  dataset.keep_chunks(
+      std::max<Index>(resources.settings().memory / 4 / info_.type.bytes / chunk, 1));
 }
 
 void MeteredDataset::metered(const Box& box, const std::function<void()>& read) {
@@ -137,9 +143,48 @@ void MeteredDataset::metered(const Box& box, const std::function<void()>& read) 
 
 std::shared_ptr<void> MeteredDataset::map(int bytes) {
   const Stopwatch clock;
-  std::shared_ptr<void> values = dataset_.map(bytes);
+  mapped_ = dataset_.map(bytes);
   seconds_ += clock.seconds();
-  return values;
+  return mapped_;
+}
+
+double MeteredDataset::look_at_the_map(Index entries) {
+  constexpr Index run = 4096;
+  const Index all = product(info_.shape);
+  double squares = 0;
+  double seen = 0;
+  const auto look = [&](const auto* values) {
+    for (Index first = 0; first < all; first += run * std::max<Index>(all / entries, 1)) {
+      const Index n = std::min(run, all - first);
+      extremes_.add(values + first, n);
+      for (Index i = first; i < first + n; i += 8, ++seen)
+        squares += std::isnan(values[i]) ? 0 : std::pow(values[i], 2);
+    }
+  };
+  info_.type.bytes == 4 ? look(static_cast<const float*>(mapped_.get()))
+                        : look(static_cast<const double*>(mapped_.get()));
+  return squares / seen;
+}
+
+void MeteredDataset::warn_of_outliers(double norm) {
+  if (mapped_) {
+    // A pass would cost as much as the compression. A fill that is too rare for the sample either
+    // shows in the norm, or hardly loosens a tolerance.
+    constexpr Index sampled = Index{1} << 21;
+    constexpr double unexplained = 1.1;
+    const Index all = product(info_.shape);
+    const double expected = look_at_the_map(sampled) * static_cast<double>(all);
+    if (!extremes_.outliers().values.empty() || !(norm * norm <= unexplained * expected))
+      look_at_the_map(all);
+  }
+  for (const Extremes& other : resources_.peers().from_all(extremes_)) extremes_.merge(other);
+  const Extremes::Outliers outliers = extremes_.outliers();
+  if (outliers.values.empty()) return;
+  std::string advice;
+  for (const double value : outliers.values)
+    advice += " --missing " + shortest_text(value, info_.fits_float);
+  resources_.warn(far_from_the_rest(outliers, info_.fits_float) +
+                  ", but is compressed as data; if so, give" + advice);
 }
 
 OpenTensor::OpenTensor(const Resources& resources, Dataset& dataset, Reading reading) {

@@ -2,6 +2,7 @@
 
 #include "pintuck/archive/resources.hpp"
 #include "pintuck/formats/dataset.hpp"
+#include "pintuck/prepare/extremes.hpp"
 #include "pintuck/source/source.hpp"
 
 namespace pintuck::detail {
@@ -14,27 +15,36 @@ struct OpenInput {
   const Contents* earlier = nullptr;  ///< the archive that the data set is decompressed from
 };
 
-/// Times the reads of a data set and shows their progress.
+/// Times the reads of a data set, shows their progress, and watches for an undeclared fill.
 class MeteredDataset final : public Dataset {
  public:
   MeteredDataset(const Resources& resources, Dataset& dataset);
 
   void read(const Box& box, double* out) override {
     metered(box, [&] { dataset_.read(box, out); });
+    extremes_.add(out, box.size());
   }
   void read_floats(const Box& box, float* out) override {
     metered(box, [&] { dataset_.read_floats(box, out); });
+    extremes_.add(out, box.size());
   }
   std::shared_ptr<void> map(int bytes) override;
   double seconds() const { return seconds_; }
+  /// Collective, after a pass. `norm` is that of the valid entries.
+  void warn_of_outliers(double norm);
 
  private:
   void metered(const Box& box, const std::function<void()>& read);
+  /// Looks at evenly spread runs that make up about this many entries, and returns their mean
+  /// square.
+  double look_at_the_map(Index entries);
 
   const Resources& resources_;
   Dataset& dataset_;
   Index entries_in_a_pass_;
   double seconds_ = 0;
+  Extremes extremes_;
+  std::shared_ptr<void> mapped_;
 };
 
 /// Lowers a device's limit by memory that is held elsewhere, while this object lives.

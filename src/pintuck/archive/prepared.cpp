@@ -16,8 +16,10 @@ Prepared::Prepared(const Resources& resources, const OpenInput& input, const Req
           reading == OpenTensor::once_if_it_fits && (provenance.scaling || !request.scaling.empty())
               ? OpenTensor::into_a_copy_if_it_fits
               : reading),
-      earlier_(input.earlier) {
+      earlier_(input.earlier),
+      resources_(resources) {
   provenance.tolerance = request.target.tolerance;
+  for (const std::string& note : dataset.info().notes) resources.warn(note);
   if (!request.scaling.empty()) {
     const std::vector<Statistics> slices = survey(tensor_.source(), request.scale_mode);
     provenance.scaling =
@@ -30,6 +32,13 @@ Prepared::Prepared(const Resources& resources, const OpenInput& input, const Req
   } else {
     scaled_ = scaled(tensor_.source(), *provenance.scaling);
   }
+}
+
+void Prepared::warn_once(const Statistics& valid) {
+  if (std::exchange(warned_, true)) return;
+  warn_if_loose(resources_, target, valid);
+  if (earlier_ == nullptr)
+    dataset.warn_of_outliers(static_cast<double>(std::sqrt(valid.squared_norm())));
 }
 
 ErrorFigure Prepared::total_error(const ErrorFigure& own) const {
@@ -45,13 +54,14 @@ std::unique_ptr<Source<double>> scaled(Source<double>& source, const Scaling& sc
       });
 }
 
-void warn_if_loose(const Resources& resources, const Target& target, const Statistics& valid) {
+void warn_if_loose(const Resources& resources, const Target& target, const Statistics& valid,
+                   const std::string& where) {
   if (!target.bounds_the_error() || !(valid.low < valid.high)) return;
   const long double deviation = std::sqrt(valid.squared_deviations / valid.valid);
   const double half_range = valid.high / 2 - valid.low / 2;
   if (target.max_error) {
     if (*target.max_error >= half_range)
-      resources.warn(text("all variation is lost: the largest error of ", *target.max_error,
+      resources.warn(text(where, "all variation is lost: the largest error of ", *target.max_error,
                           " reaches from one value to all the data, ", valid.low, " to ",
                           valid.high));
     return;
@@ -60,7 +70,7 @@ void warn_if_loose(const Resources& resources, const Target& target, const Stati
       ErrorFigure::allowed_rmse(target, std::sqrt(valid.squared_norm() / valid.valid), half_range);
   const bool by_the_mean = target.tolerance && std::abs(valid.mean) > deviation;
   if (allowed < (by_the_mean ? deviation / 2 : deviation)) return;
-  resources.warn(text(allowed < deviation ? "much" : "all",
+  resources.warn(text(where, allowed < deviation ? "much" : "all",
                       " of the variation may be lost: the target allows an RMSE of ", allowed,
                       ", and the standard deviation is ", deviation,
                       by_the_mean ? text("; a tolerance counts the mean of ", valid.mean,

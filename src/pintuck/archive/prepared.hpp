@@ -23,16 +23,22 @@ class Prepared {
   /// Of a compression with this error of its own, counted from the original data.
   ErrorFigure total_error(const ErrorFigure& own) const;
 
+  /// Collective. Of a loose target and of an undeclared fill, the first time that it is called.
+  void warn_once(const Statistics& valid);
+
  private:
   OpenTensor tensor_;
   std::unique_ptr<Source<double>> scaled_;
   const Contents* earlier_;
+  const Resources& resources_;
+  bool warned_ = false;
 };
 
 /// The source with the scaling applied on the way.
 std::unique_ptr<Source<double>> scaled(Source<double>& source, const Scaling& scaling);
 
 /// Warns if the target would be met by next to nothing but the mean.
-void warn_if_loose(const Resources& resources, const Target& target, const Statistics& valid);
+void warn_if_loose(const Resources& resources, const Target& target, const Statistics& valid,
+                   const std::string& where = "");
 
 }  // namespace pintuck::detail

@@ -11,6 +11,7 @@ Provenance Provenance::of(const DatasetInfo& info, bool is_raw) {
   from.float32_values = info.fits_float;
   from.variable = info.variable;
   from.metadata = info.metadata;
+  from.attachments = info.attachments;
   from.raw_first_index_fastest = is_raw && info.layout == all_modes(count(info.shape));
   from.range = info.range;
   from.input_bytes = info.stored_bytes;

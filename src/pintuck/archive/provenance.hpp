@@ -14,7 +14,7 @@ struct Provenance : ArrayDescription {
   std::optional<Scaling> scaling;
   /// Scaling::amplification: what rounding the output adds to the error, in units of that rounding.
   double amplification = 1;
-  ValidRange range;
+
   Index input_bytes = 0;  ///< that the values took in the input; 0 if not known
 
   static Provenance of(const DatasetInfo& info, bool is_raw);

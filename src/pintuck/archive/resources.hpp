@@ -1,7 +1,7 @@
 #pragma once
 
 #include "pintuck/archive.hpp"
-#include "pintuck/formats/file.hpp"
+#include "pintuck/core/file.hpp"
 #include "pintuck/source/peers.hpp"
 
 namespace pintuck::detail {

@@ -39,6 +39,7 @@ struct Goal {
   Options options;
   Precision precision;
   Effort effort;
+  bool from_wavelets = false;
 };
 
 struct CodedBlock {

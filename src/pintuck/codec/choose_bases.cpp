@@ -88,6 +88,8 @@ class BasisChooser {
       for (const int k : complement(aim_.untouched, block_.order())) {
         const Index n = block_.extents[k];
         t_.bases[k].kind = Kind::wavelet;
+        constexpr Index shortest_for_a_wavelet = 16;
+        if (aim_.from_wavelets && n >= shortest_for_a_wavelet) continue;
         if (fixed_kinds(n, wide_.device().memory_limit()).back() != Kind::cosine) continue;
         const Spectrum spectrum = cosine_spectrum(k);
         const Index rank =

@@ -12,6 +12,9 @@ struct Aim {
   bool may_truncate;
   Modes untouched;
   std::uint64_t seed;
+  /// Local features show their gain only once several modes have wavelets, which a search from
+  /// cosines may never try.
+  bool from_wavelets;
 };
 
 /// A block in the Tucker format, before its core is rounded.

@@ -17,7 +17,8 @@ codec::Fetch fetch_from(const std::byte* stream) {
 
 template <class T>
 std::vector<std::byte> encode_source(const Devices& devices, Source<T>& source,
-                                     const Target& target, const Options& options) {
+                                     const Target& target, const Options& options,
+                                     bool from_wavelets) {
   codec::check_coded_request(source.shape(), target, options);
   std::tuple handles(devices.for_float({}), devices.for_double({}));
   std::tuple used(std::get<0>(handles).get(), std::get<1>(handles).get());
@@ -29,7 +30,9 @@ std::vector<std::byte> encode_source(const Devices& devices, Source<T>& source,
                        target,
                        options,
                        {std::numeric_limits<T>::epsilon()},
-                       [&](const codec::Bytes& bytes) { out.append(bytes); }};
+                       [&](const codec::Bytes& bytes) { out.append(bytes); },
+                       {},
+                       from_wavelets};
   out.append(
       codec::stream_end(codec::encode_blocks(spaces, source, source.peers(), job).directory));
   return std::move(out.bytes);
@@ -55,7 +58,7 @@ void decode_tensor(const Devices& devices, const std::byte* stream, std::size_t 
 
 #define PINTUCK_INSTANTIATE(T)                                                                 \
   template std::vector<std::byte> encode_source(const Devices&, Source<T>&, const Target&,     \
-                                                const Options&);                               \
+                                                const Options&, bool);                         \
   template void decode_tensor(const Devices&, const std::byte*, std::size_t, const Tensor<T>&, \
                               const Extents&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)

@@ -27,7 +27,8 @@ namespace detail {
 
 template <class T>
 std::vector<std::byte> encode_source(const Devices& devices, Source<T>& source,
-                                     const Target& target, const Options& options);
+                                     const Target& target, const Options& options,
+                                     bool from_wavelets = false);
 
 template <class T>
 void decode_tensor(const Devices& devices, const std::byte* stream, std::size_t size,

@@ -18,7 +18,8 @@ enum Flag : std::uint8_t {
   has_annex = 8,
   error_unknown = 16,
   error_at_most = 32,
-  all_flags = 63
+  has_pieces = 64,
+  all_flags = 127
 };
 
 /// In the order of their numbers in the stream, after 0 for ranks.
@@ -108,6 +109,15 @@ Directory parse(const Bytes& bytes, Index end_of_blocks) {
   if ((flags & has_range) != 0) d.range = {in.real(), in.real()};
   if (!(d.range.low <= d.range.high)) damaged("the valid range is empty");
   if ((flags & has_annex) != 0) d.annex = in.inflated();
+  if ((flags & has_pieces) != 0) {
+    d.pieces.resize(in.number(1, in.left(), "the number of pieces"));
+    for (Run& piece : d.pieces) {
+      end_of_blocks -= piece.size = in.number(1, end_of_blocks, "the size of a piece");
+      piece.checksum = in.word();
+    }
+    Index next = end_of_blocks;
+    for (Run& piece : d.pieces) piece.offset = std::exchange(next, next + piece.size);
+  }
 
   Index offset = start_size;
   const Index blocks = d.blocking.blocks();
@@ -178,7 +188,7 @@ Bytes stream_end(const Directory& d) {
   const bool ranged = std::isfinite(d.range.low) || std::isfinite(d.range.high);
   out.number((d.float32 ? is_float32 : 0) | (d.scaling ? has_scaling : 0) |
              (ranged ? has_range : 0) | (d.annex.empty() ? 0 : has_annex) |
-             (d.error.record().known ? 0 : error_unknown) |
+             (d.pieces.empty() ? 0 : has_pieces) | (d.error.record().known ? 0 : error_unknown) |
              (d.error.record().at_most ? error_at_most : 0));
   write_target(d.target, out);
   out.number(static_cast<Index>(d.method));
@@ -198,6 +208,11 @@ Bytes stream_end(const Directory& d) {
     out.real(d.range.high);
   }
   if (!d.annex.empty()) out.deflated(d.annex);
+  if (!d.pieces.empty()) out.number(count(d.pieces));
+  for (const Run& piece : d.pieces) {
+    out.number(piece.size);
+    out.word(piece.checksum);
+  }
   for (const Run& run : d.runs) {
     out.number(run.first_block);
     out.number(run.blocks);
@@ -213,6 +228,9 @@ Bytes stream_end(const Directory& d) {
 }
 
 Directory read_directory(const Fetch& fetch, Index size) {
+  if (size >= 4 &&
+      fetch(0, 4) == Bytes{std::byte{0x89}, std::byte{'P'}, std::byte{'T'}, std::byte{'S'}})
+    fail("this is a series, not a single stream; open it as a Series or an Archive");
   if (!starts_like_a_stream(fetch, size)) fail("this is not a coded stream of pintuck");
   const auto cut = [&] {
     fail("the coded stream is cut short or damaged: its ", size,
@@ -232,6 +250,12 @@ Directory read_directory(const Fetch& fetch, Index size) {
   const Bytes bytes = fetch(start, length);
   if (checksum(bytes) != in.word()) cut();
   return parse(bytes, start);
+}
+
+Bytes read_piece(const Fetch& fetch, const Run& piece) {
+  Bytes bytes = fetch(piece.offset, piece.size);
+  if (checksum(bytes) != piece.checksum) damaged("a piece of its coordinates fails its checksum");
+  return bytes;
 }
 
 Bytes read_block(const Fetch& fetch, const Directory& directory, Index block) {

@@ -45,6 +45,8 @@ struct Directory {
   std::optional<Scaling> scaling = {};  ///< if the blocks hold scaled values
   ValidRange range = {};
   Bytes annex = {};  ///< what the writer of a file wants to keep
+  /// Bytes that the writer of a file has put after the blocks. Only size and checksum are written.
+  std::vector<Run> pieces = {};
   std::vector<Run> runs =
       {};  ///< in the order of their bytes while writing, and of their blocks once read
 
@@ -60,5 +62,6 @@ Bytes stream_end(const Directory& directory);
 Directory read_directory(const Fetch& fetch, Index size);
 /// Checked against its checksum.
 Bytes read_block(const Fetch& fetch, const Directory& directory, Index block);
+Bytes read_piece(const Fetch& fetch, const Run& piece);
 
 }  // namespace pintuck::detail::codec

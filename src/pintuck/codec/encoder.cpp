@@ -32,16 +32,31 @@ Options for_modes(Options options, const Modes& modes) {
   return options;
 }
 
-/// The calm blocks come first. They often cannot spend their share of the error, and the others
-/// can.
-Extents by_rising_variance(const std::vector<Statistics>& blocks) {
-  const auto variance = [&](Index b) {
-    return blocks[b].squared_deviations / std::max<Index>(blocks[b].valid, 1);
-  };
+/// Blocks that are cut from one chunk of the input get the same number. Other blocks all get 0.
+Index chunk_of(const Job& job, Index block) {
+  const Blocking& b = job.blocking;
+  if (job.chunk.empty() || saturating_product(job.chunk) <= product(b.tile)) return 0;
+  const Box box = b.box(block);
+  Index number = 0;
+  for (auto k = b.layout.rbegin(); k != b.layout.rend(); ++k)
+    number = number * ceil_div(b.shape[*k], job.chunk[*k]) + box.offsets[*k] / job.chunk[*k];
+  return number;
+}
+
+/// Chunk by chunk, and else the calm blocks first. They often cannot spend their share of the
+/// error, and the others can.
+Extents in_working_order(const Job& job, const std::vector<Statistics>& blocks) {
+  std::vector<std::tuple<Index, long double, Index>> keys;
+  keys.reserve(blocks.size());
+  for (Index b = 0; b < static_cast<Index>(blocks.size()); ++b)
+    keys.emplace_back(
+        chunk_of(job, b),
+        std::fmin(blocks[b].squared_deviations / std::max<Index>(blocks[b].valid, 1), HUGE_VALL),
+        b);
+  std::sort(keys.begin(), keys.end());
   Extents order(blocks.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(),
-                   [&](Index a, Index b) { return variance(a) < variance(b); });
+  std::transform(keys.begin(), keys.end(), order.begin(),
+                 [](const auto& key) { return std::get<2>(key); });
   return order;
 }
 
@@ -119,23 +134,25 @@ class Encoder {
   }
 
   void survey() {
-    const Index rounds = ceil_div(blocking_.blocks(), peers_.size());
-    statistics_.resize(rounds * peers_.size());
-    for (Index round = 0; round < rounds; ++round) {
-      const Index block = round * peers_.size() + peers_.rank();
-      const Statistics mine =
-          block < blocking_.blocks() ? survey_block(spaces_.of<V>(), read(block)) : Statistics{};
-      peers_.all_gather(&mine, sizeof mine, &statistics_[round * peers_.size()]);
+    statistics_.resize(blocking_.blocks());
+    order_ = in_working_order(job_, statistics_);
+    for (Index first = 0; first < blocking_.blocks(); first += peers_.size()) {
+      const Index turn = first + peers_.rank();
+      const std::vector<Statistics> found = peers_.from_all(
+          turn < blocking_.blocks() ? survey_block(spaces_.of<V>(), read(order_[turn]))
+                                    : Statistics{});
+      for (Index i = 0; i < std::min<Index>(peers_.size(), blocking_.blocks() - first); ++i)
+        statistics_[order_[first + i]] = found[i];
     }
     for (const Statistics& block : statistics_) all_.merge(block);
-    statistics_.resize(blocking_.blocks());
-    order_ = by_rising_variance(statistics_);
+    order_ = in_working_order(job_, statistics_);
     if (all_.low == -HUGE_VAL || all_.high == HUGE_VAL) refuse_infinity(source_);
   }
 
   void set_goal() {
     const Target& target = job_.target;
     goal_.precision = job_.precision;
+    goal_.from_wavelets = job_.from_wavelets;
     if (!target.bounds_the_error()) {
       goal_.ranks = one_for_each(target.ranks, source_.order(), "ranks", "modes");
       return;
@@ -314,6 +331,9 @@ Blocking choose_blocking(const Extents& shape, const Modes& layout, const Extent
       std::min({largest_block, memory_limit / bytes_for_an_entry,
                 std::max(least_for_a_rank, ceil_div(product(shape), ranks) / 16 * 17)});
   Blocking b{shape, layout, shape};
+  const bool inside_chunks =
+      !chunk.empty() && saturating_product(chunk) > most && product(shape) > most;
+  for (int k = 0; inside_chunks && k < count(shape); ++k) b.tile[k] = std::min(shape[k], chunk[k]);
   // Cuts through the fastest mode shorten every read, and cuts through chunks repeat their
   // decoding.
   const auto claim_to_a_cut = [&](int k) {
@@ -328,6 +348,12 @@ Blocking choose_blocking(const Extents& shape, const Modes& layout, const Extent
     });
     b.tile[k] =
         ceil_div(shape[k], ceil_div(shape[k], b.tile[k] - std::max<Index>(1, b.tile[k] / 16)));
+  }
+  // A block that lies in two chunks needs both.
+  for (int k = 0; inside_chunks && k < count(shape); ++k) {
+    Index divisor = b.tile[k];
+    while (chunk[k] < shape[k] && chunk[k] % divisor != 0) --divisor;
+    if (3 * divisor >= b.tile[k]) b.tile[k] = divisor;
   }
   return b;
 }

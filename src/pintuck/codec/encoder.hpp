@@ -20,6 +20,8 @@ struct Job {
   Precision precision;
   /// Takes the stream piece by piece, up to its directory. Only the root calls it.
   std::function<void(const Bytes&)> write;
+  Extents chunk = {};          ///< what the input decodes at once
+  bool from_wavelets = false;  ///< where the search for bases starts
 };
 
 struct Encoded {

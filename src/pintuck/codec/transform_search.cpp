@@ -166,9 +166,10 @@ class TransformSearch {
     rounded_.reset();
     const Tensor<T> z = centred(work_, block_, t_.mean);
     const double squared_norm = block_.scaled_squares(block_.valid.squared_deviations);
-    const Transformed<T> found = choose_bases(spaces_, z,
-                                              {squared_norm, squared_error, step, may_truncate,
-                                               goal_.options.uncompressed, goal_.options.seed});
+    const Transformed<T> found =
+        choose_bases(spaces_, z,
+                     {squared_norm, squared_error, step, may_truncate, goal_.options.uncompressed,
+                      goal_.options.seed, goal_.from_wavelets});
     core_ = found.core;
     loss_ = found.loss;
     t_.bases = found.bases;

@@ -70,6 +70,27 @@ ErrorFigure ErrorFigure::of_entries(Index entries, double rms, double half_range
   return figure;
 }
 
+ErrorFigure ErrorFigure::of_both(const ErrorFigure& a, Index in_a, const ErrorFigure& b,
+                                 Index in_b) {
+  if (in_a == 0 || in_b == 0) return in_a == 0 ? b : a;
+  const auto part = [&](const ErrorFigure& one, Index n) {
+    return one.is_.rms.value_or(0) *
+           std::sqrt(static_cast<double>(n) / static_cast<double>(in_a + in_b));
+  };
+  const double rms = std::hypot(part(a, in_a), part(b, in_b));
+  const auto joined = [&](double of_a, double of_b) {
+    return rms > 0 ? std::hypot(of_a * (part(a, in_a) / rms), of_b * (part(b, in_b) / rms)) : 0;
+  };
+  const auto larger = [&](std::optional<double> Record::*figure) {
+    return std::max((a.is_.*figure).value_or(HUGE_VAL), (b.is_.*figure).value_or(HUGE_VAL));
+  };
+  ErrorFigure both = of_entries(in_a + in_b, rms, larger(&Record::half_range),
+                                joined(std::sqrt(a.is_.square), std::sqrt(b.is_.square)),
+                                joined(a.is_.drift, b.is_.drift), larger(&Record::largest));
+  both.is_.valid_entries_only = a.is_.valid_entries_only || b.is_.valid_entries_only;
+  return both;
+}
+
 double ErrorFigure::norm_of(double rms, Index entries) {
   return std::min(rms * std::sqrt(static_cast<double>(entries)),
                   std::numeric_limits<double>::max());

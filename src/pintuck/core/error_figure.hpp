@@ -61,6 +61,9 @@ class ErrorFigure {
   /// Measured on the final values of this many entries. Another decoder may differ by `drift`.
   static ErrorFigure of_entries(Index entries, double rms, double half_range, double relative_error,
                                 double drift, double largest);
+  /// Of two coded parts of one array, with this many valid entries each. The range is the wider
+  /// one.
+  static ErrorFigure of_both(const ErrorFigure& a, Index in_a, const ErrorFigure& b, Index in_b);
   static double norm_of(double rms, Index entries);
   /// `norm` is that of the result, and `rounding` is relative to the operands.
   static ErrorFigure of_sum(const ErrorFigure& a, const ErrorFigure& b, double weight, double norm,

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "pintuck/core/error.hpp"
-#include "pintuck/formats/file.hpp"
+#include "pintuck/core/file.hpp"
 #include "pintuck/formats/hdf5/hdf5.hpp"
 
 namespace pintuck::detail {
@@ -16,6 +16,32 @@ std::string listed(const std::vector<Candidate>& candidates) {
   }
   return list;
 }
+
+class WithMissing final : public Dataset {
+ public:
+  WithMissing(DatasetHandle dataset, std::vector<double> values)
+      : dataset_(std::move(dataset)), values_(std::move(values)) {
+    info_ = dataset_->info();
+  }
+
+  void read(const Box& box, double* out) override {
+    dataset_->read(box, out);
+    // What the user typed may have been stored as a float, or packed.
+    const double reach = info_.type.kind == 'f' ? 0 : std::abs(info_.packing_scale) / 4;
+    for (const double value : values_) {
+      const double as_float =
+          std::abs(value) <= std::numeric_limits<float>::max() ? static_cast<float>(value) : value;
+      std::replace_if(
+          out, out + box.size(),
+          [=](double x) { return x == as_float || std::abs(x - value) <= reach; }, std::nan(""));
+    }
+  }
+  void keep_chunks(Index chunks) override { dataset_->keep_chunks(chunks); }
+
+ private:
+  DatasetHandle dataset_;
+  std::vector<double> values_;
+};
 
 DatasetHandle open_by_content(const std::string& path, const std::string& variable) {
   const File file(path, File::reading);
@@ -49,7 +75,9 @@ void Dataset::read_floats(const Box& box, float* out) {
   Extents tile = box.extents;
   const int slowest = info_.layout.back();
   const Index slice = box.size() / tile[slowest];
-  tile[slowest] = std::min(tile[slowest], std::max(chunk[slowest], cached_entries / slice));
+  tile[slowest] = std::min(
+      tile[slowest], std::max<Index>({1, std::min(chunk[slowest], 16 * cached_entries / slice),
+                                      cached_entries / slice}));
   std::vector<double> values(product(tile));
   for_each_tile(box, tile, info_.layout, [&](const Box& part) {
     read(part, values.data());
@@ -72,86 +100,41 @@ DatasetHandle open_dataset(const std::string& path, const std::string& variable)
   return dataset;
 }
 
-std::string choose_variable(const std::vector<Candidate>& candidates, const std::string& path) {
-  std::vector<Candidate> likely;
-  std::copy_if(candidates.begin(), candidates.end(), std::back_inserter(likely),
-               [](const Candidate& candidate) { return candidate.shape.size() > 1; });
-  if (likely.empty()) likely = candidates;
+DatasetHandle with_missing(DatasetHandle dataset, const std::vector<double>& values) {
+  return values.empty() ? std::move(dataset)
+                        : std::make_unique<WithMissing>(std::move(dataset), values);
+}
+
+void choose_variable(const std::vector<Candidate>& candidates, const std::string& path,
+                     DatasetInfo& info) {
+  std::vector<Candidate> likely = candidates;
+  const auto prefer = [&](const auto& wanted) {
+    if (std::any_of(likely.begin(), likely.end(), wanted))
+      likely.erase(std::remove_if(likely.begin(), likely.end(), std::not_fn(wanted)), likely.end());
+  };
+  prefer([](const Candidate& candidate) { return candidate.shape.size() > 1; });
+  prefer([](const Candidate& candidate) { return !candidate.serves_another; });
   if (likely.empty()) fail("'", path, "' holds no array of real numbers");
+  const std::size_t several = likely.size();
+  Index largest = 0;
+  for (const Candidate& candidate : likely)
+    largest = std::max(largest, saturating_product(candidate.shape));
+  constexpr Index times_larger = 20;
+  prefer([&](const Candidate& candidate) {
+    return saturating_product(candidate.shape) > largest / times_larger;
+  });
   if (likely.size() > 1)
     reject("'", path, "' holds several arrays; choose one with --var: ", listed(likely));
-  return likely[0].name;
+  info.variable = likely[0].name;
+  if (several > 1)
+    info.notes.push_back("taking " + listed(likely) +
+                         ", by far the largest array; --var chooses another");
 }
 
 void no_such_variable(const std::vector<Candidate>& candidates, const std::string& path,
                       const std::string& variable) {
   fail("'", path, "' has no variable '", variable, "'; it has ",
        candidates.empty() ? "no arrays" : listed(candidates));
-}
-
-Decoding::Decoding(DatasetInfo& info, const std::function<Attribute(const char*)>& attribute,
-                   bool as_unsigned) {
-  const ScalarType type = info.type;
-  if (as_unsigned && type.kind == 'i') wrap_ = std::ldexp(1.0, 8 * type.bytes);
-  const auto as_stored = [&](double value) {
-    if (type.is_narrow_float() && std::abs(value) <= std::numeric_limits<float>::max()) {
-      return static_cast<double>(static_cast<float>(value));
-    }
-    return value < 0 ? value + wrap_ : value;
-  };
-  for (const char* name : {"_FillValue", "missing_value"}) {
-    for (const double fill : attribute(name).values) fills_.push_back(as_stored(fill));
-  }
-  for (const double scale : attribute("scale_factor").values) scale_ = scale;
-  for (const double offset : attribute("add_offset").values) offset_ = offset;
-  if (!std::isfinite(scale_) || !std::isfinite(offset_))
-    fail("the scale_factor or add_offset of '", info.variable, "' is not finite");
-  const bool packed = scale_ != 1 || offset_ != 0;
-
-  // A bound counts in the stored numbers, unless it is a real number on packed integers.
-  const auto set_bound = [&](const char* name, std::size_t index, double ValidRange::*bound) {
-    const Attribute found = attribute(name);
-    if (found.values.size() <= index || std::isnan(found.values[index])) return;
-    if (packed && found.is_float && type.kind != 'f') {
-      unpacked_range_.*bound = found.values[index];
-    } else {
-      stored_range_.*bound = as_stored(found.values[index]);
-    }
-  };
-  set_bound("valid_min", 0, &ValidRange::low);
-  set_bound("valid_max", 0, &ValidRange::high);
-  set_bound("valid_range", 0, &ValidRange::low);
-  set_bound("valid_range", 1, &ValidRange::high);
-  info.fits_float = type.is_narrow_float() && !packed;
-  info.packing_scale = scale_;
-  info.packing_offset = offset_;
-  info.range = packed ? unpacked_range_ : stored_range_;
-  active_ = packed || wrap_ != 0 || !fills_.empty() || std::isfinite(stored_range_.low) ||
-            std::isfinite(stored_range_.high);
-}
-
-void Decoding::apply(double* values, Index n) const {
-  if (!active_) return;
-  const double missing = std::nan("");
-  // Short stretches stay in the first-level cache from one simple loop to the next.
-  constexpr Index stretch = 1024;
-  for (double* first = values; first < values + n; first += std::min(stretch, values + n - first)) {
-    double* const last = first + std::min(stretch, values + n - first);
-    if (wrap_ != 0)
-      std::transform(first, last, first, [&](double x) { return x < 0 ? x + wrap_ : x; });
-    for (const double fill : fills_) {
-      std::transform(first, last, first, [=](double x) { return x == fill ? missing : x; });
-    }
-    std::transform(first, last, first,
-                   [=, stored = stored_range_, unpacked = unpacked_range_, scale = scale_,
-                    offset = offset_](double x) {
-                     const double y = x * scale + offset;
-                     return x < stored.low || x > stored.high || y < unpacked.low ||
-                                    y > unpacked.high
-                                ? missing
-                                : y;
-                   });
-  }
 }
 
 }  // namespace pintuck::detail

@@ -6,6 +6,8 @@
 
 #include "pintuck/core/box.hpp"
 #include "pintuck/core/valid_range.hpp"
+#include "pintuck/formats/attachment.hpp"
+#include "pintuck/formats/decoding.hpp"
 #include "pintuck/formats/scalar_type.hpp"
 
 namespace pintuck::detail {
@@ -22,6 +24,8 @@ struct DatasetInfo {
   ValidRange range;
   std::string variable;
   std::string metadata;  ///< NetCDF's dimensions, coordinates and attributes, as JSON
+  Attachments attachments;
+  std::vector<std::string> notes;  ///< what the user should know of how it is read
 };
 
 /// An array in one or more files.
@@ -33,15 +37,20 @@ class Dataset {
   virtual ~Dataset() = default;
 
   const DatasetInfo& info() const { return info_; }
+  /// What a NetCDF or HDF5 file's attributes do to its stored numbers.
+  const Decoding& decoding() const { return decoding_; }
   /// Writes the block without gaps in info().layout, with NaN for missing entries.
   virtual void read(const Box& box, double* out) = 0;
   /// The same for data that fits floats.
   virtual void read_floats(const Box& box, float* out);
+  /// Keeps this many of the chunks that were last decoded, and not only one.
+  virtual void keep_chunks(Index /*chunks*/) {}
   /// All values as read-only memory, if the file holds them as this machine's floats of that size.
   virtual std::shared_ptr<void> map(int /*bytes*/) { return nullptr; }
 
  protected:
   DatasetInfo info_;
+  Decoding decoding_;
 };
 
 using DatasetHandle = std::unique_ptr<Dataset>;
@@ -71,39 +80,19 @@ struct StackMember {
 DatasetHandle stack(std::vector<StackMember> members, bool as_last_mode,
                     const std::string& dimension);
 
+/// With these values missing too.
+DatasetHandle with_missing(DatasetHandle dataset, const std::vector<double>& values);
+
 struct Candidate {
   std::string name;
   Extents shape;
+  bool serves_another = false;  ///< as its flags, cell areas or a term of its formula
 };
 
-/// The one variable that can be meant, or an error that lists them.
-std::string choose_variable(const std::vector<Candidate>& candidates, const std::string& path);
+/// Sets the one variable that can be meant, or throws an error that lists them.
+void choose_variable(const std::vector<Candidate>& candidates, const std::string& path,
+                     DatasetInfo& info);
 [[noreturn]] void no_such_variable(const std::vector<Candidate>& candidates,
                                    const std::string& path, const std::string& variable);
-
-/// The conventions that NetCDF and HDF5 files share for packed and missing values.
-class Decoding {
- public:
-  struct Attribute {
-    std::vector<double> values;
-    bool is_float = false;
-  };
-
-  Decoding() = default;
-  /// Also sets the range and fits_float of `info`, whose type must be set.
-  Decoding(DatasetInfo& info, const std::function<Attribute(const char*)>& attribute,
-           bool as_unsigned);
-
-  void apply(double* values, Index n) const;
-
- private:
-  std::vector<double> fills_;
-  ValidRange stored_range_;
-  ValidRange unpacked_range_;
-  double wrap_ = 0;
-  double scale_ = 1;
-  double offset_ = 0;
-  bool active_ = false;
-};
 
 }  // namespace pintuck::detail

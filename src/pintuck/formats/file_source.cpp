@@ -13,8 +13,8 @@ void for_each_file_tile(const DatasetInfo& info, const Box& region, const Modes&
   Extents chunk = info.chunk.empty() ? Extents(order, 1) : info.chunk;
   for (int k = 0; k < order; ++k)
     chunk[k] = contains(whole, k) ? 1 : std::clamp<Index>(chunk[k], 1, info.shape[k]);
-  if (saturating_product({product(chunk), product(select(region.extents, whole))}) > 2 * entries)
-    chunk.assign(order, 1);
+  const bool cuts_chunks =
+      saturating_product({product(chunk), product(select(region.extents, whole))}) > 2 * entries;
   Box grid = region;
   for (int k = 0; k < order; ++k) {
     grid.offsets[k] = region.offsets[k] / chunk[k];
@@ -26,7 +26,11 @@ void for_each_file_tile(const DatasetInfo& info, const Box& region, const Modes&
       box.offsets[k] *= chunk[k];
       box.extents[k] *= chunk[k];
     }
-    visit(intersect(box, region));
+    box = intersect(box, region);
+    // All tiles of one chunk follow each other, so that it stays in the reader's cache.
+    for_each_tile(
+        box, cuts_chunks ? tile_extents(box.extents, info.layout, entries, whole) : box.extents,
+        info.layout, visit);
   });
 }
 

@@ -1,7 +1,7 @@
 #include "pintuck/formats/npy.hpp"
 
 #include "pintuck/core/error.hpp"
-#include "pintuck/formats/file.hpp"
+#include "pintuck/core/file.hpp"
 #include "pintuck/formats/text.hpp"
 
 namespace pintuck::detail {

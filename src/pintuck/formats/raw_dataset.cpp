@@ -1,8 +1,8 @@
 #include <algorithm>
 
 #include "pintuck/core/error.hpp"
+#include "pintuck/core/file.hpp"
 #include "pintuck/formats/dataset.hpp"
-#include "pintuck/formats/file.hpp"
 #include "pintuck/kernels/host_block.hpp"
 
 namespace pintuck::detail {

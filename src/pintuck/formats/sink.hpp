@@ -3,7 +3,9 @@
 #include <memory>
 
 #include "pintuck/core/box.hpp"
-#include "pintuck/formats/file.hpp"
+#include "pintuck/core/file.hpp"
+#include "pintuck/core/valid_range.hpp"
+#include "pintuck/formats/attachment.hpp"
 #include "pintuck/formats/text.hpp"
 
 namespace pintuck::detail {
@@ -14,6 +16,8 @@ struct ArrayDescription {
   Index missing = 0;
   std::string variable;
   std::string metadata;
+  Attachments attachments;
+  ValidRange range;
 };
 
 enum class SinkFormat { npy, raw, hdf5, netcdf };

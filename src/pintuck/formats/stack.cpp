@@ -13,6 +13,7 @@ class Stack final : public Dataset {
   Stack(std::vector<StackMember> members, bool as_last_mode, const std::string& dimension)
       : members_(std::move(members)) {
     info_ = member(0).info();
+    info_.metadata = comparable_metadata(info_);
     member_layout_ = info_.layout;
     std::vector<std::string> labels{members_[0].label};
     for (int i = 1; i < count(members_); ++i) {
@@ -26,6 +27,12 @@ class Stack final : public Dataset {
     if (!info_.chunk.empty()) info_.chunk.insert(info_.chunk.begin() + mode_, 1);
     for (int& k : info_.layout) k += as_last_mode ? 0 : 1;
     info_.layout.push_back(mode_);
+    const auto differs = [&](const Attachment& a) {
+      return !has_coordinate(info_.metadata, a.name);
+    };
+    info_.attachments.erase(
+        std::remove_if(info_.attachments.begin(), info_.attachments.end(), differs),
+        info_.attachments.end());
     info_.metadata = stacked_metadata(info_.metadata, as_last_mode, dimension, labels);
   }
 
@@ -45,6 +52,11 @@ class Stack final : public Dataset {
     }
   }
 
+  void keep_chunks(Index chunks) override {
+    kept_chunks_ = chunks;
+    if (open_) open_->keep_chunks(chunks);
+  }
+
  private:
   void merge(const DatasetInfo& other, const std::string& label) {
     if (other.shape != info_.shape) {
@@ -57,7 +69,11 @@ class Stack final : public Dataset {
     info_.fits_float = info_.fits_float && other.fits_float;
     info_.range = {std::min(info_.range.low, other.range.low),
                    std::max(info_.range.high, other.range.high)};
-    info_.metadata = common_metadata(info_.metadata, other.metadata);
+    info_.metadata = common_metadata(info_.metadata, comparable_metadata(other));
+    for (const std::string& note : other.notes) {
+      if (std::find(info_.notes.begin(), info_.notes.end(), note) == info_.notes.end())
+        info_.notes.push_back(note);
+    }
   }
 
   Dataset& member(int i) {
@@ -65,6 +81,7 @@ class Stack final : public Dataset {
       open_index_ = -1;
       open_.reset();
       open_ = members_[i].open();
+      if (kept_chunks_ > 1) open_->keep_chunks(kept_chunks_);
       open_index_ = i;
     }
     return *open_;
@@ -75,6 +92,7 @@ class Stack final : public Dataset {
   int mode_ = 0;
   DatasetHandle open_;
   int open_index_ = -1;
+  Index kept_chunks_ = 1;
 };
 
 }  // namespace

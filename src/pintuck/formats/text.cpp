@@ -162,6 +162,17 @@ std::vector<std::string> split(const std::string& text, char separator) {
   return parts;
 }
 
+std::vector<std::string> words_in(const std::string& text, const std::string& separators) {
+  const std::string between = " \t\r\n" + separators;
+  std::vector<std::string> words;
+  for (std::size_t end = 0, at = 0;
+       (at = text.find_first_not_of(between, end)) != std::string::npos;) {
+    end = text.find_first_of(between, at);
+    words.push_back(text.substr(at, end - at));
+  }
+  return words;
+}
+
 std::vector<std::string> lines_of(std::string contents) {
   const std::string mark = contents.substr(0, 2);
   if (mark == "\xff\xfe" || mark == "\xfe\xff") contents = from_utf16(contents, mark[0] == '\xfe');

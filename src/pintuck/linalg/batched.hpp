@@ -148,8 +148,12 @@ void batched_qr(const Exec& exec, int team_size, const std::vector<Tensor<T>>& m
                 const Tensor<T>& work, bool want_q) {
   using Kernel = BatchedQr<T, Exec>;
   T* next = RawAccess::address(work);
-  launch_batches("pintuck::batched_qr", exec, team_size, count(matrices),
-                 Kernel{{}, want_q, std::numeric_limits<T>::epsilon()}, [&](int i) {
+  // Further warps only wait for each other on a small matrix.
+  const bool small = std::all_of(matrices.begin(), matrices.end(),
+                                 [](const Tensor<T>& a) { return a.size() <= 2048; });
+  launch_batches("pintuck::batched_qr", exec, small && !on_host<Exec> ? 1 : team_size,
+                 count(matrices), Kernel{{}, want_q, std::numeric_limits<T>::epsilon()},
+                 [&](int i) {
                    const Tensor<T>& a = matrices[i];
                    if (!spans_fit_an_int<T>({a, a, a})) {
                      fail("a ", shape_text(a.extents), " matrix is too large for the batched QR");

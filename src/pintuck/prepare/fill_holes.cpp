@@ -147,8 +147,13 @@ Model<double> decompose_with_holes(Source<double>& holed, const Statistics& vali
   const Index useful_rounds = holed.size() <= Index{1} << 20 ? 100 : 40;
   const int most_rounds =
       static_cast<int>(std::clamp<Index>(affordable_entries / holed.size(), 6, useful_rounds));
-  if (valid.valid == 0) fail("every entry is missing");
+
   HoleFiller filler(holed, valid, decompose);
+  if (valid.valid == 0) {
+    Model<double> model = filler.attempt(target, options);
+    filler.measure(model);
+    return model;
+  }
   Options quick = options;
   quick.method = Method::automatic;
   quick.hooi_sweeps = 0;

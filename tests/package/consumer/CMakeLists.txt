@@ -14,7 +14,7 @@ find_package(pintuck 0.1 REQUIRED COMPONENTS mpi io)
 add_executable(archive archive.cpp)
 target_link_libraries(archive PRIVATE pintuck::io)
 
-foreach(header IN ITEMS pintuck kernels mpi io archive context text tuckermpi api/coded api/decompose
+foreach(header IN ITEMS pintuck kernels chunks mpi io archive context text tuckermpi api/coded api/decompose
     api/operations api/plan api/result api/tensor_ref)
   file(WRITE ${PROJECT_BINARY_DIR}/alone/${header}.cpp "#include <pintuck/${header}.hpp>\n")
   list(APPEND alone ${PROJECT_BINARY_DIR}/alone/${header}.cpp)

@@ -1,6 +1,9 @@
 #include "pintuck/formats/hdf5/hdf5.hpp"
 
+#include "pintuck/chunks.hpp"
 #include "pintuck/core/error.hpp"
+
+#include <map>
 
 namespace pintuck::detail::hdf5 {
 namespace {
@@ -78,19 +81,88 @@ bool has_signature(const File& file) {
   return false;
 }
 
+std::vector<std::string> object_names(hid_t file) {
+  std::vector<std::string> names;
+  const auto note = [](hid_t /*group*/, const char* name, const H5L_info_t* link,
+                       void* list) -> herr_t {
+    if (link->type == H5L_TYPE_HARD)
+      static_cast<std::vector<std::string>*>(list)->emplace_back(name);
+    return 0;
+  };
+  check(H5Lvisit(file, H5_INDEX_NAME, H5_ITER_INC, note, &names));
+  return names;
+}
+
+void require_filter(unsigned id) {
+  if (H5Zfilter_avail(static_cast<H5Z_filter_t>(id)) > 0) return;
+  static const std::map<unsigned, const char*> names{{4, "szip"},
+                                                     {307, "bzip2"},
+                                                     {32000, "lzf"},
+                                                     {32001, "blosc"},
+                                                     {32004, "lz4"},
+                                                     {32008, "bitshuffle"},
+                                                     {32013, "zfp"},
+                                                     {32015, "zstd"},
+                                                     {32017, "sz"},
+                                                     {32024, "sz3"},
+                                                     {32026, "blosc2"},
+                                                     {32028, "sperr"},
+                                                     {hdf5_filter_id, "pintuck"}};
+  fail(
+      "it needs the ", names.count(id) > 0 ? text(names.at(id), " ") : "", "filter (HDF5 filter ",
+      id,
+      "), which is not installed; set HDF5_PLUGIN_PATH to a folder that holds its plugin, such as ",
+      id == hdf5_filter_id ? "pintuck's lib/hdf5"
+                           : "the plugins of netCDF-C or of Python's hdf5plugin");
+}
+
+void require_filters(hid_t dataset) {
+  const Handle storage(H5Dget_create_plist(dataset));
+  for (int i = 0; i < H5Pget_nfilters(storage); ++i) {
+    unsigned flags = 0;
+    require_filter(H5Pget_filter2(storage, i, &flags, nullptr, nullptr, 0, nullptr, nullptr));
+  }
+}
+
+Handle open_dataset(hid_t file, const std::string& name, Index chunks) {
+  Handle dataset(H5Dopen2(file, name.c_str(), H5P_DEFAULT));
+  const Extents chunk = chunk_of(dataset);
+  if (chunk.empty()) return dataset;
+  const auto width = static_cast<Index>(H5Tget_size(Handle(H5Dget_type(dataset))));
+  // While it is open, a dataset keeps the cache that it has.
+  dataset.close();
+  const Handle access(H5Pcreate(H5P_DATASET_ACCESS));
+  check(H5Pset_chunk_cache(access, chunk_cache_slots, chunk_cache_bytes(chunk, width, chunks), 0));
+  return Handle(H5Dopen2(file, name.c_str(), access));
+}
+
+Extents chunk_of(hid_t dataset) {
+  const Handle storage(H5Dget_create_plist(dataset));
+  if (H5Pget_layout(storage) != H5D_CHUNKED) return {};
+  std::vector<hsize_t> chunk(shape_of(dataset).size());
+  check(H5Pget_chunk(storage, count(chunk), chunk.data()));
+  return {chunk.begin(), chunk.end()};
+}
+
 bool is_netcdf(const std::string& path) {
   bool found = false;
   on_file("read", path, [&] {
     const Handle file = open_file(path);
-    const auto look = [](hid_t group, const char* name, const H5L_info_t* link,
-                         void* /*unused*/) -> herr_t {
-      return link->type == H5L_TYPE_HARD &&
-                     H5Aexists_by_name(group, name, "_Netcdf4Dimid", H5P_DEFAULT) > 0
-                 ? 1
-                 : 0;
-    };
-    found = has_attribute(file, "_NCProperties") || has_attribute(file, "_nc3_strict") ||
-            H5Lvisit(file, H5_INDEX_NAME, H5_ITER_NATIVE, look, nullptr) > 0;
+    // Files from before netCDF 4.4.1 have no _NCProperties, and the oldest no _Netcdf4Dimid.
+    // They all have dimension scales and track the order of creation, as few other files do.
+    unsigned order = 0;
+    const Handle root(H5Gopen2(file, "/", H5P_DEFAULT));
+    check(H5Pget_link_creation_order(Handle(H5Gget_create_plist(root)), &order));
+    found = has_attribute(file, "_NCProperties") || has_attribute(file, "_nc3_strict");
+    for (const std::string& name : found ? std::vector<std::string>() : object_names(file)) {
+      const Handle object(H5Oopen(file, name.c_str(), H5P_DEFAULT));
+      found = has_attribute(object, "_Netcdf4Dimid") ||
+              has_attribute(object, "_Netcdf4Coordinates") ||
+              (text_attribute(object, "CLASS") == "DIMENSION_SCALE" &&
+               (order != 0 ||
+                text_attribute(object, "NAME").rfind("This is a netCDF dimension", 0) == 0));
+      if (found) return;
+    }
   });
   return found;
 }

@@ -5,7 +5,7 @@
 #include <optional>
 
 #include "pintuck/core/box.hpp"
-#include "pintuck/formats/file.hpp"
+#include "pintuck/core/file.hpp"
 
 // HDF5 with handles that close themselves, and errors as exceptions of one line.
 namespace pintuck::detail::hdf5 {
@@ -53,6 +53,22 @@ bool is_netcdf(const std::string& path);
 Handle open_file(const std::string& path);
 /// In the format of HDF5 1.10, whose every structure has a checksum.
 Handle create_file(const std::string& path);
+
+/// The paths of all groups and datasets below the root.
+std::vector<std::string> object_names(hid_t file);
+/// Both throw an error that names a missing filter and how to get it.
+void require_filter(unsigned id);
+void require_filters(hid_t dataset);
+
+inline constexpr std::size_t chunk_cache_slots = 4133;
+/// A chunk that does not fit the cache is decoded again for every read.
+inline std::size_t chunk_cache_bytes(const Extents& chunk, Index width, Index chunks) {
+  return std::max(Index{16} << 20, saturating_product({saturating_product(chunk), width, chunks}));
+}
+/// With a cache for this many chunks.
+Handle open_dataset(hid_t file, const std::string& name, Index chunks = 1);
+/// Empty if it is stored in one piece.
+Extents chunk_of(hid_t dataset);
 
 template <class T>
 hid_t native_type() {

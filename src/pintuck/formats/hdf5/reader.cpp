@@ -21,6 +21,15 @@ std::optional<ScalarType> real_type(hid_t dataset) {
   return std::nullopt;
 }
 
+Decoding::Lookup attribute_lookup(hid_t object) {
+  return [object](const char* name) -> Decoding::Attribute {
+    std::vector<double> values = hdf5::numbers_attribute<double>(object, name);
+    if (values.empty()) return {{}, false, hdf5::text_attribute(object, name)};
+    const Handle stored(H5Aopen(object, name, H5P_DEFAULT));
+    return {std::move(values), H5Tget_class(Handle(H5Aget_type(stored))) == H5T_FLOAT};
+  };
+}
+
 class Hdf5Dataset final : public Dataset {
  public:
   Hdf5Dataset(const std::string& path, const std::string& variable, bool matlab)
@@ -37,15 +46,27 @@ class Hdf5Dataset final : public Dataset {
       if (!exists) found = candidates();
     });
     if (!exists && !variable.empty()) no_such_variable(found, path, variable);
-    info_.variable = exists ? variable : choose_variable(found, path);
+    info_.variable = variable;
+    if (!exists) choose_variable(found, path, info_);
     hdf5::on_file("read", path, [&] { describe(); });
   }
 
   void read(const Box& box, double* out) override {
     hdf5::on_file("read", path_, [&] {
-      hdf5::read_box(dataset_, {shown(box.offsets), shown(box.extents)}, H5T_NATIVE_DOUBLE, out);
+      try {
+        hdf5::read_box(dataset_, {shown(box.offsets), shown(box.extents)}, H5T_NATIVE_DOUBLE, out);
+      } catch (const Error&) {
+        hdf5::require_filters(dataset_);
+        throw;
+      }
     });
     decoding_.apply(out, box.size());
+  }
+  void keep_chunks(Index chunks) override {
+    hdf5::on_file("read", path_, [&] {
+      dataset_.close();
+      dataset_ = hdf5::open_dataset(file_, info_.variable, chunks);
+    });
   }
 
  private:
@@ -56,16 +77,9 @@ class Hdf5Dataset final : public Dataset {
   }
 
   std::vector<Candidate> candidates() const {
-    std::vector<std::string> names;
-    const auto note = [](hid_t /*group*/, const char* name, const H5L_info_t* link,
-                         void* list) -> herr_t {
-      if (link->type == H5L_TYPE_HARD && name[0] != '#')
-        static_cast<std::vector<std::string>*>(list)->emplace_back(name);
-      return 0;
-    };
-    hdf5::check(H5Lvisit(file_, H5_INDEX_NAME, H5_ITER_INC, note, &names));
     std::vector<Candidate> found;
-    for (const std::string& name : names) {
+    for (const std::string& name : hdf5::object_names(file_)) {
+      if (name[0] == '#') continue;
       const Handle object(H5Oopen(file_, name.c_str(), H5P_DEFAULT));
       if (H5Iget_type(object) != H5I_DATASET || !real_type(object)) continue;
       const Extents shape = shown(hdf5::shape_of(object));
@@ -76,7 +90,7 @@ class Hdf5Dataset final : public Dataset {
   }
 
   void describe() {
-    dataset_ = Handle(H5Dopen2(file_, info_.variable.c_str(), H5P_DEFAULT));
+    dataset_ = hdf5::open_dataset(file_, info_.variable);
     const std::optional<ScalarType> type = real_type(dataset_);
     if (!type)
       fail("'", info_.variable,
@@ -86,26 +100,14 @@ class Hdf5Dataset final : public Dataset {
     const int order = count(info_.shape);
     info_.layout = matlab_ ? all_modes(order) : last_fastest(order);
     info_.stored_bytes = static_cast<Index>(H5Dget_storage_size(dataset_));
-    const Handle storage(H5Dget_create_plist(dataset_));
-    if (H5Pget_layout(storage) == H5D_CHUNKED) {
-      std::vector<hsize_t> chunk(order);
-      hdf5::check(H5Pget_chunk(storage, order, chunk.data()));
-      info_.chunk = shown({chunk.begin(), chunk.end()});
-    }
-    const auto attribute = [&](const char* name) -> Decoding::Attribute {
-      std::vector<double> values = hdf5::numbers_attribute<double>(dataset_, name);
-      if (values.empty()) return {};
-      const Handle stored(H5Aopen(dataset_, name, H5P_DEFAULT));
-      return {std::move(values), H5Tget_class(Handle(H5Aget_type(stored))) == H5T_FLOAT};
-    };
-    decoding_ = Decoding(info_, attribute, false);
+    info_.chunk = shown(hdf5::chunk_of(dataset_));
+    decoding_ = Decoding(info_, attribute_lookup(dataset_), attribute_lookup(file_), {});
   }
 
   std::string path_;
   bool matlab_;
   Handle file_;
   Handle dataset_;
-  Decoding decoding_;
 };
 
 }  // namespace

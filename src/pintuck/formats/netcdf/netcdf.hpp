@@ -1,11 +1,13 @@
 #pragma once
 
 #include <netcdf.h>
+#include <netcdf_filter.h>
 
 #include <array>
 #include <string>
 
 #include "pintuck/core/error.hpp"
+#include "pintuck/formats/dataset.hpp"
 #include "pintuck/formats/hdf5/hdf5.hpp"
 
 // What the NetCDF reader and writer share.
@@ -20,6 +22,7 @@ struct OpenFile {
   int id = -1;
 
   OpenFile() = default;
+  explicit OpenFile(const std::string& path);
   OpenFile(const OpenFile&) = delete;
   OpenFile& operator=(const OpenFile&) = delete;
   ~OpenFile() {
@@ -53,6 +56,37 @@ void with_type(nc_type type, const Visit& visit) {
 
 using Name = std::array<char, NC_MAX_NAME + 1>;
 
+Index type_bytes(nc_type type);
+
+/// An attribute that names other variables, by the CF conventions.
+struct Link {
+  const char* attribute;
+  bool to_coordinates;
+
+  /// Empty for a word such as "area:". In a grid mapping, that too is a variable.
+  std::string variable_in(const std::string& word) const {
+    if (word.back() != ':') return word;
+    return attribute == std::string("grid_mapping") ? word.substr(0, word.size() - 1) : "";
+  }
+};
+
+inline constexpr std::array<Link, 13> links{{{"coordinates", true},
+                                             {"bounds", true},
+                                             {"climatology", true},
+                                             {"edges", true},
+                                             {"grid_mapping", true},
+                                             {"node_coordinates", true},
+                                             {"formula_terms", false},
+                                             {"cell_measures", false},
+                                             {"ancillary_variables", false},
+                                             {"geometry", false},
+                                             {"node_count", false},
+                                             {"part_node_count", false},
+                                             {"interior_ring", false}}};
+
+/// Empty if there is no such text attribute.
+std::string text_attribute(int group, int id, const char* attribute);
+
 struct Variable {
   int group;
   int id;
@@ -64,13 +98,26 @@ struct Variable {
 
   Variable(int group_id, int variable_id);
   bool is_numeric() const { return type != NC_CHAR && type < NC_STRING; }
-  /// Empty if there is no such text attribute.
-  std::string text_attribute(const char* attribute) const;
-  /// The variables that its attributes name as coordinates, cell bounds or a grid mapping.
-  std::vector<std::string> companions() const;
+  std::string text_attribute(const char* attribute) const {
+    return netcdf::text_attribute(group, id, attribute);
+  }
+  /// The names and paths that its links hold.
+  std::vector<std::string> companions(bool coordinates_only = false) const;
+  /// The variable that a name or a path means, seen from this one.
+  std::optional<Variable> find(const std::string& path) const;
+  /// Empty if it is stored in one piece.
+  Extents chunk() const;
+  void keep_chunks(Index chunks) const;
+  /// Names a missing filter, if that is why a read has failed.
+  void check_read(int status) const;
 };
 
-/// The variable's dimensions, attributes and coordinates, and the file's attributes, as JSON.
-std::string describe(int file, const Variable& variable);
+/// Those of all groups, by path. Throws if the file is truncated.
+std::vector<std::pair<std::string, Variable>> variables_of(const OpenFile& file,
+                                                           const std::string& path);
+
+/// Sets the metadata and the attachments: all that the variable needs to be understood.
+void describe(const std::shared_ptr<OpenFile>& file, const std::string& path,
+              const Variable& variable, DatasetInfo& info);
 
 }  // namespace pintuck::detail::netcdf

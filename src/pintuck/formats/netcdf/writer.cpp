@@ -1,10 +1,10 @@
 #include <algorithm>
 #include <map>
-#include <nlohmann/json.hpp>
 #include <set>
 
 #include "pintuck/formats/hdf5/hdf5.hpp"
-#include "pintuck/formats/netcdf/netcdf.hpp"
+#include "pintuck/formats/netcdf/json_values.hpp"
+#include "pintuck/formats/netcdf/pieces.hpp"
 #include "pintuck/formats/sink.hpp"
 #include "pintuck/kernels/host_block.hpp"
 
@@ -14,35 +14,63 @@ namespace {
 using netcdf::check;
 using nlohmann::json;
 
-double real_of(const json& value) {
-  return value.is_string() ? std::strtod(value.get_ref<const std::string&>().c_str(), nullptr)
-                           : value.get<double>();
-}
+using netcdf::real_of;
 
-template <class Value, class Write>
-void write_as(const json& values, const Write& write) {
-  std::vector<Value> typed;
-  for (const json& value : values) {
-    if constexpr (std::is_same_v<Value, const char*>) {
-      typed.push_back(value.get_ref<const std::string&>().c_str());
-    } else if constexpr (std::is_floating_point_v<Value>) {
-      typed.push_back(static_cast<Value>(real_of(value)));
-    } else {
-      typed.push_back(value.get<Value>());
+[[noreturn]] void malformed() { fail("the archive's NetCDF metadata is malformed"); }
+
+/// Only a classic file can hold an attribute whose name NetCDF-4 reserves, but it has few types.
+bool needs_classic_format(const json& metadata) {
+  bool reserved = false;
+  bool classic = true;
+  const auto look = [&](const json& attributes) {
+    for (const json& attribute : attributes) {
+      reserved = reserved || netcdf::is_reserved(attribute.at("name"));
+      classic = classic && attribute.at("type") <= NC_DOUBLE;
     }
+  };
+  look(metadata.at("attributes"));
+  look(metadata.at("global_attributes"));
+  for (const json& coordinate : metadata.at("coordinates")) {
+    look(coordinate.at("attributes"));
+    classic = classic && coordinate.at("type") <= NC_DOUBLE;
   }
-  typed.emplace_back();  // so that the address is never null
-  check(write(typed.data()));
+  const json& dimensions = metadata.at("dimensions");
+  for (std::size_t k = 1; k < dimensions.size(); ++k)
+    classic = classic && dimensions[k].at("unlimited") == false;
+  return reserved && classic;
 }
 
-/// Calls write(address) with the values in this NetCDF type.
-template <class Write>
-void write_values(nc_type type, const json& values, const Write& write) {
-  netcdf::with_type(type, [&](auto zero) {
-    using Value = decltype(zero);
-    write_as<std::conditional_t<std::is_same_v<Value, char*>, const char*, Value>>(values, write);
-  });
-}
+/// A variable that comes along, and the part of it that is written.
+struct Companion {
+  int id;
+  nc_type type;
+  Extents shape;
+  Selection selection;
+
+  /// Calls take(position in the box) for each of its entries that is selected, and returns where
+  /// those go.
+  template <class Take>
+  Box pick(const Box& box, const Take& take) const {
+    Extents strides = dense_strides(box.extents, last_fastest(count(shape)));
+    Box picked = box;
+    Index first = 0;
+    for (int k = 0; k < count(shape); ++k) {
+      const Slice& s = selection[k];
+      std::tie(picked.offsets[k], picked.extents[k]) = s.within(box.offsets[k], box.extents[k]);
+      first += (s.start + picked.offsets[k] * s.step - box.offsets[k]) * strides[k];
+      strides[k] *= picked.extents[k] > 1 ? s.step : 1;
+    }
+    for_each_pair(picked.extents, strides,
+                  dense_strides(picked.extents, last_fastest(count(shape))),
+                  [&](Index from, Index /*to*/) { take(first + from); });
+    return picked.size() == 0 ? picked : picked.select(kept_modes(selection));
+  }
+  int put(int file, const Box& box, const void* values) const {
+    return box.size() == 0 ? NC_NOERR
+                           : nc_put_vara(file, id, netcdf::sizes(box.offsets).data(),
+                                         netcdf::sizes(box.extents).data(), values);
+  }
+};
 
 json plain_metadata(const ArrayDescription& array, int order) {
   json dimensions = json::array();
@@ -67,13 +95,20 @@ class NetcdfSink final : public Sink {
         kept_(kept_modes(selection)),
         type_(array.float32_values ? NC_FLOAT : NC_DOUBLE) {
     hdf5::on_file("write", path_, [&] {
-      check(nc_create(output.temporary().c_str(), NC_NETCDF4 | NC_CLOBBER, &file_.id));
       try {
-        define(array.metadata.empty() ? plain_metadata(array, count(selection))
-                                      : json::parse(array.metadata),
-               selection, array.missing > 0);
+        const json metadata = array.metadata.empty() ? plain_metadata(array, count(selection))
+                                                     : json::parse(array.metadata);
+        constexpr Index most_classic_entries = (Index{1} << 29) - 1;
+        const int format = !needs_classic_format(metadata) ? NC_NETCDF4
+                           : product(lengths_of(selection)) <= most_classic_entries
+                               ? NC_64BIT_OFFSET
+                               : NC_64BIT_DATA;
+        check(nc_create(output.temporary().c_str(), format | NC_CLOBBER, &file_.id));
+        define(metadata, selection, array);
+        check(nc_enddef(file_.id));
+        put_companions(metadata, array.attachments);
       } catch (const json::exception&) {
-        fail("the archive's NetCDF metadata is malformed");
+        malformed();
       }
     });
   }
@@ -101,7 +136,7 @@ class NetcdfSink final : public Sink {
   }
 
  private:
-  void define(const json& metadata, const Selection& selection, bool has_holes) {
+  void define(const json& metadata, const Selection& selection, const ArrayDescription& array) {
     std::vector<int> dimensions;
     for (int k = 0; k < count(selection); ++k) {
       const json& dimension = metadata.at("dimensions").at(k);
@@ -117,16 +152,16 @@ class NetcdfSink final : public Sink {
         dimensions.push_back(
             dimension_id(name, dimension.at("unlimited") ? NC_UNLIMITED : slice.length));
     }
-    put_attributes(NC_GLOBAL, metadata.at("global_attributes"));
+    netcdf::put_attributes(file_.id, NC_GLOBAL, metadata.at("global_attributes"));
     std::string scalars;
     for (const json& coordinate : metadata.at("coordinates")) {
       const std::string name = coordinate.at("name");
-      put_coordinate(coordinate);
+      define_companion(coordinate);
       if (slices_.count(name) > 0 && slices_[name].dropped) scalars += " " + name;
     }
     check(nc_def_var(file_.id, metadata.at("name").get<std::string>().c_str(), type_,
                      count(dimensions), dimensions.data(), &id_));
-    put_attributes(id_, unpacked(metadata.at("attributes"), scalars, has_holes));
+    netcdf::put_attributes(file_.id, id_, unpacked(metadata.at("attributes"), scalars, array));
   }
 
   int dimension_id(const std::string& name, Index length) {
@@ -136,70 +171,75 @@ class NetcdfSink final : public Sink {
     return id;
   }
 
-  void put_attributes(int variable, const json& attributes) const {
-    for (const json& attribute : attributes) {
-      const std::string name = attribute.at("name");
-      const nc_type type = attribute.at("type");
-      const json& values = attribute.at("values");
-      if (type == NC_CHAR) {
-        const std::string letters = values;
-        check(nc_put_att_text(file_.id, variable, name.c_str(), letters.size(), letters.c_str()));
-      } else {
-        write_values(type, values, [&](const void* from) {
-          return nc_put_att(file_.id, variable, name.c_str(), type, values.size(), from);
-        });
-      }
-    }
-  }
-
-  void put_coordinate(const json& coordinate) {
-    const Extents shape = coordinate.at("shape");
-    const json& values = coordinate.at("values");
+  void define_companion(const json& coordinate) {
+    Companion companion{0, coordinate.at("type"), coordinate.at("shape"), {}};
+    const Extents& shape = companion.shape;
     if (count(shape) > max_order ||
-        saturating_product(shape) != static_cast<Index>(values.size()) ||
-        std::any_of(shape.begin(), shape.end(), [](Index n) { return n < 0; })) {
-      fail("the archive's NetCDF metadata is malformed");
-    }
-    const Modes layout = last_fastest(count(shape));
-    Extents strides = dense_strides(shape, layout);
-    Extents lengths;
-    Extents kept_lengths;
+        std::any_of(shape.begin(), shape.end(), [](Index n) { return n < 0; }))
+      malformed();
     std::vector<int> dimensions;
-    Index first = 0;
     for (int k = 0; k < count(shape); ++k) {
       const std::string name = coordinate.at("dimensions").at(k);
       const Slice slice = slices_.count(name) > 0 ? slices_[name] : Slice{0, 1, shape[k], false};
-      first += slice.start * strides[k];
-      strides[k] *= slice.step;
-      lengths.push_back(slice.length);
-      if (slice.dropped) continue;
-      kept_lengths.push_back(slice.length);
-      dimensions.push_back(dimension_id(name, slice.length));
+      companion.selection.push_back(slice);
+      if (!slice.dropped) dimensions.push_back(dimension_id(name, slice.length));
     }
-    json part = json::array();
-    for_each_pair(lengths, strides, dense_strides(lengths, layout),
-                  [&](Index from, Index /*to*/) { part.push_back(values.at(first + from)); });
-    int id = 0;
-    const nc_type type = coordinate.at("type");
-    check(nc_def_var(file_.id, coordinate.at("name").get<std::string>().c_str(), type,
-                     count(dimensions), dimensions.data(), &id));
+    const std::string name = coordinate.at("name");
+    check(nc_def_var(file_.id, name.c_str(), companion.type, count(dimensions), dimensions.data(),
+                     &companion.id));
     // NetCDF-4 refuses a fill value of another type, which classic files can hold.
     json attributes = coordinate.at("attributes");
-    const auto foreign_fill = [&](const json& a) {
-      return a.at("name") == "_FillValue" && a.at("type") != type;
-    };
-    attributes.erase(std::remove_if(attributes.begin(), attributes.end(), foreign_fill),
-                     attributes.end());
-    put_attributes(id, attributes);
-    write_values(type, part, [&](const void* from) {
-      return nc_put_vara(file_.id, id, netcdf::sizes(Extents(kept_lengths.size(), 0)).data(),
-                         netcdf::sizes(kept_lengths).data(), from);
-    });
+    for (json& attribute : attributes) {
+      if (attribute.at("name") == "_FillValue" && attribute.at("type") != companion.type)
+        attribute["name"] = "_FillValue_";
+    }
+    netcdf::put_attributes(file_.id, companion.id, attributes);
+    companions_.emplace(name, companion);
+  }
+
+  void put_companions(const json& metadata, const Attachments& attachments) {
+    std::map<std::string, Index> entries_to_come;
+    for (const json& coordinate : metadata.at("coordinates")) {
+      const Companion& companion = companions_.at(coordinate.at("name"));
+      if (!coordinate.contains("values")) {
+        entries_to_come[coordinate.at("name")] = product(companion.shape);
+        continue;
+      }
+      const json& values = coordinate.at("values");
+      if (saturating_product(companion.shape) != static_cast<Index>(values.size())) malformed();
+      json part = json::array();
+      const Box box = companion.pick(Box::whole(companion.shape),
+                                     [&](Index i) { part.push_back(values.at(i)); });
+      netcdf::write_values(companion.type, part,
+                           [&](const void* from) { return companion.put(file_.id, box, from); });
+    }
+    for (const Attachment& attachment : attachments) {
+      attachment.for_each_piece([&](const std::string& bytes) {
+        const Piece piece = Piece::unpacked(bytes);
+        if (entries_to_come.count(piece.variable) == 0) return;
+        entries_to_come[piece.variable] -= piece.box.size();
+        put_piece(companions_.at(piece.variable), piece);
+      });
+    }
+    for (const auto& [name, entries] : entries_to_come) {
+      if (entries != 0) fail("the archive lacks values of '", name, "'");
+    }
+  }
+
+  void put_piece(const Companion& companion, const Piece& piece) const {
+    const Index width = netcdf::type_bytes(companion.type);
+    check_inside(piece.box, companion.shape);
+    if (companion.type == NC_STRING || count(piece.values) != width * piece.box.size()) malformed();
+    codec::Bytes part(piece.values.size());
+    std::byte* next = part.data();
+    const Box box = companion.pick(
+        piece.box, [&](Index i) { next = std::copy_n(&piece.values[i * width], width, next); });
+    check(companion.put(file_.id, box, part.data()));
   }
 
   /// The attributes as they must be for unpacked values of type_. Also notes the marks of missing
   /// ones.
-  json unpacked(const json& attributes, std::string scalars, bool has_holes) {
+  json unpacked(const json& attributes, std::string scalars, const ArrayDescription& array) {
     static const std::set<std::string> packing{"scale_factor", "add_offset", "_Unsigned"};
     static const std::set<std::string> ranges{"valid_range", "valid_min", "valid_max"};
     const bool packed = std::any_of(attributes.begin(), attributes.end(),
@@ -209,12 +249,26 @@ class NetcdfSink final : public Sink {
       const std::string name = attribute.at("name");
       const bool marks = name == "_FillValue" || name == "missing_value";
       const bool is_text = attribute.at("type") == NC_CHAR || attribute.at("type") == NC_STRING;
-      if (packing.count(name) > 0 || (packed && (marks || ranges.count(name) > 0)) ||
-          (marks && is_text))
-        continue;
+      if (packing.count(name) > 0 || (packed && marks)) continue;
+      if (marks && is_text) {
+        const json& listed = attribute.at("values");
+        attribute["values"] =
+            numbers_in(netcdf::text_of(listed.is_array() ? listed.at(0) : listed));
+      }
+      if (ranges.count(name) > 0 && !is_text) {
+        // The archive has the bounds in the unpacked units, and for all members of a stack.
+        attribute["values"] = json::array();
+        if (name != "valid_max") attribute["values"].push_back(array.range.low);
+        if (name != "valid_min") attribute["values"].push_back(array.range.high);
+        const json& bounds = attribute["values"];
+        if (std::any_of(bounds.begin(), bounds.end(), [](double x) { return std::isinf(x); }))
+          continue;
+      }
+      if (marks && attribute["values"].empty()) continue;
+      if (name == "_FillValue") attribute["values"] = json::array({attribute["values"].at(0)});
       if (name == "coordinates" && is_text) {
         const json& listed = attribute.at("values");
-        scalars.insert(0, (listed.is_string() ? listed : listed.at(0)).get<std::string>());
+        scalars.insert(0, netcdf::text_of(listed.is_array() ? listed.at(0) : listed));
         continue;
       }
       if (marks || (ranges.count(name) > 0 && !is_text)) attribute["type"] = type_;
@@ -225,8 +279,10 @@ class NetcdfSink final : public Sink {
       result.push_back(attribute);
     }
     if (!scalars.empty())
-      result.push_back({{"name", "coordinates"}, {"type", NC_CHAR}, {"values", trimmed(scalars)}});
-    if (has_holes && marks_.empty())
+      result.push_back({{"name", "coordinates"},
+                        {"type", NC_CHAR},
+                        {"values", netcdf::text_as_json(trimmed(scalars))}});
+    if (array.missing > 0 && marks_.empty())
       result.push_back({{"name", "_FillValue"}, {"type", type_}, {"values", json::array({"nan"})}});
     return result;
   }
@@ -237,6 +293,7 @@ class NetcdfSink final : public Sink {
   netcdf::OpenFile file_;
   int id_ = 0;
   std::map<std::string, Slice> slices_;
+  std::map<std::string, Companion> companions_;
   std::vector<double> marks_;
 };
 

@@ -4,7 +4,7 @@
 #include <map>
 
 #include "pintuck/core/error.hpp"
-#include "pintuck/formats/file.hpp"
+#include "pintuck/core/file.hpp"
 #include "pintuck/formats/text.hpp"
 
 namespace pintuck::detail {

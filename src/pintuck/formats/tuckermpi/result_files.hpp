@@ -2,7 +2,7 @@
 
 // TuckerMPI's result files: <prefix>_core.mpi, _mat_<k>.mpi, _ranks.txt, _size.txt and _scale.txt.
 
-#include "pintuck/formats/file.hpp"
+#include "pintuck/core/file.hpp"
 #include "pintuck/prepare/scaling.hpp"
 #include "pintuck/tucker/data.hpp"
 

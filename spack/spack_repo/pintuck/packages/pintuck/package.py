@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: BSD-3-Clause
 
+import os
+
 from spack_repo.builtin.build_systems.cmake import CMakePackage
 from spack_repo.builtin.build_systems.cuda import CudaPackage
 
@@ -22,9 +24,13 @@ class Pintuck(CMakePackage, CudaPackage):
     variant("mpi", default=True, description="Build pintuck::mpi")
     variant("io", default=True, description="Build pintuck::io and the command line")
     variant("perf", default=False, description="Build pintuck-perf")
+    variant("filter", default=True, description="Build the HDF5 filter")
+    variant("fortran", default=False, description="Build the C interface and the Fortran module")
+    variant("python", default=False, description="Build the Python package")
 
     depends_on("cxx", type="build")
-    depends_on("c", type="build", when="+io")
+    depends_on("c", type="build")
+    depends_on("fortran", type="build", when="+fortran")
     depends_on("cmake@3.22:", type=("build", "test"))
     depends_on("random123", type="build")
     depends_on("blas")
@@ -61,11 +67,23 @@ class Pintuck(CMakePackage, CudaPackage):
         depends_on(f"kokkos-kernels cuda_arch={arch}", when=f"+cuda cuda_arch={arch}")
 
     depends_on("mpi", when="+mpi")
-    depends_on("hdf5@1.10: ~mpi", when="+io")
-    depends_on("netcdf-c ~mpi", when="+io")
+    depends_on("hdf5@1.10.5: ~mpi", when="+io")
+    depends_on("hdf5@1.10.5:", when="+filter")
+    depends_on("netcdf-c@4.8: ~mpi", when="+io")
     depends_on("cli11@2:", type="build", when="+io")
     depends_on("nlohmann-json@3.9:", type="build", when="+io")
     depends_on("benchmark", when="+perf")
+
+    extends("python@3.10:", when="+python")
+    depends_on("py-nanobind@2.5:", type="build", when="+python")
+    depends_on("py-numpy", type="run", when="+python")
+    requires("+io +filter", when="+python")
+
+    def setup_run_environment(self, env: EnvironmentModifications) -> None:
+        if self.spec.satisfies("+filter"):
+            for folder in [self.prefix.lib, self.prefix.lib64]:
+                if os.path.isdir(folder.hdf5):
+                    env.append_path("HDF5_PLUGIN_PATH", folder.hdf5)
 
     def cmake_args(self) -> list:
         return [
@@ -73,6 +91,9 @@ class Pintuck(CMakePackage, CudaPackage):
             self.define_from_variant("PINTUCK_ENABLE_MPI", "mpi"),
             self.define_from_variant("PINTUCK_ENABLE_IO", "io"),
             self.define_from_variant("PINTUCK_ENABLE_PERF", "perf"),
+            self.define_from_variant("PINTUCK_ENABLE_FILTER", "filter"),
+            self.define_from_variant("PINTUCK_ENABLE_FORTRAN", "fortran"),
+            self.define_from_variant("PINTUCK_ENABLE_PYTHON", "python"),
             self.define("PINTUCK_ENABLE_TESTS", False),
             # Spack's compiler wrappers already pass the flags of the spec's target.
             self.define("PINTUCK_NATIVE", False),

@@ -1,10 +1,11 @@
-#include "pintuck/formats/file.hpp"
+#include "pintuck/core/file.hpp"
 
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <sys/file.h>
 #include <algorithm>
 #include <cerrno>
 #include <cstring>
@@ -30,9 +31,18 @@ namespace fs = std::filesystem;
 
 File::File(const std::string& path, Access access, const std::string& shown)
     : name_(shown.empty() ? path : shown),
-      descriptor_(
-          open(path.c_str(), (access == reading ? O_RDONLY : O_WRONLY) | O_CLOEXEC | O_NONBLOCK)) {
+      descriptor_(open(path.c_str(),
+                       (access == reading   ? O_RDONLY
+                        : access == writing ? O_WRONLY
+                                            : O_RDWR | O_CREAT) |
+                           O_CLOEXEC | O_NONBLOCK,
+                       0666)) {
   if (descriptor_ < 0) fail_on("open", name_);
+  // Not every file system has locks.
+  if (access == updating && flock(descriptor_, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+    close(descriptor_);
+    fail("'", name_, "' is already open for appending");
+  }
   struct stat status {};
   if (fstat(descriptor_, &status) != 0 || !S_ISREG(status.st_mode)) {
     close(descriptor_);
@@ -82,6 +92,11 @@ std::shared_ptr<void> File::map() const {
 
 void File::sync() {
   if (fsync(descriptor_) != 0 && errno != EINVAL) fail_on("write", name_);
+}
+
+void File::truncate(Index size) {
+  if (ftruncate(descriptor_, size) != 0) fail_on("write", name_);
+  size_ = size;
 }
 
 std::string read_small_file(const std::string& path) {

@@ -10,7 +10,8 @@ namespace pintuck::detail {
 /// An open regular file. Every failure names the path and the system's reason.
 class File {
  public:
-  enum Access { reading, writing };
+  /// `updating` reads and writes, creates the file if need be, and keeps other updaters out.
+  enum Access { reading, writing, updating };
 
   /// `shown` is the name to use in errors, if that is not the path.
   File(const std::string& path, Access access, const std::string& shown = "");
@@ -28,6 +29,7 @@ class File {
   void append(const void* from, Index bytes) { write(size_, from, bytes); }
   void append(const std::string& text) { append(text.data(), static_cast<Index>(text.size())); }
   void sync();
+  void truncate(Index size);
 
  private:
   std::string name_;

@@ -2,7 +2,7 @@
 
 #include <Kokkos_Core.hpp>
 
-namespace pintuck::cli {
+namespace pintuck::runtime {
 
 /// For pintuck's own programs: no warnings on the console, and 0 threads means the default.
 inline void initialize_kokkos_quietly(int threads) {
@@ -18,4 +18,4 @@ inline void initialize_kokkos_quietly(int threads) {
   Kokkos::initialize(settings);
 }
 
-}  // namespace pintuck::cli
+}  // namespace pintuck::runtime

@@ -1,0 +1,140 @@
+#include "pintuck/archive/series_contents.hpp"
+
+#include "pintuck/archive/annex.hpp"
+#include "pintuck/formats/netcdf/metadata.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+Extents after_a_step(Index first, Extents rest) {
+  rest.insert(rest.begin(), first);
+  return rest;
+}
+
+}  // namespace
+
+SeriesContents::SeriesContents(const std::string& file) : file_(file, File::reading) {
+  path = file;
+  bytes = file_.bytes();
+  naming_the_archive(path, [&] {
+    if (file_.steps() == 0) fail("no step of this series has been flushed");
+    file_.for_each_part([&](const codec::Part& part) { return add(part), true; });
+    about_.shape = after_a_step(file_.steps(), steps_[0][0].part.shape);
+    if (valid_ + provenance_.missing != product(about_.shape))
+      codec::damaged("its parts do not fill its steps");
+  });
+  provenance_.metadata = stacked_metadata(provenance_.metadata, false, "step", {});
+  about_.publish_error();
+}
+
+void SeriesContents::add(const codec::Part& part) {
+  const codec::Directory directory = file_.directory(part);
+  const Provenance from = provenance_in(directory, file_.fetch(part));
+  check_inside({part.offsets, directory.blocking.shape}, part.shape);
+  if (steps_.empty()) {
+    provenance_ = from;
+    target_ = directory.target;
+    ranks_ = directory.ranks;
+  } else {
+    if (part.shape != steps_[0][0].part.shape || from.float32_values != provenance_.float32_values)
+      codec::damaged("step ", part.step, " is not like the first");
+    provenance_.missing += from.missing;
+    provenance_.input_bytes += from.input_bytes;
+    provenance_.range = {std::min(provenance_.range.low, from.range.low),
+                         std::max(provenance_.range.high, from.range.high)};
+    // A step without metadata has that of the first.
+    if (!from.metadata.empty())
+      provenance_.metadata = common_metadata(provenance_.metadata, from.metadata);
+    for (int k = 0; k < count(ranks_); ++k) ranks_[k] = std::max(ranks_[k], directory.ranks[k]);
+  }
+  const Index valid = product(directory.blocking.shape) - directory.missing;
+  about_.error = ErrorFigure::of_both(about_.error, valid_, directory.error, valid);
+  valid_ += valid;
+  steps_.resize(part.step + 1);
+  steps_.back().push_back({part, directory.blocking});
+}
+
+void SeriesContents::describe(Description& description) const {
+  description.format = "coded";
+  description.ranks = after_a_step(1, ranks_);
+  description.block = after_a_step(1, steps_[0][0].blocking.tile);
+  description.target = target_;
+}
+
+void SeriesContents::advise_reading(DatasetInfo& info) const {
+  const codec::Blocking& blocking = steps_[0][0].blocking;
+  info.chunk = after_a_step(1, blocking.tile);
+  info.layout = concatenate(blocking.layout, {-1});
+  for (int& k : info.layout) ++k;
+}
+
+void SeriesContents::for_each_overlap(const Selection& selection, const Box& box,
+                                      const Visitor& visit) const {
+  for (Index i = box.offsets[0]; i < box.offsets[0] + box.extents[0]; ++i) {
+    for (const Entry& entry : steps_[selection[0].start + i * selection[0].step]) {
+      Box overlap{{i}, {1}};
+      for (int k = 1; k < count(selection); ++k) {
+        const auto [first, length] =
+            selection[k].within(entry.part.offsets[k - 1], entry.blocking.shape[k - 1]);
+        overlap.offsets.push_back(first);
+        overlap.extents.push_back(length);
+      }
+      overlap = intersect(overlap, box);
+      if (overlap.size() == 0) continue;
+      const Modes in_a_step = complement({0}, count(selection));
+      codec::Picks picks =
+          picks_of({selection.begin() + 1, selection.end()}, overlap.select(in_a_step));
+      for (int k = 0; k < count(in_a_step); ++k) picks.starts[k] -= entry.part.offsets[k];
+      visit(entry, overlap, picks);
+    }
+  }
+}
+
+Expander<double> SeriesContents::values(const Resources& resources,
+                                        const Selection& selection) const {
+  struct Open {
+    const Entry* entry = nullptr;
+    codec::Directory directory;
+    std::optional<codec::Decoder> decoder;
+  };
+  return [this, &resources, selection, open = std::make_shared<Open>()](const Extents& offsets,
+                                                                        const Tensor<double>& out) {
+    naming_the_archive(path, [&] {
+      for_each_overlap(
+          selection, {offsets, out.extents},
+          [&](const Entry& entry, const Box& box, const codec::Picks& picks) {
+            if (std::exchange(open->entry, nullptr) != &entry) {
+              open->directory = file_.directory(entry.part);
+              open->decoder.emplace(resources.float_device(), resources.device(), open->directory,
+                                    file_.fetch(entry.part));
+            }
+            open->entry = &entry;
+            open->decoder->read(
+                picks, out.block(box.relative_to(offsets)).permuted(complement({0}, out.order())));
+          });
+    });
+  };
+}
+
+void SeriesContents::for_each_panel(const Resources& resources, const Selection& selection,
+                                    const Modes& layout,
+                                    const std::function<void(const Box&)>& visit) const {
+  for_each_overlap(
+      selection, Box::whole(lengths_of(selection)),
+      [&](const Entry& entry, const Box& box, const codec::Picks& picks) {
+        codec::for_each_block(entry.blocking, picks, [&](Index /*block*/, const Box& part) {
+          const Box all =
+              Box{after_a_step(0, part.offsets), after_a_step(1, part.extents)}.shifted_by(
+                  box.offsets);
+          for_each_tile(all, tile_extents(all.extents, layout, resources.tile_entries()), layout,
+                        visit);
+        });
+      });
+}
+
+void SeriesContents::for_each_panel(const Resources& resources, const DatasetInfo& compared,
+                                    const std::function<void(const Box&)>& visit) const {
+  for_each_panel(resources, parse_selection("", about_.shape), compared.layout, visit);
+}
+
+}  // namespace pintuck::detail

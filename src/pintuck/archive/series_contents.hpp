@@ -1,0 +1,46 @@
+#pragma once
+
+#include "pintuck/archive/contents.hpp"
+#include "pintuck/codec/decoder.hpp"
+#include "pintuck/codec/series_file.hpp"
+
+namespace pintuck::detail {
+
+/// The flushed steps of a series, along a new first mode.
+class SeriesContents final : public Contents {
+ public:
+  explicit SeriesContents(const std::string& file);
+
+  const Provenance& provenance() const override { return provenance_; }
+  const Approximation& about() const override { return about_; }
+  void describe(Description& description) const override;
+  Index numbers_read_per_panel() const override { return 0; }
+  void advise_reading(DatasetInfo& info) const override;
+  Expander<double> values(const Resources& resources, const Selection& selection) const override;
+  void for_each_panel(const Resources& resources, const Selection& selection, const Modes& layout,
+                      const std::function<void(const Box&)>& visit) const override;
+  void for_each_panel(const Resources& resources, const DatasetInfo& compared,
+                      const std::function<void(const Box&)>& visit) const override;
+
+ private:
+  struct Entry {
+    codec::Part part;
+    codec::Blocking blocking;
+  };
+  /// `box` counts in the selection, and `picks` in the part.
+  using Visitor =
+      std::function<void(const Entry& entry, const Box& box, const codec::Picks& picks)>;
+
+  void add(const codec::Part& part);
+  void for_each_overlap(const Selection& selection, const Box& box, const Visitor& visit) const;
+
+  codec::SeriesFile file_;
+  std::vector<std::vector<Entry>> steps_;
+  Target target_ = Ranks();
+  Extents ranks_;
+  Index valid_ = 0;
+  Provenance provenance_;
+  Approximation about_;
+};
+
+}  // namespace pintuck::detail

@@ -1,0 +1,119 @@
+#include "pintuck/prepare/extremes.hpp"
+
+#include <algorithm>
+#include <charconv>
+
+#include "pintuck/core/error.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+/// Huge, all nines, a power of ten, or the end of an integer type.
+bool looks_like_a_fill(double value) {
+  const double size = std::abs(value);
+  if (size >= 1e15) return true;
+  const std::string digits = shortest_text(size, true);
+  const bool all_nines = size >= 99 && digits.find_first_not_of("9.") == std::string::npos;
+  const bool round = size >= 1e4 && size == std::pow(10.0, std::round(std::log10(size)));
+  const double from_a_power = std::abs(size - std::exp2(std::round(std::log2(size))));
+  return all_nines || round || (size >= 32766 && from_a_power <= 2);
+}
+
+}  // namespace
+
+void Extremes::Side::add(double value, Index n) {
+  const auto at = std::lower_bound(values.begin(), values.end(), value) - values.begin();
+  if (at == kept) return;
+  if (values[at] != value) {
+    std::copy_backward(values.begin() + at, values.end() - 1, values.end());
+    std::copy_backward(times.begin() + at, times.end() - 1, times.end());
+    values[at] = value;
+    times[at] = 0;
+  }
+  times[at] += n;
+}
+
+template <class T>
+void Extremes::add(const T* values, Index n) {
+  // Data is read several times, so repeats count within one read only.
+  Extremes fresh = *this;
+  fresh.low_.times = fresh.high_.times = {};
+  constexpr Index stretch = 32;
+  for (Index first = 0; first < n; first += stretch) {
+    const auto low = static_cast<T>(fresh.low_.values.back());
+    const auto high = static_cast<T>(-fresh.high_.values.back());
+    if (first + stretch <= n) {
+      int hits = 0;
+      for (Index i = first; i < first + stretch; ++i)
+        hits += int{values[i] <= low} + int{values[i] >= high};
+      if (hits == 0) continue;
+    }
+    for (const T* x = values + first; x < values + std::min(first + stretch, n); ++x) {
+      if (*x <= low && std::isfinite(*x)) fresh.low_.add(*x, 1);
+      if (*x >= high && std::isfinite(*x)) fresh.high_.add(-*x, 1);
+    }
+  }
+  merge(fresh);
+}
+
+void Extremes::merge(const Extremes& other) {
+  for (Side Extremes::*side : {&Extremes::low_, &Extremes::high_}) {
+    Side& mine = this->*side;
+    for (int i = 0; i < kept; ++i) {
+      mine.add((other.*side).values[i], 0);
+      for (int j = 0; j < kept; ++j) {
+        if (mine.values[j] == (other.*side).values[i])
+          mine.times[j] = std::max(mine.times[j], (other.*side).times[i]);
+      }
+    }
+  }
+}
+
+Extremes::Outliers Extremes::outliers() const {
+  Outliers most;
+  for (int below = 0; below < kept; ++below) {
+    for (int above = 0; above < kept; ++above) {
+      Outliers found{{}, low_.values[below], -high_.values[above]};
+      const double span = found.high - found.low;
+      const auto take = [&](double value, Index times, double gap) {
+        // Any other value must lie farther out, and come again and again, to be more than a peak.
+        constexpr double times_the_span = 10;
+        constexpr Index often = 20;
+        if (looks_like_a_fill(value)
+                ? gap > span / 2 && gap > std::abs(value) / 10
+                : value != 0 && span > 0 && gap > times_the_span * span && times >= often)
+          found.values.push_back(value);
+      };
+      for (int i = 0; span >= 0 && i < below; ++i)
+        take(low_.values[i], low_.times[i], found.low - low_.values[i]);
+      for (int i = 0; span >= 0 && i < above; ++i)
+        take(-high_.values[i], high_.times[i], -high_.values[i] - found.high);
+      if (count(found.values) == below + above && found.values.size() > most.values.size())
+        most = found;
+    }
+  }
+  return most;
+}
+
+std::string shortest_text(double value, bool as_float) {
+  std::array<char, 32> letters{};
+  if (as_float) {
+    std::to_chars(letters.data(), &letters.back(), static_cast<float>(value));
+  } else {
+    std::to_chars(letters.data(), &letters.back(), value);
+  }
+  return letters.data();
+}
+
+std::string far_from_the_rest(const Extremes::Outliers& outliers, bool as_float) {
+  std::string values;
+  for (const double value : outliers.values)
+    values += (values.empty() ? "" : " and ") + shortest_text(value, as_float);
+  return text(values, outliers.values.size() > 1 ? " lie" : " lies", " far from all other values (",
+              outliers.low, " to ", outliers.high, ") and may stand for missing data");
+}
+
+template void Extremes::add(const float*, Index);
+template void Extremes::add(const double*, Index);
+
+}  // namespace pintuck::detail

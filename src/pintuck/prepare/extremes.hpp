@@ -1,0 +1,43 @@
+#pragma once
+
+#include <array>
+#include <cmath>
+
+#include "pintuck/core/shape.hpp"
+
+namespace pintuck::detail {
+
+/// The few lowest and highest values that have been seen, to find a fill that nobody has declared.
+class Extremes {
+ public:
+  template <class T>
+  void add(const T* values, Index n);
+  void merge(const Extremes& other);
+
+  struct Outliers {
+    std::vector<double> values;
+    double low = 0;  ///< of all the others
+    double high = 0;
+  };
+  Outliers outliers() const;
+
+ private:
+  static constexpr int kept = 3;
+  /// Distinct values, lowest first; the highest are kept as their negatives.
+  struct Side {
+    std::array<double, kept> values{HUGE_VAL, HUGE_VAL, HUGE_VAL};
+    std::array<Index, kept> times{};
+
+    void add(double value, Index n);
+  };
+  Side low_;
+  Side high_;
+};
+
+/// As few digits as name it.
+std::string shortest_text(double value, bool as_float);
+
+/// For the user: the values, the range of the others, and what to do about it.
+std::string far_from_the_rest(const Extremes::Outliers& outliers, bool as_float);
+
+}  // namespace pintuck::detail

@@ -1,0 +1,37 @@
+#pragma once
+
+// Exact copies of a file's structure, in which some variables are left for the filter.
+
+#include <map>
+
+#include "pintuck/chunks.hpp"
+#include "pintuck/formats/hdf5/hdf5.hpp"
+
+namespace pintuck::detail {
+
+/// By path. These get the filter and their chunks, and no values yet.
+using ChunkFormats = std::map<std::string, ChunkFormat>;
+
+void copy_hdf5(const std::string& input, const OutputFile& output, const ChunkFormats& coded);
+/// Into NetCDF-4. Returns the attributes that had to be renamed.
+std::vector<std::string> copy_classic_netcdf(const std::string& input, const OutputFile& output,
+                                             const ChunkFormats& coded);
+
+/// The file's own name of a NetCDF-4 variable, which differs if a dimension has taken the plain
+/// one.
+std::string stored_name(hid_t file, const std::string& path);
+
+/// HDF5 creates a dataset only with filters that it knows. While this lives, it knows pintuck's by
+/// name, unless the plugin is there; the chunks are coded elsewhere.
+class KnownFilter {
+ public:
+  KnownFilter();
+  KnownFilter(const KnownFilter&) = delete;
+  KnownFilter& operator=(const KnownFilter&) = delete;
+  ~KnownFilter();
+
+ private:
+  bool registered_;
+};
+
+}  // namespace pintuck::detail

@@ -1,0 +1,20 @@
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir
+  OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE)
+find_package(nanobind CONFIG REQUIRED)
+
+nanobind_add_module(pintuck_python NB_SUPPRESS_WARNINGS core.cpp)
+set_target_properties(pintuck_python PROPERTIES OUTPUT_NAME _core INSTALL_RPATH_USE_LINK_PATH ON)
+target_link_libraries(pintuck_python PRIVATE pintuck_io)
+keep_to_itself(pintuck_python)
+pintuck_warnings(pintuck_python)
+
+if(SKBUILD)
+  set(package pintuck)
+  install(TARGETS pintuck_cli DESTINATION ${SKBUILD_SCRIPTS_DIR} COMPONENT python)
+else()
+  set(package lib/python${Python_VERSION_MAJOR}.${Python_VERSION_MINOR}/site-packages/pintuck)
+  install(DIRECTORY pintuck/ DESTINATION ${package} COMPONENT python PATTERN __pycache__ EXCLUDE)
+endif()
+install(TARGETS pintuck_python DESTINATION ${package} COMPONENT python)
+install(TARGETS pintuck_hdf5_filter DESTINATION ${package}/hdf5 COMPONENT python)

@@ -1,0 +1,30 @@
+"""From Python's arguments to the library's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+
+Ranks = int | Sequence[int]
+
+
+def as_reals(x: ArrayLike) -> np.ndarray:
+    """The array itself if it holds this machine's float32 or float64. What is masked becomes NaN."""
+    array = np.asarray(x)
+    if array.dtype.kind not in "fiub":
+        raise TypeError(f"pintuck takes real numbers, not {array.dtype}")
+    narrow = array.dtype.kind == "f" and array.itemsize <= 4
+    array = np.require(array, np.float32 if narrow else np.float64, "A")
+    return np.where(np.ma.getmask(x), np.nan, array) if np.ma.is_masked(x) else array
+
+
+def target_of(ranks: Ranks | None = None, **errors: float | None) -> _core.Target:
+    given = {kind: value for kind, value in errors.items() if value is not None}
+    if len(given) + (ranks is not None) != 1:
+        raise ValueError(f"give exactly one target, such as {' or '.join(f'{k}=' for k in errors)}")
+    if ranks is not None:
+        return _core.Target("ranks", 0.0, np.atleast_1d(ranks).tolist())
+    ((kind, value),) = given.items()
+    return _core.Target(kind, float(value), [])

@@ -1,0 +1,124 @@
+#pragma once
+
+// Kokkos for programs that know nothing of it: Python, the HDF5 filter and the C interface.
+
+#include <unistd.h>
+
+#include <Kokkos_Core.hpp>
+#include <atomic>
+#include <condition_variable>
+#include <deque>
+#include <future>
+#include <thread>
+
+#include "runtime/start_kokkos.hpp"
+
+namespace pintuck::runtime {
+
+/// Thrown out of a call whose caller has asked for that.
+struct Interrupted {};
+
+/// Kokkos wants to be called from the thread that started it, and these programs call from any. So
+/// one thread of their own does all work, a call at a time, and lives until the process ends.
+class Worker {
+ public:
+  /// Null if the program has started Kokkos itself.
+  static Worker* of_this_process() {
+    static std::mutex mutex;
+    static Worker* worker = nullptr;
+    const std::lock_guard lock(mutex);
+    // A forked child has lost the thread, and with it the OpenMP team that Kokkos knows.
+    if (worker != nullptr ? worker->process_ != getpid() : !Kokkos::is_initialized())
+      worker = new Worker(worker != nullptr);
+    return worker;
+  }
+
+  bool was_forked() const { return was_forked_; }
+
+  void run(const std::function<void()>& work, const std::function<bool()>& wants_to_stop) {
+    const auto job = std::make_shared<Job>();
+    job->task = std::packaged_task<void()>([&work] {
+      stop_if_asked();
+      work();
+    });
+    std::future<void> done = job->task.get_future();
+    {
+      const std::lock_guard lock(mutex_);
+      jobs_.push_back(job);
+    }
+    arrival_.notify_one();
+    constexpr std::chrono::milliseconds patience(50);
+    while (wants_to_stop && !job->stop && done.wait_for(patience) != std::future_status::ready)
+      job->stop = wants_to_stop();
+    done.wait();
+    if (job->stop) throw Interrupted{};
+    done.get();
+  }
+
+ private:
+  struct Job {
+    std::packaged_task<void()> task;
+    std::atomic<bool> stop = false;
+  };
+
+  explicit Worker(bool was_forked) : was_forked_(was_forked) {
+    std::promise<void> started;
+    std::future<void> ready = started.get_future();
+    std::thread([this, started = std::move(started)]() mutable {
+      try {
+        if (!was_forked_) start_kokkos();
+      } catch (...) {
+        return started.set_exception(std::current_exception());
+      }
+      started.set_value();
+      serve();
+    }).detach();
+    ready.get();
+  }
+
+  /// A call is stopped between two kernels, where the library is as ready for it as for any error.
+  static void start_kokkos() {
+    initialize_kokkos_quietly(0);
+    if (Kokkos::Tools::profileLibraryLoaded()) return;
+    Kokkos::Tools::Experimental::set_begin_parallel_for_callback(
+        [](const char* /*label*/, std::uint32_t /*device*/, std::uint64_t* /*id*/) {
+          stop_if_asked();
+        });
+  }
+  static void stop_if_asked() {
+    if (running != nullptr && running->stop) throw Interrupted{};
+  }
+
+  [[noreturn]] void serve() {
+    while (true) {
+      std::unique_lock lock(mutex_);
+      arrival_.wait(lock, [&] { return !jobs_.empty(); });
+      const std::shared_ptr<Job> job = std::move(jobs_.front());
+      jobs_.pop_front();
+      lock.unlock();
+      running = job.get();
+      job->task();
+      running = nullptr;
+    }
+  }
+
+  static inline thread_local Job* running = nullptr;
+  pid_t process_ = getpid();
+  bool was_forked_;
+  std::mutex mutex_;
+  std::condition_variable arrival_;
+  std::deque<std::shared_ptr<Job>> jobs_;
+};
+
+/// Calls work(host execution space) and waits. Meanwhile it asks `wants_to_stop` now and then.
+template <class Work>
+void run(const Work& work, const std::function<bool()>& wants_to_stop = {}) {
+  Worker* worker = Worker::of_this_process();
+  if (worker == nullptr) return work(Kokkos::DefaultHostExecutionSpace());
+#ifdef KOKKOS_ENABLE_SERIAL
+  if (worker->was_forked()) return worker->run([&] { work(Kokkos::Serial()); }, wants_to_stop);
+#endif
+  worker->run([&] { work(Kokkos::DefaultHostExecutionSpace()); }, wants_to_stop);
+}
+
+}  // namespace pintuck::runtime
