@@ -65,7 +65,7 @@ class Command {
   }
 
   std::vector<CLI::Option*> errors() {
-    const std::vector targets{
+    std::vector targets{
         add("--tol", a_.tolerance, "E", "Relative error in the Frobenius norm, guaranteed"),
         add("--rmse", a_.rmse, "E", "If coded: root mean square error, in the data's units"),
         add("--psnr", a_.psnr, "DB", "If coded: peak signal-to-noise ratio, from the data's range"),

@@ -1,3 +1,5 @@
+#include <H5public.h>
+
 #include <algorithm>
 #include <array>
 #include <cstdlib>
@@ -13,9 +15,6 @@
 
 #include "pintuck/mpi.hpp"
 #endif
-
-// After a failed write, HDF5 crashes in its own exit handler when it tries the file again.
-extern "C" int H5dont_atexit();  // NOLINT(readability-identifier-naming)
 
 namespace pintuck::cli {
 namespace {
@@ -114,6 +113,7 @@ int run_launched(const Launch& launch, int argc, char** argv) {
 
 int main(int argc, char** argv) {
   using namespace pintuck::cli;
+  // After a failed write, HDF5 crashes in its own exit handler when it tries the file again.
   H5dont_atexit();
   // Starting MPI without a launcher would take time and need its daemon.
   const Launch launch = find_launch();

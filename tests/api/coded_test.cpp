@@ -143,7 +143,8 @@ TYPED_TEST(Coded, TakesFewBytesWhereABasisFits) {
   };
   // The factors alone hold 3 (40 + 30 + 20) numbers, and 2 (500 + 450).
   EXPECT_LT(bytes(dice.low_rank({40, 30, 20}, {3, 3, 3})), 700);
-  EXPECT_LT(bytes(dice.low_rank({500, 450}, {2, 2})), 4000);
+  EXPECT_LT(bytes(dice.low_rank(full_or_small<Extents>({500, 450}, {90, 80}), {2, 2})),
+            full_or_small(4000, 800));
   const auto cosine = [](Index i, Index frequency, Index n) {
     return std::cos(std::acos(-1.0) * static_cast<double>(frequency) *
                     (static_cast<double>(i) + 0.5) / static_cast<double>(n));
@@ -162,10 +163,10 @@ TYPED_TEST(Coded, TakesFewBytesWhereABasisFits) {
 TYPED_TEST(Coded, SurvivesWhatOtherCompressorsHaveFailedOn) {
   Dice dice(3);
   const auto ramp = [](const Extents& at) { return static_cast<double>(at[0] + 7 * at.back()); };
-  this->with_every_target({{100000}, ramp}, 1e-4);
-  this->with_every_target({{300, 100}, ramp}, 1e-7);
+  this->with_every_target({{full_or_small(100000, 3000)}, ramp}, 1e-4);
+  this->with_every_target({{full_or_small(300, 30), 100}, ramp}, 1e-7);
   this->with_every_target(dice.gaussian({16, 17}), 0.01);
-  this->with_every_target(dice.gaussian({40, 41, 42}), 0.01);
+  this->with_every_target(dice.gaussian({full_or_small(40, 3), 41, 42}), 0.01);
   const Array unequal({64, 32},
                       [&](const Extents& at) { return dice.normal() * (at[1] < 16 ? 1e-15 : 1); });
   for (const double level : {1e-3, 1e-18}) this->with_every_target(unequal, level);

@@ -76,7 +76,9 @@ TEST(Tools, EveryKernelAllocationAndRegionIsLabelled) {
     EXPECT_GE(labels.size(), 8U);
     for (const std::string& label : labels) {
       // Kokkos and Kokkos Kernels name their own scratch memory and BLAS calls.
-      EXPECT_TRUE(Listener::is_ours(label) || label.rfind("Kokkos", 0) == 0) << label;
+      EXPECT_TRUE(Listener::is_ours(label) || label.rfind("Kokkos", 0) == 0 ||
+                  label.find("Dot Product Based GEMM") != std::string::npos)
+          << label;
     }
   }
 }
@@ -119,7 +121,8 @@ TEST(Tools, TheLibraryIssuesNoGlobalFence) {
 #endif
 
 TEST(Plans, AllocateOnlyInTheFirstCallAndAsMuchAsAnnounced) {
-  for (const Extents& shape : {Extents{64, 50, 70}, Extents{9, 8, 7}, Extents{6000, 9, 10}}) {
+  for (const Extents& shape : full_or_small<std::vector<Extents>>(
+           {{64, 50, 70}, {9, 8, 7}, {6000, 9, 10}}, {{34, 30, 35}, {9, 8, 7}})) {
     for (const Method method : {Method::automatic, Method::sub_r_hosvd, Method::st_hosvd}) {
       SCOPED_TRACE(detail::shape_text(shape) + " " + to_string(method));
       const Array second = Dice(2).low_rank(shape, {5, 5, 5}, 0.01);

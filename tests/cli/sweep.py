@@ -1,5 +1,6 @@
-"""Sends every array of libncarg-data and ferret-datasets through both kinds of archive, and compares
-values, mask and metadata with what netCDF4-python reads. Usage: sweep.py [FILE...]"""
+"""Sends every array of libncarg-data and ferret-datasets through both kinds of archive.
+
+Compares values, mask and metadata with what netCDF4-python reads. Usage: sweep.py [FILE...]"""
 
 import json
 import os
@@ -42,7 +43,7 @@ def values(v):
 
 
 def meant(v, messages):
-    """What netCDF4-python reads, less the fills that pintuck says it has found as text or globally."""
+    """What netCDF4-python reads, less the fills that pintuck notes as text or global."""
     x = values(v)
     for line in messages.splitlines():
         if line.endswith("count as missing"):

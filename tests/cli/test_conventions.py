@@ -46,13 +46,21 @@ def written(raw, path="in.nc", form="NETCDF3_CLASSIC", **attributes):
     return data
 
 
-@pytest.mark.parametrize("code", ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"])
+@pytest.mark.parametrize("code", ["i2", "u2", "i4", "u4", "i8", "u8"])
 def test_unwritten_integers_are_missing(through, code):
     x = np.round(FIELD - 250)
     raw = x.astype(code)
     raw[HOLES] = netCDF4.default_fillvals[code]
     written(raw, form="NETCDF4").close()
     assert error(np.where(HOLES, np.nan, x), sweep.values(through("in.nc", tol=0.01)[1])) <= 0.01
+
+
+def test_bytes_have_no_default_fill_but_get_a_warning(through):
+    raw = np.where(HOLES, -127, np.round(FIELD - 250)).astype("i1")
+    written(raw).close()
+    warnings, v = through("in.nc", tol=0.01)
+    assert "--missing -127" in warnings
+    assert error(raw, sweep.values(v)) <= 0.01
 
 
 @pytest.mark.parametrize("where", ["global", "text"])
@@ -223,7 +231,8 @@ def test_a_large_chunk_is_read_once_a_pass(archive, netcdf):
         with h5py.File("in.nc", "w") as file:
             file.create_dataset("z", data=x, chunks=(40, 260, 260), compression=1, shuffle=True)
     # A shell counts the bytes that its finished children have read.
-    command = f"{PINTUCK} compress in.nc --var z --tol 0.01 --memory 40M -o {archive} --json; grep rchar /proc/$$/io"
+    command = f"{PINTUCK} compress in.nc --var z --tol 0.01 --memory 40M -o {archive} --json"
+    command += "; grep rchar /proc/$$/io"
     made, read = subprocess.check_output(["sh", "-c", command], text=True).split("rchar:")
     with h5py.File("in.nc") as file:
         stored = file["z"].id.get_storage_size()

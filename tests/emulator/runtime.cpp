@@ -114,6 +114,7 @@ cudaError_t cudaLaunchKernel(const void* stub, dim3 grid, dim3 block, void** arg
   }
   return queued([=, &kernel]() mutable {
     std::vector<u8*> parameters;
+    parameters.reserve(values.size());
     for (auto& value : values) parameters.push_back(value.data());
     running_name = name, counts = kernel.counts;
     static_shared_bytes = kernel.static_shared, dynamic_shared_bytes = shared;

@@ -13,7 +13,7 @@ from tool import BIN, PINTUCK, ROOT, error, saved, smooth
 
 TESTS = BIN / "pintuck-tests"
 WINDS = "/usr/share/ferret-vis/data/monthly_navy_winds.cdf"
-KERNEL_TESTS = "Kernels/*:Linalg/*.Qr*:Linalg/*.Contract*:Coding/*-*Gaussian*"
+KERNEL_TESTS = "Kernels/*:Linalg/*:Coding/*"
 
 
 @pytest.fixture(autouse=True)
@@ -23,15 +23,13 @@ def small(monkeypatch):
 
 
 def test_every_kernel_is_run():
-    more = "Coded/*.Survives*:Coded/*.LosesNothing*:Coded/*.TakesFewBytes*:Tucker/*.NamesTheFirst*"
-    chosen = f"--gtest_filter=*Gaussian*:Plans.Allocate*:FunctionTensors.Are*:{more}:Coded/*.Keeps*"
-    runs = [
-        kernel_counts(emulate(TESTS, tests, ORDER="random", REPORT="launches"))
-        for tests in [f"--gtest_filter={KERNEL_TESTS}", chosen]
-    ]
-    ours = [pair for pair in zip(*runs, strict=True) if "pintuck::detail" in pair[0]["kernel"]]
+    coded = [f"Coded/*.{name}*" for name in ["Keeps", "LosesNothing", "Constant", "DecodesABlock"]]
+    others = ["Tucker/*.NamesTheFirst*", "Plans.*", "FunctionTensors.Are*", "Archives.Hold*"]
+    tests = ":".join([KERNEL_TESTS, *coded, *others])
+    done = emulate(TESTS, f"--gtest_filter={tests}", ORDER="random", REPORT="launches")
+    ours = [counts for counts in kernel_counts(done) if "pintuck::detail" in counts["kernel"]]
     assert len(ours) > 60
-    assert [a["kernel"] for a, b in ours if a["launches"] + b["launches"] == 0] == []
+    assert [counts["kernel"] for counts in ours if counts["launches"] == 0] == []
 
 
 def test_the_kernels_keep_their_counts():

@@ -169,7 +169,7 @@ const u32* warp_barrier(u32 mask, u32 value) {
 void run_grid(const Kernel& kernel, u8* const* parameters, Dim grid, Dim block) {
   running = &kernel, running_parameters = parameters;
   nctaid = grid, ntid = block, size = block.x * block.y * block.z;
-  std::vector<u32> order(grid.x * grid.y * grid.z);
+  std::vector<u32> order(u64{grid.x} * grid.y * grid.z);
   arrange(order, true);
   for (const u32 i : order) ctaid = position(i, grid), run_block();
 }

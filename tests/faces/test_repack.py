@@ -16,7 +16,8 @@ HOLES = np.indices(X.shape).sum(0) % 11 == 0
 # Each client brings its own HDF5, and reads HDF5_PLUGIN_PATH when it is loaded.
 CLIENTS = {
     "xarray": "import xarray; found = xarray.load_dataset('out')",
-    "netCDF4": "import netCDF4; d = netCDF4.Dataset('out'); found = {n: v[:] for n, v in d.variables.items()}",
+    "netCDF4": "import netCDF4; v = netCDF4.Dataset('out').variables\n"
+    "found = {name: v[name][:] for name in v}",
     "h5py": "import h5py; found = {'T': h5py.File('out')['T'][()]}",
 }
 

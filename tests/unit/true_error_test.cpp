@@ -154,11 +154,14 @@ TEST(TrueErrorOfManyShortModes, HoldsAtExtremeSizesAndSeesANaN) {
 TEST(TrueErrorOfManyShortModes, NeedsLittleMemory) {
   const Bench<double> bench;
   for (const Extents& shape :
-       full_or_small<std::vector<Extents>>({Extents(11, 4), Extents(22, 2)}, {Extents(11, 4)})) {
+       full_or_small<std::vector<Extents>>({Extents(11, 4), Extents(22, 2)}, {Extents(10, 4)})) {
     const Array x(shape, [](const Extents& i) {
       return 1 / static_cast<double>(1 + std::accumulate(i.begin(), i.end(), Index{0}));
     });
-    const Bench<double> fresh;
+    // A slab follows the backend and its threads, and may be as large as this tensor.
+    detail::Tuning tuning;
+    tuning.slab_bytes = detail::product(shape) / 2;
+    const Bench<double> fresh(tuning);
     detail::MemorySource<double> source(fresh.device(), bench.put(x));
     EXPECT_LT(detail::decompose_htucker(source, Ranks{8}, {}, {}).report.relative_error, 1e-4);
     EXPECT_LT(fresh.device().peak_bytes(), source.size() * 8 / 4);

@@ -68,8 +68,9 @@ int write_stream(const Resources& resources, Prepared& data, const Request& requ
       from_wavelets};
   if (from.scaling && job.target.tolerance)
     job.target.tolerance = ErrorFigure::tolerance_before(rounding, *job.target.tolerance);
-  auto [directory, valid] = encode_data(resources, data, job);
-  data.warn_once(valid);
+  codec::Encoded encoded = encode_data(resources, data, job);
+  codec::Directory& directory = encoded.directory;
+  data.warn_once(encoded.valid);
 
   if (from.scaling) {
     directory.error = directory.error.in_scaled_units().after(rounding);

@@ -16,7 +16,8 @@ bool looks_like_a_fill(double value) {
   const bool all_nines = size >= 99 && digits.find_first_not_of("9.") == std::string::npos;
   const bool round = size >= 1e4 && size == std::pow(10.0, std::round(std::log10(size)));
   const double from_a_power = std::abs(size - std::exp2(std::round(std::log2(size))));
-  return all_nines || round || (size >= 32766 && from_a_power <= 2);
+  return all_nines || round || value == -127 || value == -128 || value == 255 ||
+         (size >= 32766 && from_a_power <= 2);
 }
 
 }  // namespace

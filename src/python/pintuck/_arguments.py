@@ -11,7 +11,7 @@ Ranks = int | Sequence[int]
 
 
 def as_reals(x: ArrayLike) -> np.ndarray:
-    """The array itself if it holds this machine's float32 or float64. What is masked becomes NaN."""
+    """The array itself if it holds native float32 or float64. What is masked becomes NaN."""
     array = np.asarray(x)
     if array.dtype.kind not in "fiub":
         raise TypeError(f"pintuck takes real numbers, not {array.dtype}")

@@ -42,14 +42,10 @@ Decoding::Lookup attribute_lookup(int group, int id) {
   };
 }
 
-/// As netCDF4-python has it: a byte has no default fill if its variable is not filled.
+/// Bytes have none, by NetCDF's own rule: they have too few values to spare one.
 std::optional<double> default_fill(const Variable& v) {
-  int not_filled = 0;
-  check(nc_inq_var_fill(v.group, v.id, &not_filled, nullptr));
-  if (netcdf::type_bytes(v.type) == 1 && not_filled != 0) return std::nullopt;
-  const std::map<nc_type, double> fills{{NC_BYTE, NC_FILL_BYTE},
-                                        {NC_UBYTE, NC_FILL_UBYTE},
-                                        {NC_SHORT, NC_FILL_SHORT},
+  if (netcdf::type_bytes(v.type) == 1) return std::nullopt;
+  const std::map<nc_type, double> fills{{NC_SHORT, NC_FILL_SHORT},
                                         {NC_USHORT, NC_FILL_USHORT},
                                         {NC_INT, NC_FILL_INT},
                                         {NC_UINT, NC_FILL_UINT},

@@ -73,7 +73,7 @@ struct FusedTtm {
     return left < most ? static_cast<int>(left) : most;
   }
   KOKKOS_FORCEINLINE_FUNCTION static unsigned quotient(unsigned n, Divisor by) {
-    return static_cast<unsigned>((std::uint64_t{2 * n} * by.half_reciprocal) >> 32);
+    return static_cast<unsigned>((std::uint64_t{n << 1} * by.half_reciprocal) >> 32);
   }
 
   /// Groups of rows, padded with zeros, each column after column.
