@@ -98,7 +98,10 @@ def check(v, path, archive, folder):
             assert error(x, y) <= 1.01 * json.loads(info)["relative_error"] + 1e-6, (
                 "the error is not true"
             )
-        assert copy.dimensions == v.dimensions
+        # The dimensions of plain HDF5 have no names, and each reader makes up its own.
+        assert copy.dimensions == tuple(
+            f"dim_{k}" if d.startswith("phony_dim") else d for k, d in enumerate(v.dimensions)
+        )
         assert attributes(copy, STORAGE | RANGES) == attributes(v, STORAGE | RANGES)
         assert attributes(out) == attributes(root)
         for other in named_by(v):

@@ -266,6 +266,16 @@ def test_old_netcdf4_files_are_told_from_plain_hdf5(through, with_coordinates):
     assert not np.ma.is_masked(through("plain.h5", tol=0.01)[1][:])
 
 
+def test_plain_hdf5_keeps_its_attributes(through):
+    with h5py.File("in.h5", "w") as file:
+        file["g/v"] = np.where(HOLES, -1, FIELD)
+        file["g/v"].attrs.update(units="K", _FillValue=[-1.0], levels=np.array([1, 2], ">u2"))
+        file.attrs["title"] = np.bytes_("a run")
+    v = through("in.h5")[1]
+    assert (v.units, v.levels.tolist(), v.group().title) == ("K", [1, 2], "a run")
+    assert error(HOLED, sweep.values(v)) <= 1e-4
+
+
 def test_a_real_file_agrees_with_netcdf4_python():
     arrays, differences = sweep.sweep(Path("/usr/share/ncarg/data/cdf/contour.cdf"))
     assert (arrays > 5, differences) == (True, [])

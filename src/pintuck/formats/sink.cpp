@@ -49,7 +49,7 @@ class Hdf5Sink final : public Sink {
       : path_(output.path()), kept_(kept_modes(selection)) {
     hdf5::on_file("write", path_, [&] {
       file_ = hdf5::create_file(output.temporary());
-      dataset_ = hdf5::create_dataset(file_, array_name(array),
+      dataset_ = hdf5::create_dataset(file_, array_name(array.variable),
                                       array.float32_values ? H5T_IEEE_F32LE : H5T_IEEE_F64LE,
                                       select(lengths_of(selection), kept_), {});
     });
@@ -84,8 +84,8 @@ SinkFormat sink_format(const std::string& path) {
   reject("cannot tell the format of '", path, "'; let it end in .npy, .nc, .h5 or .raw");
 }
 
-std::string array_name(const ArrayDescription& array) {
-  const std::string name = split(array.variable, '/').back();
+std::string array_name(const std::string& variable) {
+  const std::string name = split(variable, '/').back();
   return name.empty() || name == "." ? "data" : name;
 }
 

@@ -46,6 +46,6 @@ std::unique_ptr<Sink> make_netcdf_sink(const OutputFile& output, const Selection
                                        const ArrayDescription& array);
 
 /// The variable's own name without its groups, or "data".
-std::string array_name(const ArrayDescription& array);
+std::string array_name(const std::string& variable);
 
 }  // namespace pintuck::detail

@@ -143,14 +143,7 @@ class Hdf5Copier {
                                           : kind == H5I_DATASET ? H5Dget_create_plist(object)
                                                                 : H5Tget_create_plist(object)),
                                    &flags));
-    std::vector<std::string> names;
-    const auto note = [](hid_t /*object*/, const char* name, const H5A_info_t* /*info*/,
-                         void* list) -> herr_t {
-      static_cast<std::vector<std::string>*>(list)->emplace_back(name);
-      return 0;
-    };
-    hdf5::check(H5Aiterate2(object, order_of(flags), H5_ITER_INC, nullptr, note, &names));
-    for (const std::string& name : names) {
+    for (const std::string& name : hdf5::attribute_names(object, order_of(flags))) {
       const Handle attribute(H5Aopen(object, name.c_str(), H5P_DEFAULT));
       const Handle type(H5Tcopy(Handle(H5Aget_type(attribute))));
       const Handle space(H5Aget_space(attribute));

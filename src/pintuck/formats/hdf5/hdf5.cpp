@@ -8,8 +8,6 @@
 namespace pintuck::detail::hdf5 {
 namespace {
 
-constexpr Index longest_attribute = Index{1} << 20;
-
 std::vector<hsize_t> sizes(const Extents& values) { return {values.begin(), values.end()}; }
 
 Handle space_of(const Extents& shape) {
@@ -90,6 +88,17 @@ std::vector<std::string> object_names(hid_t file) {
     return 0;
   };
   check(H5Lvisit(file, H5_INDEX_NAME, H5_ITER_INC, note, &names));
+  return names;
+}
+
+std::vector<std::string> attribute_names(hid_t object, H5_index_t order) {
+  std::vector<std::string> names;
+  const auto note = [](hid_t /*object*/, const char* name, const H5A_info_t* /*info*/,
+                       void* list) -> herr_t {
+    static_cast<std::vector<std::string>*>(list)->emplace_back(name);
+    return 0;
+  };
+  check(H5Aiterate2(object, order, H5_ITER_INC, nullptr, note, &names));
   return names;
 }
 

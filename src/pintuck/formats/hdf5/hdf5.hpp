@@ -10,6 +10,8 @@
 // HDF5 with handles that close themselves, and errors as exceptions of one line.
 namespace pintuck::detail::hdf5 {
 
+inline constexpr Index longest_attribute = Index{1} << 20;
+
 /// Keeps HDF5 from printing its error stack while this object lives.
 class Quiet {
  public:
@@ -56,6 +58,7 @@ Handle create_file(const std::string& path);
 
 /// The paths of all groups and datasets below the root.
 std::vector<std::string> object_names(hid_t file);
+std::vector<std::string> attribute_names(hid_t object, H5_index_t order);
 /// Both throw an error that names a missing filter and how to get it.
 void require_filter(unsigned id);
 void require_filters(hid_t dataset);

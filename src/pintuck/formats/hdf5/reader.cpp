@@ -2,7 +2,7 @@
 
 #include "pintuck/core/error.hpp"
 #include "pintuck/formats/dataset.hpp"
-#include "pintuck/formats/hdf5/hdf5.hpp"
+#include "pintuck/formats/hdf5/attributes.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -101,6 +101,7 @@ class Hdf5Dataset final : public Dataset {
     info_.layout = matlab_ ? all_modes(order) : last_fastest(order);
     info_.stored_bytes = static_cast<Index>(H5Dget_storage_size(dataset_));
     info_.chunk = shown(hdf5::chunk_of(dataset_));
+    if (!matlab_) info_.metadata = hdf5::metadata_of(file_, dataset_, info_.variable);
     decoding_ = Decoding(info_, attribute_lookup(dataset_), attribute_lookup(file_), {});
   }
 

@@ -4,6 +4,7 @@
 #include <list>
 #include <set>
 
+#include "pintuck/formats/sink.hpp"
 #include "pintuck/formats/text.hpp"
 
 namespace pintuck::detail::netcdf {
@@ -122,6 +123,22 @@ json attributes_of(int group, int variable) {
       list.push_back({{"name", legal_name(name.data())}, {"type", type}, {"values", values}});
   }
   return list;
+}
+
+json plain_metadata(const std::string& variable, int order) {
+  json dimensions = json::array();
+  for (int k = 0; k < order; ++k)
+    dimensions.push_back({{"name", "dim_" + std::to_string(k)}, {"unlimited", false}});
+  std::string name = array_name(variable);
+  // NetCDF allows fewer names than HDF5.
+  if (printable(name) != name || name != trimmed(name) ||
+      (std::ispunct(static_cast<unsigned char>(name[0])) != 0 && name[0] != '_'))
+    name = "data";
+  return {{"name", name},
+          {"dimensions", dimensions},
+          {"attributes", json::array()},
+          {"global_attributes", json::array()},
+          {"coordinates", json::array()}};
 }
 
 bool is_reserved(const std::string& attribute) {

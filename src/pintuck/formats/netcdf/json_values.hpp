@@ -22,6 +22,8 @@ json values_of(nc_type type, std::size_t n, const std::function<int(void*)>& rea
 /// Calls write(address) with the values in this NetCDF type.
 void write_values(nc_type type, const json& values, const std::function<int(const void*)>& write);
 
+/// For an array that has none.
+json plain_metadata(const std::string& variable, int order);
 json attributes_of(int group, int variable);
 /// Whether NetCDF-4 keeps this name for its own attributes.
 bool is_reserved(const std::string& attribute);

@@ -72,22 +72,6 @@ struct Companion {
   }
 };
 
-json plain_metadata(const ArrayDescription& array, int order) {
-  json dimensions = json::array();
-  for (int k = 0; k < order; ++k)
-    dimensions.push_back({{"name", "dim_" + std::to_string(k)}, {"unlimited", false}});
-  std::string name = array_name(array);
-  // NetCDF allows fewer names than HDF5.
-  if (printable(name) != name || name != trimmed(name) ||
-      (std::ispunct(static_cast<unsigned char>(name[0])) != 0 && name[0] != '_'))
-    name = "data";
-  return {{"name", name},
-          {"dimensions", dimensions},
-          {"attributes", json::array()},
-          {"global_attributes", json::array()},
-          {"coordinates", json::array()}};
-}
-
 class NetcdfSink final : public Sink {
  public:
   NetcdfSink(const OutputFile& output, const Selection& selection, const ArrayDescription& array)
@@ -96,8 +80,9 @@ class NetcdfSink final : public Sink {
         type_(array.float32_values ? NC_FLOAT : NC_DOUBLE) {
     hdf5::on_file("write", path_, [&] {
       try {
-        const json metadata = array.metadata.empty() ? plain_metadata(array, count(selection))
-                                                     : json::parse(array.metadata);
+        const json metadata = array.metadata.empty()
+                                  ? netcdf::plain_metadata(array.variable, count(selection))
+                                  : json::parse(array.metadata);
         constexpr Index most_classic_entries = (Index{1} << 29) - 1;
         const int format = !needs_classic_format(metadata) ? NC_NETCDF4
                            : product(lengths_of(selection)) <= most_classic_entries

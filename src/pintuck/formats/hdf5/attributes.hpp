@@ -1,0 +1,11 @@
+#pragma once
+
+#include "pintuck/formats/hdf5/hdf5.hpp"
+
+namespace pintuck::detail::hdf5 {
+
+/// The numbers and texts that a dataset and its file have as attributes, as NetCDF metadata. Empty
+/// if there are none.
+std::string metadata_of(hid_t file, hid_t dataset, const std::string& name);
+
+}  // namespace pintuck::detail::hdf5
