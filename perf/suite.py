@@ -7,6 +7,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import timeit
 from pathlib import Path
 from typing import Any
 
@@ -173,6 +174,35 @@ class Suite:
         for row in self.rows:
             row |= gpu_model.derived(row)
 
+    def run_python(self) -> None:
+        """The installed package beside the same calls in C++."""
+        import pintuck
+
+        x = fields.turbulence(64 if self.arguments.tiny else 256)
+        rmse, data = 0.01 * float(x.std()), self.scratch / "field.raw"
+        x.tofile(data)
+        request = f"--code={','.join(map(str, x.shape[::-1]))}:{rmse!r}:{data}"
+        stream, out = pintuck.encode(x.T, rmse=rmse), np.empty_like(x).T
+        calls = {
+            "encode": lambda: pintuck.encode(x.T, rmse=rmse),
+            "decode": lambda: pintuck.decode(stream, out),
+        }
+        ours, theirs = [], []
+        for _ in range(5):
+            theirs.append(json.loads(subprocess.check_output([*self.program, request])))
+            ours.append(
+                [
+                    statistics.median(timeit.repeat(call, number=1, repeat=5))
+                    for call in calls.values()
+                ]
+            )
+        for name, seconds, in_cpp in zip(
+            calls, np.median(ours, 0), np.median(theirs, 0), strict=True
+        ):
+            self.rows.append(
+                {"name": f"peer/python/{name}", "seconds": seconds, "vs_pintuck": seconds / in_cpp}
+            )
+
     def run_large(self) -> None:
         self.benchmark("large")
 
@@ -218,6 +248,7 @@ def main() -> None:
             "default",
             "kernels",
             "counts",
+            "python",
             "paper",
             "cliffs",
             "large",

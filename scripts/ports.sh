@@ -1,13 +1,15 @@
 # shellcheck shell=bash disable=SC2154 # build.sh sets root, deps and jobs
 # Platforms that CI leaves out. Each builds in build/ports/NAME.
 
-# build_port NAME KOKKOS TARGET [CMAKE ARGUMENT...]
+# build_port NAME KOKKOS TARGETS [CMAKE ARGUMENT...]
 build_port() {
+  local targets
+  read -ra targets <<<"$3"
   folder=$root/build/ports/$1
   say "building in $folder"
   logged "$folder.log" cmake -S "$root" -B "$folder" -G Ninja -DCMAKE_PREFIX_PATH="$deps/$2" \
     -DCMAKE_CXX_FLAGS_RELEASE=-O0 -DPINTUCK_KERNEL_OPTIMIZATION=-O1 -DPINTUCK_ENABLE_TESTS=ON "${@:4}"
-  logged "$folder.log" cmake --build "$folder" --parallel "$jobs" --target "$3"
+  logged "$folder.log" cmake --build "$folder" --parallel "$jobs" --target "${targets[@]}"
 }
 
 # unpack_packages FOLDER PACKAGE...: for those that would replace what is installed.
@@ -29,8 +31,13 @@ port_threads() {
 port_mpich() {
   need_packages mpich libmpich-dev
   build_kokkos kokkos-openmp -DKokkos_ENABLE_OPENMP=ON
-  build_port mpich kokkos-openmp pintuck-mpi-tests -DPINTUCK_ENABLE_MPI=ON -DMPI_EXECUTABLE_SUFFIX=.mpich
+  build_port mpich kokkos-openmp "pintuck-mpi-tests pintuck_cli" -DPINTUCK_ENABLE_MPI=ON \
+    -DPINTUCK_ENABLE_IO=ON -DMPI_EXECUTABLE_SUFFIX=.mpich
   OMP_NUM_THREADS=1 mpiexec.mpich -n 2 "$folder/bin/pintuck-mpi-tests" --gtest_brief=1
+  cd "$folder" || return
+  bin/pintuck generate paper-tucker --shape 20,20,20 -o x.npy --force
+  mpiexec.mpich -n 2 sh -c 'bin/pintuck compress x.npy --ranks 5 -o x.h5 --force &&
+    bin/pintuck verify x.h5 x.npy'
 }
 
 port_aarch64() {

@@ -63,7 +63,9 @@ def test_the_memory_budget_is_the_devices():
     assert "memory limit is too small" in emulate(*command, status=1, MEGABYTES=4).stderr
 
 
-def test_two_ranks():
+def test_two_ranks(monkeypatch):
+    # If that turned it on, MPI would touch device memory.
+    monkeypatch.setenv("PINTUCK_GPU_AWARE_MPI", "0")
     x = smooth(20, 18, 16)
     emulate(PINTUCK, "compress", saved(x), "--tol", 1e-3, "-o", "a.h5", ranks=2, ORDER="reverse")
     emulate(PINTUCK, "decompress", "a.h5", "-o", "y.npy", ranks=2)

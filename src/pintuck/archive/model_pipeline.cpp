@@ -21,22 +21,25 @@ namespace {
 /// Whether float32 holds the numbers of a decomposition of this norm with all their digits.
 bool suits_float32(double norm) { return norm > 1e-25 && norm < 1e35; }
 
+struct Made {
+  Model<double> model;
+  bool in_float = false;
+};
+
 /// The error that matters is that of the decompressed file. This makes the archive's model with
 /// make(target), for a target that leaves room for rounding, and then adds that rounding to its
-/// figure. If `narrow` allows it, the numbers are stored as float32 where that hardly shows;
-/// `make` asks for that itself if they are floats already.
+/// figure. If `narrow` allows it, the numbers are stored as float32 where that hardly shows.
 /// Returns whether the error was known before the rounding.
 bool make_rounded(Device<double>& device, ModelArchive<double>& archive, const Extents& shape,
                   const Target& target, bool narrow, double earlier_error,
-                  const std::function<Model<double>(const Target&)>& make) {
+                  const std::function<Made(const Target&)>& make) {
   constexpr double unnoticed_change = 1e-3;
   const OutputRounding output = archive.provenance.rounding(shape);
   Target aim = target;
   aim.best_effort = true;
   if (aim.tolerance) aim.tolerance = ErrorFigure::tolerance_before(output, *aim.tolerance);
-  archive.float32_storage = false;
-  archive.model = make(aim);
-  const bool made_in_float = archive.float32_storage;
+  Made made = make(aim);
+  archive.model = std::move(made.model);
 
   Approximation& about = archive.model.about();
   const ErrorFigure unrounded =
@@ -44,10 +47,10 @@ bool make_rounded(Device<double>& device, ModelArchive<double>& archive, const E
   const double norm =
       std::visit([&](const auto& t) { return safe_norm(device, t.weights()); }, archive.model.data);
   const ErrorFigure narrowed =
-      made_in_float ? unrounded
+      made.in_float ? unrounded
                     : unrounded.moved_by(float32_storage_distance(archive.model.ranks()), norm);
   archive.float32_storage =
-      made_in_float ||
+      made.in_float ||
       (narrow && suits_float32(norm) && narrowed.is_close_to(unrounded, unnoticed_change) &&
        narrowed.after(output).within(target.tolerance.value_or(HUGE_VAL)));
   about.error = (archive.float32_storage ? narrowed : unrounded)
@@ -62,7 +65,8 @@ bool make_rounded(Device<double>& device, ModelArchive<double>& archive, const E
 
 /// Float is twice as fast, where its rounding leaves the error known after one pass.
 std::optional<Model<double>> decompose_in_float(const Resources& resources, const Tensor<float>& x,
-                                                const Request& request, const Target& aim) {
+                                                const Request& request, const Target& aim,
+                                                int& passes) {
   constexpr double most_for_rounding = 0.015;
   if (x.absent() || resources.peers().size() > 1 || request.tree || !aim.tolerance ||
       rounding_slack<float>(x.extents) > most_for_rounding * *aim.tolerance * *aim.tolerance)
@@ -72,8 +76,10 @@ std::optional<Model<double>> decompose_in_float(const Resources& resources, cons
   try {
     narrow = decompose_tucker(source, aim, request.options);
   } catch (const Error&) {
+    passes = source.passes();
     return std::nullopt;  // holes, or sizes that only doubles reach
   }
+  passes = source.passes();
   if (narrow.error.is_bound() || narrow.error.is_measured() || !narrow.report.tolerance_met ||
       !suits_float32(narrow.error.norm()))
     return std::nullopt;
@@ -148,18 +154,17 @@ std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, con
   const DatasetInfo& info = data.dataset.info();
   auto contents = std::make_shared<ModelContents>(ModelArchive<double>{{}, data.provenance});
   ModelArchive<double>& archive = contents->archive;
-  bool in_float = false;
-  const bool was_known = make_rounded(
-      resources.device(), archive, info.shape, data.target, info.type.bytes < 8, 0,
-      [&](const Target& aim) {
-        std::optional<Model<double>> model =
-            decompose_in_float(resources, data.floats(), request, aim);
-        archive.float32_storage = in_float = model.has_value();
-        return model ? *std::move(model)
-                     : decompose_data(source, request, aim, archive.provenance.missing);
-      });
+  int passes_in_float = 0;
+  const bool was_known =
+      make_rounded(resources.device(), archive, info.shape, data.target, info.type.bytes < 8, 0,
+                   [&](const Target& aim) -> Made {
+                     if (auto model = decompose_in_float(resources, data.floats(), request, aim,
+                                                         passes_in_float))
+                       return {*std::move(model), true};
+                     return {decompose_data(source, request, aim, archive.provenance.missing)};
+                   });
   Approximation& about = archive.model.about();
-  if (!in_float) about.report.passes = data.passes();
+  about.report.passes = passes_in_float + data.passes();
   if (about.error.is_bound() && was_known && (data.in_memory() || request.options.measure_error)) {
     // Rounding the output, or keeping it in its valid range, has moved the error by an unknown
     // amount.
@@ -199,12 +204,12 @@ std::shared_ptr<ModelContents> truncate_model(const Resources& resources,
   const Approximation& old = before.about();
   check_request(old.shape, target, {});
   auto contents = std::make_shared<ModelContents>(before.archive);
-  make_rounded(device, contents->archive, old.shape, target,
-               before.archive.float32_storage || before.provenance().float32_values,
-               old.error.reported(), [&](const Target& aim) {
-                 return truncated_model(device, orthonormal_model(device, before.archive), aim,
-                                        tree);
-               });
+  make_rounded(
+      device, contents->archive, old.shape, target,
+      before.archive.float32_storage || before.provenance().float32_values, old.error.reported(),
+      [&](const Target& aim) -> Made {
+        return {truncated_model(device, orthonormal_model(device, before.archive), aim, tree)};
+      });
   Report& report = contents->archive.model.about().report;
   report.method = old.report.method;
   report.passes = report.repairs = 0;
