@@ -24,7 +24,8 @@ class Listener {
                                        std::uint64_t* /*id*/) { events.fences.insert(label); });
     tools::set_allocate_data_callback([](Kokkos::Tools::SpaceHandle /*space*/, const char* label,
                                          const void* /*at*/, std::uint64_t bytes) {
-      events.allocations.insert(label);
+      // Kokkos 4.6 asks for 0 bytes of scratch memory in each launch of teams.
+      if (bytes > 0) events.allocations.insert(label);
       // That one is host memory of a fixed size, and no part of a workspace.
       if (!is_ours(label) || label == std::string("pintuck::mailbox")) return;
       events.bytes += static_cast<Index>(bytes);

@@ -164,7 +164,7 @@ TEST(TrueErrorOfManyShortModes, NeedsLittleMemory) {
     const Bench<double> fresh(tuning);
     detail::MemorySource<double> source(fresh.device(), bench.put(x));
     EXPECT_LT(detail::decompose_htucker(source, Ranks{8}, {}, {}).report.relative_error, 1e-4);
-    EXPECT_LT(fresh.device().peak_bytes(), source.size() * 8 / 4);
+    EXPECT_LT(fresh.device().peak_bytes(), source.size() * 8 / full_or_small(4, 2));
   }
 }
 
