@@ -64,6 +64,8 @@ build() {
 run_tests() {
   need_packages "${test_packages[@]}"
   use_python
-  ctest --test-dir "$1" --output-on-failure --no-tests=error
-  PINTUCK_BIN=$1/bin pytest -q "$root/tests/cli" "${@:2}"
+  local status=0
+  ctest --test-dir "$1" --output-on-failure --no-tests=error || status=1
+  PINTUCK_BIN=$1/bin pytest -q "$root/tests/cli" "${@:2}" || status=1
+  return "$status"
 }
