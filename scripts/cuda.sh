@@ -47,6 +47,8 @@ use_debian_cuda() {
 
 has_gpu() { nvidia-smi --list-gpus 2>/dev/null | grep -q '^GPU '; }
 
+# build_for_cuda [TARGET...]
+# shellcheck disable=SC2120
 build_for_cuda() {
   need_packages "${build_packages[@]}"
   if user_has_cuda_kokkos; then
@@ -56,7 +58,7 @@ build_for_cuda() {
   else
     use_debian_cuda
   fi
-  build cuda "$root/build/cuda" all
+  build cuda "$root/build/cuda" "${@:-all}"
 }
 
 # run_emulated_tests [PYTEST ARGUMENT...]
