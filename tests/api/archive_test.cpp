@@ -42,27 +42,30 @@ TEST_F(Archives, HoldMaskedAndScaledViews) {
   Request request{Tolerance{1e-2}};
   request.scaling = "max";
   const Context context{Exec()};
-  Archive::compress(context, Input(Exec(), view), {path("a.h5")}, request);
+  for (const char* name : {"a.h5", "a.ptk"}) {
+    SCOPED_TRACE(name);
+    Archive::compress(context, Input(Exec(), view), {path(name)}, request);
 
-  const Archive archive = Archive::open(context, path("a.h5"));
-  const Report& report = archive.description().report;
-  EXPECT_TRUE(report.error_in_scaled_units && report.error_over_valid_entries);
-  const Array y = values_of(archive, x.shape);
-  Index holes = 0;
-  for (std::size_t i = 0; i < x.values.size(); ++i) {
-    ASSERT_EQ(std::isnan(x.values[i]), std::isnan(y.values[i]));
-    holes += std::isnan(x.values[i]) ? 1 : 0;
+    const Archive archive = Archive::open(context, path(name));
+    const Report& report = archive.description().report;
+    EXPECT_TRUE(report.error_in_scaled_units && report.error_over_valid_entries);
+    const Array y = values_of(archive, x.shape);
+    Index holes = 0;
+    for (std::size_t i = 0; i < x.values.size(); ++i) {
+      ASSERT_EQ(std::isnan(x.values[i]), std::isnan(y.values[i]));
+      holes += std::isnan(x.values[i]) ? 1 : 0;
+    }
+    EXPECT_EQ(archive.description().missing, holes);
+    for (Index slice = 0; slice < 3; ++slice) {
+      const Array part = values_of(archive, {1, 20, 18}, {slice, 0, 0});
+      EXPECT_LT(distance(without_holes(block(x, {slice, 0, 0}, part.shape)), without_holes(part)),
+                0.03);
+    }
+    const Verdict verdict = archive.verify(Input(Exec(), view));
+    EXPECT_EQ(verdict.failure, "");
+    EXPECT_NEAR(verdict.in_original_units / distance(without_holes(x), without_holes(y)), 1, 1e-9);
+    EXPECT_CONTAINS(message_of([&] { values_of(archive, {1, 20, 18}, {3, 0, 0}); }), "3x20x18");
   }
-  EXPECT_EQ(archive.description().missing, holes);
-  for (Index slice = 0; slice < 3; ++slice) {
-    const Array part = values_of(archive, {1, 20, 18}, {slice, 0, 0});
-    EXPECT_LT(distance(without_holes(block(x, {slice, 0, 0}, part.shape)), without_holes(part)),
-              0.03);
-  }
-  const Verdict verdict = archive.verify(Input(Exec(), view));
-  EXPECT_EQ(verdict.failure, "");
-  EXPECT_NEAR(verdict.in_original_units / distance(without_holes(x), without_holes(y)), 1, 1e-9);
-  EXPECT_CONTAINS(message_of([&] { values_of(archive, {1, 20, 18}, {3, 0, 0}); }), "3x20x18");
 }
 
 TEST_F(Archives, KeepTheReportOfAMissedTolerance) {

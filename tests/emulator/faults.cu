@@ -50,7 +50,9 @@ int main(int /*argc*/, char** argv) {
   if (name == "freed") {
     cudaFree(x);
     write_at<<<1, threads>>>(x, 0);
+    cudaDeviceSynchronize();
   }
+  if (name == "copy-of-freed") cudaFree(x);
   if (name == "fence" || name == "no-fence") {
     cudaMallocManaged(&x, threads * sizeof(double));
     x[0] = 0;

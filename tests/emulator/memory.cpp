@@ -37,6 +37,15 @@ u64 padded(u64 bytes) { return (bytes / (page * grain) + 2) * page * grain; }
   fail(what + (", " + std::to_string(bytes)) + " bytes at " + std::to_string(address));
 }
 
+const auto& block_around(const void* pointer, u64 bytes) {
+  const u64 offset = offset_of(u64(pointer));
+  auto block = arena.blocks.upper_bound(offset);
+  if (block == arena.blocks.begin() ||
+      (--block, offset + bytes > block->first + block->second.first))
+    bad_access("copy outside any allocation", u64(pointer), bytes);
+  return block->second;
+}
+
 }  // namespace
 
 // NOLINTNEXTLINE(modernize-avoid-c-arrays)
@@ -62,17 +71,13 @@ void release(void* pointer) {
 }
 
 Space space_of(const void* pointer) {
-  const u64 offset = offset_of(u64(pointer));
-  return offset < arena.used ? std::prev(arena.blocks.upper_bound(offset))->second.second
-                             : Space::host;
+  return offset_of(u64(pointer)) < arena.used ? block_around(pointer, 0).second : Space::host;
 }
 
 u8* bytes_at(const void* pointer, u64 bytes) {
   const u64 offset = offset_of(u64(pointer));
   if (offset >= arena_bytes || bytes == 0) return static_cast<u8*>(const_cast<void*>(pointer));
-  const auto& [start, block] = *std::prev(arena.blocks.upper_bound(offset));
-  if (offset + bytes > start + block.first)
-    bad_access("copy outside its allocation", u64(pointer), bytes);
+  block_around(pointer, bytes);
   return arena.real + offset;
 }
 

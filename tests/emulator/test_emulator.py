@@ -25,6 +25,7 @@ def faults(tmp_path_factory):
         ("kernel-writes-host", "access to host memory"),
         ("out-of-bounds", "access outside any allocation"),
         ("freed", "access outside any allocation"),
+        ("copy-of-freed", "copy outside any allocation"),
         ("misaligned", "misaligned access"),
         ("too-many-threads", "1025 threads"),
         ("too-much-shared", "50000 bytes of shared memory"),

@@ -34,7 +34,7 @@ void Decoder::unscale(const Box& box, const Tensor<double>& values) {
   Workspace<double>& work = spaces_.of<double>();
   directory_.scaling->undo(work.device(), box, values);
   const ValidRange range = directory_.range.within(directory_.float32);
-  work.run(coding::FinishValid<double>{
+  work.run(coding::FinishValid{
       values_of(values), values.size(), {range.low, range.high, directory_.float32}});
 }
 

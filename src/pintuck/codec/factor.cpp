@@ -52,8 +52,8 @@ Prices column_prices(Workspace<double>& work, const Tensor<double>& x, double st
     weights = work.take({x.rows()});
     work.device().fill(weights, 1);
   }
-  return work.collect(coding::ColumnPrices<double>{values_of(x), values_of(weights), x.rows(),
-                                                   x.columns(), 1 / step});
+  return work.collect(
+      coding::ColumnPrices{values_of(x), values_of(weights), x.rows(), x.columns(), 1 / step});
 }
 
 FactorDraft draft_factor(Workspace<double>& work, const Tensor<double>& vectors,

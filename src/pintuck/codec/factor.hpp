@@ -12,7 +12,7 @@ namespace pintuck::detail::codec {
 /// gain.
 inline constexpr double factor_coarseness = 1.5;
 
-using Prices = std::vector<coding::ColumnPrices<double>::Partial>;
+using Prices = std::vector<coding::ColumnPrices::Partial>;
 /// Without weights, every row counts once.
 Prices column_prices(Workspace<double>& work, const Tensor<double>& x, double step,
                      Tensor<double> weights = {});

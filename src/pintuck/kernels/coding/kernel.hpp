@@ -15,8 +15,8 @@ template <class T>
 struct CodingKernel {
   using Other = std::conditional_t<std::is_same_v<T, float>, double, float>;
   std::variant<coding::Survey<T>, coding::Convert<Other, T>, coding::Centre<T>, coding::Restore<T>,
-               coding::FinishValid<T>, coding::FindCorrections<T>, coding::Quantise<T>,
-               coding::Dequantise<T>, coding::UsedLength<T>, coding::ColumnPrices<T>,
+               coding::FinishValid, coding::FindCorrections<T>, coding::Quantise<T>,
+               coding::Dequantise<T>, coding::UsedLength<T>, coding::ColumnPrices,
                coding::ToLattice<T>, coding::FromLattice<T>, coding::Differences<T>,
                coding::Pack<T>, coding::Unpack<T>, coding::FiberInterest<T>, coding::Fold<T>,
                coding::Smooth<T>, coding::WaveletLevel<T>, coding::EncodeSegments<T>,

@@ -117,34 +117,33 @@ struct UsedLength {
 inline constexpr double bits_for_a_squared_step = 8;
 
 /// About the bits that each column of a matrix would take, with its rounding error priced in.
-template <class T>
 struct ColumnPrices {
   static constexpr const char* label = "pintuck::column_prices";
   struct Partial {
     double bits;
     double bits_if_dropped;
   };
-  const T* x;
-  const T* weights;  ///< of the rows
+  const double* x;
+  const double* weights;  ///< of the rows
   Index rows, columns;
-  T per_step;
+  double per_step;
   Partial* partials = nullptr;
 
   Index items() const { return columns; }
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
     // Up to here a value becomes zero. The two prices meet there.
-    constexpr T dead_zone = 0.6;
-    constexpr T bits_of_a_one = 3.64;
-    const T* const column = x + item * rows;
+    constexpr double dead_zone = 0.6;
+    constexpr double bits_of_a_one = 3.64;
+    const double* const column = x + item * rows;
     const ColumnPrices k = *this;
-    T bits = 0, bits_if_dropped = 0;
+    double bits = 0, bits_if_dropped = 0;
     PINTUCK_SIMD(reduction(+ : bits, bits_if_dropped))
     for (Index i = 0; i < k.rows; ++i) {
-      const T steps = std::fabs(column[i]) * k.per_step;
-      const T dropped = static_cast<T>(bits_for_a_squared_step) * steps * steps;
+      const double steps = std::fabs(column[i]) * k.per_step;
+      const double dropped = bits_for_a_squared_step * steps * steps;
       // A float's bits, read as an integer, are nearly its logarithm.
-      const T octaves =
-          static_cast<T>(same_bits<std::int32_t>(static_cast<float>(steps))) * T{0x1p-23} - 127;
+      const double octaves =
+          static_cast<double>(same_bits<std::int32_t>(static_cast<float>(steps))) * 0x1p-23 - 127;
       bits += k.weights[i] * (steps < dead_zone ? dropped : bits_of_a_one + octaves);
       bits_if_dropped += k.weights[i] * dropped;
     }

@@ -107,10 +107,9 @@ struct Finish {
 };
 
 /// Leaves the holes as they are.
-template <class T>
 struct FinishValid {
   static constexpr const char* label = "pintuck::finish";
-  T* y;
+  double* y;
   Index size;
   Finish finish;
 
@@ -118,7 +117,7 @@ struct FinishValid {
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
     const Span span(item, size);
     for (Index i = span.first; i < span.end; i += Span::step) {
-      if (!std::isnan(y[i])) y[i] = static_cast<T>(finish(y[i]));
+      if (!std::isnan(y[i])) y[i] = finish(y[i]);
     }
   }
 };
