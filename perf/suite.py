@@ -188,7 +188,7 @@ class Suite:
             "decode": lambda: pintuck.decode(stream, out),
         }
         ours, theirs = [], []
-        for _ in range(5):
+        for _ in range(2 if self.arguments.tiny else 15):
             theirs.append(json.loads(subprocess.check_output([*self.program, request])))
             ours.append(
                 [
@@ -196,11 +196,11 @@ class Suite:
                     for call in calls.values()
                 ]
             )
-        for name, seconds, in_cpp in zip(
-            calls, np.median(ours, 0), np.median(theirs, 0), strict=True
-        ):
+        # Neighbouring runs share the machine's drift.
+        ratios = np.median(np.divide(ours, theirs), 0)
+        for name, seconds, ratio in zip(calls, np.median(ours, 0), ratios, strict=True):
             self.rows.append(
-                {"name": f"peer/python/{name}", "seconds": seconds, "vs_pintuck": seconds / in_cpp}
+                {"name": f"peer/python/{name}", "seconds": seconds, "vs_pintuck": ratio}
             )
 
     def run_large(self) -> None:

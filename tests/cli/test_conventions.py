@@ -87,6 +87,16 @@ def test_an_undeclared_fill_is_named_and_can_be_declared(through, fill, code):
         assert error(np.round(HOLED), sweep.values(v)) <= 0.005
 
 
+@pytest.mark.parametrize("code", ["f4", "f8"])
+@pytest.mark.parametrize(("times", "warned"), [(19, False), (20, True)])
+def test_an_unusual_fill_must_come_twenty_times(code, times, warned):
+    """Among ramps and plateaus, and up to the last entry."""
+    x = np.clip(np.linspace(-1, 2, 5003), 0, 1).astype(code)
+    x[::-211][:times] = -42.5
+    warnings = run("compress", saved(x), "--rmse", 0.01, "-o", "a.ptk").stderr
+    assert ("-42.5 lies far from all other values (0 to 1)" in warnings) == warned
+
+
 def test_one_fill_in_a_large_mapped_file_is_found():
     x = np.full((300, 200, 100), 280.0) + np.arange(100)
     assert run("compress", saved(x), "--ranks", 1, "-o", "a.h5").stderr == ""

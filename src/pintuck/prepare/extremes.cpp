@@ -4,6 +4,7 @@
 #include <charconv>
 
 #include "pintuck/core/error.hpp"
+#include "pintuck/kernels/host/order_statistics.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -35,24 +36,25 @@ void Extremes::Side::add(double value, Index n) {
 }
 
 template <class T>
+void Extremes::Side::add_lowest(const T* x, Index n, T sign) {
+  T least = -std::numeric_limits<T>::infinity();
+  for (int i = 0; i < kept; ++i) {
+    least = host::least_above(least, x, n, sign);
+    if (std::isinf(least) || least > values.back()) return;
+    add(least, host::count_equal(sign * least, x, n));
+  }
+}
+
+template <class T>
 void Extremes::add(const T* values, Index n) {
   // Data is read several times, so repeats count within one read only.
   Extremes fresh = *this;
   fresh.low_.times = fresh.high_.times = {};
-  constexpr Index stretch = 32;
+  // Whole stretches at a time, so that plateaus and ramps cost little more than other data.
+  constexpr Index stretch = 2048;
   for (Index first = 0; first < n; first += stretch) {
-    const auto low = static_cast<T>(fresh.low_.values.back());
-    const auto high = static_cast<T>(-fresh.high_.values.back());
-    if (first + stretch <= n) {
-      int hits = 0;
-      for (Index i = first; i < first + stretch; ++i)
-        hits += int{values[i] <= low} + int{values[i] >= high};
-      if (hits == 0) continue;
-    }
-    for (const T* x = values + first; x < values + std::min(first + stretch, n); ++x) {
-      if (*x <= low && std::isfinite(*x)) fresh.low_.add(*x, 1);
-      if (*x >= high && std::isfinite(*x)) fresh.high_.add(-*x, 1);
-    }
+    fresh.low_.add_lowest<T>(values + first, std::min(stretch, n - first), 1);
+    fresh.high_.add_lowest<T>(values + first, std::min(stretch, n - first), -1);
   }
   merge(fresh);
 }

@@ -29,6 +29,8 @@ class Extremes {
     std::array<Index, kept> times{};
 
     void add(double value, Index n);
+    template <class T>
+    void add_lowest(const T* x, Index n, T sign);
   };
   Side low_;
   Side high_;

@@ -15,6 +15,8 @@ constexpr double most_for_the_projection = 0.8;
 constexpr double most_for_rounding = 0.3;
 /// Twice what the bases aim at, since they fit their samples better than the rest.
 constexpr double guess_for_the_projection = 2 * for_generous_bases;
+/// Lean bases lose 0.47 to 0.59 on the made fields, and a guess that is too low costs a pass.
+constexpr double guess_for_lean_bases = 0.62;
 constexpr double caution_in_a_guess = 1.1;
 
 /// Projects on generous bases, from ever more thorough looks at the tensor, until one leaves enough
@@ -103,8 +105,9 @@ class ToleranceSearch {
     constexpr double usual_rounding = 4 * std::numeric_limits<T>::epsilon();
     // A difference of norms is too coarse here. Guess the projection's error, truncate, and
     // measure the outcome; that one pass also corrects the guess.
-    double guess = wide.error.likely_square(usual_rounding, budget_)
-                       .value_or(guess_for_the_projection * budget_);
+    double guess =
+        wide.error.likely_square(usual_rounding, budget_)
+            .value_or((in_order_ ? guess_for_lean_bases : guess_for_the_projection) * budget_);
     for (int round = 0; round < 2 && guess <= acceptable * budget_; ++round) {
       const double loss = truncate(wide, budget_ - guess);
       measure(source_, best_);
