@@ -86,6 +86,23 @@ TEST(TolerancesInFloat, AreMetNearThePrecisionAtHighRank) {
   }
 }
 
+TEST(TolerancesInFloat, TakeOnePassToProjectAndOneToMeasureOnASlowSpectrum) {
+  const Index n = full_or_small<Index>(165, 20);
+  Array x = Dice(1).gaussian({n, n, n});
+  const auto size = static_cast<Index>(x.values.size());
+  for (const Index stride : {Index{1}, n, n * n}) {
+    for (int blur = 0; blur < 6; ++blur) {
+      for (Index i = stride; i < size; ++i) x.values[i] += 0.7 * x.values[i - stride];
+    }
+  }
+  const Bench<float> bench;
+  const auto t = bench.tucker(x, Tolerance{2e-4});
+  EXPECT_LE(t.report.passes, 2);
+  const double error = decompressed_error(bench, x, t);
+  EXPECT_LE(error, 2e-4);
+  EXPECT_NEAR(t.report.relative_error, error, 0.01 * error);
+}
+
 TYPED_TEST(Tolerances, HoldOnAnyShapeLayoutAndKernel) {
   for (int trial = 0; trial < trials(40); ++trial) {
     Dice dice(trial);

@@ -17,10 +17,13 @@ template <class T>
 auto ResidualPass<T>::run(Source<T>& source) const -> Sums {
   Device<T>& device = source.device();
   const Region<T> region(device, "pintuck::residual");
-  // Every panel reads the whole approximation, so it has to be the larger of the two.
+  // Every panel may read the whole approximation, so it should be the larger of the two. But a few
+  // such reads cost less than the fresh pages of a panel as large as the tensor.
+  constexpr Index fewest_panels = 8;
   const auto& traits = source.traits();
   const Index entries =
-      std::max(traits.panel_entries, std::min(4 * stored_numbers, traits.spare_entries));
+      std::max(traits.panel_entries,
+               std::min({4 * stored_numbers, source.size() / fewest_panels, traits.spare_entries}));
   ComparisonSum plain;
   ComparisonSum other;
   Tensor<T> buffer;

@@ -8,4 +8,7 @@ namespace pintuck::detail {
 template <class T>
 HostMatrix gram_by_blocks(Device<T>& device, const Tensor<T>& a);
 
+/// The upper triangle of a a^T, summed in double on the host.
+HostMatrix widened_gram(Device<float>& device, const Tensor<float>& a);
+
 }  // namespace pintuck::detail

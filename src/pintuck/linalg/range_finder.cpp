@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "pintuck/kernels/sample.hpp"
+#include "pintuck/linalg/accurate_gram.hpp"
 #include "pintuck/linalg/column_folder.hpp"
 #include "pintuck/linalg/lapack.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
@@ -26,7 +27,11 @@ struct Search {
 };
 
 template <class T>
-HostMatrix gram_of(Device<T>& device, const Tensor<T>& sample) {
+HostMatrix gram_of(Device<T>& device, const Tensor<T>& sample, double loss_fraction) {
+  if constexpr (std::is_same_v<T, float>) {
+    if (!gram_resolves(loss_fraction, std::numeric_limits<float>::epsilon()))
+      return widened_gram(device, sample);
+  }
   ColumnFolder<T> folder(device, sample.rows(), false);
   folder.add(sample, {0});
   return folder.finish();
@@ -126,13 +131,14 @@ std::vector<Basis<T>> find_ranges(Device<T>& device, const std::vector<RangeTask
     for (Search<T>& s : searches) {
       const std::optional<double>& fraction = tasks[s.task].choice.loss_fraction;
       s.is_gram = s.range.absent() && fraction &&
-                  gram_resolves(*fraction, std::numeric_limits<T>::epsilon());
+                  gram_resolves(*fraction, std::numeric_limits<double>::epsilon());
       if (!s.is_gram) small.push_back(s.range.absent() ? s.sample : s.transposed);
     }
     std::vector<HostMatrix> on_host = device.all_to_host(std::exchange(small, {}));
     auto next = on_host.begin();
     for (Search<T>& s : searches)
-      s.reduced = s.is_gram ? gram_of(device, s.sample) : std::move(*next++);
+      s.reduced = s.is_gram ? gram_of(device, s.sample, *tasks[s.task].choice.loss_fraction)
+                            : std::move(*next++);
     device.host_jobs("pintuck::small_svd", count(searches), [&](int i) {
       Search<T>& s = searches[i];
       if (s.is_gram) {

@@ -15,8 +15,8 @@ constexpr double most_for_the_projection = 0.8;
 constexpr double most_for_rounding = 0.3;
 /// Twice what the bases aim at, since they fit their samples better than the rest.
 constexpr double guess_for_the_projection = 2 * for_generous_bases;
-/// Lean bases lose 0.47 to 0.59 on the made fields, and a guess that is too low costs a pass.
-constexpr double guess_for_lean_bases = 0.62;
+/// Lean bases lose 0.45 to 0.59 on the made fields, and a guess that is too low costs a pass.
+constexpr double guess_for_lean_bases = 0.6;
 constexpr double caution_in_a_guess = 1.1;
 
 /// Projects on generous bases, from ever more thorough looks at the tensor, until one leaves enough
