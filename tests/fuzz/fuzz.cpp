@@ -5,15 +5,15 @@
 #include <cstdlib>
 #include <filesystem>
 
-#include "pintuck/codec/block.hpp"
-#include "pintuck/codec/codec.hpp"
-#include "pintuck/codec/directory.hpp"
+#include "pintuck/archive/annex.hpp"
+#include "pintuck/codec/decoder.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/formats/netcdf/metadata.hpp"
 #include "pintuck/formats/npy.hpp"
 #include "pintuck/formats/sink.hpp"
 #include "pintuck/formats/tuckermpi/parameter_file.hpp"
 #include "pintuck/formats/tuckermpi/result_files.hpp"
+#include "pintuck/htucker/tree.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -75,35 +75,34 @@ void require(bool holds) {
   make_sink(output, parse_selection("1,::-2", {8, 7, 6}), array, last_fastest(3))->close();
 }
 
-/// Any bytes as a stream, and as a block, where no checksum stands in their way.
+/// A .ptk file whose checksums are put right, so that none stands in the way.
 [[maybe_unused]] void stream(const std::string& input) {
+  constexpr Index most_entries = 1 << 15;
   if (!Kokkos::is_initialized()) Kokkos::initialize();
+  codec::Writer file;
+  file.append(input.data(), count(input));
+  const codec::Fetch fetch = [&](Index offset, Index size) {
+    require(offset >= 0 && size >= 0 && size <= file.size() - offset);
+    return codec::Bytes(file.bytes.begin() + offset, file.bytes.begin() + offset + size);
+  };
+  if (const Index trailer = file.size() - 8; trailer >= 0) {
+    const codec::Bytes word = fetch(trailer, 4);
+    const Index length = std::min<Index>(codec::Reader(word).word(), trailer);
+    file.bytes.resize(trailer + 4);
+    file.word(codec::checksum(fetch(trailer - length, length)));
+  }
+  codec::Directory directory = codec::read_directory(fetch, file.size());
+  for (auto* runs : {&directory.runs, &directory.pieces}) {
+    for (codec::Run& run : *runs) run.checksum = codec::checksum(fetch(run.offset, run.size));
+  }
+  const Extents& shape = directory.blocking.shape;
+  require(provenance_in(directory, fetch).missing <= product(shape));
+  if (product(shape) > most_entries) return;
   const auto for_float = make_default_device<float>();
   const auto for_double = make_default_device<double>();
-  codec::Writer bytes;
-  bytes.append(input.data(), count(input));
-  if (input.size() % 4 == 0) {
-    // The first byte says where the directory starts.
-    const std::size_t blocks =
-        input.empty() ? 0
-                      : std::min<std::size_t>(input.size(), static_cast<unsigned char>(input[0]));
-    const codec::Bytes directory(bytes.bytes.begin() + static_cast<Index>(blocks),
-                                 bytes.bytes.end());
-    codec::Writer whole{codec::stream_start()};
-    whole.append(bytes.bytes);
-    whole.word(static_cast<std::uint32_t>(directory.size()));
-    whole.word(codec::checksum(directory));
-    const StreamInfo info = inspect(whole.bytes);
-    return require(info.missing <= product(info.shape));
-  }
-  const std::vector<Extents> shapes{{14, 12, 10}, {600}, {2, 70, 66}};
-  const Extents& shape = shapes[input.size() % 4 - 1];
-  codec::Workspaces spaces(*for_float, *for_double);
-  try {
-    codec::decode_block(spaces, bytes.bytes, spaces.of<float>().take(shape));
-  } catch (const Error&) {
-    codec::decode_block(spaces, bytes.bytes, spaces.of<double>().take(shape));
-  }
+  codec::Decoder(*for_float, *for_double, directory, fetch)
+      .read({Extents(shape.size(), 0), Extents(shape.size(), 1), shape},
+            for_double->allocate("fuzz", shape));
 }
 
 }  // namespace
