@@ -97,6 +97,24 @@ def test_an_unusual_fill_must_come_twenty_times(code, times, warned):
     assert ("-42.5 lies far from all other values (0 to 1)" in warnings) == warned
 
 
+@pytest.mark.parametrize("archive", ["a.ptk", "a.h5"])
+@pytest.mark.parametrize(
+    ("first", "code", "warned"),
+    [
+        (2**60, "i8", True),
+        (-(2**60), ">i8", True),
+        (2**63, "u8", True),
+        (1, "g", True),
+        (2**52, "i8", False),
+        (2**60, "f8", False),
+    ],
+)
+def test_digits_that_a_double_loses_are_warned_of(archive, first, code, warned):
+    x = (np.array(first, code) + np.arange(600, dtype=code).reshape(20, 30)).astype(code)
+    warnings = run("compress", saved(x), "--tol", 1e-3, "-o", archive).stderr
+    assert ("cannot hold every digit" in warnings) == warned
+
+
 def test_one_fill_in_a_large_mapped_file_is_found():
     x = np.full((300, 200, 100), 280.0) + np.arange(100)
     assert run("compress", saved(x), "--ranks", 1, "-o", "a.h5").stderr == ""

@@ -52,6 +52,9 @@ def test_an_array_is_not_copied():
 def test_other_types_and_masks():
     whole = np.round(1000 * X).astype(">i2")
     np.testing.assert_array_equal(pintuck.decode(pintuck.encode(whole, max_error=0)), whole)
+    for wide in [-(2**60) - np.arange(9), np.uint64([1, 2**63 + 1]), np.longdouble([1, 2]) / 3]:
+        with pytest.warns(UserWarning, match="every digit"):
+            pintuck.encode(wide, max_error=0)
     masked = np.ma.masked_greater(X, 0.1)
     assert error(masked.filled(np.nan), pintuck.decode(pintuck.encode(masked, tol=1e-3))) <= 1e-3
 

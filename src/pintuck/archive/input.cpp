@@ -166,7 +166,7 @@ double MeteredDataset::look_at_the_map(Index entries) {
   return squares / seen;
 }
 
-void MeteredDataset::warn_of_outliers(double norm) {
+void MeteredDataset::warn_of_odd_values(double norm) {
   if (mapped_) {
     // A pass would cost as much as the compression. A fill that is too rare for the sample either
     // shows in the norm, or hardly loosens a tolerance.
@@ -178,6 +178,13 @@ void MeteredDataset::warn_of_outliers(double norm) {
       look_at_the_map(all);
   }
   for (const Extremes& other : resources_.peers().from_all(extremes_)) extremes_.merge(other);
+  const bool large_integers =
+      info_.type.kind != 'f' && info_.type.bytes == 8 &&
+      extremes_.largest_magnitude() >= 0x1p53 * std::abs(info_.packing_scale);
+  if (large_integers || info_.type.bytes > 8)
+    resources_.warn(
+        text("doubles cannot hold every digit of these ", info_.type.name(),
+             " values; they are rounded first, and the error counts from the rounded ones"));
   const Extremes::Outliers outliers = extremes_.outliers();
   if (outliers.values.empty()) return;
   std::string advice;

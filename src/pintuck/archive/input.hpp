@@ -30,8 +30,9 @@ class MeteredDataset final : public Dataset {
   }
   std::shared_ptr<void> map(int bytes) override;
   double seconds() const { return seconds_; }
-  /// Collective, after a pass. `norm` is that of the valid entries.
-  void warn_of_outliers(double norm);
+  /// Of undeclared fills and lost digits. Collective, after a pass; `norm` is that of the valid
+  /// entries.
+  void warn_of_odd_values(double norm);
 
  private:
   void metered(const Box& box, const std::function<void()>& read);

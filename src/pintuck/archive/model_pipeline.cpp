@@ -183,7 +183,7 @@ std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, con
       data.target.tolerance && *std::max_element(ranks.begin(), ranks.end()) == 1 &&
       data.in_memory())
     warn_if_loose(resources, data.target, survey(source, -1)[0]);
-  if (input.earlier == nullptr) data.dataset.warn_of_outliers(about.error.norm());
+  if (input.earlier == nullptr) data.dataset.warn_of_odd_values(about.error.norm());
   seconds.read = data.dataset.seconds();
   seconds.decompose = clock.seconds() - seconds.read;
 

@@ -38,7 +38,7 @@ void Prepared::warn_once(const Statistics& valid) {
   if (std::exchange(warned_, true)) return;
   warn_if_loose(resources_, target, valid);
   if (earlier_ == nullptr)
-    dataset.warn_of_outliers(static_cast<double>(std::sqrt(valid.squared_norm())));
+    dataset.warn_of_odd_values(static_cast<double>(std::sqrt(valid.squared_norm())));
 }
 
 ErrorFigure Prepared::total_error(const ErrorFigure& own) const {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 
@@ -13,6 +14,7 @@ class Extremes {
   template <class T>
   void add(const T* values, Index n);
   void merge(const Extremes& other);
+  double largest_magnitude() const { return std::max({0.0, -low_.values[0], -high_.values[0]}); }
 
   struct Outliers {
     std::vector<double> values;
