@@ -72,6 +72,20 @@ Extents sketch_sizes(const Extents& shape, const Extents& widths) {
   return sizes;
 }
 
+bool exact_is_cheaper(Index short_side, Index long_side, Index width) {
+  // A sketch with a power step costs as much as a Gram matrix of this many times its width.
+  constexpr Index sketch_cost = 11;
+  // Eigenvectors cost as much as the Gram matrix of this many square matrices. Below that size they
+  // take a fraction of a second, and are worth their accuracy.
+  constexpr Index eigenvector_cost = 5;
+  constexpr Index largest_cheap_side = 1024;
+  const Index for_eigenvectors =
+      short_side > largest_cheap_side
+          ? eigenvector_cost * short_side / ceil_div(long_side, short_side)
+          : 0;
+  return short_side + for_eigenvectors <= sketch_cost * width;
+}
+
 }  // namespace
 
 template <class T>
@@ -80,9 +94,8 @@ Basis<T> sketched_basis(Source<T>& source, const Modes& modes, Index rank,
   Device<T>& device = source.device();
   const Index width = rank + settings.oversample;
   const Index short_side = std::min(source.rows(modes), source.columns(modes));
-  // A sketch with a power step costs as much as a Gram matrix of this many times its width.
-  constexpr Index sketch_cost = 11;
-  if (short_side <= (settings.exact_if_cheaper ? sketch_cost * width : width)) {
+  if (short_side <= width || (settings.exact_if_cheaper &&
+                              exact_is_cheaper(short_side, source.size() / short_side, width))) {
     return exact_basis(source, modes, {rank, {}}, Route::automatic);
   }
   const Region<T> region(device, "pintuck::sketch");
