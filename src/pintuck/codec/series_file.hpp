@@ -1,6 +1,6 @@
 #pragma once
 
-// A file of coded streams that grows a step at a time. docs/stream.md specifies it.
+// A file of coded streams that grows a step at a time. docs/series.md specifies it.
 
 #include "pintuck/codec/directory.hpp"
 #include "pintuck/core/file.hpp"
