@@ -14,7 +14,8 @@ Ranks = int | Sequence[int]
 def _has_more_digits_than_doubles(x: np.ndarray) -> bool:
     if x.dtype.kind == "f" or x.itemsize < 8:
         return x.itemsize > 8
-    return max(int(x.max(initial=0)), -int(x.min(initial=0))) > 2**53
+    valid = np.ma.compressed(x) if np.ma.is_masked(x) else np.asarray(x)
+    return max(int(valid.max(initial=0)), -int(valid.min(initial=0))) > 2**53
 
 
 def as_reals(x: ArrayLike) -> np.ndarray:
@@ -22,7 +23,7 @@ def as_reals(x: ArrayLike) -> np.ndarray:
     array = np.asarray(x)
     if array.dtype.kind not in "fiub":
         raise TypeError(f"pintuck takes real numbers, not {array.dtype}")
-    if _has_more_digits_than_doubles(np.ma.compressed(x) if np.ma.is_masked(x) else array):
+    if _has_more_digits_than_doubles(x if isinstance(x, np.ma.MaskedArray) else array):
         warnings.warn(
             f"doubles cannot hold every digit of these {array.dtype.name} values; they are "
             "rounded first, and the error counts from the rounded ones",
