@@ -75,9 +75,9 @@ Extents sketch_sizes(const Extents& shape, const Extents& widths) {
 bool exact_is_cheaper(Index short_side, Index long_side, Index width) {
   // A sketch with a power step costs as much as a Gram matrix of this many times its width.
   constexpr Index sketch_cost = 11;
-  // Eigenvectors cost as much as the Gram matrix of this many square matrices. Below that size they
-  // take a fraction of a second, and are worth their accuracy.
+  // Eigenvectors cost as much as the Gram matrices of this many square matrices.
   constexpr Index eigenvector_cost = 5;
+  // Up to here they take a fraction of a second, and are worth their accuracy.
   constexpr Index largest_cheap_side = 1024;
   const Index for_eigenvectors =
       short_side > largest_cheap_side
