@@ -9,7 +9,7 @@ import h5py
 import netCDF4
 import numpy as np
 import pytest
-from tool import BIN, refusal, report, run
+from tool import BIN, ROOT, refusal, report, run
 
 X = (280 + 15 * np.cos(np.indices((6, 40, 50)).sum(0) / 7)).astype("f4")
 HOLES = np.indices(X.shape).sum(0) % 11 == 0
@@ -158,3 +158,12 @@ def test_choices_and_refusals(monkeypatch):
         "compress", "out", "--var", "inner/Q", "--tol", 0.01, "-o", "never.ptk"
     )
     assert not list(Path().glob("never*"))
+
+
+@pytest.mark.parametrize("client", ["h5py", "netCDF4"])
+def test_the_second_releases_file_gives_what_it_gave(client):
+    kept = ROOT / "tests/released/second"
+    Path("out").write_bytes((kept / "repacked.nc").read_bytes())
+    expected = np.load(kept / "values.npz")["repacked.nc"]
+    assert (expected == -999).any()
+    np.testing.assert_allclose(np.asarray(read_by(client)["T"]), expected, 1e-6)
