@@ -1,4 +1,4 @@
-"""The fields that sizes are compared on: real ones from Debian's packages, and two made ones."""
+"""The fields that the suite measures on: real ones from Debian's packages, and made ones."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -61,14 +61,40 @@ def with_tolerances(tiny: bool) -> Iterator[tuple[str, np.ndarray, float]]:
     yield "G", ball(32) if tiny else ball(), 5e-2
 
 
-FIELDS: dict[str, Callable[[], np.ndarray]] = {
+def real(folder: Path | None) -> Iterator[tuple[str, np.ndarray]]:
+    """Debian's fields, and every .npy file of the folder, as float32."""
+    for name, read in DEBIAN.items():
+        yield name, read()
+    for path in sorted(folder.glob("*.npy")) if folder else []:
+        x = np.squeeze(np.load(path))
+        if x.dtype.kind in "fiu" and x.ndim >= 2 and np.isfinite(x).all() and np.ptp(x) > 0:
+            yield path.stem, np.ascontiguousarray(x, "f4")
+        else:
+            print(f"{path} is left out: a field has two or more modes of finite, varying reals")
+
+
+DEBIAN: dict[str, Callable[[], np.ndarray]] = {
     "winds": lambda: variable(FERRET / "monthly_navy_winds.cdf", "UWND"),
     "sea ice": lambda: variable(NCAR / "cdf/fice.nc", "fice"),
     "vinth2p T": lambda: variable(NCAR / "cdf/vinth2p.nc", "T"),
     "rectilinear t": lambda: variable(NCAR / "nug/rectilinear_grid_3D.nc", "t"),
     "sea surface": lambda: variable(NCAR / "cdf/sstdata_netcdf.nc", "sst"),
     "terrain": lambda: variable(NCAR / "cdf/trinidad.nc", "data"),
-    "turbulence": turbulence,
-    "flame": flame,
 }
+FIELDS = DEBIAN | {"turbulence": turbulence, "flame": flame}
 TINY_FIELDS: dict[str, Callable[[], np.ndarray]] = {"turbulence": lambda: turbulence(44)}
+TUNED_ON = {
+    "winds": 0.1,
+    "sea ice": 0.1,
+    "vinth2p T": 2e-3,
+    "terrain": 2e-3,
+    "colpex_theta": 1e-4,
+    "cylinder": 1e-2,
+    "era5_t": 1e-3,
+    "fingers": 1e-2,
+    "flame_species": 1e-3,
+    "isabel_speed": 3e-2,
+    "turb_wmag": 0.1,
+    "vorticity": 0.1,
+}
+"""The fields that the default method was tuned on, with their tolerances."""

@@ -12,7 +12,7 @@
 
 #include "benchmarks.hpp"
 #include "build_info.hpp"
-#include "coder_times.hpp"
+#include "field_times.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/kokkos_compat.hpp"
 #include "runtime/start_kokkos.hpp"
@@ -26,6 +26,8 @@ constexpr const char* usage = R"(pintuck-perf [--suite=NAME] [--tiny] [Google Be
   --tiny            miniature workloads, to see that everything runs
   --write=W:FILE    write the workload W as raw doubles, and stop
   --code=SHAPE:RMSE:FILE  print the seconds to encode and to decode raw floats, and stop
+  --bound=SHAPE:ERROR:FILE  the same, to a largest error
+  --decompose=SHAPE:TOL:FILE  print the seconds and ranks of each method on raw floats, and stop
   --field=SHAPE:TOL:FILE  instead of a suite, raw doubles; the file names the workload
 )";
 
@@ -73,6 +75,8 @@ struct Arguments {
   std::string suite = "default";
   std::string write;
   std::string code;
+  std::string bound;
+  std::string decompose;
   std::string field;
   bool tiny = false;
   std::vector<char*> rest;
@@ -86,6 +90,10 @@ struct Arguments {
         write = text.substr(8);
       } else if (text.rfind("--code=", 0) == 0) {
         code = text.substr(7);
+      } else if (text.rfind("--bound=", 0) == 0) {
+        bound = text.substr(8);
+      } else if (text.rfind("--decompose=", 0) == 0) {
+        decompose = text.substr(12);
       } else if (text.rfind("--field=", 0) == 0) {
         field = text.substr(8);
       } else if (text == "--tiny") {
@@ -117,10 +125,18 @@ void add_benchmarks(const Arguments& arguments, const Settings& settings) {
   add_suite(settings, arguments.suite);
 }
 
+std::optional<std::string> times_of_a_field(const Arguments& arguments) {
+  if (!arguments.decompose.empty())
+    return decomposition_times(FieldRequest(arguments.decompose), arguments.tiny ? 1 : 5);
+  if (arguments.code.empty() && arguments.bound.empty()) return std::nullopt;
+  const bool by_rmse = arguments.bound.empty();
+  const FieldRequest field(by_rmse ? arguments.code : arguments.bound);
+  return coder_times(field, by_rmse ? Target(Rmse(field.error)) : MaxError(field.error));
+}
+
 void run(const Arguments& arguments, int rank) {
-  if (!arguments.code.empty()) {
-    const auto [encoding, decoding] = coder_times(FieldRequest(arguments.code));
-    std::cout << '[' << encoding << ", " << decoding << "]\n";
+  if (const auto times = times_of_a_field(arguments)) {
+    std::cout << *times << '\n';
     return;
   }
   const Settings settings{enabled_backends(), arguments.tiny};

@@ -48,6 +48,23 @@ def sub_r_hosvd(x: np.ndarray, ranks: Sequence[int], alpha: int, slowest_first: 
     return x
 
 
+def st_hosvd(x: np.ndarray, tolerance: float) -> tuple[np.ndarray, list[np.ndarray]]:
+    """For each mode the Gram matrix of the shorter side, its eigenvectors, and a product."""
+    allowed = tolerance**2 * np.vdot(x, x) / x.ndim
+    factors = []
+    for n in x.shape:
+        a = x.reshape(n, -1)
+        tall = n > a.shape[1]
+        squares, vectors = np.linalg.eigh(a.T @ a if tall else a @ a.T)
+        dropped = min(int(np.searchsorted(squares.cumsum(), allowed, "right")), len(squares) - 1)
+        kept = np.ascontiguousarray(vectors[:, dropped:])
+        lengths = np.sqrt(np.abs(squares[dropped:]))
+        factors.append(a @ kept / lengths if tall else kept)
+        # The mode that is done goes to the end, so that no unfolding needs a copy.
+        x = (kept * lengths if tall else a.T @ kept).reshape(*x.shape[1:], -1)
+    return x, factors
+
+
 def timed(x: np.ndarray, core_of: Callable[[], np.ndarray], runs: int, settings: str) -> Timing:
     seconds = []
     for _ in range(runs):

@@ -15,6 +15,7 @@ import fields
 import gpu_model
 import numpy as np
 import peers
+import real
 import report
 import sizes
 from threadpoolctl import threadpool_info
@@ -165,6 +166,28 @@ class Suite:
     def run_sizes(self) -> None:
         self.rows += sizes.run(self.arguments, self.scratch)
 
+    def run_real(self) -> None:
+        self.rows += real.run(self.arguments, self.scratch)
+        for name, x, tolerance in fields.with_tolerances(self.arguments.tiny):
+            if name != "G":
+                self.add_cold_call(name, x.astype("f8"), tolerance)
+
+    def add_cold_call(self, name: str, x: np.ndarray, tolerance: float) -> None:
+        """The tool's time for the decomposition, over the limit that a warm call is measured by."""
+        print(f"made field {name}", flush=True)
+        raw, data = self.scratch / f"{name}.raw", self.scratch / f"{name}.npy"
+        x.tofile(raw)
+        np.save(data, x)
+        request = f"--field={','.join(map(str, x.shape[::-1]))}:{tolerance}:{raw}"
+        (warm,) = self.benchmark("default", "auto/.*double", (), request)
+        command = [self.arguments.bin / "pintuck", "compress", data, "--tol", str(tolerance)]
+        command += ["-o", self.scratch / "made.h5", "--force", "--json"]
+        calls = [json.loads(subprocess.check_output(command)) for _ in range(3)]
+        cold = statistics.median(call["seconds"]["decompose"] for call in calls)
+        warm["cold_vs_limit"] = cold / warm["seconds"] * warm["vs_limit"]
+        raw.unlink()
+        data.unlink()
+
     def run_kernels(self) -> None:
         self.benchmark("kernels")
 
@@ -246,6 +269,7 @@ def main() -> None:
         default="default",
         choices=[
             "default",
+            "real",
             "kernels",
             "counts",
             "python",
@@ -268,6 +292,8 @@ def main() -> None:
         default=[],
         help="the path of TuckerMPI's MPI sthosvd; again for its MpiKokkosTucker_sthosvd",
     )
+    parser.add_argument("--fields", type=Path, help="for real: a folder of more fields, as .npy")
+    parser.add_argument("--no-coder", action="store_true", help="for real: only decompositions")
     parser.add_argument("--sperr", type=Path, help="for sizes: libSPERR.so, built with OpenMP")
     parser.add_argument("--no-peers", action="store_true")
     parser.add_argument(
@@ -286,6 +312,8 @@ def main() -> None:
     for program in arguments.tuckermpi:
         if not os.access(program, os.X_OK):
             parser.error(f"{program} is not a program")
+    if arguments.fields and not any(arguments.fields.glob("*.npy")):
+        parser.error(f"there is no .npy file in {arguments.fields}")
 
     os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
     out = arguments.out or arguments.bin.parent / "results" / arguments.suite
@@ -302,7 +330,8 @@ def main() -> None:
     ]
     results = {"context": suite.context, "benchmarks": suite.rows}
     (out / "results.json").write_text(json.dumps(results, indent=1))
-    print((sizes if arguments.suite == "sizes" else report).write(results, out))
+    writers = {"sizes": sizes.write, "real": real.write}
+    print(writers.get(arguments.suite, report.write)(results, out))
     print(f"wrote results.json, report.md and plots in {out}")
 
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from tool import BIN, ROOT
 
@@ -52,3 +53,18 @@ def test_a_tiny_run_of_the_kernels_agrees_with_the_plain_way():
     errors = [row["error"] for row in rows if "error" in row]
     assert (len(rows), len(errors)) == (18, 14)
     assert max(errors) < 1e-12
+
+
+def test_a_tiny_run_on_real_fields_and_a_folder_of_ones_own():
+    Path("own").mkdir()
+    np.save("own/waves.npy", np.sin(np.arange(4000.0) ** 1.1).reshape(4, 5, 10, 20))
+    np.save("own/names.npy", np.array(["no", "field"]))
+    text = perf("real", "--tiny", "--fields", "own", "--out", "out")
+    assert "names.npy is left out" in text
+    assert "speed over NumPy's ST-HOSVD" in text
+    rows = {r["name"]: r for r in json.loads(Path("out/results.json").read_text())["benchmarks"]}
+    for name in ["winds", "terrain", "waves"]:
+        row = rows[f"tucker/{name}"]
+        assert 0 < row["by"]["auto"]["error"] <= row["tolerance"] or name == "waves"
+        assert row["by"]["auto"]["stored"] <= 1.2 * row["by"]["numpy"]["stored"]
+        assert list(rows[f"max-error/{name}"]["by"]) == ["pintuck", "SPERR", "SZ3", "ZFP"]

@@ -1,0 +1,120 @@
+#pragma once
+
+// The public calls on a field from a file, with results as JSON.
+
+#include <fstream>
+
+#include "harness.hpp"
+#include "pintuck/core/stopwatch.hpp"
+#include "pintuck/pintuck.hpp"
+
+namespace pintuck::perf {
+
+/// SHAPE:ERROR:FILE names raw values, first index fastest, and the error to compress them to.
+struct FieldRequest {
+  Extents shape;
+  double error = 0;
+  std::string path;
+
+  explicit FieldRequest(const std::string& request) {
+    std::istringstream parts(request);
+    char separator = ',';
+    for (Index extent = 0; separator == ',' && parts >> extent >> separator;)
+      shape.push_back(extent);
+    if (!std::getline(parts >> error >> separator, path))
+      detail::reject("expected SHAPE:ERROR:FILE, got '", request, "'");
+  }
+};
+
+template <class T>
+using FieldRef = TensorRef<T, Kokkos::DefaultExecutionSpace::memory_space>;
+
+/// The file holds floats.
+template <class T>
+Kokkos::View<T*> load_field(const FieldRequest& request) {
+  std::vector<float> floats(detail::product(request.shape));
+  if (!std::ifstream(request.path, std::ios::binary)
+           .read(reinterpret_cast<char*>(floats.data()),
+                 static_cast<Index>(floats.size() * sizeof(float))))
+    detail::fail("cannot read ", floats.size(), " floats from '", request.path, "'");
+  Kokkos::View<T*> values("field", floats.size());
+  const auto on_host = Kokkos::create_mirror_view(values);
+  std::copy(floats.begin(), floats.end(), on_host.data());
+  Kokkos::deep_copy(values, on_host);
+  return values;
+}
+
+/// The median seconds to encode floats, and to decode them.
+inline std::string coder_times(const FieldRequest& request, const Target& target) {
+  const Kokkos::DefaultExecutionSpace exec;
+  const Kokkos::View<float*> values = load_field<float>(request);
+  const Kokkos::View<float*> copy("copy", values.size());
+  std::vector<double> encoding;
+  std::vector<double> decoding;
+  for (int run = 0; run < 5; ++run) {
+    const detail::Stopwatch clock{};
+    const std::vector<std::byte> stream =
+        encode(exec, FieldRef<float>(values.data(), request.shape), target);
+    encoding.push_back(clock.seconds());
+    decode(exec, stream, FieldRef<float>(copy.data(), request.shape));
+    decoding.push_back(clock.seconds() - encoding.back());
+  }
+  return detail::text('[', median(encoding), ", ", median(decoding), ']');
+}
+
+/// One way to decompose a field, and the best of its calls so far.
+struct Contender {
+  std::string name;
+  std::function<Outcome()> call;
+  double seconds = HUGE_VAL;
+  Outcome outcome = {};
+};
+
+template <class T>
+Contender contender(const std::string& name, const FieldRequest& request,
+                    const Kokkos::View<T*>& values, Method method, bool hierarchical = false) {
+  return {name, [=] {
+            const Kokkos::DefaultExecutionSpace exec;
+            const FieldRef<T> x(values.data(), request.shape);
+            Options options;
+            options.method = method;
+            Tolerance target(request.error);
+            target.best_effort = true;
+            const auto outcome = [](const auto& t) {
+              return Outcome{t.ranks(), t.stored_numbers(), t.report()};
+            };
+            return hierarchical ? outcome(htucker(exec, x, target, {}, options))
+                                : outcome(tucker(exec, x, target, options));
+          }};
+}
+
+/// Every method that takes a tolerance. They take turns, so that all see the same machine.
+inline std::string decomposition_times(const FieldRequest& request, int rounds) {
+  const Kokkos::View<double*> wide = load_field<double>(request);
+  std::vector<Contender> all;
+  for (const Method method : {Method::automatic, Method::st_hosvd, Method::hosvd})
+    all.push_back(contender(to_string(method), request, wide, method));
+  all.push_back(contender("float", request, load_field<float>(request), Method::automatic));
+  if (request.shape.size() >= 4)
+    all.push_back(contender("htucker", request, wide, Method::automatic, true));
+  for (int round = 0; round < rounds; ++round) {
+    for (Contender& one : all) {
+      // The first call brings the field back into the cache, where a peer's repeated calls find it.
+      for (int call = 0; call < 2; ++call) {
+        const detail::Stopwatch clock{};
+        one.outcome = one.call();
+        one.seconds = std::min(one.seconds, clock.seconds());
+      }
+    }
+  }
+  std::string json;
+  for (const auto& [name, call, seconds, found] : all) {
+    json += detail::text(json.empty() ? "{\"" : ", \"", name, R"(": {"seconds": )", seconds,
+                         R"(, "stored": )", found.stored_numbers, R"(, "ranks": [)",
+                         detail::join(found.ranks, ","), R"(], "passes": )", found.report.passes,
+                         R"(, "error": )", found.report.relative_error, '}');
+  }
+  return json + '}';
+}
+
+}  // namespace pintuck::perf
