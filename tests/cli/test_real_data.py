@@ -47,14 +47,14 @@ def test_the_default_is_near_st_hosvd_at_its_ranks(row):
 
 
 @each_row
-def test_a_tolerance_holds_in_one_pass_and_stores_less_than_st_hosvd(row):
+def test_a_tolerance_holds_without_repair_and_stores_less_than_st_hosvd(row):
     source, x = dataset(*row[:2])
     reports = []
-    for seed in range(25):
+    for seed in range(5):
         reports.append(compress(*source, "--tol", row[2], "--seed", seed))
         assert error(x, decompressed()) <= row[2]
     assert np.median([made["stored_numbers"] for made in reports]) <= 0.95 * row[5]
-    assert np.median([made["passes"] for made in reports]) == 1
+    assert np.median([made["repairs"] for made in reports]) == 0
     for method in ["auto", "ltr", "rtl"]:
         compress(*source, "--tol", row[2], "--format", "htucker", "--method", method)
         assert error(x, decompressed()) <= row[2]

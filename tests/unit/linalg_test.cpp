@@ -1,8 +1,10 @@
+#include <array>
 #include <cmath>
 
 #include "pintuck/bases/exact_basis.hpp"
 #include "pintuck/bases/sketched_basis.hpp"
 #include "pintuck/linalg/contract.hpp"
+#include "pintuck/linalg/eigenvectors.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
 #include "pintuck/source/memory_source.hpp"
 #include "support/bench.hpp"
@@ -52,6 +54,87 @@ TYPED_TEST(Linalg, QrKeepsTheRangeOfTallDeficientZeroAndTinyMatrices) {
       EXPECT_LE(distance(inputs[i], projected(inputs[i], q)), 300 * bench.epsilon);
     }
   }
+}
+
+TYPED_TEST(Linalg, GramMatchesANaiveSumForAnyModesAndLayout) {
+  for (int trial = 0; trial < trials(60); ++trial) {
+    Dice dice(trial);
+    const Bench<TypeParam> bench(tuning_for(trial % 2 == 0 ? 0 : trial));
+    const int order = static_cast<int>(dice.between(1, 4));
+    const Extents shape = trial == 20   ? Extents{400, 30}
+                          : trial == 22 ? Extents{3, 70000}
+                                        : dice.shape(order, 70, 6000);
+    const Array x = bench.rounded(dice.gaussian(shape));
+    const Modes layout = dice.permutation(detail::count(shape));
+    const Modes modes =
+        trial % 3 == 0 && shape.size() > 2 && shape[0] * shape[2] < 200 ? Modes{2, 0} : Modes{0};
+    SCOPED_TRACE(detail::text(trial, " ", detail::shape_text(shape)));
+    const Index n = detail::product(detail::select(shape, modes));
+    Array unfolding({n, detail::product(shape) / n});
+    Extents filled(n, 0);
+    for_each_index(shape, [&](const Extents& i) {
+      const Index row = modes.size() == 1 ? i[0] : i[2] + shape[2] * i[0];
+      unfolding.at({row, filled[row]++}) = x.at(i);
+    });
+    const bool in_double = trial % 4 < 2;
+    detail::HostMatrix upper(n, n);
+    const double squared_norm =
+        bench.device().add_gram(bench.put(x, layout, trial % 5 / 3), modes, in_double, upper);
+    const Array found({n, n}, [&](const Extents& i) {
+      return upper(std::min(i[0], i[1]), std::max(i[0], i[1]));
+    });
+    EXPECT_LE(distance(ttm(unfolding, 1, unfolding), found),
+              50 * (in_double ? Bench<double>::epsilon : bench.epsilon));
+    EXPECT_NEAR(squared_norm, dot(x, x), 10 * bench.epsilon * dot(x, x));
+  }
+}
+
+TEST(LinalgEigenvectors, HaveTheKnownSpectrumWhetherItIsGradedFlatOrZero) {
+  const Bench<double> bench;
+  for (int trial = 0; trial < trials(40); ++trial) {
+    Dice dice(trial);
+    const Index n = trial == 21 ? 330 : dice.between(1, 70);
+    const double scale = std::pow(1e100, trial % 3 - 1);
+    const auto square = [&](Index i) {
+      const std::array<double, 5> kinds{i < n / 2 ? 1.0 : 0.0, std::pow(0.9, i), std::pow(0.01, i),
+                                        1 - 1e-13 * static_cast<double>(i), 0};
+      return scale * kinds.at(trial % 5);
+    };
+    SCOPED_TRACE(trial);
+    const Array q = dice.orthonormal(n, n);
+    const Array scaled({n, n}, [&](const Extents& i) { return q.at(i) * square(i[1]); });
+    const Array gram = ttm(scaled, 1, q);
+    detail::HostMatrix upper(n, n);
+    upper.values = gram.values;
+    const Index rank = dice.between(1, n);
+    const auto [spectrum, vectors] =
+        detail::leading_eigenvectors(upper, {rank, {}}, bench.device().workers());
+    Array u({n, rank});
+    u.values = vectors.values;
+    EXPECT_LE(distance_from_orthonormal(u), 1e-13);
+    const Array image = ttm(u, 0, gram);
+    for (Index j = 0; j < n; ++j) EXPECT_NEAR(spectrum.squares[j], square(j), 1e-13 * scale);
+    for_each_index(u.shape, [&](const Extents& i) {
+      ASSERT_NEAR(image.at(i), square(i[1]) * u.at(i), 1e-12 * scale);
+    });
+  }
+}
+
+TEST(LinalgEigenvectors, OfAPartialSpectrumLoseWhatItSaysAndLittleMoreThanTheBest) {
+  Dice dice(1);
+  const Array x = graded(dice, 90, 100, 0.8);
+  detail::HostMatrix upper(90, 90);
+  upper.values = ttm(x, 1, x).values;
+  detail::RankChoice choice{90, 1e-5};
+  choice.unresolved = detail::usually_unresolved;
+  const auto [spectrum, vectors] = detail::leading_eigenvectors(upper, choice);
+  EXPECT_LT(spectrum.squares.size(), 45);
+  // 0.64^26 is the first tail below the fraction.
+  EXPECT_NEAR(vectors.columns, 26, 1);
+  Array u({90, vectors.columns});
+  u.values = vectors.values;
+  EXPECT_NEAR(std::pow(distance(x, projected(x, u)), 2),
+              spectrum.tail(vectors.columns) / spectrum.total(), 1e-13);
 }
 
 TYPED_TEST(Linalg, ContractMatchesANaiveSum) {

@@ -160,12 +160,30 @@ TEST(Repair, FindsASpikeInNoise) {
 TEST(Repair, IsNotNeededOnOrdinaryData) {
   const Bench<double> bench;
   const Array x = Dice(1).low_rank({70, 60, 80}, {9, 8, 7}, 1e-4);
-  for (const auto& t : {bench.tucker(x, Tolerance{1e-3}), bench.tucker(x, Tolerance{2e-4}),
-                        bench.tucker(x, Ranks{9, 8, 7})}) {
+  // On so small a tensor, exact bases would cost less than the samples asked for here.
+  Options sampled;
+  sampled.samples = 10;
+  for (const auto& t :
+       {bench.tucker(x, Tolerance{1e-3}, sampled), bench.tucker(x, Tolerance{2e-4}, sampled),
+        bench.tucker(x, Ranks{9, 8, 7})}) {
     EXPECT_EQ(t.report.passes, 1);
     EXPECT_EQ(t.ranks(), (Extents{9, 8, 7}));
     EXPECT_NEAR(bench.checked_error(x, t), 1e-4, 1e-5);
   }
+}
+
+TEST(TolerancesByCost, TakeSamplesOnlyWhereTheyPay) {
+  const Bench<double> bench;
+  const Array small = Dice(1).low_rank({40, 50, 30}, {9, 8, 7}, 1e-4);
+  const auto exact = bench.tucker(small, Tolerance{2e-4});
+  EXPECT_EQ(exact.ranks(), (Extents{9, 8, 7}));
+  EXPECT_GT(exact.report.passes, 1);
+  EXPECT_NEAR(bench.checked_error(small, exact), 1e-4, 1e-5);
+  if (small_tests()) return;
+  const Array large = Dice(1).low_rank({50, 52, 48, 50}, {4, 3, 5, 2}, 1e-4);
+  const auto sampled = bench.tucker(large, Tolerance{2e-4});
+  EXPECT_EQ(sampled.ranks(), (Extents{4, 3, 5, 2}));
+  EXPECT_EQ(sampled.report.passes, 1);
 }
 
 TYPED_TEST(Tolerances, ThatCannotBeMetAreNeverReportedAsMet) {

@@ -8,14 +8,16 @@
 namespace pintuck::detail {
 
 template <class T>
-Projection<T> project(Source<T>& source, const std::vector<Tensor<T>>& factors) {
+Projection<T> project(Source<T>& source, const std::vector<Tensor<T>>& factors,
+                      const Tensor<T>& room) {
   Device<T>& device = source.device();
   const Region<T> region(device, "pintuck::project");
   Extents ranks = source.shape();
   for (int k = 0; k < source.order(); ++k) {
     if (!factors[k].absent()) ranks[k] = factors[k].columns();
   }
-  const Tensor<T> core = device.allocate("pintuck::core", ranks, source.layout());
+  const Tensor<T> core = room.absent() ? device.allocate("pintuck::core", ranks, source.layout())
+                                       : room.reshaped(ranks, source.layout());
   CompensatedSum norm;
   bool written = false;
   source.sweep([&](const Box& box, const Tensor<T>& block) {
@@ -32,7 +34,7 @@ Projection<T> project(Source<T>& source, const std::vector<Tensor<T>>& factors) 
 }
 
 #define PINTUCK_INSTANTIATE(T) \
-  template Projection<T> project(Source<T>&, const std::vector<Tensor<T>>&);
+  template Projection<T> project(Source<T>&, const std::vector<Tensor<T>>&, const Tensor<T>&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
 

@@ -11,7 +11,9 @@ struct Projection {
 };
 
 /// The source times the transpose of each factor, in one pass. An absent factor skips its mode.
+/// The core is written to the start of `room`, if there is any.
 template <class T>
-Projection<T> project(Source<T>& source, const std::vector<Tensor<T>>& factors);
+Projection<T> project(Source<T>& source, const std::vector<Tensor<T>>& factors,
+                      const Tensor<T>& room = {});
 
 }  // namespace pintuck::detail

@@ -5,7 +5,6 @@
 #include "pintuck/core/error.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/kernels/sample.hpp"
-#include "pintuck/linalg/column_folder.hpp"
 #include "pintuck/linalg/range_finder.hpp"
 #include "pintuck/source/memory_source.hpp"
 #include "pintuck/tucker/data.hpp"
@@ -103,9 +102,8 @@ void KernelCalls<T>::gram(const Tensor<T>& x, int mode, const Tensor<T>& result)
   check_modes({mode}, x.order(), "gram()");
   const Index n = x.extents[mode];
   require_shape("the Gram matrix", result.extents, {n, n});
-  ColumnFolder<T> folder(*device, n, false);
-  folder.add(x, {mode});
-  HostMatrix sums = folder.finish();
+  HostMatrix sums(n, n);
+  device->add_gram(x, {mode}, false, sums);
   for (Index j = 0; j < n; ++j) {
     for (Index i = 0; i < j; ++i) sums(j, i) = sums(i, j);
   }

@@ -11,6 +11,7 @@ namespace pintuck::detail {
 template <class T, class Exec>
 class HostDevice final : public TeamDevice<T, Exec> {
   using Base = TeamDevice<T, Exec>;
+  using Base::workers_;
   using typename Base::Matrices;
   static_assert(Base::on_host, "the vectorised kernels read their data on the host");
 
@@ -70,19 +71,9 @@ class HostDevice final : public TeamDevice<T, Exec> {
     });
     Base::multiply(others);
   }
-  void add_gram(const Tensor<T>& a, const Tensor<T>& sums) override {
-    const int parts = static_cast<int>(sums.extents[2]);
-    const bool by_rows = a.strides[0] != 1 || a.strides[1] < a.rows();
-    launch_for_blas<Kokkos::Static>("pintuck::gram", parts, [&](int part) {
-      const Index first = a.columns() * part / parts;
-      const Index columns = a.columns() * (part + 1) / parts - first;
-      const T* from = RawAccess::address(a) + first * a.strides[1];
-      T* sum = RawAccess::address(sums) + part * sums.strides[2];
-      constexpr Index few_rows = 40;
-      if (!by_rows && a.rows() <= few_rows)
-        return host::add_small_gram(a.rows(), columns, from, a.strides[1], sum);
-      lapack::add_gram(by_rows, a.rows(), columns, from, a.strides[by_rows ? 0 : 1], sum);
-    });
+  double add_gram(const Tensor<T>& x, const Modes& modes, bool in_double,
+                  HostMatrix& upper) override {
+    return host::add_gram(workers_, x, modes, in_double, upper);
   }
   void orthonormalize(const Matrices& matrices) override {
     // On a CPU, LAPACK overtakes the unblocked team QR at about this many rows x columns^2.
@@ -138,8 +129,6 @@ class HostDevice final : public TeamDevice<T, Exec> {
       if (error) std::rethrow_exception(error);
     }
   }
-
-  host::Workers workers_;
 };
 
 }  // namespace pintuck::detail

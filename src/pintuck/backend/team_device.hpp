@@ -6,8 +6,8 @@
 #include "pintuck/kernels/host/kernels.hpp"
 #include "pintuck/kernels/team/fused_ttm.hpp"
 #include "pintuck/kernels/team/reductions.hpp"
-#include "pintuck/linalg/accurate_gram.hpp"
 #include "pintuck/linalg/batched.hpp"
+#include "pintuck/linalg/gram.hpp"
 
 namespace pintuck::detail {
 
@@ -126,8 +126,9 @@ class TeamDevice : public Device<T> {
     }
     team::batched_multiply(exec_, team_size(), batch);
   }
-  void add_gram(const Tensor<T>& a, const Tensor<T>& sums) override {
-    multiply({{a, a.transposed(), sums.reshaped({a.rows(), a.rows()}), true}});
+  double add_gram(const Tensor<T>& x, const Modes& modes, bool in_double,
+                  HostMatrix& upper) override {
+    return add_gram_by_products<T>(*this, x, modes, in_double, upper);
   }
   HostMatrix accurate_gram(const Tensor<T>& a) override { return gram_by_blocks<T>(*this, a); }
   void orthonormalize(const Matrices& matrices) override {

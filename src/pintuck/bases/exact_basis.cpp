@@ -7,6 +7,7 @@
 #include "pintuck/kernels/sample.hpp"
 #include "pintuck/linalg/column_folder.hpp"
 #include "pintuck/linalg/contract.hpp"
+#include "pintuck/linalg/eigenvectors.hpp"
 #include "pintuck/linalg/lapack.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
 #include "pintuck/linalg/range_finder.hpp"
@@ -31,53 +32,101 @@ void merge_over_ranks(Peers& peers, HostMatrix& factor) {
   }
 }
 
-struct Folded {
-  Spectrum spectrum;
-  HostMatrix vectors;
-  double squared_norm;
+/// The shorter side of an unfolding, folded into a square matrix.
+struct Folded : Eigenvectors {
+  Modes modes;
+  RankChoice choice;
+  bool tall = false;
+  bool by_qr = false;
+  bool in_double = false;
+  HostMatrix square;
+  double squared_norm = 0;
 };
 
 template <class T>
-Folded fold(Source<T>& source, const Modes& modes, const RankChoice& choice, bool by_qr) {
+void fold(Source<T>& source, Folded& folded) {
+  Device<T>& device = source.device();
   Peers& peers = source.peers();
+  const Modes& modes = folded.modes;
   const Index n = source.rows(modes);
-  ColumnFolder<T> folder(source.device(), n, by_qr);
+  std::optional<ColumnFolder<T>> folder;
+  if (folded.by_qr) folder.emplace(device, n);
+  folded.square = folded.by_qr ? HostMatrix() : HostMatrix(n, n);
   CompensatedSum norm;
   source.sweep(Box::whole(source.shape()), modes, [&](const Box& /*box*/, const Tensor<T>& block) {
-    norm.add(source.device().squared_norm(block));
-    if (norm.value() <= largest_safe_square<T>) folder.add(block, modes);
+    norm.add(folder ? device.squared_norm(block)
+                    : device.add_gram(block, modes, folded.in_double, folded.square));
+    if (folder && norm.value() <= largest_safe_square<T>) folder->add(block, modes);
   });
-  const double squared_norm = peers.total(norm.value());
-  source.check_range(squared_norm);
-  HostMatrix square = folder.finish();
-  if (by_qr) {
-    merge_over_ranks(peers, square);
-  } else {
-    peers.sum(square.values.data(), n * n);
-  }
-  lapack::Decomposition found{{}, HostMatrix(n, 0)};
-  if (peers.rank() == 0) {
-    found = by_qr ? lapack::left_singular_vectors(square.transposed())
-                  : lapack::leading_eigenvectors(
-                        std::move(square),
-                        [&](const std::vector<double>& squares) { return choice.rank({squares}); });
-  }
-
-  peers.broadcast(found.squares);
-  peers.broadcast(found.vectors.values);
-  found.vectors.columns = static_cast<Index>(found.vectors.values.size()) / n;
-  return {{std::move(found.squares)}, std::move(found.vectors), squared_norm};
+  folded.squared_norm = peers.total(norm.value());
+  source.check_range(folded.squared_norm);
+  if (!folder) return peers.sum(folded.square.values.data(), n * n);
+  folded.square = folder->finish();
+  merge_over_ranks(peers, folded.square);
 }
 
 template <class T>
-Folded fold(Source<T>& source, const Modes& modes, const RankChoice& choice, Route route) {
+void fold_and_solve(Source<T>& source, const std::vector<Folded*>& all) {
+  Peers& peers = source.peers();
+  Extents rows;
+  for (Folded* folded : all) {
+    fold(source, *folded);
+    rows.push_back(folded->square.rows);
+  }
+  const auto owner = [&](int i) { return all[i]->by_qr ? 0 : i % peers.size(); };
+  solve_side_by_side(source.device().workers(), rows, [&](int i, const host::Workers& workers) {
+    if (owner(i) != peers.rank()) return;
+    Eigenvectors& found = *all[i];
+    if (all[i]->by_qr) {
+      lapack::Decomposition svd = lapack::left_singular_vectors(all[i]->square.transposed());
+      found = {{std::move(svd.squares)}, std::move(svd.vectors)};
+    } else {
+      found = leading_eigenvectors(all[i]->square, all[i]->choice, workers);
+    }
+  });
+  for (int i = 0; i < count(all); ++i) {
+    HostMatrix& vectors = all[i]->vectors;
+    peers.broadcast(all[i]->spectrum.squares, owner(i));
+    peers.broadcast(all[i]->spectrum.beyond, owner(i));
+    peers.broadcast(vectors.values, owner(i));
+    vectors.rows = std::exchange(all[i]->square, {}).rows;
+    vectors.columns = static_cast<Index>(vectors.values.size()) / vectors.rows;
+  }
+}
+
+/// By the Gram matrix wherever that is accurate enough. A CPU sums floats in double for the cost of
+/// doubles, which is still far less than QR's.
+template <class T>
+std::vector<Folded> fold_all(Source<T>& source, const std::vector<BasisRequest>& requests,
+                             Route route) {
   constexpr double epsilon = std::numeric_limits<T>::epsilon();
-  if (route != Route::automatic) return fold(source, modes, choice, route == Route::qr);
-  if (choice.loss_fraction)
-    return fold(source, modes, choice, !gram_resolves(*choice.loss_fraction, epsilon));
-  Folded by_gram = fold(source, modes, choice, false);
-  if (by_gram.spectrum.resolved_by_gram(choice.most, epsilon)) return by_gram;
-  return fold(source, modes, choice, true);
+  const bool widens = !source.device().traits().team_kernels;
+  std::vector<Folded> all(requests.size());
+  std::vector<Folded*> open;
+  for (int i = 0; i < count(all); ++i) {
+    const auto& [modes, choice] = requests[i];
+    Folded& folded = all[i];
+    folded.choice = choice;
+    folded.tall = source.rows(modes) > source.columns(modes);
+    folded.modes = folded.tall ? complement(modes, source.order()) : modes;
+    folded.by_qr = route == Route::qr;
+    if (route == Route::automatic && !gram_resolves(choice.loss_fraction.value_or(1), epsilon)) {
+      folded.in_double =
+          widens && gram_resolves(*choice.loss_fraction, std::numeric_limits<double>::epsilon());
+      folded.by_qr = !folded.in_double;
+    }
+    open.push_back(&folded);
+  }
+  fold_and_solve(source, std::exchange(open, {}));
+  for (Folded& folded : all) {
+    if (route != Route::automatic || folded.choice.loss_fraction ||
+        folded.spectrum.resolved_by_gram(folded.choice.most, epsilon))
+      continue;
+    folded.by_qr = true;
+    open.push_back(&folded);
+  }
+  fold_and_solve(source, open);
+  return all;
 }
 
 /// The left singular vectors of a tall unfolding from its right ones.
@@ -124,23 +173,27 @@ Tensor<T> left_vectors(Source<T>& source, const Modes& modes, const Folded& righ
 }  // namespace
 
 template <class T>
-ExactBasis<T> exact_basis(Source<T>& source, const Modes& modes, const RankChoice& choice,
-                          Route route) {
+std::vector<ExactBasis<T>> exact_bases(Source<T>& source, const std::vector<BasisRequest>& requests,
+                                       Route route) {
   Device<T>& device = source.device();
   const Region<T> region(device, "pintuck::exact_basis");
-  const bool tall = source.rows(modes) > source.columns(modes);
-  Folded folded = fold(source, tall ? complement(modes, source.order()) : modes, choice, route);
-  const Index rank = std::min(choice.rank(folded.spectrum), source.rows(modes));
-  Tensor<T> vectors =
-      tall ? left_vectors(source, modes, folded, rank)
-           : device.to_device("pintuck::basis", folded.vectors.leading_columns(rank));
-  device.fix_signs(vectors);
-  if (tall) source.broadcast(vectors);
-  return {{vectors, std::move(folded.spectrum)}, folded.squared_norm};
+  std::vector<ExactBasis<T>> bases;
+  for (Folded& folded : fold_all(source, requests, route)) {
+    const Modes& modes = requests[bases.size()].modes;
+    const Index rank = std::min(folded.choice.rank(folded.spectrum), source.rows(modes));
+    Tensor<T> vectors =
+        folded.tall ? left_vectors(source, modes, folded, rank)
+                    : device.to_device("pintuck::basis", folded.vectors.leading_columns(rank));
+    device.fix_signs(vectors);
+    if (folded.tall) source.broadcast(vectors);
+    bases.push_back({{vectors, std::move(folded.spectrum)}, folded.squared_norm});
+  }
+  return bases;
 }
 
-#define PINTUCK_INSTANTIATE(T) \
-  template ExactBasis<T> exact_basis(Source<T>&, const Modes&, const RankChoice&, Route);
+#define PINTUCK_INSTANTIATE(T)                                                                  \
+  template std::vector<ExactBasis<T>> exact_bases(Source<T>&, const std::vector<BasisRequest>&, \
+                                                  Route);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
 

@@ -11,6 +11,7 @@
 #include "pintuck/core/host_matrix.hpp"
 #include "pintuck/core/stage.hpp"
 #include "pintuck/core/tensor.hpp"
+#include "pintuck/core/workers.hpp"
 
 namespace pintuck::detail {
 
@@ -143,6 +144,8 @@ class Device {
   virtual void pop_region() = 0;
   /// Runs independent host jobs, in parallel on a host backend.
   virtual void host_jobs(const char* label, int jobs, const std::function<void(int)>& job) = 0;
+  /// The threads of a host backend, and else the calling one.
+  const host::Workers& workers() const { return workers_; }
   /// Both copy storage as it lies, so the tensor must be dense in some layout.
   virtual void upload(const T* from, const Tensor<T>& to) = 0;
   /// `to` is written by the end of the next fence.
@@ -163,8 +166,10 @@ class Device {
   virtual void run(const CodingKernel<T>& kernel) = 0;
 
   virtual void multiply(const std::vector<Product<T>>& products) = 0;
-  /// Adds a share of a a^T to the upper triangle of each of the square matrices sums(:, :, p).
-  virtual void add_gram(const Tensor<T>& a, const Tensor<T>& sums) = 0;
+  /// Adds A A^T to the upper triangle, for the unfolding A of x along `modes`. Returns the squared
+  /// norm of x; if that overflows, the triangle is of no use.
+  virtual double add_gram(const Tensor<T>& x, const Modes& modes, bool in_double,
+                          HostMatrix& upper) = 0;
   /// The upper triangle of a^T a for a dense, tall a, right to a double's precision at any height.
   virtual HostMatrix accurate_gram(const Tensor<T>& a) = 0;
   /// Replaces each dense, tall matrix by an orthonormal one whose range holds the old range.
@@ -187,6 +192,8 @@ class Device {
     return reuse(starts_, "pintuck::fiber_starts",
                  {2 * Index{count(copy.from_starts)} * Index{sizeof(Index) / sizeof(T)}});
   }
+
+  host::Workers workers_;
 
  private:
   struct Allocation {

@@ -39,8 +39,8 @@ double find_nodes_upward(Source<T>& source, HTuckerData<T>& t, const Extents& ra
   const auto below = [&](const Tree::Node& node) {
     return node.is_leaf() ? node.modes : concatenate(holders[node.left], holders[node.right]);
   };
-  const std::vector<int> order =
-      leaves_to_root(tree, t.shape, t.nodes[tree.leaf(0)].absent(), most_held.has_value());
+  const bool over_a_core = !t.nodes[tree.leaf(0)].absent();
+  const std::vector<int> order = leaves_to_root(tree, t.shape, !over_a_core, most_held.has_value());
   Reduction<T> reduction(source, most_held.value_or(source.traits().spare_entries));
   // It comes from the first basis, which sees the source itself and so checks its range.
   std::optional<double> squared_norm;
@@ -54,8 +54,12 @@ double find_nodes_upward(Source<T>& source, HTuckerData<T>& t, const Extents& ra
     // The last node is a child of the root: at its sibling's rank it loses nothing.
     const int lossy_steps = count(order) - 1 - step;
     if (budget) choice.most = std::min(choice.most, current.columns(modes));
-    if (budget && lossy_steps > 0) {
-      choice.loss_fraction = std::max(0.0, *budget - lost) / std::max(1 - lost, 1e-3) / lossy_steps;
+    const double left = std::max(0.0, budget.value_or(0) - lost) / std::max(1 - lost, 1e-3);
+    if (budget && lossy_steps > 0) choice.loss_fraction = left / lossy_steps;
+    if (over_a_core) {
+      choice.unresolved = usually_unresolved;
+      // With a fraction to meet, a Gram matrix need not resolve the last vectors.
+      if (budget && lossy_steps == 0 && choice.most < rows) choice.loss_fraction = left;
     }
     Tensor<T> vectors;
     if (choice.loss_fraction || choice.most < rows) {

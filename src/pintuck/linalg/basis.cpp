@@ -39,7 +39,11 @@ bool Spectrum::resolved_by_gram(Index rank, double epsilon) const {
 Index RankChoice::rank(const Spectrum& spectrum) const {
   if (!loss_fraction) return most;
   const double total = spectrum.total();
-  const Index wanted = std::min(most, spectrum.rank_for(*loss_fraction * total));
+  Index wanted = spectrum.rank_for(*loss_fraction * total);
+  for (Index i = wanted; i < count(spectrum.squares) && highest_price < HUGE_VAL; ++i) {
+    if (spectrum.squares[i] * static_cast<double>(i + 1) > highest_price * total) wanted = i + 1;
+  }
+  wanted = std::min(most, wanted);
   if (noise_fraction <= *loss_fraction) return wanted;
   const Index knee = spectrum.rank_for(noise_fraction * total);
   const Index enough = knee + knee / 8 + 2;

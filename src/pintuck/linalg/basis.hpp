@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <numeric>
 #include <optional>
 
@@ -44,9 +45,17 @@ struct RankChoice {
   /// A larger fraction that may be lost instead, if the spectrum is flat in between. Such a floor
   /// is noise: it is the same entries in every mode, and it is lost only once.
   double noise_fraction = 0;
+  /// This share of `loss_fraction` may be left out of the spectrum, which saves finding it.
+  double unresolved = 0;
+  /// A vector is kept if its square times its number is above this fraction. A mode whose spectrum
+  /// is flat up to its end then leaves the budget to the others.
+  double highest_price = HUGE_VAL;
 
   Index rank(const Spectrum& spectrum) const;
 };
+
+/// With this much unresolved, the ranks are those of the whole spectrum, to within a percent.
+inline constexpr double usually_unresolved = 0.3;
 
 template <class T>
 struct Basis {

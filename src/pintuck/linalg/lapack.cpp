@@ -33,6 +33,8 @@ void dstedc_(const char*, In, double*, double*, double*, In, double*, In, int*, 
 void dormtr_(const char*, const char*, const char*, In, In, const double*, In, const double*,
              double*, In, double*, In, int*, std::size_t, std::size_t, std::size_t);
 void dpotrf_(const char*, In, double*, In, int*, std::size_t);
+void dtrsm_(const char*, const char*, const char*, const char*, In, In, const double*,
+            const double*, In, double*, In, std::size_t, std::size_t, std::size_t, std::size_t);
 void dgesdd_(const char*, In, In, double*, In, double*, double*, In, double*, In, double*, In, int*,
              int*, std::size_t);
 }
@@ -136,28 +138,48 @@ Decomposition leading_eigenvectors(HostMatrix gram,
     for (Index i = 0; i < j; ++i) gram(j, i) = gram(i, j);
   }
   constexpr Index for_blocked_reflectors = Index{65} * 64;
-  const Index work_size = for_blocked_reflectors + 70 * n + n * n;
-  const Int checked_work_size(work_size);
-  std::vector<double> values(n), beside(n), tau(n), work(work_size);
+  const Index work_size = for_blocked_reflectors + 70 * n;
+  std::vector<double> diagonal(n), beside(n), tau(n), work(work_size);
+  int info = 0;
+  dsytrd_("L", Int(n), gram.values.data(), Int(n), diagonal.data(), beside.data(), tau.data(),
+          work.data(), Int(work_size), &info, 1);
+  check(info, "sytrd", n, n);
+  Decomposition found = tridiagonal_eigenvectors(std::move(diagonal), std::move(beside));
+  HostMatrix& vectors = found.vectors;
+  vectors.columns = std::min(n, wanted(found.squares));
+  vectors.values.resize(n * vectors.columns);
+  dormtr_("L", "L", "N", Int(n), Int(vectors.columns), gram.values.data(), Int(n), tau.data(),
+          vectors.values.data(), Int(n), work.data(), Int(work_size), &info, 1, 1, 1);
+  check(info, "ormtr", n, n);
+  return found;
+}
+
+Decomposition tridiagonal_eigenvectors(std::vector<double> diagonal, std::vector<double> beside) {
+  const Index n = count(diagonal);
+  const Int work_size(1 + 4 * n + n * n);
+  std::vector<double> work(1 + 4 * n + n * n);
   std::vector<int> integer_work(3 + 5 * n);
+  beside.resize(n);
   HostMatrix all(n, n);
   int info = 0;
-  dsytrd_("L", Int(n), gram.values.data(), Int(n), values.data(), beside.data(), tau.data(),
-          work.data(), checked_work_size, &info, 1);
-  check(info, "sytrd", n, n);
-  dstedc_("I", Int(n), values.data(), beside.data(), all.values.data(), Int(n), work.data(),
-          checked_work_size, integer_work.data(), Int(3 + 5 * n), &info, 1);
+  dstedc_("I", Int(n), diagonal.data(), beside.data(), all.values.data(), Int(n), work.data(),
+          work_size, integer_work.data(), Int(3 + 5 * n), &info, 1);
   check(info, "stedc", n, n);
-  std::reverse(values.begin(), values.end());
-  for (double& value : values) value = std::max(value, 0.0);
+  std::reverse(diagonal.begin(), diagonal.end());
+  for (double& value : diagonal) value = std::max(value, 0.0);
   for (Index j = 0; j < n / 2; ++j)
     std::swap_ranges(&all(0, j), &all(0, j) + n, &all(0, n - 1 - j));
-  all.columns = std::min(n, wanted(values));
-  all.values.resize(n * all.columns);
-  dormtr_("L", "L", "N", Int(n), Int(all.columns), gram.values.data(), Int(n), tau.data(),
-          all.values.data(), Int(n), work.data(), checked_work_size, &info, 1, 1, 1);
-  check(info, "ormtr", n, n);
-  return {std::move(values), std::move(all)};
+  return {std::move(diagonal), std::move(all)};
+}
+
+void divide_by_cholesky_factor(HostMatrix& a, HostMatrix gram) {
+  const Int n(gram.rows);
+  const double one = 1;
+  int info = 0;
+  dpotrf_("U", n, gram.values.data(), n, &info, 1);
+  check(info, "potrf", gram.rows, gram.rows);
+  dtrsm_("R", "U", "N", "N", Int(a.rows), n, &one, gram.values.data(), n, a.values.data(),
+         Int(a.rows), 1, 1, 1, 1);
 }
 
 bool has_no_eigenvalue_below(HostMatrix gram, double least) {

@@ -37,6 +37,10 @@ Decomposition eigenvectors(HostMatrix gram);
 /// All squares, but only as many vectors as `wanted` says once it has seen them.
 Decomposition leading_eigenvectors(HostMatrix gram,
                                    const std::function<Index(const std::vector<double>&)>& wanted);
+/// `beside` is one shorter than the diagonal.
+Decomposition tridiagonal_eigenvectors(std::vector<double> diagonal, std::vector<double> beside);
+/// a = a R^-1, where R^T R is the positive definite `gram`.
+void divide_by_cholesky_factor(HostMatrix& a, HostMatrix gram);
 bool has_no_eigenvalue_below(HostMatrix gram, double least);
 
 /// The leading min(rows, columns) left singular vectors.

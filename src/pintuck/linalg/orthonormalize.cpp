@@ -5,7 +5,6 @@
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/rounding.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
-#include "pintuck/linalg/column_folder.hpp"
 #include "pintuck/linalg/contract.hpp"
 #include "pintuck/linalg/lapack.hpp"
 
@@ -20,9 +19,8 @@ bool orthonormalize_by_products(Device<T>& device, Tensor<T>& a) {
   const Index n = a.columns();
   Tensor<T> spare = device.allocate("pintuck::basis", a.extents);
   for (int round = 0; round < 5; ++round) {
-    ColumnFolder<T> folder(device, n, false);
-    folder.add(a, {1});
-    HostMatrix gram = folder.finish();
+    HostMatrix gram(n, n);
+    device.add_gram(a, {1}, false, gram);
     std::vector<double> scales(n);
     for (Index j = 0; j < n; ++j) {
       constexpr double tiny = std::numeric_limits<T>::min() / std::numeric_limits<T>::epsilon();

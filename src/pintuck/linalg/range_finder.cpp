@@ -4,9 +4,7 @@
 #include <cmath>
 
 #include "pintuck/kernels/sample.hpp"
-#include "pintuck/linalg/accurate_gram.hpp"
-#include "pintuck/linalg/column_folder.hpp"
-#include "pintuck/linalg/lapack.hpp"
+#include "pintuck/linalg/eigenvectors.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
 
 namespace pintuck::detail {
@@ -28,13 +26,10 @@ struct Search {
 
 template <class T>
 HostMatrix gram_of(Device<T>& device, const Tensor<T>& sample, double loss_fraction) {
-  if constexpr (std::is_same_v<T, float>) {
-    if (!gram_resolves(loss_fraction, std::numeric_limits<float>::epsilon()))
-      return widened_gram(device, sample);
-  }
-  ColumnFolder<T> folder(device, sample.rows(), false);
-  folder.add(sample, {0});
-  return folder.finish();
+  HostMatrix gram(sample.rows(), sample.rows());
+  device.add_gram(sample, {0}, !gram_resolves(loss_fraction, std::numeric_limits<T>::epsilon()),
+                  gram);
+  return gram;
 }
 
 /// Up to this height, a sample's own Gram matrix costs less than a sketch of this width, or than
@@ -69,7 +64,6 @@ void sketch_ranges(Device<T>& device, const std::vector<Search<T>*>& searches, i
 /// What the range misses of the sample. A difference of norms cannot show a small remainder.
 template <class T>
 double missed(Device<T>& device, const Search<T>& s, const RankChoice& choice) {
-  if (s.range.absent()) return 0;
   if (!choice.loss_fraction ||
       gram_resolves(*choice.loss_fraction, std::numeric_limits<T>::epsilon())) {
     return std::max(0.0, s.squared_norm - s.spectrum.total());
@@ -139,14 +133,15 @@ std::vector<Basis<T>> find_ranges(Device<T>& device, const std::vector<RangeTask
     for (Search<T>& s : searches)
       s.reduced = s.is_gram ? gram_of(device, s.sample, *tasks[s.task].choice.loss_fraction)
                             : std::move(*next++);
-    device.host_jobs("pintuck::small_svd", count(searches), [&](int i) {
+    Extents sizes;
+    for (const Search<T>& s : searches)
+      sizes.push_back(std::min(s.reduced.rows, s.reduced.columns));
+    solve_side_by_side(device.workers(), sizes, [&](int i, const host::Workers& workers) {
       Search<T>& s = searches[i];
       if (s.is_gram) {
-        lapack::Decomposition found = lapack::leading_eigenvectors(
-            std::exchange(s.reduced, {}), [&](const std::vector<double>& squares) {
-              return tasks[s.task].choice.rank({squares});
-            });
-        s.spectrum = {std::move(found.squares)};
+        Eigenvectors found =
+            leading_eigenvectors(std::exchange(s.reduced, {}), tasks[s.task].choice, workers);
+        s.spectrum = std::move(found.spectrum);
         s.rotation = std::move(found.vectors);
         return;
       }
@@ -160,7 +155,7 @@ std::vector<Basis<T>> find_ranges(Device<T>& device, const std::vector<RangeTask
     std::vector<Product<T>> products;
     for (Search<T>& s : searches) {
       const RankChoice& choice = tasks[s.task].choice;
-      s.spectrum.beyond = missed(device, s, choice);
+      if (!s.range.absent()) s.spectrum.beyond = missed(device, s, choice);
       const Index rank = choice.rank(s.spectrum);
       const bool cramped =
           choice.loss_fraction && rank < choice.most && rank + settings.oversample >= s.width;

@@ -31,11 +31,9 @@ void broadcast(Source<T>& source, TuckerData<T>& result);
 template <class T>
 TuckerData<T> hosvd(Source<T>& source, const Choices& choices, Route route);
 
-/// An empty `order` is chosen by cost. `rotate_all` gives a factor also to a mode whose fraction
-/// leaves it at full rank.
+/// An empty `order` is chosen by cost.
 template <class T>
-TuckerData<T> st_hosvd(Source<T>& source, const Choices& choices, Route route, Modes order = {},
-                       bool rotate_all = false);
+TuckerData<T> st_hosvd(Source<T>& source, const Choices& choices, Route route, Modes order = {});
 
 template <class T>
 TuckerData<T> sub_r_hosvd(Source<T>& source, const Extents& ranks, const Options& options);

@@ -83,7 +83,7 @@ TuckerData<T> truncated(Device<T>& device, const TuckerData<T>& t, const Target&
   // The losses are sums of rounded squares.
   constexpr double caution = 0.998;
   TuckerData<T> result = at_safe_scale(device, t, [&](const TuckerData<T>& wide) {
-    Truncation<T> cut = truncate_core(device, wide, caution * room, caps, {});
+    Truncation<T> cut = truncate_core(device, wide, {caution * room, caps});
     cut.result.error = ErrorFigure::of_step(wide.error.norm(), cut.loss, rounding, true);
     return cut.result;
   });

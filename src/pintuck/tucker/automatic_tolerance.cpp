@@ -2,6 +2,7 @@
 
 #include "pintuck/accuracy/certify.hpp"
 #include "pintuck/tucker/automatic.hpp"
+#include "pintuck/tucker/cost_model.hpp"
 #include "pintuck/tucker/tolerance_bases.hpp"
 #include "pintuck/tucker/truncate_core.hpp"
 
@@ -18,9 +19,12 @@ constexpr double guess_for_the_projection = 2 * for_generous_bases;
 /// Lean bases lose 0.45 to 0.59 on the made fields, and a guess that is too low costs a pass.
 constexpr double guess_for_lean_bases = 0.6;
 constexpr double caution_in_a_guess = 1.1;
+/// A sketch of all modes, its bases, and the projection on them.
+constexpr double projections_in_a_repair = 3;
 
-/// Projects on generous bases, from ever more thorough looks at the tensor, until one leaves enough
-/// of the error budget; the rest of the budget is then spent on the core.
+/// Truncates the tensor itself, if samples would not pay. Else it projects on generous bases, from
+/// ever more thorough looks at the tensor, until one leaves enough of the error budget; the rest of
+/// the budget is then spent on the core.
 template <class T>
 class ToleranceSearch {
  public:
@@ -33,21 +37,41 @@ class ToleranceSearch {
         generous_(generous_choices(caps, budget_, options)) {}
 
   std::optional<TuckerData<T>> run(Index largest_core) {
-    ToleranceBases<T> first = bases_for_tolerance(source_, budget_, caps_, options_);
-    if (product(core_extents(source_.shape(), first.bases)) > largest_core) return std::nullopt;
+    // Without samples, the first core is nearly as large as the tensor.
+    const bool needs_a_small_core =
+        source_.size() > std::min(largest_core, source_.traits().spare_entries);
+    ToleranceBases<T> first =
+        bases_for_tolerance(source_, budget_, caps_, options_, needs_a_small_core);
+    const Extents core = core_extents(source_.shape(), first.bases);
+    if (product(core) > largest_core) return std::nullopt;
     in_order_ = first.in_order;
-    if (truncate_and_check(project_on(source_, std::exchange(first.bases, {}), in_order_),
-                           in_order_ ? 1 : most_for_the_projection))
+    const bool was_sampled = core != source_.shape() || !in_order_.empty();
+    if (!was_sampled && !source_.traits().gather_is_a_pass) {
+      if (truncate_the_tensor()) return best_;
+    } else if (truncate_and_check(
+                   project_on(source_, std::exchange(first.bases, {}), !in_order_.empty()),
+                   in_order_.empty() ? most_for_the_projection : 1)) {
       return best_;
+    }
     const Region<T> region(source_.device(), "pintuck::repair");
-    Extents widths = best_.ranks();
+    const Extents missed = best_.ranks();
+    Extents widths = missed;
     for (Index& width : widths) width = fibers_per_column * (width + options_.oversample);
     start_repair();
-    if (truncate_and_check(
-            project_on(source_, fitted_to_memory(
-                                    source_, kronecker_bases(source_, generous_, widths, options_),
-                                    budget_)),
-            most_for_the_projection)) {
+    // On a small tensor, exact bases cost less than a sketch and its projection.
+    const Extents& shape = source_.shape();
+    const bool by_exact_bases = was_sampled && !source_.traits().gather_is_a_pass &&
+                                !needs_a_small_core &&
+                                cost_of_rounds(shape, missed, all_modes(source_.order())) <
+                                    projections_in_a_repair * projection_cost(shape, missed);
+    if (by_exact_bases
+            ? truncate_the_tensor()
+            : truncate_and_check(
+                  project_on(
+                      source_,
+                      fitted_to_memory(
+                          source_, kronecker_bases(source_, generous_, widths, options_), budget_)),
+                  most_for_the_projection)) {
       return best_;
     }
     // Half the budget, split evenly, always leaves room. At a cap, only the cap itself may do.
@@ -65,7 +89,7 @@ class ToleranceSearch {
   void start_repair() {
     best_ = {};
     ++repairs_;
-    in_order_ = false;
+    in_order_.clear();
   }
 
   /// Where nothing caps a mode, it is not touched, so that it adds no rounding either.
@@ -78,15 +102,39 @@ class ToleranceSearch {
     return capped ? ranks : source_.shape();
   }
 
-  double truncate(const TuckerData<T>& wide, double budget) {
-    best_ = {};
-    Truncation<T> cut =
-        truncate_core(source_.device(), wide, budget, caps_, options_.uncompressed, in_order_);
+  TruncationGoal goal(double budget) const {
+    return {budget, caps_, options_.uncompressed, in_order_, true};
+  }
+
+  double keep(Truncation<T> cut) {
     best_ = std::move(cut.result);
-    best_.set_error(source_.device(), wide.error.squared_norm());
+    best_.set_error(source_.device(), best_.error.squared_norm());
     broadcast(source_, best_);
     source_.peers().broadcast(cut.loss);
     return cut.loss;
+  }
+
+  double truncate(const TuckerData<T>& wide, double budget) {
+    best_ = {};
+    return keep(truncate_core(source_.device(), wide, goal(budget)));
+  }
+
+  double slack() const {
+    return rounding_slack<T>(
+        source_.shape(), source_.device().traits().pieces_in(source_.size() * Index{sizeof(T)}));
+  }
+
+  /// Exact bases lose what their spectra say, so only rounding needs room.
+  bool truncate_the_tensor() {
+    constexpr double usual_rounding = 8 * std::numeric_limits<T>::epsilon();
+    const double room = slack() <= most_for_rounding * budget_
+                            ? 1.2 * slack()
+                            : std::min(usual_rounding, 0.08 * budget_);
+    const double aim = std::max(tolerance_ - usual_rounding, 0.0);
+    keep(truncate_tensor(source_, goal(0.999 * aim * aim - room)));
+    if (best_.ranks() == source_.shape())
+      best_ = project_on(source_, std::vector<Basis<T>>(source_.order()));
+    return meets(source_, best_, tolerance_);
   }
 
   /// Leaves a result in best_. Returns whether it meets the tolerance, and the projection took no
@@ -94,12 +142,10 @@ class ToleranceSearch {
   bool truncate_and_check(TuckerData<T> wide, double acceptable) {
     wide.report.repairs = repairs_;
     best_ = wide;
-    const double slack = rounding_slack<T>(
-        source_.shape(), source_.device().traits().pieces_in(source_.size() * Index{sizeof(T)}));
     if (wide.error.surely_above(std::sqrt(acceptable) * tolerance_)) return false;
-    if (slack <= most_for_rounding * budget_) {
+    if (slack() <= most_for_rounding * budget_) {
       // The truncated result has a slack of its own, and its norm may be off by a part of that.
-      truncate(wide, wide.error.room_below(tolerance_, 1.2 * slack));
+      truncate(wide, wide.error.room_below(tolerance_, 1.2 * slack()));
       return meets(source_, best_, tolerance_);
     }
     constexpr double usual_rounding = 4 * std::numeric_limits<T>::epsilon();
@@ -107,7 +153,8 @@ class ToleranceSearch {
     // measure the outcome; that one pass also corrects the guess.
     double guess =
         wide.error.likely_square(usual_rounding, budget_)
-            .value_or((in_order_ ? guess_for_lean_bases : guess_for_the_projection) * budget_);
+            .value_or((in_order_.empty() ? guess_for_the_projection : guess_for_lean_bases) *
+                      budget_);
     for (int round = 0; round < 2 && guess <= acceptable * budget_; ++round) {
       const double loss = truncate(wide, budget_ - guess);
       measure(source_, best_);
@@ -129,7 +176,7 @@ class ToleranceSearch {
   Choices generous_;
   TuckerData<T> best_;
   int repairs_ = 0;
-  bool in_order_ = false;
+  Modes in_order_;
 };
 
 }  // namespace

@@ -58,17 +58,18 @@ Tensor<T> explicit_factor(Device<T>& device, const TuckerData<T>& t, int mode) {
                                   : t.factors[mode];
 }
 
+void take_leading_values(std::vector<double>& values, const std::vector<double>& exact) {
+  values.resize(std::max(values.size(), exact.size()));
+  std::copy(exact.begin(), exact.end(), values.begin());
+  for (std::size_t i = 1; i < values.size(); ++i) values[i] = std::min(values[i], values[i - 1]);
+}
+
 template <class T>
 TuckerData<T> compose(Device<T>& device, TuckerData<T> outer, const TuckerData<T>& inner) {
   outer.core = inner.core;
   for (int k = 0; k < count(outer.shape); ++k) {
     Tensor<T>& factor = outer.factors[k];
-    std::vector<double>& values = outer.report.singular_values[k];
-    // Those of the core are exact; a sample's still tell what lies beyond them.
-    const std::vector<double>& exact = inner.report.singular_values[k];
-    values.resize(std::max(values.size(), exact.size()));
-    std::copy(exact.begin(), exact.end(), values.begin());
-    for (std::size_t i = 1; i < values.size(); ++i) values[i] = std::min(values[i], values[i - 1]);
+    take_leading_values(outer.report.singular_values[k], inner.report.singular_values[k]);
     if (inner.factors[k].absent()) continue;
     if (factor.absent()) {
       factor = inner.factors[k];

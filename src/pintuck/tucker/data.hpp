@@ -26,6 +26,9 @@ struct TuckerData : Approximation {
 template <class T>
 Tensor<T> explicit_factor(Device<T>& device, const TuckerData<T>& t, int mode);
 
+/// A core's singular values are exact; a sample's still tell what lies beyond them.
+void take_leading_values(std::vector<double>& values, const std::vector<double>& exact);
+
 /// `outer` with its core replaced by `inner`, a decomposition of that core. The error is outer's.
 template <class T>
 TuckerData<T> compose(Device<T>& device, TuckerData<T> outer, const TuckerData<T>& inner);

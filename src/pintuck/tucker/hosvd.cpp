@@ -40,11 +40,13 @@ void broadcast(Source<T>& source, TuckerData<T>& result) {
 
 template <class T>
 TuckerData<T> hosvd(Source<T>& source, const Choices& choices, Route route) {
-  std::vector<Basis<T>> bases(source.order());
+  std::vector<BasisRequest> requests;
   for (int k = 0; k < source.order(); ++k) {
-    if (keeps_whole(choices[k], source.shape()[k])) continue;
-    bases[k] = exact_basis(source, {k}, choices[k], route);
+    if (!keeps_whole(choices[k], source.shape()[k])) requests.push_back({{k}, choices[k]});
   }
+  std::vector<ExactBasis<T>> found = exact_bases(source, requests, route);
+  std::vector<Basis<T>> bases(source.order());
+  for (int i = 0; i < count(found); ++i) bases[requests[i].modes[0]] = std::move(found[i]);
   return project_on(source, bases);
 }
 

@@ -28,8 +28,7 @@ Modes cheapest_mode_order(const Extents& shape, const Choices& choices) {
 }  // namespace
 
 template <class T>
-TuckerData<T> st_hosvd(Source<T>& source, const Choices& choices, Route route, Modes order,
-                       bool rotate_all) {
+TuckerData<T> st_hosvd(Source<T>& source, const Choices& choices, Route route, Modes order) {
   if (order.empty()) order = cheapest_mode_order(source.shape(), choices);
   TuckerData<T> result;
   result.shape = source.shape();
@@ -47,7 +46,7 @@ TuckerData<T> st_hosvd(Source<T>& source, const Choices& choices, Route route, M
     const ExactBasis<T> basis = exact_basis(reduction.current(), {k}, choice, route);
     if (!squared_norm) squared_norm = basis.squared_norm;
     result.report.singular_values[k] = basis.spectrum.singular_values();
-    if (basis.vectors.columns() == basis.vectors.rows() && !rotate_all) continue;
+    if (basis.vectors.columns() == basis.vectors.rows()) continue;
     lost += basis.lost();
     result.factors[k] = basis.vectors;
     reduction.reduce({k}, basis.vectors);
@@ -71,8 +70,8 @@ TuckerData<T> truncate_to(Source<T>& source, TuckerData<T> wide, const Extents& 
   return result;
 }
 
-#define PINTUCK_INSTANTIATE(T)                                                     \
-  template TuckerData<T> st_hosvd(Source<T>&, const Choices&, Route, Modes, bool); \
+#define PINTUCK_INSTANTIATE(T)                                               \
+  template TuckerData<T> st_hosvd(Source<T>&, const Choices&, Route, Modes); \
   template TuckerData<T> truncate_to(Source<T>&, TuckerData<T>, const Extents&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE

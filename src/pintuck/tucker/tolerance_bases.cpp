@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "pintuck/bases/exact_basis.hpp"
 #include "pintuck/bases/sketched_basis.hpp"
 #include "pintuck/kernels/sample.hpp"
 #include "pintuck/tucker/automatic.hpp"
+#include "pintuck/tucker/cost_model.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -21,8 +21,6 @@ constexpr double most_for_noise = 0.6;
 constexpr double for_lean_bases = 0.45;
 /// The tails of the modes overlap, so the final ranks may lose this much by their sum.
 constexpr double for_final_ranks = 1.3;
-/// An exact basis of a matrix, which is all that loses anything.
-constexpr double for_an_exact_basis = 0.7;
 
 /// Enough for ranks of 40 to 128, which most tolerances need; more are drawn if not.
 constexpr Index fewest_first_fibers = 400;
@@ -31,8 +29,16 @@ constexpr Index most_first_fibers = 1280;
 constexpr Index most_fibers_from_a_file = 6000;
 /// The projection, its rotations and the result.
 constexpr Index cores_held_at_once = 5;
-/// Up to this size, generous bases cost milliseconds.
-constexpr Index largest_cheap_tensor = Index{1} << 22;
+/// Samples save most at such a rank, and are judged by what they would save there.
+constexpr Index hoped_for_rank = 32;
+/// A sample may show that it was drawn in vain, so its cost counts this many times.
+constexpr double risk_of_a_sample = 3;
+/// Bases that are not rotated store a little more, so they must save this much time.
+constexpr double least_gain_from_lean_bases = 1.3;
+/// Lean bases get samples that cost this share of the projection, within these bounds.
+constexpr double lean_samples_over_projection = 0.3;
+constexpr Index fewest_fibers_per_lean_vector = 35;
+constexpr Index most_fibers_per_lean_vector = 200;
 
 /// Drops the direction that loses least for each number that it stores, as the truncation will.
 Extents planned_ranks(const Extents& shape, Extents ranks, const std::vector<Spectrum>& spectra,
@@ -64,39 +70,36 @@ class BasisSearch {
  public:
   BasisSearch(Source<T>& source, double budget, const Extents& caps, const Options& options)
       : source_(source),
+        shape_(source.shape()),
         budget_(budget),
         caps_(caps),
         options_(options),
         generous_(generous_choices(caps, budget, options)),
         bases_(source.order()),
         fibers_(source.order()),
-        large_(source.size() > largest_cheap_tensor && !source.traits().gather_is_a_pass &&
-               !asked(0)) {}
-
-  ToleranceBases<T> run() {
-    if (source_.size() <= small_tensor && !asked(0)) return {bases_};
-    const Extents& shape = source_.shape();
-    const auto longest =
-        static_cast<int>(std::max_element(shape.begin(), shape.end()) - shape.begin());
-    const bool matrix = std::count(shape.begin(), shape.end(), 1) == source_.order() - 2;
-    Modes modes;
-    for (int k = 0; k < source_.order(); ++k) {
+        is_free_(!source.traits().gather_is_a_pass && !asked(0)) {
+    for (int k = 0; k < source.order(); ++k) {
       fibers_[k] = asked(k).value_or(first_fibers(k));
-      // The longest mode, if it has few fibers, is left for the truncation of the core.
-      const bool deferred =
-          k == longest && (fibers_[k] >= source_.columns({k}) || (matrix && large_));
-      if (generous_[k].loss_fraction && !deferred) modes.push_back(k);
+      if (generous_[k].loss_fraction && shape_[k] > 1) lossy_.push_back(k);
     }
-    if (matrix && large_) return for_a_matrix(modes, longest);
-    const Index wide_rank = large_ && contains(modes, longest) ? rank_if_costly(longest) : 0;
-    if (wide_rank > 0) enlarge_samples(modes, wide_rank);
-    for (Modes open = modes; !open.empty();) open = sample(open, fibers_per_column);
-    const bool lean = wide_rank > 0 && make_lean(modes);
+  }
+
+  ToleranceBases<T> run(bool always) {
+    if (source_.size() <= small_tensor && !asked(0)) return {bases_};
+    Modes modes = is_free_ && !always ? modes_worth_sampling() : all_but_a_long_mode();
+    if (is_free_ && !always) {
+      modes = first_look(modes);
+      if (const Modes in_order = make_lean(modes); !in_order.empty())
+        return {fitted_to_memory(source_, std::move(bases_), budget_), in_order};
+    } else {
+      sample(modes);
+    }
+    for (Modes thin = too_thin(modes); !thin.empty(); thin = too_thin(thin)) sample(thin);
     for (Basis<T>& basis : bases_) {
-      if (!lean && !basis.vectors.absent() && basis.vectors.columns() == basis.vectors.rows())
+      if (!basis.vectors.absent() && basis.vectors.columns() == basis.vectors.rows())
         basis.vectors = {};
     }
-    return {fitted_to_memory(source_, std::move(bases_), budget_), lean};
+    return {fitted_to_memory(source_, std::move(bases_), budget_)};
   }
 
  private:
@@ -114,23 +117,77 @@ class BasisSearch {
                     std::min({room, 2 * fibers_per_column * n, most_fibers_from_a_file}));
   }
 
-  /// Returns the modes whose rank calls for a sample that is more than twice as large.
-  Modes sample(const Modes& modes, Index fibers_for_a_column) {
+  /// The longest mode, if it has few fibers, is left for the truncation of the core.
+  Modes all_but_a_long_mode() const {
+    const auto longest = std::max_element(shape_.begin(), shape_.end()) - shape_.begin();
+    Modes modes;
+    std::copy_if(lossy_.begin(), lossy_.end(), std::back_inserter(modes),
+                 [&](int k) { return k != longest || fibers_[k] < source_.columns({k}); });
+    return modes;
+  }
+
+  /// Of projecting these modes on `wide` vectors, and finding the final ranks from that core.
+  double cost_after_sampling(const Modes& modes, const Extents& wide, const Extents& final_ranks,
+                             const Modes& rotated) const {
+    Extents core = shape_;
+    for (const int k : modes) core[k] = wide[k];
+    return projection_cost(shape_, core) + cost_of_rounds(core, final_ranks, rotated);
+  }
+
+  /// Starts from all modes, and leaves out one after another while that lowers the cost.
+  Modes modes_worth_sampling() const {
+    Extents ranks = usual_ranks(shape_);
+    for (const int k : lossy_) ranks[k] = std::min({ranks[k], caps_[k], hoped_for_rank});
+    const auto cost = [&](const Modes& modes) {
+      double sum = cost_after_sampling(modes, ranks, ranks, lossy_);
+      for (const int k : modes)
+        sum += risk_of_a_sample * sampled_basis_cost(shape_[k], fibers_[k], ranks[k]);
+      return sum;
+    };
+    Modes best;
+    std::copy_if(lossy_.begin(), lossy_.end(), std::back_inserter(best),
+                 [&](int k) { return fibers_[k] < source_.columns({k}); });
+    double least = cost(best);
+    for (Modes before; before != best;) {
+      before = best;
+      for (const int k : before) {
+        Modes fewer = before;
+        fewer.erase(std::find(fewer.begin(), fewer.end(), k));
+        // A short mode may shrink far more than is usual, and its sample is nearly free.
+        if (const double sum = cost(fewer); shape_[k] > hoped_for_rank && sum < least) {
+          least = sum;
+          best = fewer;
+        }
+      }
+    }
+    // Where only such modes are left, exact bases serve as well, and store less.
+    const auto is_long = [&](int k) { return shape_[k] > hoped_for_rank; };
+    const bool only_short = std::none_of(best.begin(), best.end(), is_long) &&
+                            std::any_of(lossy_.begin(), lossy_.end(), is_long);
+    return (only_short ? 2 : 1) * least < cost({}) ? best : Modes{};
+  }
+
+  void sample(const Modes& modes) {
     RangeSettings settings = default_settings(options_);
     settings.gives_square_bases = true;
     const auto request = [&](int k) -> std::optional<SampleRequest> {
       if (!contains(modes, k)) return std::nullopt;
       RankChoice choice = generous_[k];
       choice.noise_fraction = most_for_noise * budget_;
+      choice.unresolved = usually_unresolved;
       return SampleRequest{{k}, choice, fibers_[k], k};
     };
     std::vector<Basis<T>> found =
         sampled_bases(source_, source_.order(), request, settings, options_.seed);
+    for (const int k : modes) bases_[k] = std::move(found[k]);
+  }
+
+  /// Gives more fibers to the modes whose rank calls for over twice as many, and returns them.
+  Modes too_thin(const Modes& modes) {
     Modes again;
     for (const int k : modes) {
-      bases_[k] = std::move(found[k]);
       const Index rank = bases_[k].vectors.columns();
-      const Index wanted = rank == source_.shape()[k] ? 0 : fibers_for_a_column * rank;
+      const Index wanted = rank == shape_[k] ? 0 : fibers_per_column * rank;
       if (asked(k) || wanted <= 2 * fibers_[k] || fibers_[k] >= source_.columns({k})) continue;
       fibers_[k] = wanted;
       again.push_back(k);
@@ -138,98 +195,108 @@ class BasisSearch {
     return again;
   }
 
-  /// A few fibers of one mode tell whether generous bases would leave a large core, and be far
-  /// wider than the final ones. A sharp drop or a floor of noise is no such case. Then this returns
-  /// their rank, and else 0.
-  Index rank_if_costly(int mode) {
-    constexpr Index least_length = 32;
-    constexpr double least_share_of_the_core = 0.05;
-    constexpr double least_ratio = 0.1;
-    const Index n = source_.shape()[mode];
-    if (n < least_length || n > fewest_first_fibers) return 0;
-    RankChoice choice = generous_[mode];
-    choice.noise_fraction = most_for_noise * budget_;
-    const auto request = [&](int /*slot*/) {
-      return SampleRequest{{mode}, choice, fewest_first_fibers, mode};
-    };
-    const Basis<T> basis =
-        sampled_bases(source_, 1, request, {options_.oversample, 1, true}, options_.seed)[0];
-    const Index wide = basis.vectors.absent() ? n : basis.vectors.columns();
-    const std::vector<double>& squares = basis.spectrum.squares;
-    const Index rank = basis.spectrum.rank_for(for_final_ranks * budget_ / source_.order() *
-                                               basis.spectrum.total());
-    const bool falls_slowly =
-        rank + 1 < wide && squares[rank + 1] > least_ratio * squares[rank - 1];
-    return falls_slowly && std::pow(static_cast<double>(wide) / static_cast<double>(n), 3) >
-                               least_share_of_the_core
-               ? wide
-               : 0;
+  /// A long mode is first asked for no more vectors than its sample can bear. If it needs more, it
+  /// takes the cheapest of a larger sample, a sketch and an exact basis, which comes later.
+  /// Returns the modes that have sampled bases.
+  Modes first_look(const Modes& modes) {
+    for (const int k : modes) {
+      const Index bearable = fibers_[k] / fibers_per_column;
+      if (shape_[k] > 4 * bearable) generous_[k].most = std::min(caps_[k], bearable);
+    }
+    sample(modes);
+    Modes sampled;
+    Modes again;
+    for (const int k : modes) {
+      const Index seen = bases_[k].vectors.columns();
+      if (seen < std::exchange(generous_[k].most, caps_[k]) || seen == caps_[k]) {
+        sampled.push_back(k);
+        continue;
+      }
+      // A sample flatters its tail, and the truncation needs vectors to choose from.
+      const Spectrum& spectrum = bases_[k].spectrum;
+      const Index rank = std::clamp(2 * spectrum.likely_rank_for(budget_ * spectrum.total(), seen),
+                                    seen, caps_[k]);
+      fibers_[k] = fibers_per_column * rank;
+      const double by_sample = fibers_[k] < source_.columns({k})
+                                   ? sampled_basis_cost(shape_[k], fibers_[k], rank)
+                                   : HUGE_VAL;
+      const double by_sketch = sketched_basis_cost(shape_, k, rank);
+      bases_[k] = {};
+      if (exact_basis_cost(shape_, k, rank) < std::min(by_sample, by_sketch)) continue;
+      if (by_sample < by_sketch) {
+        again.push_back(k);
+      } else {
+        bases_[k] = sketched_basis(source_, {k}, rank, default_settings(options_),
+                                   {options_.seed, static_cast<std::uint32_t>(k), range_sketch});
+      }
+    }
+    sample(again);
+    return concatenate(sampled, again);
   }
 
-  /// Until they cost about a third of the projection, whose cost grows with the rank.
-  void enlarge_samples(const Modes& modes, Index rank) {
-    constexpr Index rank_for_the_whole_tensor = 400;
-    const Index entries = source_.size() / rank_for_the_whole_tensor *
-                          std::min(rank, rank_for_the_whole_tensor / 4) / count(modes);
-    const Index longest = *std::max_element(source_.shape().begin(), source_.shape().end());
-    for (const int k : modes) fibers_[k] = std::max(fibers_[k], entries / longest);
-  }
-
-  /// Rotating a large core costs more than the projection does.
-  bool make_lean(const Modes& modes) {
-    constexpr Index tensor_over_a_small_core = 200;
-    const Extents& shape = source_.shape();
-    const Extents generous = core_extents(shape, bases_);
-    if (product(generous) <= source_.size() / tensor_over_a_small_core) return false;
-    std::vector<Spectrum> spectra(shape.size());
+  Extents ranks_losing(const Modes& modes, double fraction) const {
+    std::vector<Spectrum> spectra(shape_.size());
     for (const int k : modes) spectra[k] = bases_[k].spectrum;
-    const Extents lean = planned_ranks(shape, generous, spectra, for_lean_bases * budget_);
-    const Extents in_the_end = planned_ranks(shape, generous, spectra, for_final_ranks * budget_);
+    return planned_ranks(shape_, core_extents(shape_, bases_), spectra, fraction * budget_);
+  }
+
+  /// A mode that was not sampled is taken to shrink as the longest sampled one does.
+  Extents with_the_others(Extents ranks, const Modes& sampled) const {
+    const int like = *std::max_element(sampled.begin(), sampled.end(),
+                                       [&](int a, int b) { return shape_[a] < shape_[b]; });
+    for (const int k : lossy_) {
+      if (!contains(sampled, k))
+        ranks[k] = std::min(caps_[k], ceil_div(shape_[k] * ranks[like], shape_[like]));
+    }
+    return ranks;
+  }
+
+  /// Where rotating a generous core costs more than larger samples do, takes those, and cuts the
+  /// bases close to the final ranks. Returns the modes that it did this for.
+  Modes make_lean(const Modes& sampled) {
+    if (sampled.empty()) return {};
+    const Modes& modes = lossy_;
+    Extents lean = with_the_others(
+        ranks_losing(sampled, for_lean_bases * count(sampled) / count(modes)), sampled);
+    const double projection = projection_cost(shape_, lean);
+    double cost = projection;
+    Extents fibers = fibers_;
+    for (const int k : modes) {
+      constexpr Index many = 10000;
+      const double for_a_fiber = sampled_basis_cost(shape_[k], many, lean[k]) / many;
+      const double affordable = lean_samples_over_projection * projection / count(modes);
+      fibers[k] =
+          std::max({fibers[k], fewest_fibers_per_lean_vector * lean[k],
+                    std::min(static_cast<Index>(affordable / for_a_fiber),
+                             most_fibers_per_lean_vector * std::max(lean[k], hoped_for_rank))});
+      if (fibers[k] >= source_.columns({k})) return {};
+      cost += sampled_basis_cost(shape_[k], fibers[k], lean[k]);
+    }
+    const double generous = cost_after_sampling(sampled, core_extents(shape_, bases_), lean, modes);
+    if (least_gain_from_lean_bases * cost > generous) return {};
+    fibers_ = fibers;
+    sample(modes);
+    lean = ranks_losing(modes, for_lean_bases);
+    const Extents in_the_end = ranks_losing(modes, for_final_ranks);
     for (const int k : modes) {
       Tensor<T>& vectors = bases_[k].vectors;
-      vectors = in_the_end[k] == shape[k]
+      vectors = in_the_end[k] == shape_[k]
                     ? Tensor<T>{}
                     : source_.device().clone("pintuck::basis", vectors.slice(1, 0, lean[k]));
     }
-    return true;
-  }
-
-  /// One basis does for both modes. A sample tells its rank, and whether a sample is enough.
-  ToleranceBases<T> for_a_matrix(const Modes& modes, int longest) {
-    const auto k = std::find_if(modes.begin(), modes.end(),
-                                [&](int mode) { return source_.shape()[mode] > 1; });
-    if (k == modes.end()) return {bases_};
-    const Index n = source_.shape()[*k];
-    RankChoice& choice = generous_[*k];
-    choice.most = std::min(choice.most, fibers_[*k] / fibers_per_column);
-    sample({*k}, 0);
-    Basis<T>& basis = bases_[*k];
-    const Index rank = basis.vectors.columns();
-    if (rank == n) basis.vectors = {};
-    if (rank < choice.most || rank == caps_[*k] || rank == n) return {bases_};
-
-    // A sample flatters its tail, and the truncation needs vectors to choose from.
-    const Index wanted = std::min(
-        caps_[*k], 2 * basis.spectrum.likely_rank_for(budget_ * basis.spectrum.total(), rank));
-    constexpr Index length_over_a_sketch = 5;
-    if (wanted <= n / length_over_a_sketch) {
-      basis = sketched_basis(source_, {*k}, wanted, default_settings(options_),
-                             {options_.seed, static_cast<std::uint32_t>(*k), range_sketch});
-      return {bases_};
-    }
-    basis = exact_basis(source_, {*k}, {caps_[*k], for_an_exact_basis * budget_}, Route::automatic);
-    // At so high a rank, a factor for the long mode would only add to the stored numbers.
-    return {bases_, basis.vectors.columns() > n / length_over_a_sketch && caps_[longest] >= n};
+    return modes;
   }
 
   Source<T>& source_;
+  const Extents& shape_;
   double budget_;
   const Extents& caps_;
   const Options& options_;
   Choices generous_;
   std::vector<Basis<T>> bases_;
   Extents fibers_;
-  bool large_;
+  Modes lossy_;
+  bool is_free_;  ///< to choose the samples: they cost no pass, and the caller has not fixed them
 };
 
 }  // namespace
@@ -241,8 +308,8 @@ Choices generous_choices(const Extents& caps, double budget, const Options& opti
 
 template <class T>
 ToleranceBases<T> bases_for_tolerance(Source<T>& source, double budget, const Extents& caps,
-                                      const Options& options) {
-  return BasisSearch<T>(source, budget, caps, options).run();
+                                      const Options& options, bool always) {
+  return BasisSearch<T>(source, budget, caps, options).run(always);
 }
 
 template <class T>
@@ -263,7 +330,7 @@ std::vector<Basis<T>> fitted_to_memory(Source<T>& source, std::vector<Basis<T>> 
 
 #define PINTUCK_INSTANTIATE(T)                                                       \
   template ToleranceBases<T> bases_for_tolerance(Source<T>&, double, const Extents&, \
-                                                 const Options&);                    \
+                                                 const Options&, bool);              \
   template std::vector<Basis<T>> fitted_to_memory(Source<T>&, std::vector<Basis<T>>, double);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE

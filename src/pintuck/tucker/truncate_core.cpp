@@ -1,13 +1,25 @@
 #include "pintuck/tucker/truncate_core.hpp"
 
 #include <algorithm>
+#include <array>
 
+#include "pintuck/accuracy/project.hpp"
+#include "pintuck/bases/exact_basis.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
+#include "pintuck/linalg/contract.hpp"
 #include "pintuck/source/memory_source.hpp"
 #include "pintuck/tucker/algorithms.hpp"
+#include "pintuck/tucker/cost_model.hpp"
 
 namespace pintuck::detail {
 namespace {
+
+// Fractions of the budget.
+/// The rounds stop short of the final ranks, which only the last step can balance.
+constexpr double for_the_rounds = 0.75;
+/// At the best ranks, each mode's last square times its rank is about the same: 1 to 3.
+constexpr double surely_below_the_final_price = 1;
+constexpr double surely_above_the_final_price = 4;
 
 /// Shrinks `core` from its far corner and returns the squared norm that went.
 template <class T>
@@ -40,74 +52,198 @@ double drop_slices(Device<T>& device, Tensor<T>& core, const Extents& shape, con
   }
 }
 
-/// Cuts the factors down to the core `kept`. A mode that keeps its size in `shape` needs none, and
-/// goes back to its own coordinates by the matrix that is returned for it.
 template <class T>
-std::vector<Tensor<T>> cut_factors(Device<T>& device, std::vector<Tensor<T>>& factors,
-                                   const Extents& kept, const Extents& shape, const Modes& modes) {
-  std::vector<Tensor<T>> back(shape.size());
-  for (const int k : modes) {
-    if (kept[k] == shape[k]) {
-      back[k] = std::exchange(factors[k], {});
-    } else if (kept[k] < factors[k].columns()) {
-      factors[k] = device.clone("pintuck::basis", factors[k].slice(1, 0, kept[k]));
+class Rounds {
+ public:
+  /// `first` holds the core of `wide`, whose own may then be absent.
+  Rounds(Source<T>& first, const TuckerData<T>& wide, const TruncationGoal& goal)
+      : device_(first.device()), current_(&first), t_(wide), goal_(goal) {
+    budget_ = std::max(goal.budget, 0.0);
+    for (int k = 0; k < first.order(); ++k) {
+      if (!contains(goal.frozen, k) && !contains(goal.in_order, k) && first.shape()[k] > 1)
+        open_.push_back(k);
     }
   }
-  return back;
-}
 
-template <class T>
-Truncation<T> without_rotating(Device<T>& device, TuckerData<T> t, double budget) {
-  Modes modes;
-  for (int k = 0; k < count(t.shape); ++k) {
-    if (!t.factors[k].absent()) modes.push_back(k);
+  Truncation<T> run() {
+    // Modes that go together lose less than their tails' sum, and only the norms tell how much.
+    constexpr double least_budget_for_norms = 100 * std::numeric_limits<T>::epsilon();
+    const bool several = goal_.is_checked && budget_ >= least_budget_for_norms;
+    while (!open_.empty() && !only_a_long_side_is_left())
+      reduce(next_round(current_->shape(), likely_ranks(), open_, several));
+    if (t_.core.absent()) return {project_on(*current_, std::vector<Basis<T>>(order())), 0};
+    finish();
+    return {t_, lost_ > 0 ? lost_ / t_.error.squared_norm() : 0};
   }
-  Tensor<T> kept = t.core;
-  const double lost = drop_slices(device, kept, t.shape, modes, budget * t.error.squared_norm());
-  for (const int k : modes) {
-    // A basis may be the leading part of a wider one, and a factor must own its storage.
-    if (kept.extents[k] == t.factors[k].columns())
-      t.factors[k] = device.clone("pintuck::basis", t.factors[k]);
+
+ private:
+  int order() const { return count(t_.shape); }
+  bool is_a_matrix() const {
+    return std::count_if(t_.shape.begin(), t_.shape.end(), [](Index n) { return n > 1; }) <= 2;
   }
-  t.core = multi_ttm(device, kept, cut_factors(device, t.factors, kept.extents, t.shape, modes));
-  return {t, lost > 0 ? lost / t.error.squared_norm() : 0};
-}
+
+  /// A matrix's second factor only adds a square core to the stored numbers. It is found all the
+  /// same while that core is a small part of them, or small in itself.
+  bool only_a_long_side_is_left() const {
+    constexpr Index sides_over_a_low_rank = 10;
+    constexpr Index highest_small_rank = 400;
+    const int k = open_[0];
+    const Index rank = current_->columns({k});
+    const Index short_side = product(t_.shape) / t_.shape[k];
+    return is_a_matrix() && count(open_) == 1 && t_.factors[k].absent() &&
+           goal_.caps[k] >= short_side && rank > highest_small_rank &&
+           sides_over_a_low_rank * rank > t_.shape[k] + short_side && rank < short_side;
+  }
+
+  Extents likely_ranks() const {
+    Extents ranks = usual_ranks(t_.shape);
+    for (int k = 0; k < order(); ++k) {
+      // A mode that has a factor was cut generously.
+      if (!t_.factors[k].absent()) ranks[k] = ceil_div(3 * t_.factors[k].columns(), 4);
+      ranks[k] = std::min(ranks[k], goal_.caps[k]);
+    }
+    return ranks;
+  }
+
+  /// What an earlier mode left unspent goes to the later ones.
+  RankChoice choice_for(int k) const {
+    const double input = t_.error.squared_norm();
+    const double spent = lost_ > 0 ? lost_ / input : 0;
+    const double over_the_core = spent < 1 ? 1 / (1 - spent) : 1;
+    const double left = std::max(for_the_rounds * budget_ - spent, 0.0);
+    // Both sides of a matrix lose the same directions.
+    const double share = is_a_matrix() ? left : left / count(open_);
+    RankChoice choice{std::min({goal_.caps[k], current_->shape()[k], current_->columns({k})}),
+                      std::max(share, std::min(0.01 * budget_, budget_ - spent)) * over_the_core};
+    choice.unresolved = usually_unresolved;
+    if (!is_a_matrix()) choice.highest_price = surely_below_the_final_price * budget_;
+    return choice;
+  }
+
+  /// A mode that keeps every vector is rotated only if the last step may drop one.
+  bool is_worth_rotating(const ExactBasis<T>& basis) const {
+    const Index n = basis.vectors.rows();
+    if (basis.vectors.columns() < n) return true;
+    const double last = basis.spectrum.tail(n - 1);
+    const double allowed = budget_ * t_.error.squared_norm();
+    return last <= allowed &&
+           last * static_cast<double>(n) <= surely_above_the_final_price * allowed;
+  }
+
+  void reduce(const Modes& modes) {
+    std::vector<BasisRequest> requests;
+    for (const int k : modes) requests.push_back({{k}, choice_for(k)});
+    const std::vector<ExactBasis<T>> bases = exact_bases(*current_, requests, Route::automatic);
+    const double squared_norm = bases[0].squared_norm;
+    if (t_.core.absent()) t_.error = ErrorFigure::exact(std::sqrt(squared_norm));
+    std::vector<Tensor<T>> rotations(order());
+    Extents ranks = current_->shape();
+    double tails = 0;
+    int rotated = 0;
+    for (int i = 0; i < count(modes); ++i) {
+      const int k = modes[i];
+      open_.erase(std::find(open_.begin(), open_.end(), k));
+      take_leading_values(t_.report.singular_values[k], bases[i].spectrum.singular_values());
+      if (!is_worth_rotating(bases[i])) continue;
+      rotations[k] = bases[i].vectors;
+      rotate_factor(t_.factors[k], rotations[k]);
+      ranks[k] = rotations[k].columns();
+      tails += bases[i].lost();
+      ++rotated;
+    }
+    if (rotated == 0) return;
+    t_.core = project(*current_, rotations, room_for(ranks)).core;
+    current_ = &reduced_.emplace(device_, t_.core);
+    lost_ +=
+        rotated == 1 ? tails : std::clamp(squared_norm - device_.squared_norm(t_.core), 0.0, tails);
+  }
+
+  /// On a CPU, the first touch of a small page costs more than all that a round does with it. So
+  /// the cores take turns in the halves of one buffer, with margins that put them on huge pages.
+  Tensor<T> room_for(const Extents& ranks) {
+    constexpr Index margin = (Index{1} << 21) / sizeof(T);
+    const Index size = ceil_div(product(ranks), 64) * 64;
+    if (halves_[0].absent()) {
+      const Index spare = (device_.memory_limit() - device_.held_bytes()) / Index{4 * sizeof(T)};
+      if (device_.traits().team_kernels || size < margin / 8 || size > 32 * margin ||
+          2 * (size + margin) > spare)
+        return {};
+      const Tensor<T> buffer = device_.allocate("pintuck::cores", {2 * (size + margin)});
+      halves_ = {buffer.slice(0, margin + size, size), buffer.slice(0, margin, size)};
+    }
+    std::swap(halves_[0], halves_[1]);
+    return halves_[0];
+  }
+
+  /// The rotation takes the signs that the new factor gets.
+  void rotate_factor(Tensor<T>& factor, const Tensor<T>& rotation) {
+    if (factor.absent()) {
+      factor = rotation;
+      return;
+    }
+    factor = matrix_product(device_, factor, rotation);
+    const Tensor<T> signs = device_.fix_signs(factor);
+    device_.combine(Combine::multiply, 1, {signs.data, rotation.extents, {0, 1}, signs.owner},
+                    rotation);
+  }
+
+  void finish() {
+    Modes modes;
+    for (const int k : complement(goal_.frozen, order())) {
+      if (!t_.factors[k].absent()) modes.push_back(k);
+    }
+    Tensor<T> kept = t_.core;
+    lost_ += drop_slices(device_, kept, t_.shape, modes, budget_ * t_.error.squared_norm() - lost_);
+    // A mode that keeps its size needs no factor, and goes back to its own coordinates.
+    std::vector<Tensor<T>> back(order());
+    for (const int k : modes) {
+      Tensor<T>& factor = t_.factors[k];
+      if (kept.extents[k] == t_.shape[k]) {
+        back[k] = std::exchange(factor, {});
+      } else {
+        factor = device_.clone("pintuck::basis", factor.slice(1, 0, kept.extents[k]));
+      }
+    }
+    t_.core = multi_ttm(device_, kept, back);
+  }
+
+  Device<T>& device_;
+  Source<T>* current_;
+  std::optional<MemorySource<T>> reduced_;
+  std::array<Tensor<T>, 2> halves_;
+  TuckerData<T> t_;
+  const TruncationGoal& goal_;
+  double budget_;
+  Modes open_;
+  double lost_ = 0;
+};
 
 }  // namespace
 
 template <class T>
-Truncation<T> truncate_core(Device<T>& device, const TuckerData<T>& wide, double budget,
-                            const Extents& caps, const Modes& frozen, bool in_order) {
+Truncation<T> truncate_core(Device<T>& device, const TuckerData<T>& wide,
+                            const TruncationGoal& goal) {
   const Region<T> region(device, "pintuck::truncate_core");
-  const int order = count(wide.shape);
-  const Modes modes = complement(frozen, order);
-  Extents most = wide.ranks();
-  for (const int k : modes) most[k] = std::min(most[k], caps[k]);
-  budget = std::max(budget, 0.0);
-  if (in_order) return without_rotating(device, wide, budget);
+  MemorySource<T> core(device, wide.core);
+  Truncation<T> cut = Rounds<T>(core, wide, goal).run();
+  // With no mode cut, the old core is exact and one that was rotated and back is not.
+  if (cut.result.ranks() == wide.shape && goal.in_order.empty()) cut.result.core = wide.core;
+  return cut;
+}
 
-  // The rotation already drops what is negligible, so that the search starts near its end.
-  constexpr double negligible = 0.02;
-  MemorySource<T> source(device, wide.core);
-  TuckerData<T> inner = st_hosvd(source, choices_for(most, negligible * budget / order, frozen),
-                                 Route::automatic, {}, true);
-  double lost = 0;
-  for (const int k : modes) {
-    const std::vector<double>& values = inner.report.singular_values[k];
-    for (Index i = count(values) - 1; i >= inner.ranks()[k]; --i) lost += values[i] * values[i];
-  }
-  Tensor<T> kept = inner.core;
-  lost += drop_slices(device, kept, wide.shape, modes, budget * wide.error.squared_norm() - lost);
-
-  const auto back = cut_factors(device, inner.factors, kept.extents, wide.shape, modes);
-  // With no mode cut, the old core is exact and a rotated one is not.
-  inner.core = kept.extents == wide.shape ? wide.core : multi_ttm(device, kept, back);
-  return {compose(device, wide, inner), lost > 0 ? lost / wide.error.squared_norm() : 0};
+template <class T>
+Truncation<T> truncate_tensor(Source<T>& source, const TruncationGoal& goal) {
+  const Region<T> region(source.device(), "pintuck::truncate_core");
+  TuckerData<T> whole;
+  whole.shape = source.shape();
+  whole.factors.resize(source.order());
+  whole.report.singular_values.resize(source.order());
+  return Rounds<T>(source, whole, goal).run();
 }
 
 #define PINTUCK_INSTANTIATE(T)                                                                   \
-  template Truncation<T> truncate_core(Device<T>&, const TuckerData<T>&, double, const Extents&, \
-                                       const Modes&, bool);
+  template Truncation<T> truncate_core(Device<T>&, const TuckerData<T>&, const TruncationGoal&); \
+  template Truncation<T> truncate_tensor(Source<T>&, const TruncationGoal&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
 

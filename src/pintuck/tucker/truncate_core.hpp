@@ -1,8 +1,19 @@
 #pragma once
 
+#include "pintuck/source/source.hpp"
 #include "pintuck/tucker/data.hpp"
 
 namespace pintuck::detail {
+
+struct TruncationGoal {
+  double budget;  ///< a fraction of the input's squared norm
+  Extents caps;   ///< ranks above them are cut whatever it costs
+  Modes frozen = {};
+  /// Modes whose vectors are known well enough to be dropped from the end, with no rotation.
+  Modes in_order = {};
+  /// The caller finds the true error, so a loss may come from a difference of norms.
+  bool is_checked = false;
+};
 
 template <class T>
 struct Truncation {
@@ -10,12 +21,15 @@ struct Truncation {
   double loss;           ///< as a fraction of the input's squared norm
 };
 
-/// Spends `budget`, a fraction of the input's squared norm, on storing fewer numbers. The core is
-/// rotated to its own HOSVD; then the slice that loses least for each number saved is dropped,
-/// again and again. Ranks above `caps` are cut whatever it costs, and the modes `frozen` are left
-/// alone. If the bases are `in_order` already, and within the caps, nothing is rotated.
+/// Spends the budget on storing fewer numbers. In rounds, the modes are rotated to their singular
+/// vectors and cut to a little above their final ranks. Then the slice that loses least for each
+/// number saved is dropped, again and again.
 template <class T>
-Truncation<T> truncate_core(Device<T>& device, const TuckerData<T>& wide, double budget,
-                            const Extents& caps, const Modes& frozen, bool in_order = false);
+Truncation<T> truncate_core(Device<T>& device, const TuckerData<T>& wide,
+                            const TruncationGoal& goal);
+
+/// The same on a tensor itself, which is read where it lies. Ranks may end with different results.
+template <class T>
+Truncation<T> truncate_tensor(Source<T>& source, const TruncationGoal& goal);
 
 }  // namespace pintuck::detail

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "pintuck/core/device.hpp"
-#include "pintuck/kernels/host/workers.hpp"
+#include "pintuck/core/workers.hpp"
 
 // The vectorised, cache-blocked kernels of the host backends. Device documents each.
 namespace pintuck::detail::host {
@@ -25,11 +25,9 @@ template <class T>
 void run(const Workers& workers, const CodingKernel<T>& kernel);
 template <class T>
 void fix_signs(const Workers& workers, const Tensor<T>& matrix, const Tensor<T>& signs);
-
-/// sum += a a^T for a column-major a of few rows, where BLAS is slow. It runs on the calling
-/// thread.
 template <class T>
-void add_small_gram(Index rows, Index columns, const T* a, Index lead, T* sum);
+double add_gram(const Workers& workers, const Tensor<T>& x, const Modes& modes, bool in_double,
+                HostMatrix& upper);
 
 /// Traits for this processor's vector width.
 template <class T>

@@ -5,6 +5,7 @@
 
 #include <cstring>
 #include <type_traits>
+#include <utility>
 
 #if defined(__AVX2__)
 #include <immintrin.h>
@@ -46,6 +47,50 @@ struct Simd {
     return __builtin_convertvector(part, Vector);
   }
   static void store(T* to, Vector v) { std::memcpy(to, &v, sizeof v); }
+
+  static void add_to_doubles(double* to, Vector v) {
+    // NOLINTNEXTLINE(modernize-use-using): as above
+    typedef double Wide __attribute__((vector_size(lanes * sizeof(double))));
+    Wide sum;
+    std::memcpy(&sum, to, sizeof sum);
+    sum += __builtin_convertvector(v, Wide);
+    std::memcpy(to, &sum, sizeof sum);
+  }
+
+  /// The lanes of a and b in turns, from the lane `First` on.
+  template <int First, int... Lane>
+  static Vector zip(Vector a, Vector b, std::integer_sequence<int, Lane...> /*lanes*/) {
+#if defined(__clang__)
+    return __builtin_shufflevector(a, b, (First + Lane / 2 + Lane % 2 * lanes)...);
+#else
+    return __builtin_shuffle(a, b, decltype(a < b){(First + Lane / 2 + Lane % 2 * lanes)...});
+#endif
+  }
+  template <int First>
+  static Vector zip(Vector a, Vector b) {
+    return zip<First>(a, b, std::make_integer_sequence<int, lanes>());
+  }
+  static T sum(Vector v) {
+#pragma GCC unroll 4
+    for (int n = lanes; n > 1; n /= 2) v = zip<0>(v, v) + zip<lanes / 2>(v, v);
+    return v[0];
+  }
+
+  struct Square {
+    Vector rows[lanes];  // NOLINT(modernize-avoid-c-arrays): std::array drops the attribute
+
+    void transpose() {
+#pragma GCC unroll 4
+      for (int n = lanes; n > 1; n /= 2) {
+        const Square old = *this;
+#pragma GCC unroll 8
+        for (int i = 0; i < lanes / 2; ++i) {
+          rows[2 * i] = zip<0>(old.rows[i], old.rows[i + lanes / 2]);
+          rows[2 * i + 1] = zip<lanes / 2>(old.rows[i], old.rows[i + lanes / 2]);
+        }
+      }
+    }
+  };
 
   /// Keeps GCC from loading a vector again for each of its uses. It is taken by value: on an
   /// array's element, the constraint would make GCC store the array too.

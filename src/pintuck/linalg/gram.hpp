@@ -8,7 +8,9 @@ namespace pintuck::detail {
 template <class T>
 HostMatrix gram_by_blocks(Device<T>& device, const Tensor<T>& a);
 
-/// The upper triangle of a a^T, summed in double on the host.
-HostMatrix widened_gram(Device<float>& device, const Tensor<float>& a);
+/// Device::add_gram from matrix products, a tile at a time. Floats are widened on the host.
+template <class T>
+double add_gram_by_products(Device<T>& device, const Tensor<T>& x, const Modes& modes,
+                            bool in_double, HostMatrix& upper);
 
 }  // namespace pintuck::detail

@@ -12,7 +12,10 @@ namespace pintuck::detail::host {
 /// that they are compiled once and by the host compiler, also in a CUDA build.
 struct Workers {
   int count = 1;
-  std::function<void(const char* label, int jobs, const std::function<void(int)>& job)> run;
+  std::function<void(const char* label, int jobs, const std::function<void(int)>& job)> run =
+      [](const char* /*label*/, int jobs, const std::function<void(int)>& job) {
+        for (int i = 0; i < jobs; ++i) job(i);
+      };
 
   /// Gives each worker one run of the items; work of fewer than `grain` items stays on one.
   template <class Body>

@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "pintuck/core/device.hpp"
+#include "pintuck/linalg/gram.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -53,7 +53,12 @@ class CountingDevice final : public Device<T> {
   double run_stage(const Stage<T>& stage) override { return stage.want_norm ? 1e-9 : 0; }
   void run(const CodingKernel<T>& /*kernel*/) override {}
   void multiply(const std::vector<Product<T>>& /*products*/) override {}
-  void add_gram(const Tensor<T>& /*a*/, const Tensor<T>& /*sums*/) override {}
+  double add_gram(const Tensor<T>& x, const Modes& modes, bool in_double,
+                  HostMatrix& upper) override {
+    if (this->traits().team_kernels) return add_gram_by_products(*this, x, modes, in_double, upper);
+    for (Index i = 0; i < (rank_one_ ? 1 : upper.rows); ++i) upper(i, i) += 1;
+    return 1;
+  }
   HostMatrix accurate_gram(const Tensor<T>& a) override {
     // A basis needs a last polish, and more than that if random columns have completed it.
     HostMatrix gram = HostMatrix::identity(a.columns());
