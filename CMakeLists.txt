@@ -1,17 +1,18 @@
 cmake_minimum_required(VERSION 3.22)
-project(pintuck VERSION 0.1.0 LANGUAGES CXX
+project(pintuck VERSION 0.2.0 LANGUAGES CXX
   DESCRIPTION "Tucker and Hierarchical Tucker compression from sampled fibers")
 
 option(PINTUCK_ENABLE_MPI "Build pintuck::mpi" OFF)
 option(PINTUCK_ENABLE_IO "Build pintuck::io and the command line (needs HDF5 and NetCDF)" OFF)
 option(PINTUCK_ENABLE_FILTER "Build the HDF5 filter (needs HDF5's headers)" OFF)
+option(PINTUCK_ENABLE_ADIOS2 "Build the ADIOS2 operator (needs the headers of ADIOS2 2.12 or later)" OFF)
 option(PINTUCK_ENABLE_C "Build pintuck::c" OFF)
 option(PINTUCK_ENABLE_FORTRAN "Build pintuck::fortran, and pintuck::c under it" OFF)
 option(PINTUCK_ENABLE_PYTHON "Build the Python package, with io and the filter (needs nanobind)" OFF)
 option(PINTUCK_ENABLE_PERF "Build pintuck-perf (needs Google Benchmark)" OFF)
 option(PINTUCK_ENABLE_TESTS "Build the tests and examples (needs GoogleTest)" OFF)
 option(PINTUCK_ENABLE_FUZZERS "Build the libFuzzer targets (needs Clang)" OFF)
-option(PINTUCK_NATIVE "Tune for the processor of this machine" OFF)
+option(PINTUCK_NATIVE "Build for this machine alone, instead of choosing the vector code at run time" OFF)
 option(PINTUCK_UNITY_BUILD "Compile each folder as one file: faster from scratch" ON)
 option(PINTUCK_WARNINGS_AS_ERRORS "Fail on a warning in src/" OFF)
 set(PINTUCK_KERNEL_OPTIMIZATION -O3 CACHE STRING "For the host kernels, in every build type")

@@ -11,7 +11,7 @@ endforeach()
 
 install(DIRECTORY src/pintuck DESTINATION ${CMAKE_INSTALL_INCLUDEDIR} COMPONENT core
   FILES_MATCHING PATTERN "*.hpp"
-  REGEX "/pintuck/(backend|kernels|linalg/batched.hpp|formats/(hdf5|netcdf)|codec|repack|archive/(annex|coded_|series_).*)$" EXCLUDE)
+  REGEX "/pintuck/(backend|kernels|linalg/batched.hpp|formats/(hdf5|netcdf)|codec|repack|algebra/parts.hpp|archive/(annex|coded_|series_).*)$" EXCLUDE)
 install(FILES src/pintuck/codec/codec.hpp DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/pintuck/codec
   COMPONENT core)
 

@@ -1,45 +1,19 @@
 """Reads a coded stream as stream.md specifies it: slowly, and without looking for damage."""
 
-import math
 import zlib
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-
-Shape = tuple[int, ...]
-
-
-class Reader:
-    def __init__(self, data: bytes) -> None:
-        self.data = data
-
-    def take(self, size: int) -> bytes:
-        taken, self.data = self.data[:size], self.data[size:]
-        return taken
-
-    def number(self) -> int:
-        byte = self.take(1)[0]
-        return byte if byte < 128 else byte - 128 + 128 * self.number()
-
-    def signed(self) -> int:
-        value = self.number()
-        return ~(value >> 1) if value & 1 else value >> 1
-
-    def real(self) -> float:
-        mantissa, exponent = self.signed(), self.signed()
-        return (
-            math.ldexp(mantissa, exponent)
-            if mantissa
-            else [0, math.inf, -math.inf, math.nan][exponent]
-        )
+from read_lanes import read_lanes
+from stream_fields import Reader, Shape
 
 
 class RangeDecoder:
     def __init__(self, data: bytes) -> None:
         self.data = Reader(data)
         self.code, self.range = self.word() << 32 | self.word(), 2**64 - 1
-        self.chances: dict[tuple, tuple[int, int]] = {}
+        self.probabilities: dict[tuple, tuple[int, int]] = {}
 
     def word(self) -> int:
         return int.from_bytes(self.data.take(4).ljust(4, b"\0"), "big")
@@ -50,12 +24,12 @@ class RangeDecoder:
             self.code, self.range = self.code << 32 | self.word(), size << 32
 
     def bit(self, name: tuple, ones: int = 1, of: int = 2) -> int:
-        chance, seen = self.chances.get(name, ((ones << 24) // of, 10))
-        zero = self.range - (self.range >> 16) * (chance >> 8 | 1)
+        probability, seen = self.probabilities.get(name, ((ones << 24) // of, 10))
+        zero = self.range - (self.range >> 16) * (probability >> 8 | 1)
         bit = self.code >= zero
         shift = seen.bit_length() - 1
-        chance += (2**24 - 1 - chance) >> shift if bit else -(chance >> shift)
-        self.chances[name] = chance, min(seen + 1, 256)
+        probability += (2**24 - 1 - probability) >> shift if bit else -(probability >> shift)
+        self.probabilities[name] = probability, min(seen + 1, 256)
         self.narrow(*((zero, self.range - zero) if bit else (0, zero)))
         return int(bit)
 
@@ -141,12 +115,14 @@ def read_segment(
 
 
 def read_integers(data: Reader, shape: Shape, width: int, wavelets: Shape = ()) -> np.ndarray:
+    halvings = data.number()
+    if halvings == 13:
+        return read_lanes(data, shape).astype(f"i{width // 8}")
     order = [k for k, n in enumerate(shape) if n > 1]
     kept = 1 if order and shape[order[0]] >= 16 else 0
     order[kept:] = sorted(order[kept:], key=lambda k: -shape[k])
     order = order or [0]
     q = np.zeros([shape[k] for k in order], f"i{width // 8}")
-    halvings = data.number()
     for segment, size in enumerate([data.number() for _ in range(2**halvings)]):
         offsets, extents = [0] * q.ndim, list(q.shape)
         for halving in reversed(range(halvings)):
@@ -161,7 +137,7 @@ def read_integers(data: Reader, shape: Shape, width: int, wavelets: Shape = ()) 
     return q.transpose(np.argsort(order)).reshape(shape)
 
 
-def read_differences(data: Reader, shape: Shape, width: int) -> np.ndarray:
+def read_lorenzo(data: Reader, shape: Shape, width: int) -> np.ndarray:
     modes = data.number()
     q = read_integers(data, shape, width)
     for k in range(q.ndim):
@@ -225,12 +201,21 @@ def read_transformed(data: Reader, shape: Shape, width: int, dtype: type) -> np.
     return y
 
 
-def read_on_lattice(data: Reader, shape: Shape, width: int, first: int) -> np.ndarray:
+def read_mask(data: Reader, shape: Shape, dtype: type) -> np.ndarray:
+    return read_lorenzo(data, shape, 32 if dtype is np.float32 else 64) % 2 == 1
+
+
+def read_quantised(data: Reader, shape: Shape, dtype: type, first: int) -> np.ndarray:
+    form, holes = first & ~12, np.zeros(shape, bool)
+    if form == 16 and first & 4:
+        holes = read_mask(data, shape, dtype)
     kind = data.number()
     origin, step, low, high = (data.real() if kind == 0 else 0 for _ in range(4))
-    holes = np.zeros(shape, bool)
-    if first & 3 == 2:
-        q = read_differences(data, shape, width)
+    table = np.array([data.real() for _ in range(data.number() if kind == 4 else 0)])
+    if form == 16:
+        q = read_lanes(data, shape, holes)
+    elif form == 2:
+        q = read_lorenzo(data, shape, 64 if first & 8 else 32)
     else:
         least, size = data.signed(), data.number()
         codes = np.zeros((holes.size, 8), "u1")
@@ -239,27 +224,75 @@ def read_on_lattice(data: Reader, shape: Shape, width: int, first: int) -> np.nd
         q = codes.view("<i8").reshape(shape, order="F") + least
     if kind == 0:
         return np.where(holes, np.nan, np.clip(q * step + origin, low, high))
+    if kind == 4:
+        return np.where(holes, np.nan, table.take(q, mode="clip"))
     sizes = np.where(q < 0, ~q, q).astype(f"i{2**kind}").view(f"f{2**kind}")
     return np.where(holes, np.nan, np.where(q < 0, -sizes, sizes))
 
 
+def read_logarithm(data: Reader, shape: Shape) -> np.ndarray:
+    dtype = np.float32 if data.number() == 4 else np.float64
+    knee, centre, steep, lift, low, high = (data.real() for _ in range(6))
+    y, slope = read_block(data, shape, dtype).astype(float), 1 / np.log(2)
+    m = (abs(y) - slope if knee else y) + centre
+    size = np.exp2(m - np.minimum(m - steep, 0) / 2 + lift)
+    if knee:
+        size = np.where(abs(y) < slope, y / slope * knee, np.copysign(size, y))
+    return np.clip(size, low, high)
+
+
+def read_layer(data: Reader, shape: Shape, dtype: type, form: int) -> np.ndarray:
+    if form == 32:
+        kept = [data.real() for _ in range(data.number())]
+        y = read_block(data, shape, dtype)
+        y[np.isnan(y)] = kept[0]
+        for value in kept[1:]:
+            y[read_mask(data, shape, dtype)] = value
+        return y
+    if form == 33:
+        low, high = data.real(), data.real()
+        y = np.where(read_mask(data, shape, dtype), -1, 1) * read_block(data, shape, dtype)
+        return np.clip(y, low, high) if low < 0 < high else y
+    if form == 34:
+        return read_logarithm(data, shape)
+    kind, shift, low, high = data.number(), data.real(), data.real(), data.real()
+    y = read_block(data, shape, dtype).astype(float)
+    return np.clip([y + shift, y + shift * abs(y), np.rint(y)][kind], low, high)
+
+
 def read_block(data: Reader, shape: Shape, dtype: type) -> np.ndarray:
     first = data.number()
-    width = 64 if first & 8 else 32
-    if first & 3 == 0:
+    if first >= 32:
+        return read_layer(data, shape, dtype, first).astype(dtype)
+    form = first & ~12
+    if form == 0:
         y = np.full(shape, data.real())
-    elif first & 3 == 1:
-        y = read_transformed(data, shape, width, dtype)
+    elif form == 1:
+        y = read_transformed(data, shape, 64 if first & 8 else 32, dtype)
     else:
-        y = read_on_lattice(data, shape, width, first)
-    if first & 4 and first & 3 != 3:
-        y[read_differences(data, shape, 32 if dtype is np.float32 else 64) % 2 == 1] = np.nan
+        y = read_quantised(data, shape, dtype, first)
+    if first & 4 and form < 3:
+        y[read_mask(data, shape, dtype)] = np.nan
     return y.astype(dtype)
+
+
+def skip_additions(d: Reader, flags: int) -> None:
+    """What version 2 has after the error figures."""
+    for _ in range(1 + bool(flags & 128)):
+        d.real()
+    for _ in range(d.number() // 8 if flags & 256 else 0):
+        d.real()
+    for _ in range(bool(flags & 512) + bool(flags & 1024)):
+        d.real()
+    if flags & 2048:
+        d.take(d.number())
 
 
 def read_stream(path: str) -> np.ndarray:
     stream = Path(path).read_bytes()
-    assert stream[:5] == b"\x89PTK\x01"
+    version = stream[4]
+    assert stream[:4] == b"\x89PTK"
+    assert version <= 2
     length, checksum = np.frombuffer(stream[-8:], "<u4").tolist()
     d, blocks = Reader(stream[-8 - length : -8]), Reader(stream[5:])
     assert zlib.crc32(d.data) == checksum
@@ -269,6 +302,8 @@ def read_stream(path: str) -> np.ndarray:
         d.real()
     for read in [d.number] * (2 + len(shape)) + [d.real] * 5:
         read()
+    if version > 1:
+        skip_additions(d, flags)
     if flags & 2:
         d.take(d.number())
         mode = d.number()
@@ -277,14 +312,18 @@ def read_stream(path: str) -> np.ndarray:
     if flags & 8:
         d.number()
         d.take(d.number())
+    in_pieces = 0
     for _ in range(d.number() if flags & 64 else 0):
-        d.number()
+        in_pieces += d.number()
         d.take(4)
 
     x = np.empty(shape, np.float32 if flags & 3 == 1 else np.float64)
     in_layout, tile = x.transpose(layout), tile[layout]
     while d.data:
-        first, repeats, payload = d.number(), d.number(), blocks.take(d.number())
+        if version > 1 and (tile == shape[layout]).all():
+            first, repeats, payload = 0, 1, stream[5 : -8 - length - in_pieces]
+        else:
+            first, repeats, payload = d.number(), d.number(), blocks.take(d.number())
         assert zlib.crc32(payload) == int.from_bytes(d.take(4), "little")
         for block in range(first, first + repeats):
             place = np.unravel_index(block, -(-shape[layout] // tile), order="F")

@@ -14,7 +14,8 @@ source "$root/scripts/cuda.sh"
 # shellcheck disable=SC2034 # for the callers
 build_packages=(g++ gfortran cmake ninja-build libopenblas-openmp-dev librandom123-dev libhdf5-dev libnetcdf-dev
   libcli11-dev nlohmann-json3-dev libgtest-dev libbenchmark-dev libopenmpi-dev openmpi-bin zlib1g-dev)
-test_packages=(git ferret-datasets libncarg-data netcdf-bin hdf5-tools python3-dev)
+test_packages=(git ferret-datasets libncarg-data netcdf-bin hdf5-tools python3-dev nco cdo
+  libhdf5-openmpi-dev qemu-user)
 
 use_host_kokkos() {
   if user_has_kokkos; then
@@ -25,17 +26,34 @@ use_host_kokkos() {
   export CMAKE_PREFIX_PATH=$deps/kokkos-openmp${CMAKE_PREFIX_PATH:+:$CMAKE_PREFIX_PATH}
 }
 
+system_python() { if on_debian; then echo /usr/bin/python3; else echo python3; fi; }
+
 use_python() {
-  local venv=$deps/python python=python3
+  local venv=$deps/python
   if ! cmp -s "$root/requirements.txt" "$venv/requirements.txt"; then
     need_packages python3-venv
-    ! on_debian || python=/usr/bin/python3
     say "installing the Python packages of requirements.txt into $venv"
-    logged "$deps/python.log" "$python" -m venv "$venv"
+    logged "$deps/python.log" "$(system_python)" -m venv "$venv"
     logged "$deps/python.log" "$venv/bin/pip" install -r "$root/requirements.txt"
     cp "$root/requirements.txt" "$venv"
   fi
   export PATH=$venv/bin:$PATH PYTHONDONTWRITEBYTECODE=1
+}
+
+# Debian's ADIOS2 is older than the operator's interface, so the headers come from PyPI's wheel.
+use_adios2_headers() {
+  local folder=$deps/adios2
+  if [[ -n $(find_prefix adios2) || ${PINTUCK_CMAKE_ARGS:-} == *PINTUCK_ENABLE_ADIOS2* ]]; then return; fi
+  if [[ ! -f $folder/ready ]]; then
+    need_packages python3-venv
+    say "downloading ADIOS2's headers into $folder"
+    logged "$folder.log" "$(system_python)" -m venv "$folder/pip"
+    logged "$folder.log" "$folder/pip/bin/pip" install --no-deps --upgrade --target "$folder" \
+      "$(grep '^adios2' "$root/requirements.txt")"
+    rm -r "$folder/pip"
+    touch "$folder/ready"
+  fi
+  export CMAKE_INCLUDE_PATH=$folder/adios2/include${CMAKE_INCLUDE_PATH:+:$CMAKE_INCLUDE_PATH}
 }
 
 # configure PRESET FOLDER: starts afresh when Kokkos, the compiler or the arguments have changed.
@@ -44,6 +62,7 @@ configure() {
   read -ra extra <<<"${PINTUCK_CMAKE_ARGS:-}"
   settings="${CMAKE_PREFIX_PATH:-} ${CXX:-} ${extra[*]} $(cksum <"$root/CMakePresets.json")"
   [[ ! -f $2/build.ninja || $(cat "$2/settings" 2>/dev/null) != "$settings" ]] || return 0
+  use_adios2_headers
   rm -rf "$2/CMakeCache.txt" "$2/CMakeFiles" "$2/settings"
   logged "$2/configure.log" cmake -S "$root" --preset "$1" -G Ninja "${extra[@]}"
   printf '%s\n' "$settings" >"$2/settings"

@@ -14,35 +14,22 @@ function(public_library name export_name)
   pintuck_warnings(${name})
 endfunction()
 
-sources_in(kernel_sources pintuck/kernels/host)
-pintuck_host_objects(pintuck_kernels ${kernel_sources} pintuck/kernels/sample.cpp)
-target_include_directories(pintuck_kernels SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})
-# Strict ISO mode turns fused multiply-add off, and errno keeps sqrt from vectorising.
-target_compile_options(pintuck_kernels PRIVATE ${PINTUCK_KERNEL_OPTIMIZATION}
-  ${pintuck_native_flags} -ffp-contract=fast -fno-math-errno)
-pintuck_warnings(pintuck_kernels)
-
-# Streams must decode to the same bits everywhere, so these kernels fuse no multiply-add.
-pintuck_host_objects(pintuck_coding_kernels pintuck/kernels/coding/on_host.cpp)
-target_compile_options(pintuck_coding_kernels PRIVATE ${PINTUCK_KERNEL_OPTIMIZATION}
-  ${pintuck_native_flags} -ffp-contract=off -fno-math-errno -fno-trapping-math -fopenmp-simd)
-target_compile_definitions(pintuck_coding_kernels PRIVATE PINTUCK_OMP_SIMD)
-if(pintuck_native_flags AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  target_compile_options(pintuck_coding_kernels PRIVATE -mprefer-vector-width=512)
-endif()
-pintuck_warnings(pintuck_coding_kernels)
+include(${PROJECT_SOURCE_DIR}/cmake/kernels.cmake)
 
 sources_in(algorithm_sources pintuck/core pintuck/linalg pintuck/source pintuck/bases
-  pintuck/accuracy pintuck/tucker pintuck/htucker pintuck/synthetic pintuck/prepare pintuck/codec
-  pintuck/api)
+  pintuck/accuracy pintuck/tucker pintuck/htucker pintuck/algebra pintuck/synthetic pintuck/prepare pintuck/codec
+  pintuck/codec/* pintuck/api)
 pintuck_host_objects(pintuck_algorithms ${algorithm_sources} pintuck/kernels/multi_ttm.cpp
+  pintuck/kernels/sample.cpp pintuck/backend/cpu_device.cpp
   pintuck/kernels/team_pass.cpp pintuck/kernels/ttm_plan.cpp)
 target_link_libraries(pintuck_algorithms PRIVATE ZLIB::ZLIB)
+target_include_directories(pintuck_algorithms SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})
+# A stable grid must be the same on every machine.
+target_compile_options(pintuck_algorithms PRIVATE -ffp-contract=off)
 pintuck_warnings(pintuck_algorithms)
 
 public_library(pintuck pintuck pintuck/backend/backends.cpp
-  $<TARGET_OBJECTS:pintuck_kernels> $<TARGET_OBJECTS:pintuck_coding_kernels>
-  $<TARGET_OBJECTS:pintuck_algorithms>)
+  ${pintuck_kernel_objects} $<TARGET_OBJECTS:pintuck_algorithms>)
 target_compile_features(pintuck PUBLIC cxx_std_17)
 target_include_directories(pintuck PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
@@ -75,12 +62,12 @@ if(PINTUCK_ENABLE_IO)
   sources_in(cli_sources cli)
   list(FILTER cli_sources EXCLUDE REGEX "/main\\.cpp$")
   pintuck_host_objects(pintuck_commands ${cli_sources})
-  target_link_libraries(pintuck_commands PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json)
+  target_link_libraries(pintuck_commands PRIVATE ZLIB::ZLIB CLI11::CLI11 nlohmann_json::nlohmann_json)
   target_include_directories(pintuck_commands PRIVATE ${PROJECT_BINARY_DIR}/generated)
   pintuck_warnings(pintuck_commands)
   add_executable(pintuck_cli cli/main.cpp $<TARGET_OBJECTS:pintuck_commands>)
   set_target_properties(pintuck_cli PROPERTIES OUTPUT_NAME pintuck)
-  target_link_libraries(pintuck_cli PRIVATE pintuck_io HDF5::HDF5)
+  target_link_libraries(pintuck_cli PRIVATE pintuck_io HDF5::HDF5 ZLIB::ZLIB)
   pintuck_warnings(pintuck_cli)
   if(PINTUCK_ENABLE_MPI)
     target_link_libraries(pintuck_cli PRIVATE pintuck_mpi)
@@ -98,15 +85,30 @@ function(keep_to_itself name)
   endif()
 endfunction()
 
+add_custom_target(pintuck_plugins)
+
 if(PINTUCK_ENABLE_FILTER)
-  add_library(pintuck_hdf5_filter MODULE hdf5_filter/filter.cpp)
+  add_library(pintuck_hdf5_filter MODULE plugins/hdf5/filter.cpp)
   set_target_properties(pintuck_hdf5_filter PROPERTIES OUTPUT_NAME h5pintuck
     LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/hdf5 INSTALL_RPATH "$ORIGIN/..")
   target_include_directories(pintuck_hdf5_filter SYSTEM PRIVATE ${HDF5_INCLUDE_DIRS})
-  target_link_libraries(pintuck_hdf5_filter PRIVATE pintuck)
+  target_link_libraries(pintuck_hdf5_filter PRIVATE pintuck ${CMAKE_DL_LIBS})
   keep_to_itself(pintuck_hdf5_filter)
+  add_dependencies(pintuck_plugins pintuck_hdf5_filter)
   pintuck_warnings(pintuck_hdf5_filter)
   install(TARGETS pintuck_hdf5_filter DESTINATION ${CMAKE_INSTALL_LIBDIR}/hdf5 COMPONENT filter)
+endif()
+
+if(PINTUCK_ENABLE_ADIOS2)
+  add_library(pintuck_adios2_operator MODULE plugins/adios2/operator.cpp)
+  set_target_properties(pintuck_adios2_operator PROPERTIES OUTPUT_NAME PintuckOperator
+    LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/adios2 INSTALL_RPATH "$ORIGIN/..")
+  target_include_directories(pintuck_adios2_operator SYSTEM PRIVATE ${ADIOS2_INCLUDE_DIR})
+  target_link_libraries(pintuck_adios2_operator PRIVATE pintuck)
+  keep_to_itself(pintuck_adios2_operator)
+  add_dependencies(pintuck_plugins pintuck_adios2_operator)
+  pintuck_warnings(pintuck_adios2_operator)
+  install(TARGETS pintuck_adios2_operator DESTINATION ${CMAKE_INSTALL_LIBDIR}/adios2 COMPONENT adios2)
 endif()
 
 if(PINTUCK_ENABLE_C)

@@ -25,7 +25,7 @@ test_program(pintuck-tests support/main.cpp ${api_sources} $<TARGET_OBJECTS:test
 target_link_libraries(pintuck-tests PRIVATE $<TARGET_NAME_IF_EXISTS:pintuck_io>)
 set_target_properties(pintuck-tests PROPERTIES UNITY_BUILD ${PINTUCK_UNITY_BUILD})
 
-foreach(suite IN ITEMS Kernels Linalg Tucker HTucker Tolerances TrueError Coded)
+foreach(suite IN ITEMS Kernels Linalg Tucker HTucker Tolerances TrueError Coded Algebra)
   add_test(NAME ${suite} COMMAND pintuck-tests --gtest_filter=${suite}*)
   string(APPEND named_suites ":${suite}*")
 endforeach()

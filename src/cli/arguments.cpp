@@ -65,15 +65,37 @@ class Command {
   }
 
   std::vector<CLI::Option*> errors() {
-    std::vector targets{
-        add("--tol", a_.tolerance, "E", "Relative error in the Frobenius norm, guaranteed"),
-        add("--rmse", a_.rmse, "E", "If coded: root mean square error, in the data's units"),
-        add("--psnr", a_.psnr, "DB", "If coded: peak signal-to-noise ratio, from the data's range"),
-        add("--max-error", a_.max_error, "E", "If coded: a bound on every entry; 0 loses nothing")};
-    for (std::size_t i = 0; i < targets.size(); ++i) {
-      for (std::size_t j = 0; j < i; ++j) targets[i]->excludes(targets[j]);
+    std::vector<CLI::Option*> targets;
+    for (const TargetKind& kind : target_kinds) {
+      std::string name = std::string("--") + kind.keyword;
+      std::replace(name.begin(), name.end(), '_', '-');
+      CLI::Option* option = add(name.c_str(), a_.errors.*kind.value,
+                                kind.value == &Target::psnr    ? "DB"
+                                : kind.value == &Target::ratio ? "R"
+                                                               : "E",
+                                kind.meaning);
+      for (CLI::Option* other : targets) {
+        if (kind.value != &Target::rel_error || other->get_name() != "--max-error")
+          option->excludes(other);
+      }
+      targets.push_back(option);
     }
     return targets;
+  }
+
+  void coder_options() {
+    const std::string before = std::exchange(group_, "If coded");
+    choice("--effort", a_.effort, {"fast", "default", "best"},
+           "How long to search for fewer bytes");
+    add("--keep", a_.keep, "V[,V...]", "Entries of these values come back exactly")
+        ->allow_extra_args(false);
+    flag("--keep-sum", a_.options.keep_sum, "The total comes back right to rounding");
+    add("--block", a_.block, "N[,N...]",
+        "The shape of the blocks, each of which is read as a whole");
+    group_ = before;
+  }
+  void keep_type() {
+    flag("--keep-type", a_.input.keep_type, "Integers come back in their own type; needs a .ptk");
   }
 
   void target() {
@@ -94,6 +116,7 @@ class Command {
     group("Input");
     add("--var", a_.input.variables, "NAME", "The variable; several (--var U,V) are stacked")
         ->allow_extra_args(false);
+    flag("--join", a_.input.join, "Put the files one after another along their first dimension");
     add("--missing", a_.input.missing, "VALUE",
         "A value that stands for a missing entry; may be repeated")
         ->allow_extra_args(false);
@@ -125,7 +148,9 @@ void add_compress(CLI::App& app, Arguments& a) {
   c.target();
   c.memory();
   c.json();
+  c.coder_options();
   c.inputs();
+  c.keep_type();
   c.choice("--scale", a.scaling, {"max", "minmax", "standard"},
            "Scale each slice; the error then counts in scaled units");
   c.add("--scale-mode", a.scale_mode, "K", "The mode whose slices are scaled; default 0");
@@ -154,14 +179,18 @@ void add_coders(CLI::App& app, Arguments& a) {
       app, a, "repack", "Code the large variables of a file that stays NetCDF or HDF5",
       "  pintuck repack run.nc -o small.nc --psnr 60\n"
       "  pintuck repack run.nc -o small.nc --tol 1e-3 --var T:max-error=0.05 --var PS:exact\n"
+      "  pintuck repack *.nc -o small/ --var 'T*:max-error=0.05' --var 'q*:rel-error=0.01'\n"
       "Readers need pintuck's HDF5 filter: put its lib/hdf5 in HDF5_PLUGIN_PATH.");
-  repack.add("INPUT", a.archive, "", "NetCDF or HDF5")->required();
-  repack.output("The NetCDF-4 or HDF5 file to write")->required();
+  repack.add("INPUT", a.input.paths, "", "NetCDF or HDF5 files")->required();
+  repack
+      .output("The NetCDF-4 or HDF5 file to write, or a folder; there, finished files are skipped")
+      ->required();
   repack.errors();
+  repack.coder_options();
   repack
       .add("--var", a.input.variables, "NAME[:TARGET]",
-           "tol=E, rmse=E, psnr=DB, max-error=E or exact; with a bare name, only the named are "
-           "coded")
+           "A name or a pattern, with such as rmse=E or exact; with a bare name, only the named "
+           "are coded")
       ->allow_extra_args(false);
   repack.memory();
   repack.json();
@@ -172,9 +201,18 @@ void add_coders(CLI::App& app, Arguments& a) {
   append.add("SERIES", a.archive, "", "A .ptk file; the first call creates it, and needs a target")
       ->required();
   append.errors();
+  append.add("--time", a.time, "T", "Of the one step; default: a NetCDF step's own");
+  append.add("--after", a.after, "N", "Drop all but the first N steps before appending");
+  append.coder_options();
   append.memory();
   append.json();
   append.inputs("One step each: .npy, NetCDF, HDF5, MATLAB 7.3 or raw");
+  append.keep_type();
+
+  Command recover(app, a, "recover", "Save the intact steps of a damaged series",
+                  "  pintuck recover run.ptk -o saved.ptk");
+  recover.add("SERIES", a.archive, "", "The damaged series, which is not changed")->required();
+  recover.output("The series to write")->required();
 }
 
 void add_readers(CLI::App& app, Arguments& a) {
@@ -189,14 +227,23 @@ void add_readers(CLI::App& app, Arguments& a) {
   decompress.memory();
 
   Command verify(app, a, "verify", "Measure an archive's error against the input",
-                 "  pintuck verify winds.h5 winds.nc --var UWND");
+                 "  pintuck verify winds.h5 winds.nc --var UWND\n  pintuck verify winds.ptk "
+                 "winds.nc --plot error.svg\n  pintuck verify repacked.nc original.nc");
   verify.archive();
+  verify.add("--plot", a.plot, "FILE.svg",
+             "Draw a slice, its error, and the error's histogram and spectrum");
+  verify.force();
   verify.memory();
   verify.json();
   verify.inputs();
 
-  Command info(app, a, "info", "Describe an archive", "  pintuck info winds.h5 --plot spectra.svg");
-  info.archive();
+  Command info(app, a, "info", "Describe an archive, or estimate how far other data would compress",
+               "  pintuck info winds.h5 --plot spectra.svg\n  pintuck info winds.nc");
+  info.add("FILE", a.archive, "", "An archive, a repacked file, or uncompressed data")->required();
+  info.add("--var", a.input.variables, "NAME", "Of uncompressed data: only this variable")
+      ->allow_extra_args(false);
+  info.add("--shape", a.input.shape, "N[,N...]", "Of raw binary");
+  info.add("--dtype", a.input.dtype, "TYPE", "Of raw binary");
   info.add("--plot", a.plot, "FILE.svg", "Draw the singular values and the cuts");
   info.force();
   info.json();

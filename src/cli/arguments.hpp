@@ -17,6 +17,8 @@ struct InputArguments {
   std::string order;
   Index offset = 0;
   std::vector<double> missing;
+  bool join = false;
+  bool keep_type = false;
 };
 
 /// The command line, checked for its form only. Empty text was not given.
@@ -29,10 +31,12 @@ struct Arguments {
   bool force = false;
   bool json = false;
 
-  std::optional<double> tolerance;
-  std::optional<double> rmse;
-  std::optional<double> psnr;
-  std::optional<double> max_error;
+  Target errors = Ranks();
+  std::string effort = "default";
+  std::vector<std::string> keep;
+  std::string block;
+  std::optional<double> time;
+  std::optional<Index> after;
   std::string ranks;
   std::string max_ranks;
   std::string format;

@@ -1,6 +1,8 @@
 #include "cli/commands.hpp"
 
+#include <filesystem>
 #include <map>
+#include <set>
 
 #include "cli/console.hpp"
 #include "cli/request.hpp"
@@ -9,6 +11,8 @@
 
 namespace pintuck::cli {
 namespace {
+
+namespace fs = std::filesystem;
 
 class Subcommands {
  public:
@@ -33,27 +37,78 @@ class Subcommands {
   }
 
   void repack() {
-    const auto variables = pintuck::repack(context_, arguments_.archive, output(arguments_.output),
-                                           repack_request_of(arguments_));
-    if (context_.is_root())
-      console_.say(
-          repack_summary(variables, arguments_.archive, arguments_.output, arguments_.json));
+    const RepackRequest request = repack_request_of(arguments_);
+    const std::vector<std::string>& inputs = arguments_.input.paths;
+    const auto one = [&](const std::string& input, const std::string& path) {
+      const auto variables =
+          pintuck::repack(context_, input, {path, arguments_.force, inputs}, request);
+      if (context_.is_root()) console_.say(repack_summary(variables, input, path, arguments_.json));
+    };
+    const fs::path folder = arguments_.output;
+    if (inputs.size() == 1 && folder.has_filename() && !fs::is_directory(folder))
+      return one(inputs[0], folder);
+
+    std::set<fs::path> names;
+    for (const std::string& input : inputs) {
+      if (!names.insert(fs::path(input).filename()).second)
+        throw InvalidArgument(text("two inputs are called ", fs::path(input).filename(),
+                                   ", and one folder cannot hold both"));
+    }
+    context_.together([&] {
+      if (context_.is_root()) fs::create_directories(folder);
+    });
+    int failures = 0;
+    for (std::size_t i = 0; i < inputs.size(); ++i) {
+      const std::string path = folder / fs::path(inputs[i]).filename();
+      const bool is_done = !arguments_.force && is_finished(inputs[i], path);
+      console_.complain(text("file ", i + 1, " of ", inputs.size(), ": ", inputs[i],
+                             is_done ? " is done already" : ""));
+      try {
+        if (!is_done) one(inputs[i], path);
+      } catch (const Error& error) {
+        console_.complain(error.what());
+        ++failures;
+      }
+    }
+    if (failures > 0)
+      throw Error(text(failures, " of ", inputs.size(), " files could not be repacked"));
   }
 
   void append() {
     const std::optional<Target> target = error_of(arguments_);
     InputFiles files = files_of(arguments_, parameters_of(arguments_));
     const std::vector<std::string> steps = files.paths;
+    if (files.join) throw InvalidArgument("each input is one step, so --join does not apply");
+    if (arguments_.time && steps.size() > 1)
+      throw InvalidArgument("--time is that of one step, so give one input");
     for (std::size_t i = 0; i < std::max<std::size_t>(steps.size(), 1); ++i) {
       if (!steps.empty()) files.paths = {steps[i]};
       try {
-        pintuck::append(context_, Input(context_, files), arguments_.archive, target);
+        const Input input(context_, files);
+        if (i == 0 && arguments_.after) cut_back(context_, arguments_.archive, *arguments_.after);
+        pintuck::append(context_, input, arguments_.archive, target, options_of(arguments_),
+                        arguments_.time);
       } catch (const Error&) {
         if (i > 0) console_.warn(text("the inputs before '", steps[i], "' have been appended"));
         throw;
       }
     }
     print({open().description()});
+  }
+
+  void recover() {
+    const Recovered found =
+        pintuck::recover(context_, arguments_.archive, output(arguments_.output));
+    Extents lost;
+    for (Index step = 0; step < found.steps_before && lost.size() < 100; ++step) {
+      if (std::find(found.steps.begin(), found.steps.end(), step) == found.steps.end())
+        lost.push_back(step);
+    }
+    console_.say(text(
+        "wrote ", printable(arguments_.output), ": ", found.steps.size(), " of ",
+        found.steps_before, " steps",
+        lost.empty() ? "" : "; lost are " + join(lost, ", ") + ", and any later ones have moved up",
+        "\n"));
   }
 
   void decompress() {
@@ -63,21 +118,52 @@ class Subcommands {
     const char* order = written.raw_order == RawOrder::first_fastest ? ", first index fastest"
                                                                      : ", last index fastest";
     console_.say(text("wrote ", printable(arguments_.output), ": ",
-                      written.shape.empty() ? "one" : join(written.shape, "x"),
-                      archive.description().float32 ? " float32" : " float64",
+                      written.shape.empty() ? "one" : join(written.shape, "x"), " ", written.type,
                       written.raw_order ? order : "", "\n"));
   }
 
   void verify() {
+    if (!is_an_archive(arguments_.archive) && inspect_repacked(arguments_.archive))
+      return verify_all_variables();
     const Archive archive = open();
     InputFiles files = files_of(arguments_, parameters_of(arguments_));
     files.usual_variable = archive.description().variable;
-    const Verdict verdict = archive.verify(Input(context_, files));
+    files.keep_type = !archive.description().value_type.empty();
+    const Input input(context_, files);
+    const Verdict verdict = archive.verify(input);
+    if (!arguments_.plot.empty())
+      write_text(context_, error_svg(archive.compare_a_slice(input), files.usual_variable),
+                 output(arguments_.plot));
     print({archive.description(), false, verdict});
     if (!verdict.failure.empty()) throw Error(verdict.failure);
   }
 
+  void verify_all_variables() {
+    const std::vector<std::string>& paths = arguments_.input.paths;
+    if (paths.size() != 1 || !arguments_.input.variables.empty() || !arguments_.plot.empty())
+      throw InvalidArgument(
+          "a repacked file is verified whole, against its one original, and without --plot");
+    const auto variables = verify_repacked(context_, arguments_.archive, paths[0]);
+    console_.say(
+        repack_summary(variables, paths[0], arguments_.archive, arguments_.json, "checked"));
+    for (const Repacked& v : variables) {
+      if (!v.failure.empty()) throw Error(text("in '", v.name, "', ", v.failure));
+    }
+  }
+
+  void describe_other_data() {
+    if (!arguments_.plot.empty())
+      throw InvalidArgument("--plot needs an archive with core and factors");
+    if (const auto variables = inspect_repacked(arguments_.archive))
+      return console_.say(
+          repack_summary(*variables, "", arguments_.archive, arguments_.json, "this is"));
+    InputFiles files = files_of(arguments_, {});
+    files.paths = {arguments_.archive};
+    console_.say(estimate_summary(estimate_ratios(context_, files), arguments_.json));
+  }
+
   void info() {
+    if (!is_an_archive(arguments_.archive)) return describe_other_data();
     const Archive archive = open();
     if (!arguments_.plot.empty())
       write_text(context_, spectra_svg(archive), output(arguments_.plot));
@@ -122,7 +208,21 @@ class Subcommands {
  private:
   Archive open() const { return Archive::open(context_, arguments_.archive); }
   Output output(const std::string& path) const {
-    return {path, arguments_.force, {arguments_.archive, arguments_.parameter_file}};
+    std::vector<std::string> inputs = arguments_.input.paths;
+    inputs.insert(inputs.end(), {arguments_.archive, arguments_.parameter_file});
+    return {path, arguments_.force, inputs};
+  }
+  /// An output appears only once it is whole. Any other file of its name is not skipped, but
+  /// refused.
+  static bool is_finished(const std::string& input, const std::string& path) {
+    std::error_code absent;
+    try {
+      return fs::exists(path, absent) && !fs::equivalent(input, path, absent) &&
+             fs::last_write_time(path, absent) >= fs::last_write_time(input, absent) &&
+             inspect_repacked(path);
+    } catch (const Error&) {
+      return false;
+    }
   }
   void print(const Summary& summary) {
     console_.say(arguments_.json ? as_json(summary) : as_text(summary));
@@ -142,7 +242,8 @@ int run(const Arguments& arguments, bool is_root,
       {"append", &Subcommands::append},         {"decompress", &Subcommands::decompress},
       {"verify", &Subcommands::verify},         {"info", &Subcommands::info},
       {"recompress", &Subcommands::recompress}, {"generate", &Subcommands::generate},
-      {"import", &Subcommands::import_result},  {"export", &Subcommands::export_result}};
+      {"import", &Subcommands::import_result},  {"export", &Subcommands::export_result},
+      {"recover", &Subcommands::recover}};
   Console console(is_root);
   const auto failed = [&](const std::string& message, int status) {
     console.complain(message);

@@ -5,6 +5,19 @@
 namespace pintuck::cli {
 namespace {
 
+std::optional<Target> error_in(const std::string& assignments) {
+  const Coding own = parse_coding(assignments);
+  if (to_string(Coding{Ranks(), own.options}).empty()) return own.target;
+  throw InvalidArgument("'" + assignments +
+                        "' is no target; options such as --keep apply to all variables");
+}
+
+}  // namespace
+
+Extents integers_in(const std::string& list, const char* option) {
+  return list.empty() ? Extents{} : io::parse_integers(list, option);
+}
+
 Options options_of(const Arguments& arguments) {
   Options options = arguments.options;
   options.method = method_from_string(arguments.method);
@@ -16,28 +29,13 @@ Options options_of(const Arguments& arguments) {
     options.mode_order = io::parse_modes(arguments.mode_order, "--mode-order");
   if (!arguments.uncompressed.empty())
     options.uncompressed = io::parse_modes(arguments.uncompressed, "--uncompressed");
-  return options;
-}
-
-std::optional<Target> error_in(const std::string& assignment) {
-  const std::size_t equals = assignment.find('=');
-  const std::string kind = assignment.substr(0, equals);
-  char* end = nullptr;
-  const double value = std::strtod(&assignment[equals + 1], &end);
-  if (*end == '\0' && end != &assignment[equals + 1]) {
-    if (kind == "tol") return Tolerance(value);
-    if (kind == "rmse") return Rmse(value);
-    if (kind == "psnr") return Psnr(value);
-    if (kind == "max-error" || kind == "max_error") return MaxError(value);
+  options.effort = effort_from_string(arguments.effort);
+  for (const std::string& values : arguments.keep) {
+    for (const double value : parse_coding("keep=" + values).options.keep)
+      options.keep.push_back(value);
   }
-  throw InvalidArgument("'" + assignment +
-                        "' is no target; give tol=E, rmse=E, psnr=DB, max-error=E or exact");
-}
-
-}  // namespace
-
-Extents integers_in(const std::string& list, const char* option) {
-  return list.empty() ? Extents{} : io::parse_integers(list, option);
+  options.block = integers_in(arguments.block, "--block");
+  return options;
 }
 
 RawOrder order_of(const Arguments& arguments) {
@@ -68,36 +66,37 @@ InputFiles files_of(const Arguments& arguments, const Parameters& parameters) {
   files.raw_order = order_of(arguments);
   files.raw_offset = input.offset;
   files.missing = input.missing;
+  files.join = input.join;
+  files.keep_type = input.keep_type;
   return files;
 }
 
 Target target_of(const Arguments& arguments, const Parameters& parameters) {
-  if (arguments.rmse || arguments.psnr || arguments.max_error) {
+  const Target& errors = arguments.errors;
+  if (errors.bounds_the_error() && !errors.tolerance) {
     if (!arguments.max_ranks.empty()) throw InvalidArgument("--max-ranks needs --tol");
-    if (arguments.rmse) return Rmse(*arguments.rmse);
-    if (arguments.psnr) return Psnr(*arguments.psnr);
-    return MaxError(*arguments.max_error);
+    return errors;
   }
-  const bool from_file = parameters && !arguments.tolerance && arguments.ranks.empty();
-  if (const auto tolerance = from_file ? parameters->tolerance : arguments.tolerance)
+  const bool from_file = parameters && !errors.tolerance && arguments.ranks.empty();
+  if (const auto tolerance = from_file ? parameters->tolerance : errors.tolerance)
     return Tolerance(*tolerance, integers_in(arguments.max_ranks, "--max-ranks"));
   if (!arguments.max_ranks.empty()) throw InvalidArgument("--max-ranks needs --tol");
   if (from_file) return Ranks(parameters->ranks);
   if (arguments.ranks.empty())
     throw InvalidArgument(
-        "give --tol or --ranks, or for a .ptk output --rmse, --psnr or --max-error");
+        "give --tol or --ranks, or for a .ptk output --rmse, --psnr, --max-error, --rel-error or "
+        "--ratio");
   return Ranks(integers_in(arguments.ranks, "--ranks"));
 }
 
 std::optional<Target> error_of(const Arguments& arguments) {
-  if (arguments.tolerance || arguments.rmse || arguments.psnr || arguments.max_error)
-    return target_of(arguments);
+  if (arguments.errors.bounds_the_error()) return target_of(arguments);
   return std::nullopt;
 }
 
 RepackRequest repack_request_of(const Arguments& arguments) {
   const std::optional<Target> for_all = error_of(arguments);
-  RepackRequest request{for_all};
+  RepackRequest request{for_all, {}, options_of(arguments), arguments.input.paths.size() > 1};
   for (const std::string& given : arguments.input.variables) {
     // A name may hold a colon too.
     const std::size_t colon = given.rfind(':');
@@ -113,7 +112,8 @@ RepackRequest repack_request_of(const Arguments& arguments) {
     request.target.reset();
   }
   if (!for_all && request.variables.empty())
-    throw InvalidArgument("give --tol, --rmse, --psnr or --max-error, or --var NAME:TARGET");
+    throw InvalidArgument(
+        "give --tol, --rmse, --psnr, --max-error, --rel-error or --ratio, or --var NAME:TARGET");
   return request;
 }
 

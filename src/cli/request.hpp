@@ -15,6 +15,7 @@ InputFiles files_of(const Arguments& arguments, const Parameters& parameters);
 Target target_of(const Arguments& arguments, const Parameters& parameters = {});
 /// The error that was asked for, if any.
 std::optional<Target> error_of(const Arguments& arguments);
+Options options_of(const Arguments& arguments);
 RepackRequest repack_request_of(const Arguments& arguments);
 /// Present for the htucker format.
 std::optional<Tree> tree_of(const Arguments& arguments, int order);

@@ -2,7 +2,7 @@
 #include <cmath>
 
 #include "cli/summary.hpp"
-#include "cli/words.hpp"
+#include "cli/svg.hpp"
 
 namespace pintuck::cli {
 namespace {
@@ -14,16 +14,8 @@ constexpr double right = panel_width - 16;
 constexpr double top = 30;
 constexpr double bottom = panel_height - 42;
 
-std::string label(double x, double y, const char* anchor, const std::string& words) {
-  std::string escaped;
-  for (const char c : printable(words))
-    escaped += c == '<' ? "&lt;" : c == '>' ? "&gt;" : c == '&' ? "&amp;" : std::string(1, c);
-  return text("<text x='", x, "' y='", y, "' text-anchor='", anchor, "'>", escaped, "</text>\n");
-}
-
-std::string line(double x1, double y1, double x2, double y2, const char* style) {
-  return text("<line x1='", x1, "' y1='", y1, "' x2='", x2, "' y2='", y2, "' ", style, "/>\n");
-}
+using svg::label;
+using svg::line;
 
 /// `heights` are decimal logarithms, from 0 down to -decades.
 std::string panel(const std::string& title, const std::vector<double>& heights, Index rank,
@@ -33,22 +25,22 @@ std::string panel(const std::string& title, const std::vector<double>& heights, 
   const auto y = [&](double height) {
     return top + (bottom - top) * std::min(1.0, -height / decades);
   };
-  std::string svg = label((left + right) / 2, 18, "middle", text(title, ": rank ", rank));
+  std::string drawing = label((left + right) / 2, 18, "middle", text(title, ": rank ", rank));
   for (int decade = 0; decade <= decades; decade += 1 + decades / 7) {
-    svg += line(left, y(-decade), right, y(-decade), "stroke='#ddd'") +
-           label(left - 6, y(-decade) + 4, "end", decade == 0 ? "1" : text("1e-", decade));
+    drawing += line(left, y(-decade), right, y(-decade), "stroke='#ddd'") +
+               label(left - 6, y(-decade) + 4, "end", decade == 0 ? "1" : text("1e-", decade));
   }
   for (const double index : {1.0, std::ceil(n / 2), n})
-    svg += label(x(index), bottom + 16, "middle", text(static_cast<Index>(index)));
-  svg += label((left + right) / 2, bottom + 32, "middle", "index");
-  svg += text("<rect x='", left, "' y='", top, "' width='", right - left, "' height='",
-              bottom - top, "' fill='none' stroke='#888'/>\n");
+    drawing += label(x(index), bottom + 16, "middle", text(static_cast<Index>(index)));
+  drawing += label((left + right) / 2, bottom + 32, "middle", "index");
+  drawing += text("<rect x='", left, "' y='", top, "' width='", right - left, "' height='",
+                  bottom - top, "' fill='none' stroke='#888'/>\n");
   for (int i = 0; i < static_cast<int>(heights.size()); ++i) {
-    svg += text("<circle cx='", x(i + 1), "' cy='", y(heights[i]), "' r='", n > 60 ? 1.5 : 2.5,
-                "' fill='", i < rank ? "#1f5fa8" : "#999", "'/>\n");
+    drawing += text("<circle cx='", x(i + 1), "' cy='", y(heights[i]), "' r='", n > 60 ? 1.5 : 2.5,
+                    "' fill='", i < rank ? "#1f5fa8" : "#999", "'/>\n");
   }
   const double cut = x(static_cast<double>(rank) + 0.5);
-  return svg + line(cut, top, cut, bottom, "stroke='#c0392b' stroke-dasharray='5 3'");
+  return drawing + line(cut, top, cut, bottom, "stroke='#c0392b' stroke-dasharray='5 3'");
 }
 
 }  // namespace
@@ -71,25 +63,23 @@ std::string spectra_svg(const Archive& archive) {
   const int columns = panels == 4 ? 2 : std::clamp(panels, 2, 3);
   const int width = columns * panel_width;
   const Index height = 30 + Index{(panels + columns - 1) / columns} * panel_height;
-  std::string svg =
-      text("<svg xmlns='http://www.w3.org/2000/svg' width='", width, "' height='", height,
-           "' font-family='sans-serif' font-size='12'>\n<rect width='100%' height='100%' "
-           "fill='white'/>\n");
+  std::string drawing = svg::start(width, height);
   const std::string& variable = about.variable;
-  svg += label(width / 2.0, 18, "middle",
-               (variable.empty() ? "S" : variable + ": s") +
-                   "ingular values over the norm; blue are kept, the dashed line is the cut");
+  drawing += label(width / 2.0, 18, "middle",
+                   (variable.empty() ? "S" : variable + ": s") +
+                       "ingular values over the norm; blue are kept, the dashed line is the cut");
   for (int i = 0; i < panels; ++i) {
     const Modes modes = about.tree ? about.tree->node(i + 1).modes : Modes{i};
     const std::string title =
         modes.size() > 1
             ? "node " + about.tree->to_string(i + 1)
             : text("mode ", modes[0], names.empty() ? "" : " (" + names[modes[0]] + ")");
-    svg += text("<g transform='translate(", i % columns * panel_width, ",",
-                30 + i / columns * panel_height, ")'>\n",
-                panel(title, heights[i], ranks[i], static_cast<int>(std::ceil(-lowest))), "</g>\n");
+    drawing +=
+        text("<g transform='translate(", i % columns * panel_width, ",",
+             30 + i / columns * panel_height, ")'>\n",
+             panel(title, heights[i], ranks[i], static_cast<int>(std::ceil(-lowest))), "</g>\n");
   }
-  return svg + "</svg>\n";
+  return drawing + "</svg>\n";
 }
 
 }  // namespace pintuck::cli

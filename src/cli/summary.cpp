@@ -16,6 +16,10 @@ double entries_of(const Description& archive) {
 
 bool is_coded(const Description& archive) { return archive.format == "coded"; }
 
+std::string type_of(const Description& archive) {
+  return !archive.value_type.empty() ? archive.value_type : archive.float32 ? "float32" : "float64";
+}
+
 double byte_ratio(const Description& archive) {
   return static_cast<double>(archive.input_bytes) / static_cast<double>(archive.bytes.value());
 }
@@ -83,7 +87,7 @@ std::string as_json(const Summary& summary) {
       {"repairs", report.repairs},
       {"ranks_lowered", report.ranks_lowered},
       {"missing", archive.missing},
-      {"dtype", archive.float32 ? "float32" : "float64"},
+      {"dtype", type_of(archive)},
       {"variable", archive.variable},
       {"dimensions", archive.dimensions},
       {"seconds",
@@ -99,6 +103,8 @@ std::string as_json(const Summary& summary) {
   if (verdict || report.max_error)
     object["max_error"] = verdict ? verdict->max_abs_error : *report.max_error;
   if (report.psnr) object["psnr"] = *report.psnr;
+  if (verdict || report.bias) object["bias"] = verdict ? verdict->bias : *report.bias;
+  if (archive.target) object["target"] = to_string(Coding{*archive.target, archive.options});
   if (is_coded(archive)) object["block"] = archive.block;
   if (report.bytes_sent > 0) object["bytes_sent"] = report.bytes_sent;
   if (verdict) {
@@ -120,8 +126,11 @@ std::string as_text(const Summary& summary) {
   };
   if (!archive.variable.empty()) line("variable", archive.variable);
   line("shape", join(archive.shape, "x"),
-       archive.dimensions.empty() ? "" : " (" + join(archive.dimensions, ", ") + ")",
-       archive.float32 ? ", float32" : ", float64");
+       archive.dimensions.empty() ? "" : " (" + join(archive.dimensions, ", ") + ")", ", ",
+       type_of(archive),
+       archive.value_type.rfind("complex", 0) == 0
+           ? ", whose two parts lie along the last mode; the errors are those of a part"
+           : "");
   if (archive.missing > 0) line("missing", archive.missing, " entries");
   if (!archive.scaling.empty())
     line("scaling", archive.scaling, ", by slice of mode ", archive.scale_mode);
@@ -149,6 +158,10 @@ std::string as_text(const Summary& summary) {
                              asked.psnr));
   if (report.max_error)
     line("max error", figure_line(at_most + scientific(*report.max_error), asked.max_error));
+  if (report.bias) line("bias", scientific(*report.bias));
+  if (const Options& options = archive.options;
+      asked.rel_error || asked.ratio || options.keep_sum || !options.keep.empty())
+    line("target", to_string(Coding{asked, options}));
   if (verdict) {
     line("measured", scientific(verdict->relative_error),
          report.error_in_scaled_units
@@ -156,7 +169,7 @@ std::string as_text(const Summary& summary) {
                    " in the original ones"
              : "",
          "; RMSE ", scientific(verdict->rmse), "; largest in one entry ",
-         scientific(verdict->max_abs_error));
+         scientific(verdict->max_abs_error), "; bias ", scientific(verdict->bias));
     line("verdict", !verdict->failure.empty() ? "FAILED"
                     : report.error_known      ? "the archive matches the input"
                                               : "measured; the archive makes no claim");

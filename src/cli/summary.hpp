@@ -15,9 +15,12 @@ struct Summary {
 std::string as_text(const Summary& summary);
 std::string as_json(const Summary& summary);
 
-/// A table of the variables and the sizes of both files, or one JSON object.
+/// A table of the variables and the sizes of both files, or one JSON object. Without an input, the
+/// plain bytes stand for it.
 std::string repack_summary(const std::vector<Repacked>& variables, const std::string& input,
-                           const std::string& output, bool json);
+                           const std::string& output, bool json, const char* verb = "wrote");
+std::string estimate_summary(const std::vector<RatioEstimate>& estimates, bool json);
+std::string error_svg(const ComparedSlice& slice, const std::string& name);
 
 /// Each mode's or node's singular values, and the rank at which they are cut.
 std::string spectra_svg(const Archive& archive);

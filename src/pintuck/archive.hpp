@@ -8,6 +8,7 @@
 #include "pintuck/context.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/report.hpp"
+#include "pintuck/core/target.hpp"
 #include "pintuck/htucker/tree.hpp"
 
 namespace pintuck {
@@ -35,6 +36,8 @@ struct InputFiles {
   RawOrder raw_order = RawOrder::usual;  ///< last fastest, or for a list first fastest
   Index raw_offset = 0;
   std::vector<double> missing = {};  ///< values that stand for missing entries, beside the declared
+  bool join = false;  ///< the files follow each other along their first mode, and are not stacked
+  bool keep_type = false;  ///< integers come back from a coded archive as integers
 };
 
 /// Data to compress, or to verify against. NaN is a missing entry.
@@ -102,6 +105,11 @@ struct Description {
   Index input_bytes = 0;         ///< that the values took in the input
   std::optional<Target> target;  ///< the error that a coded archive was asked to keep
   Extents block;                 ///< the shape of a coded archive's blocks
+  Options options;               ///< of a coded archive: its effort, kept values and kept sum
+  /// Such as "int16", or with a last mode of length 2 "complex64". Empty for real values.
+  std::string value_type;
+  std::string
+      metadata;  ///< NetCDF's dimensions, coordinates and attributes; docs/archive.md has the JSON
 };
 
 /// How the values in an archive compare with an input.
@@ -113,12 +121,25 @@ struct Verdict {
   std::string failure;  ///< empty if the archive keeps its word
   Seconds seconds;
   double rmse = 0;
+  double bias = 0;
+  Index outside_the_bound = 0;  ///< of a relative error
+  Index moved_kept = 0;
+};
+
+/// The middle of an array in its two longest modes, row after row.
+struct ComparedSlice {
+  std::string where;  ///< as a NumPy slice
+  Index rows = 0;
+  Index columns = 0;
+  std::vector<double> original;
+  std::vector<double> result;
 };
 
 /// What `decompress` wrote.
 struct Written {
   Extents shape;
   std::optional<RawOrder> raw_order;
+  std::string type = {};
 };
 
 /// A compressed array with its mask, scaling and metadata. Copies share their contents.
@@ -147,6 +168,9 @@ class Archive {
   Written decompress(const Output& output, const std::string& slice = "",
                      RawOrder order = RawOrder::usual) const;
   Verdict verify(const Input& input) const;
+  ComparedSlice compare_a_slice(const Input& input) const;
+  /// The values of a coordinate in the metadata, in its own type and with the last index fastest.
+  std::vector<std::byte> coordinate(const std::string& name) const;
   /// Compresses further, without the data, into either kind of archive. An error counts from the
   /// original data, and a tree turns the Tucker format into H-Tucker.
   Archive recompress(const Output& output, const Target& target,
@@ -165,14 +189,27 @@ class Archive {
 };
 
 /// Adds the input to a series as one step, and flushes it. Only a new series needs a target.
+/// Without a time, a NetCDF step keeps its own.
 void append(const Context& context, const Input& input, const std::string& series,
-            const std::optional<Target>& target = {});
+            const std::optional<Target>& target = {}, const Options& options = {},
+            std::optional<double> time = {});
+/// Drops all but the first steps of a series.
+void cut_back(const Context& context, const std::string& series, Index steps);
+
+struct Recovered {
+  Extents steps;  ///< the numbers that the saved steps had
+  Index steps_before = 0;
+};
+/// Writes the steps of a damaged series that are intact as a new one.
+Recovered recover(const Context& context, const std::string& series, const Output& output);
 
 struct RepackRequest {
   /// For every large variable of real numbers that is no coordinate. Without one, they stay exact.
   std::optional<Target> target;
-  /// By path, instead of that. No target keeps the variable exact.
+  /// By path or by a pattern as in the shell, instead of that. No target keeps the variable exact.
   std::map<std::string, std::optional<Target>> variables = {};
+  Options options = {};  ///< `block` is the shape of the chunks, counted from the last mode
+  bool names_may_be_absent = false;
 };
 
 /// One variable of a repacked file. Its errors are measured, and are in the data's units.
@@ -185,12 +222,34 @@ struct Repacked {
   double rmse = 0;
   double max_error = 0;
   double relative_error = 0;
+  double bias = 0;
+  std::string target = {};   ///< as `parse_coding` reads it
+  std::string reason = {};   ///< why it was not coded this time
+  std::string failure = {};  ///< what `verify_repacked` has found wrong
 };
 
 /// Copies a NetCDF or HDF5 file into a NetCDF-4 or HDF5 one, with variables coded by pintuck's HDF5
-/// filter. The first rank does the work, and alone gets the list.
+/// filter. The ranks share the chunks, and only the first gets the list.
 std::vector<Repacked> repack(const Context& context, const std::string& input, const Output& output,
                              const RepackRequest& request);
+
+/// What a file's attributes say of its variables, or nothing if it was not repacked.
+std::optional<std::vector<Repacked>> inspect_repacked(const std::string& path);
+/// Measures every variable against the original's.
+std::vector<Repacked> verify_repacked(const Context& context, const std::string& repacked,
+                                      const std::string& original);
+
+struct RatioEstimate {
+  std::string name;
+  Extents shape;
+  double deviation = 0;
+  std::vector<std::pair<double, double>> ratios;  ///< each with its largest error first
+};
+/// From samples of each variable that is no coordinate, or of the one that is named.
+std::vector<RatioEstimate> estimate_ratios(const Context& context, const InputFiles& files);
+
+/// Whether `Archive::open` is the way to read it.
+bool is_an_archive(const std::string& path);
 
 /// A test tensor: paper-tucker, paper-htucker, low-rank, noise or spot.
 struct Synthetic {

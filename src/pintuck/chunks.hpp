@@ -6,7 +6,8 @@
 #include <cstddef>
 
 #include "pintuck/core/device.hpp"
-#include "pintuck/core/options.hpp"
+#include "pintuck/core/error.hpp"
+#include "pintuck/core/target.hpp"
 
 namespace pintuck {
 
@@ -24,10 +25,19 @@ struct ChunkFormat {
   std::vector<double> fills = {};
   double low = -HUGE_VAL;
   double high = HUGE_VAL;
+  Options options = {};
+  int integer_bytes = 0;  ///< 0 for floats and doubles
+  bool is_unsigned = false;
+  /// The values may have lost something before, so nothing more is lost. The target is only a hint.
+  bool loses_nothing = false;
 
+  /// With an empty shape, they leave the type and the shape to the filter.
   std::vector<unsigned> parameters() const;
   static ChunkFormat of(const unsigned* parameters, std::size_t n);
-  std::size_t bytes() const { return detail::product(shape) * (float32 ? 4 : 8); }
+  int width() const { return integer_bytes > 0 ? integer_bytes : float32 ? 4 : 8; }
+  std::size_t bytes() const { return detail::product(shape) * width(); }
+  /// Whether values that have been through it once come through again unchanged.
+  bool is_stable() const { return (target.max_error || target.rel_error) && !options.keep_sum; }
   bool is_special(double value) const;
 };
 

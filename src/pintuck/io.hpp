@@ -14,12 +14,12 @@ struct ViewAdapter {
 
   static Extents shape(const X& x) { return tensor_of<Exec>(x).extents; }
   static DatasetHandle dataset(const Exec& exec, const X& x) {
-    return dataset_in_memory(make_device<T>(exec), tensor_of<Exec>(x));
+    return dataset_in_memory(device_on<T>(exec), tensor_of<Exec>(x));
   }
   static std::unique_ptr<Sink> sink(const Exec& exec, const X& x) {
     static_assert(std::is_same_v<typename X::value_type, T>,
                   "pintuck: the output must be writable");
-    return sink_in_memory(make_device<T>(exec), tensor_of<Exec>(x));
+    return sink_in_memory(device_on<T>(exec), tensor_of<Exec>(x));
   }
 };
 

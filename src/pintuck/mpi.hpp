@@ -62,21 +62,24 @@ auto htucker(const Exec& exec, const Placement& place, const X& block, const Tar
       [&](auto& source) { return detail::decompose_htucker(source, target, tree, options); }));
 }
 
-/// A series whose steps the ranks hold between them. Every call is collective, each rank codes its
-/// own block, and the first writes. Destroy it before MPI_Finalize.
+/// A series whose steps the ranks hold between them. Every call is collective, and each rank codes
+/// and writes its own block. Destroy it before MPI_Finalize.
 class Series : private pintuck::Series {
  public:
-  Series(MPI_Comm comm, const std::string& path, const Target& target)
-      : pintuck::Series(path, target, std::make_shared<detail::MpiPeers>(comm, false)) {}
+  Series(MPI_Comm comm, const std::string& path, const Target& target, const Options& options = {})
+      : pintuck::Series(path, target, options, std::make_shared<detail::MpiPeers>(comm, false)) {}
 
   /// `shape` is that of the whole step.
   template <class Exec, class X>
-  void append(const Exec& exec, const X& block, const Extents& shape, const Extents& offsets) {
-    append_block(exec, block, shape, offsets);
+  void append(const Exec& exec, const X& block, const Extents& shape, const Extents& offsets,
+              std::optional<double> time = {}) {
+    append_block(exec, block, shape, offsets, time);
   }
+  using pintuck::Series::cut_back;
   using pintuck::Series::flush;
   using pintuck::Series::read;
   using pintuck::Series::steps;
+  using pintuck::Series::time;
 };
 
 /// For work on archives that the ranks of `comm` share. Destroy it before MPI_Finalize.

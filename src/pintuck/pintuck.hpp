@@ -1,5 +1,6 @@
 #pragma once
 
+#include "pintuck/api/algebra.hpp"
 #include "pintuck/api/coded.hpp"
 #include "pintuck/api/decompose.hpp"
 #include "pintuck/api/operations.hpp"

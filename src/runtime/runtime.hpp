@@ -1,6 +1,6 @@
 #pragma once
 
-// Kokkos for programs that know nothing of it: Python, the HDF5 filter and the C interface.
+// Threads for programs that know nothing of Kokkos: Python, the plugins and the C interface.
 
 #include <unistd.h>
 
@@ -11,6 +11,8 @@
 #include <future>
 #include <thread>
 
+#include "pintuck/pintuck.hpp"
+#include "runtime/fork_gate.hpp"
 #include "runtime/start_kokkos.hpp"
 
 namespace pintuck::runtime {
@@ -19,13 +21,14 @@ namespace pintuck::runtime {
 struct Interrupted {};
 
 /// Kokkos wants to be called from the thread that started it, and these programs call from any. So
-/// one thread of their own does all work, a call at a time, and lives until the process ends.
+/// one thread of their own does its work, a call at a time, and lives until the process ends.
 class Worker {
  public:
   /// Null if the program has started Kokkos itself.
   static Worker* of_this_process() {
     static std::mutex mutex;
     static Worker* worker = nullptr;
+    const ForkGate::Pass pass;
     const std::lock_guard lock(mutex);
     // A forked child has lost the thread, and with it the OpenMP team that Kokkos knows.
     if (worker != nullptr ? worker->process_ != getpid() : !Kokkos::is_initialized())
@@ -33,11 +36,14 @@ class Worker {
     return worker;
   }
 
+  /// A Kokkos that someone else has started may belong to another thread, or be in use on it.
+  static bool may_share() { return is_started || !Kokkos::is_initialized(); }
   bool was_forked() const { return was_forked_; }
 
   void run(const std::function<void()>& work, const std::function<bool()>& wants_to_stop) {
     const auto job = std::make_shared<Job>();
     job->task = std::packaged_task<void()>([&work] {
+      const ForkGate::Pass pass;
       stop_if_asked();
       work();
     });
@@ -74,6 +80,7 @@ class Worker {
       serve();
     }).detach();
     ready.get();
+    is_started = true;
   }
 
   /// A call is stopped between two kernels, where the library is as ready for it as for any error.
@@ -102,6 +109,7 @@ class Worker {
     }
   }
 
+  static inline std::atomic<bool> is_started = false;
   static inline thread_local Job* running = nullptr;
   pid_t process_ = getpid();
   bool was_forked_;
@@ -114,11 +122,31 @@ class Worker {
 template <class Work>
 void run(const Work& work, const std::function<bool()>& wants_to_stop = {}) {
   Worker* worker = Worker::of_this_process();
-  if (worker == nullptr) return work(Kokkos::DefaultHostExecutionSpace());
+  if (worker == nullptr) {
+    const ForkGate::Pass pass;
+    return work(Kokkos::DefaultHostExecutionSpace());
+  }
 #ifdef KOKKOS_ENABLE_SERIAL
   if (worker->was_forked()) return worker->run([&] { work(Kokkos::Serial()); }, wants_to_stop);
 #endif
   worker->run([&] { work(Kokkos::DefaultHostExecutionSpace()); }, wants_to_stop);
+}
+
+/// Calls work(CallingThread).
+template <class Work>
+void run_here(const Work& work) {
+  const ForkGate::Pass pass;
+  work(CallingThread());
+}
+
+/// For the coder, whose results do not depend on where it runs. A call stays on its own thread if
+/// it is over before others could help, or if others are at work already.
+template <class Work>
+void run_coder(Index entries, const Work& work, const std::function<bool()>& wants_to_stop = {}) {
+  constexpr Index entries_worth_sharing = Index{1} << 20;
+  if (entries < entries_worth_sharing || ForkGate::calls() > 0 || !Worker::may_share())
+    return run_here(work);
+  run(work, wants_to_stop);
 }
 
 }  // namespace pintuck::runtime

@@ -1,62 +1,18 @@
-#include "support/views.hpp"
+#include "support/fields.hpp"
 
 namespace pintuck::test {
 namespace {
-
-using Stream = std::vector<std::byte>;
-
-struct Errors {
-  double rmse = 0;
-  double largest = 0;
-  double rms = 0;
-  double range = 0;
-  Index changed = 0;  ///< in any bit
-};
-
-/// Over the valid entries, which must be the same in both.
-Errors errors_between(const Array& x, const Array& y) {
-  long double squares = 0, norm = 0, valid = 0;
-  double low = HUGE_VAL, high = -HUGE_VAL;
-  Errors errors;
-  Index mismatches = 0;
-  for (std::size_t i = 0; i < x.values.size(); ++i) {
-    const double a = x.values[i], b = y.values[i];
-    mismatches += std::isnan(a) == std::isnan(b) ? 0 : 1;
-    if (std::isnan(a)) continue;
-    const long double difference = static_cast<long double>(a) - b;
-    squares += difference * difference;
-    norm += static_cast<long double>(a) * a;
-    ++valid;
-    low = std::min(low, a);
-    high = std::max(high, a);
-    errors.largest = std::max(errors.largest, std::abs(a - b));
-    errors.changed += a == b && std::signbit(a) == std::signbit(b) ? 0 : 1;
-  }
-  EXPECT_EQ(mismatches, 0);
-  if (valid == 0) return errors;
-  errors.rmse = static_cast<double>(std::sqrt(squares / valid));
-  errors.rms = static_cast<double>(std::sqrt(norm / valid));
-  errors.range = high - low;
-  return errors;
-}
 
 template <class T>
 class Coded : public testing::Test {
  protected:
   static constexpr double epsilon = std::numeric_limits<T>::epsilon();
 
-  static Array decoded(const Stream& stream, const Extents& shape, const Modes& layout = {},
-                       const Extents& offsets = {}) {
-    const auto out = on_device<T>(Array(shape), layout);
-    decode(Exec(), stream, out, offsets);
-    return array_of(out);
-  }
-
   /// Checks the target, the stream's own report, and that nothing grows.
   Errors round_trip(const Array& exact, const Target& target, const Modes& layout = {}) {
     const Array x = Bench<T>::rounded(exact);
     stream_ = encode(Exec(), on_device<T>(x, layout), target);
-    const Errors found = errors_between(x, decoded(stream_, x.shape));
+    const Errors found = errors_between(x, decoded_as<T>(stream_, x.shape));
     EXPECT_LE(found.largest, target.max_error.value_or(HUGE_VAL));
     EXPECT_LE(found.rmse, target.rmse.value_or(HUGE_VAL));
     EXPECT_LE(found.rmse, target.tolerance ? *target.tolerance * found.rms : HUGE_VAL);
@@ -81,21 +37,6 @@ class Coded : public testing::Test {
   Stream stream_;
 };
 TYPED_TEST_SUITE(Coded, Scalars);
-
-/// Smooth along every mode, with finer and finer detail.
-Array waves(Dice& dice, const Extents& shape) {
-  Array x(shape);
-  for (int wave = 1; wave <= 12; ++wave) {
-    std::vector<double> rates(shape.size() + 1);
-    for (double& rate : rates) rate = 0.02 * wave * dice.normal();
-    for_each_index(shape, [&](const Extents& at) {
-      double phase = 50 * rates.back();
-      for (std::size_t k = 0; k < at.size(); ++k) phase += rates[k] * static_cast<double>(at[k]);
-      x.at(at) += std::tanh(2 * std::sin(phase)) / wave;
-    });
-  }
-  return x;
-}
 
 TYPED_TEST(Coded, KeepsEveryKindOfTargetOnAnyData) {
   constexpr bool narrow = std::is_same_v<TypeParam, float>;
@@ -189,7 +130,8 @@ TYPED_TEST(Coded, LosesNothingBelowThePrecision) {
       6, x.values.begin());
   this->stream_ = encode(Exec(), on_device<TypeParam>(x), MaxError(0));
   EXPECT_EQ(
-      errors_between(Bench<TypeParam>::rounded(x), this->decoded(this->stream_, x.shape)).changed,
+      errors_between(Bench<TypeParam>::rounded(x), decoded_as<TypeParam>(this->stream_, x.shape))
+          .changed,
       0);
   EXPECT_EQ(
       this->round_trip(
@@ -235,8 +177,8 @@ TYPED_TEST(Coded, DecodesABlockIntoAnyLayout) {
   Dice dice(7);
   const Array x = waves(dice, {20, 17, 11});
   this->round_trip(x, Rmse(1e-3), {2, 0, 1});
-  const Array whole = this->decoded(this->stream_, x.shape, {2, 0, 1});
-  EXPECT_EQ(this->decoded(this->stream_, {5, 1, 8}, {1, 2, 0}, {15, 3, 2}).values,
+  const Array whole = decoded_as<TypeParam>(this->stream_, x.shape, {2, 0, 1});
+  EXPECT_EQ(decoded_as<TypeParam>(this->stream_, {5, 1, 8}, {1, 2, 0}, {15, 3, 2}).values,
             block(whole, {15, 3, 2}, {5, 1, 8}).values);
   const auto wide = on_device(Array(x.shape));
   decode(Exec(), this->stream_, wide);
@@ -263,7 +205,7 @@ TEST(CodedStream, EveryCutAndEveryChangedByteIsAnError) {
     Stream changed = stream;
     changed[i] ^= std::byte{4};
     EXPECT_CONTAINS(refusal(changed), i < 4    ? "not a coded stream"
-                                      : i == 4 ? "newer version 5"
+                                      : i == 4 ? "newer version 6"
                                                : "damaged");
     EXPECT_CONTAINS(refusal({stream.begin(), stream.begin() + static_cast<Index>(i)}),
                     i < 4 ? "not a coded stream" : "cut short");
@@ -308,8 +250,9 @@ TYPED_TEST(Coded, CrossesBackendsWithinItsBound) {
     for (const Target& target :
          {Target(MaxError(3e-4 * range)), Target(Rmse(1e-3 * range)), Target(MaxError(0))}) {
       values.assign(x.values.begin(), x.values.end());
-      const Array from_host = this->decoded(encode(Kokkos::Serial(), on_host, target), x.shape);
-      decode(Kokkos::Serial(), encode(Exec(), on_device<T>(x), target), on_host);
+      const Array from_host = decoded_as<TypeParam>(
+          encode(Kokkos::DefaultHostExecutionSpace(), on_host, target), x.shape);
+      decode(Kokkos::DefaultHostExecutionSpace(), encode(Exec(), on_device<T>(x), target), on_host);
       Array from_device(x.shape);
       from_device.values.assign(values.begin(), values.end());
       for (const Array& y : {from_host, from_device}) {

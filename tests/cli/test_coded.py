@@ -91,10 +91,19 @@ def test_the_page_is_enough_to_write_a_reader():
         (np.where(noise > 2, np.nan, random.integers(0, 200, noise.shape)), "--tol", 0),
         *((noise.astype(dtype), "--tol", 0) for dtype in ["f2", "f4", "f8"]),
         (field(330, 320), "--tol", 0),
+        (np.where(noise > 2, np.nan, noise.cumsum(0)), "--max-error", 0.01, "--effort", "fast"),
+        (field(4, 3, 6, 9, 17) + 1e4 * (field(17) > 290), "--max-error", 1e-3, "--effort", "fast"),
+        (field(160, 150, dtype="f8") + random.standard_normal((160, 150)) * 1e-3, "--rmse", 1e-5),
+        (noise, "--rel-error", 0.01),
+        (np.round(noise).astype("f4"), "--rel-error", 0.01, "--max-error", 0.02, "--keep", "1,-1"),
+        (holed, "--rmse", 0.05, "--keep-sum"),
+        (np.exp(noise), "--rel-error", 0.01, "--keep-sum"),
+        (np.round(20 * smooth).astype("i2"), "--max-error", 5, "--keep-type"),
+        (np.where(noise > 1, 100.1, 0.3 * (noise > 0)), "--max-error", 0),
     ]:
         told = code(saved(x), *options)
         ours, theirs = decoded(), read_stream("a.ptk")
-        assert ours.dtype == theirs.dtype
+        assert ours.dtype == theirs.dtype or "--keep-type" in options
         assert rmse(ours, theirs) <= 0.02 * (told["rmse"] if told["rmse"] is not None else 0.1), (
             options
         )

@@ -32,14 +32,14 @@ def test_npy_of_every_type_order_and_version(code):
 
 def test_npy_that_cannot_be_used_is_refused():
     for array, cause in [
-        (X + 1j, "complex"),
         (X.astype(object), "objects"),
         (np.zeros(3, "f4,i4"), "structured"),
-        (np.array(["a"]), "not a real number"),
+        (np.array(["a"]), "not a number type"),
         (np.zeros((3, 0)), "no entries"),
         (np.float64(1), "0 dimensions"),
     ]:
         assert cause in refusal("compress", saved(array), *FAIL)
+    assert "ends in .ptk" in refusal("compress", saved(X + 1j), *FAIL, status=2)
     whole = Path(saved(X)).read_bytes()
     for contents, cause in [
         (whole[:-8], "1672 bytes of data, but 5x6x7 values of float64 take 1680"),

@@ -15,7 +15,7 @@ LAYERS = [
     "accuracy",
     "tucker",
     "htucker synthetic",
-    "prepare",
+    "algebra prepare",
     "codec",
     "mpi api",
     "formats",
@@ -37,7 +37,9 @@ def test_includes_point_one_way():
 
 
 def test_the_tool_and_the_other_faces_use_only_the_public_interface():
-    sources = [path for path in ROOT.glob("src/*/*.?pp") if path.parent.name != "pintuck"]
+    sources = [
+        path for path in ROOT.glob("src/**/*.?pp") if ROOT / "src/pintuck" not in path.parents
+    ]
     assert len(sources) > 5
     inner = re.compile(r'\bdetail\b|#include "pintuck/\w+/')
     assert [path.name for path in sources if inner.search(path.read_text())] == []

@@ -109,8 +109,8 @@ def test_foreign_newer_and_inconsistent_archives_are_refused():
         compress(saved(smooth(9, 8, 7)), "--ranks", 2)
         with h5py.File("a.h5", "a") as file:
             change(file)
-        assert cause in refusal("info", "a.h5")
-    assert "not a pintuck archive" in refusal("info", "x.npy")
+        assert cause in refusal("decompress", "a.h5", "-o", "y.npy")
+    assert "not a pintuck archive" in refusal("decompress", "x.npy", "-o", "y.npy")
 
 
 @pytest.mark.parametrize(

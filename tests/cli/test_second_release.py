@@ -24,7 +24,10 @@ def test_files_give_what_their_release_gave(name):
     rounding = 0 if name.startswith(EXACT) else 30 * np.finfo(expected.dtype).eps
     assert error(expected, values) <= rounding
     described = report("info", KEPT / name)
-    assert {key: described[key] for key in EXPECTED[name]} == EXPECTED[name]
+    for key, value in EXPECTED[name].items():
+        assert described[key] == (
+            pytest.approx(value, 1e-14) if isinstance(value, float) else value
+        )
 
 
 @pytest.mark.parametrize("name", ["pieces.h5", "netcdf.ptk"])

@@ -60,7 +60,7 @@ def test_a_torn_end_is_dropped_and_damage_is_an_error():
     assert report("info", "s.ptk")["shape"][0] == 1
     run("append", "s.ptk", "x.npy")
     assert Path("s.ptk").read_bytes() == two
-    for at in [6, 30, 120, len(one) + 3, len(two) - 2]:
+    for at in [30, 120, len(one) + 3, len(two) - 2]:
         Path("s.ptk").write_bytes(two[:at] + bytes([two[at] ^ 4]) + two[at + 1 :])
         assert "damaged" in refusal("decompress", "s.ptk", "-o", "y.npy")
     Path("s.ptk").write_bytes(two[:-1])
@@ -102,3 +102,69 @@ def test_the_heat_examples_carry_on_from_each_other():
     np.testing.assert_array_equal(
         decompressed("--slice", "19:21,5,70:20:-9", archive="heat.ptk"), y[19:21, 5, 70:20:-9]
     )
+
+
+def test_damage_names_its_step_and_recover_saves_the_others():
+    ends = []
+    for step in STEPS[:4]:
+        ends.append(report("append", "s.ptk", saved(step), "--rmse", 1e-3)["bytes"])
+    whole, values = Path("s.ptk").read_bytes(), decompressed(archive="s.ptk")
+
+    def flipped(at):
+        return whole[:at] + bytes([whole[at] ^ 16]) + whole[at + 1 :]
+
+    for at in [0, 6, 20]:
+        Path("d.ptk").write_bytes(flipped(at))
+        np.testing.assert_array_equal(decompressed(archive="d.ptk"), values)
+    for damaged, lost in [
+        (whole[:-1], 3),
+        (flipped(ends[0] + 3), 1),
+        (flipped(ends[1] + 90), 2),
+        (flipped(ends[0] - 10), 0),
+    ]:
+        Path("d.ptk").write_bytes(damaged)
+        message = refusal("decompress", "d.ptk", "-o", "y.npy")
+        assert f"step {lost}" in message
+        assert "pintuck recover" in message
+        assert f"lost are {lost}," in run("recover", "d.ptk", "-o", "r.ptk", "--force").stdout
+        np.testing.assert_array_equal(decompressed(archive="r.ptk"), np.delete(values, lost, 0))
+
+
+def test_a_failed_first_step_leaves_no_file_and_far_steps_keep_their_rmse():
+    assert "Inf" in refusal("append", "s.ptk", saved(np.array([1, np.inf])), "--rmse", 1)
+    assert not Path("s.ptk").exists()
+    run("append", "s.ptk", saved(STEPS[0].astype(float)), "--rmse", 1e-3)
+    assert 3e-4 < report("append", "s.ptk", saved(STEPS[1].astype(float) * 1e170))["rmse"] <= 1e-3
+
+
+def days(path, times, units="days since 2000-01-01"):
+    with netCDF4.Dataset(path, "w") as file:
+        for name, n in [("time", None), ("x", 30)]:
+            file.createDimension(name, n)
+        file.createVariable("time", "f8", "time")[:] = times
+        file["time"].units = units
+        file.createVariable("x", "f4", "x")[:] = np.arange(30)
+        file.createVariable("v", "f4", ("time", "x"))[:] = np.add.outer(times, np.arange(30))
+    return path
+
+
+def test_steps_keep_their_times_and_can_be_cut_back():
+    run("append", "s.ptk", *(days(f"{t}.nc", [t]) for t in (3, 4, 5)), "--max-error", 0)
+    run("append", "s.ptk", days("9.nc", [9]), "--after", 2, "--time", 9.5)
+    run("decompress", "s.ptk", "-o", "o.nc")
+    with netCDF4.Dataset("o.nc") as file:
+        assert file["v"][:, 0, 0].tolist() == [3, 4, 9]
+        assert file["step_time"][:].tolist() == [3, 4, 9.5]
+        assert file["step_time"].units == "days since 2000-01-01"
+
+
+@pytest.mark.parametrize("steps", [3, 1100])
+def test_files_are_joined_along_their_record_dimension(steps):
+    times = np.arange(steps + 2.0)
+    inputs = [days("a.nc", times[:2]), days("b.nc", times[2:]), "--join", "--var", "v"]
+    run("compress", *inputs, "--max-error", 0, "-o", "j.ptk")
+    run("decompress", "j.ptk", "-o", "o.nc")
+    with netCDF4.Dataset("o.nc") as file:
+        assert file["time"][:].tolist() == file["v"][:, 0].tolist() == times.tolist()
+    days("b.nc", times[2:], "hours since 2000-01-01")
+    assert "units" in refusal("compress", *inputs, "--max-error", 0, "-o", "k.ptk")

@@ -1,6 +1,7 @@
 """pintuck repack, and its output in the real clients."""
 
 import pickle
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -80,7 +81,7 @@ def test_every_client_reads_a_repacked_netcdf_file(form):
 
     exact = "time,lat,count" + (",/inner/names,/inner/pairs" if form == "NETCDF4" else "")
     dumps = [text_of("ncdump", "-n", "same", "-v", exact, path) for path in ["in", "out"]]
-    assert dumps[0] == dumps[1]
+    assert dumps[0].split() == re.sub(r".*(pintuck|history).*", "", dumps[1]).split()
     assert "_, _, Na" in text_of("ncdump", "-v", "T", "out").replace("1e+20", "_")
     last = "/inner/Q" if form == "NETCDF4" else "/T"
     dumped = text_of("h5dump", "-y", "-A", "0", "-d", last, "-s", "5,39,48", "-c", "1,1,1", "out")
@@ -146,17 +147,14 @@ def test_choices_and_refusals(monkeypatch):
     for arguments, cause, status in [
         ([], "give --tol", 2),
         (["--var", "T:rms=1"], "'rms=1' is no target", 2),
-        (["--var", "count:tol=0.1"], "no array of floats", 2),
+        (["--var", "inner/names:tol=0.1"], "no array of numbers", 2),
         (["--var", "U:tol=0.1"], "no variable 'U'", 1),
         (["--rmse", -1], "got -1", 2),
     ]:
         assert cause in refusal("repack", "in", "-o", "never", *arguments, status=status)
     assert "is an input" in refusal("repack", "in", "-o", "in", "--tol", 0.1, "--force")
-    run("compress", "out", "--var", "inner/Q", "--tol", 0.01, "-o", "a.ptk")
     monkeypatch.setenv("HDF5_PLUGIN_PATH", str(Path.cwd()))
-    assert "pintuck's lib/hdf5" in refusal(
-        "compress", "out", "--var", "inner/Q", "--tol", 0.01, "-o", "never.ptk"
-    )
+    run("compress", "out", "--var", "inner/Q", "--tol", 0.01, "-o", "a.ptk")
     assert not list(Path().glob("never*"))
 
 

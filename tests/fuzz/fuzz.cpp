@@ -1,12 +1,13 @@
 // A parser may throw pintuck::Error. Anything else, or a result that breaks its contract, is a
 // finding.
 
-#include <Kokkos_Core.hpp>
 #include <cstdlib>
 #include <filesystem>
 
 #include "pintuck/archive/annex.hpp"
+#include "pintuck/chunks.hpp"
 #include "pintuck/codec/decoder.hpp"
+#include "pintuck/codec/stream/series_file.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/formats/netcdf/metadata.hpp"
 #include "pintuck/formats/npy.hpp"
@@ -78,7 +79,6 @@ void require(bool holds) {
 /// A .ptk file whose checksums are put right, so that none stands in the way.
 [[maybe_unused]] void stream(const std::string& input) {
   constexpr Index most_entries = 1 << 15;
-  if (!Kokkos::is_initialized()) Kokkos::initialize();
   codec::Writer file;
   file.append(input.data(), count(input));
   const codec::Fetch fetch = [&](Index offset, Index size) {
@@ -98,11 +98,54 @@ void require(bool holds) {
   const Extents& shape = directory.blocking.shape;
   require(provenance_in(directory, fetch).missing <= product(shape));
   if (product(shape) > most_entries) return;
-  const auto for_float = make_default_device<float>();
-  const auto for_double = make_default_device<double>();
-  codec::Decoder(*for_float, *for_double, directory, fetch)
+  codec::Schedule schedule(devices_of(CallingThread()));
+  codec::StreamDecoder(schedule, directory, fetch)
       .read({Extents(shape.size(), 0), Extents(shape.size(), 1), shape},
-            for_double->allocate("fuzz", shape));
+            schedule.outer_device().allocate("fuzz", shape));
+}
+
+/// Whatever is recovered from it must open whole.
+[[maybe_unused]] void series(const std::string& input) {
+  const std::filesystem::path path = std::filesystem::temp_directory_path() / "pintuck-fuzz.ptk";
+  const OutputFile damaged(path, true);
+  const OutputFile saved(path, true);
+  File(damaged.temporary(), File::writing).append(input);
+  File out(saved.temporary(), File::writing);
+  Index seen = 0;
+  const Extents steps =
+      codec::SeriesFile::recover(File(damaged.temporary(), File::reading), out, seen);
+  const auto steps_in = [](const OutputFile& file) {
+    const codec::SeriesFile opened(file.temporary(), File::reading);
+    opened.for_each_part([&](const codec::Part& part) { return opened.directory(part), true; });
+    return opened.steps();
+  };
+  try {
+    require(steps_in(saved) == count(steps) && seen >= count(steps));
+  } catch (const Error&) {
+    require(false);
+  }
+  steps_in(damaged);
+}
+
+/// A count, the filter's parameters, and a chunk, which is decoded and also taken for values.
+[[maybe_unused]] void filter(const std::string& input) {
+  constexpr std::size_t most_bytes = 1 << 14;
+  std::vector<unsigned> words(
+      input.empty() ? 0 : std::min<std::size_t>(input[0] & 63, (input.size() - 1) / 4));
+  if (words.empty()) return;
+  std::memcpy(words.data(), &input[1], 4 * words.size());
+  const ChunkFormat format = ChunkFormat::of(words.data(), words.size());
+  const std::vector<unsigned> again = format.parameters();
+  require(ChunkFormat::of(again.data(), again.size()).parameters() == again);
+  if (format.shape.empty() || format.bytes() > most_bytes) return;
+  std::string values = input.substr(1 + 4 * words.size());
+  const std::vector<std::byte> coded(
+      reinterpret_cast<const std::byte*>(values.data()),
+      reinterpret_cast<const std::byte*>(values.data() + values.size()));
+  values.resize(format.bytes());
+  const std::vector<std::byte> own = encode_chunk(CallingThread(), format, values.data());
+  decode_chunk(CallingThread(), format, own.data(), own.size(), values.data());
+  decode_chunk(CallingThread(), format, coded.data(), coded.size(), values.data());
 }
 
 }  // namespace

@@ -63,7 +63,7 @@ def test_errors_name_their_cause():
     for call, kind, cause in [
         (lambda: pintuck.encode(X), ValueError, "exactly one"),
         (lambda: pintuck.encode(X, rmse=-1), ValueError, "got -1"),
-        (lambda: pintuck.encode(X + 1j, rmse=1), TypeError, "complex"),
+        (lambda: pintuck.tucker(X + 1j, ranks=1), TypeError, "complex"),
         (lambda: pintuck.encode(1.0, rmse=1), ValueError, "order must be"),
         (lambda: pintuck.tucker(X * np.nan, ranks=2), ValueError, "NaN"),
         (lambda: pintuck.decode(b"nonsense"), pintuck.Error, "not a coded stream"),

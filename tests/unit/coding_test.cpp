@@ -1,6 +1,7 @@
-#include "pintuck/codec/block.hpp"
-#include "pintuck/codec/integers.hpp"
-#include "pintuck/codec/transform.hpp"
+#include "pintuck/codec/block/block.hpp"
+#include "pintuck/codec/block/transform.hpp"
+#include "pintuck/codec/entropy/integers.hpp"
+#include "pintuck/codec/entropy/lane_coder.hpp"
 #include "support/bench.hpp"
 
 namespace pintuck::test {
@@ -123,7 +124,7 @@ TYPED_TEST(Coding, IntegersOfAnySizeComeBackFromAnyNumberOfSegments) {
     const Modes wavelets = trial % 2 == 0 ? Modes{} : detail::all_modes(detail::count(shape));
     codec::Writer out;
     codec::write_integers(work, work.upload(values.data(), bytes).reshaped(shape), wavelets,
-                          Index{50000} << trial % 7, out);
+                          Index{50000} << trial % 7, Effort::best, out);
     codec::Reader in(out.bytes);
     std::vector<Integer> back(values.size());
     work.download(codec::read_integers(work, shape, wavelets, in), bytes, back.data());
@@ -142,9 +143,49 @@ TYPED_TEST(Coding, IntegersTakeLittleMoreThanTheirEntropy) {
     codec::Writer out;
     codec::write_integers(work,
                           work.upload(values.data(), 40000 * sizeof values[0]).reshaped({200, 200}),
-                          {}, 0, out);
+                          {}, 0, Effort::best, out);
     const double entropy = std::log2(deviation * std::sqrt(2 * std::acos(-1.0) * std::exp(1.0)));
     EXPECT_NEAR(8.0 * static_cast<double>(out.size()) / 40000, 1.01 * entropy, 0.015 * entropy);
+  }
+}
+
+/// The checksums are those that x86-64 gave, so every other machine that passes gives its bytes.
+TYPED_TEST(Coding, LanesGiveTheSameBytesEverywhereAndComeBack) {
+  using Integer = detail::coding::Integer<TypeParam>;
+  const Bench<TypeParam> bench;
+  codec::Workspace<TypeParam> work(bench.device());
+  const std::vector<std::pair<Extents, std::uint32_t>> cases{{{3000}, 478383935U},
+                                                             {{150, 131}, 3713059582U},
+                                                             {{41, 30, 37}, 465055797U},
+                                                             {{9, 5, 7, 3, 11}, 3105274310U},
+                                                             {{70, 41, 33}, 137118712U}};
+  for (int trial = 0; trial < detail::count(cases); ++trial) {
+    const Extents& shape = cases[trial].first;
+    std::vector<Integer> values(detail::product(shape));
+    std::vector<Integer> holes(values.size());
+    std::mt19937 random(trial);
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      const auto rare = static_cast<Integer>(random() % 500 == 0 ? random() >> 3 : 0);
+      values[i] = static_cast<Integer>(i % shape[0] * 3 + random() % (2U << 3 * trial)) - rare;
+      holes[i] = trial % 2 == 1 && random() % 7 == 0 ? 1 : 0;
+    }
+    const auto bytes = static_cast<Index>(values.size() * sizeof(Integer));
+    const Tensor<TypeParam> x = work.upload(values.data(), bytes).reshaped(shape);
+    const auto mask =
+        trial % 2 == 1 ? work.upload(holes.data(), bytes).reshaped(shape) : Tensor<TypeParam>{};
+    const codec::Predictor lorenzo{25};
+    codec::Writer out;
+    codec::write_lanes(
+        work, x, mask,
+        codec::lane_grid(shape, x.strides, trial == 1 ? Effort::standard : Effort::fast).value(),
+        trial == 2 ? nullptr : &lorenzo, out);
+    EXPECT_EQ(codec::checksum(out.bytes), cases[trial].second) << trial;
+    codec::Reader in(out.bytes);
+    std::vector<Integer> back(values.size());
+    work.download(codec::read_lanes(work, shape, mask, trial != 2, in), bytes, back.data());
+    for (std::size_t i = 0; i < values.size(); ++i) back[i] = holes[i] != 0 ? values[i] : back[i];
+    EXPECT_EQ(back, values) << trial;
+    EXPECT_EQ(in.left(), 0);
   }
 }
 
@@ -156,12 +197,17 @@ TYPED_TEST(Coding, ADamagedBlockIsRefusedOrDecodedSafely) {
   Dice dice(4);
   int refused = 0;
   int decoded = 0;
-  for (int kind = 0; kind < 6; ++kind) {
+  for (int kind = 0; kind < 8; ++kind) {
     Array x = kind < 4 ? dice.low_rank({14, 12, 10}, {2, 2, 2}, 1e-3) : dice.gaussian({14, 12, 10});
     if (kind % 2 == 0) x.values[7] = NAN;
     const Tensor<TypeParam> values = Bench<TypeParam>().put(x);
     codec::Goal goal{};
     if (kind < 5) goal.max_error = kind < 2 ? 1e-4 : kind < 4 ? 1e-6 : 0.1;
+    if (kind >= 6) {
+      goal.options.effort = Effort::fast;
+      goal.options.keep_sum = kind == 7;
+      (kind == 6 ? goal.max_error : goal.rel_error) = 0.01;
+    }
     const codec::Bytes good =
         codec::encode_block(spaces, values, codec::survey_block(spaces.of<TypeParam>(), values),
                             goal)

@@ -33,6 +33,7 @@ auto ResidualPass<T>::run(Source<T>& source) const -> Sums {
       const Tensor<T> panel = device.reuse(buffer, "pintuck::panel", at.extents, part.layout());
       approximation(at.offsets, panel);
       plain.add(device.compare(part, panel, scale));
+      if (watch) watch(part, panel);
       if (!other_units) return;
       const Tensor<T> data =
           device.reuse(second_buffer, "pintuck::panel", at.extents, part.layout());

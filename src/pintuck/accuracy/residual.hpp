@@ -18,6 +18,8 @@ struct ResidualPass {
   Index stored_numbers = 0;  ///< that each call of `approximation` reads
   double scale = 1;          ///< keeps the plain squares in range
   Units other_units = {};
+  /// Sees each part of the data, and its dense approximation.
+  std::function<void(const Tensor<T>&, const Tensor<T>&)> watch = {};
 
   /// The same on all ranks.
   Sums run(Source<T>& source) const;

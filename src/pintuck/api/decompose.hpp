@@ -3,6 +3,7 @@
 #include "pintuck/api/function_tensor.hpp"
 #include "pintuck/api/result.hpp"
 #include "pintuck/htucker/decompose.hpp"
+#include "pintuck/prepare/with_holes.hpp"
 #include "pintuck/tucker/decompose.hpp"
 
 namespace pintuck {
@@ -28,6 +29,28 @@ auto htucker(const Exec& exec, const X& tensor, const Target& target, const Tree
   auto source = detail::source_of(exec, *device, tensor);
   return detail::Access::make<HTuckerOf<Exec, X>>(
       detail::decompose_htucker(source, target, tree, options));
+}
+
+/// For doubles with NaN for missing entries. The result fills them in, and its error counts the
+/// others.
+template <class Exec, class X>
+auto tucker_of_valid(const Exec& exec, const X& tensor, const Target& target,
+                     const Options& options = {}) {
+  static_assert(std::is_same_v<ScalarOf<X>, double>, "pintuck: missing entries need doubles");
+  return detail::with_source(exec, tensor, [&](auto& source) {
+    return detail::Access::make<TuckerOf<Exec, X>>(
+        *detail::decompose_valid_entries(source, target, options, {}).tucker());
+  });
+}
+
+template <class Exec, class X>
+auto htucker_of_valid(const Exec& exec, const X& tensor, const Target& target,
+                      const Tree& tree = {}, const Options& options = {}) {
+  static_assert(std::is_same_v<ScalarOf<X>, double>, "pintuck: missing entries need doubles");
+  return detail::with_source(exec, tensor, [&](auto& source) {
+    return detail::Access::make<HTuckerOf<Exec, X>>(
+        *detail::decompose_valid_entries(source, target, options, tree).htucker());
+  });
 }
 
 /// Lowers the error of `start` at its ranks by HOOI. A sweep takes a pass for each mode.

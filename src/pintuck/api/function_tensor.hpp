@@ -102,5 +102,13 @@ FunctionSource<T> source_of(const Exec& exec, Device<T>& device,
   return {device, x.extents, evaluator_of(exec, x)};
 }
 
+/// Returns work(source).
+template <class Exec, class X, class Work>
+auto with_source(const Exec& exec, const X& x, const Work& work) {
+  const auto device = device_on<CheckedScalar<Exec, X>>(exec);
+  auto source = source_of(exec, *device, x);
+  return work(source);
+}
+
 }  // namespace detail
 }  // namespace pintuck

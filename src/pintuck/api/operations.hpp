@@ -62,14 +62,6 @@ Format truncate(const Exec& exec, const Format& t, const Target& target) {
       detail::truncated(*detail::device_for(exec, t), detail::data_of(t), target));
 }
 
-/// a + weight b, exactly. The ranks add up, so truncate afterwards.
-template <class Exec, class T, class Memory>
-HTucker<T, Memory> sum(const Exec& exec, const HTucker<T, Memory>& a, const HTucker<T, Memory>& b,
-                       double weight = 1) {
-  return detail::Access::make<HTucker<T, Memory>>(
-      detail::sum(*detail::device_for(exec, a), detail::data_of(a), detail::data_of(b), weight));
-}
-
 /// Makes every node orthonormal to rounding. Results already are; this undoes the drift of a long
 /// chain of operations.
 template <class Exec, class T, class Memory>

@@ -1,11 +1,23 @@
 #pragma once
 
+#include "pintuck/algebra/algebra.hpp"
 #include "pintuck/api/tensor_ref.hpp"
 #include "pintuck/core/access.hpp"
 #include "pintuck/htucker/data.hpp"
 #include "pintuck/tucker/data.hpp"
 
 namespace pintuck {
+namespace detail {
+
+template <class Exec, class Arrays>
+auto tensors_of(const Arrays& arrays) {
+  using X = std::decay_t<decltype(*std::begin(arrays))>;
+  std::vector<Tensor<CheckedScalar<Exec, X>>> tensors;
+  for (const X& x : arrays) tensors.push_back(tensor_of<Exec>(x));
+  return tensors;
+}
+
+}  // namespace detail
 
 /// What both formats tell. Copies share their numbers, which never change.
 class Decomposition {
@@ -43,6 +55,15 @@ class Tucker : public Decomposition {
   using value_type = T;
   using memory_space = MemorySpace;
 
+  /// Copies a core and a list of factors, which need not be orthonormal. A factor without entries
+  /// stands for the identity. With the report of the result that they came from, it has that error.
+  template <class Exec, class Core,
+            class Factors =
+                std::initializer_list<Kokkos::View<const T**, Kokkos::LayoutStride, MemorySpace>>>
+  Tucker(const Exec& exec, const Core& core, const Factors& factors, const Report& report = {})
+      : Tucker(detail::assembled(*detail::make_device<T>(exec), detail::tensor_of<Exec>(core),
+                                 detail::tensors_of<Exec>(factors), report)) {}
+
   /// Its modes lie in memory in the same order as the input's.
   TensorRef<const T, MemorySpace> core() const { return detail::ref_to<MemorySpace>(data_.core); }
   /// shape()[mode] by ranks()[mode]. A mode that keeps its size stores none, and gets a new
@@ -64,6 +85,13 @@ class Tucker : public Decomposition {
   detail::TuckerData<T> data_;
 };
 
+template <class Exec, class Core, class Factors>
+Tucker(const Exec&, const Core&, const Factors&, const Report& = {})
+    -> Tucker<ScalarOf<Core>, typename Exec::memory_space>;
+template <class Exec, class Core, class Factor>
+Tucker(const Exec&, const Core&, std::initializer_list<Factor>, const Report& = {})
+    -> Tucker<ScalarOf<Core>, typename Exec::memory_space>;
+
 /// A tree with an orthonormal basis at each leaf and a transfer tensor at each inner node. Its
 /// ranks are those of the nodes 1, 2, 3...
 template <class T, class MemorySpace>
@@ -71,6 +99,12 @@ class HTucker : public Decomposition {
  public:
   using value_type = T;
   using memory_space = MemorySpace;
+
+  /// Copies a list of arrays, one for each node as `node` has them, which need not be orthonormal.
+  template <class Exec, class Nodes>
+  HTucker(const Exec& exec, const Tree& tree, const Nodes& nodes, const Report& report = {})
+      : HTucker(detail::assembled(*detail::make_device<T>(exec), tree,
+                                  detail::tensors_of<Exec>(nodes), report)) {}
 
   const Tree& tree() const { return data_.tree; }
   /// n x r at a leaf; r_left x r_right x r at an inner node, with r = 1 at the root.
@@ -84,6 +118,10 @@ class HTucker : public Decomposition {
   explicit HTucker(detail::HTuckerData<T> data) : Decomposition(data, 0), data_(std::move(data)) {}
   detail::HTuckerData<T> data_;
 };
+
+template <class Exec, class Nodes>
+HTucker(const Exec&, const Tree&, const Nodes&, const Report& = {})
+    -> HTucker<ScalarOf<typename Nodes::value_type>, typename Exec::memory_space>;
 
 namespace detail {
 

@@ -9,12 +9,17 @@ namespace pintuck {
 class Series {
  public:
   /// Creates the file, or carries on after the last step that was flushed.
-  Series(const std::string& path, const Target& target) : Series(path, target, nullptr) {}
+  Series(const std::string& path, const Target& target, const Options& options = {})
+      : Series(path, target, options, nullptr) {}
 
   template <class Exec, class X>
-  void append(const Exec& exec, const X& step) {
-    append_block(exec, step, {}, {});
+  void append(const Exec& exec, const X& step, std::optional<double> time = {}) {
+    append_block(exec, step, {}, {}, time);
   }
+  /// Drops all but the first steps, for a run that starts again from one of them.
+  void cut_back(Index steps) { state_->cut_back(steps); }
+  /// What `append` was given.
+  std::optional<double> time(Index step) const { return state_->time(step); }
   /// Once this returns, the steps so far survive a kill. The destructor flushes too, but cannot
   /// report a failure.
   void flush() { state_->flush(); }
@@ -28,15 +33,16 @@ class Series {
   }
 
  protected:
-  Series(const std::string& path, const Target& target, std::shared_ptr<detail::Peers> peers)
-      : state_(std::make_unique<detail::SeriesState>(path, target, std::move(peers))) {}
+  Series(const std::string& path, const Target& target, const Options& options,
+         std::shared_ptr<detail::Peers> peers)
+      : state_(std::make_unique<detail::SeriesState>(path, target, options, std::move(peers))) {}
 
   template <class Exec, class X>
-  void append_block(const Exec& exec, const X& block, const Extents& shape,
-                    const Extents& offsets) {
-    const auto device = detail::make_device<detail::CheckedScalar<Exec, X>>(exec);
-    auto source = detail::source_of(exec, *device, block);
-    state_->append(detail::devices_of(exec), source, shape, offsets);
+  void append_block(const Exec& exec, const X& block, const Extents& shape, const Extents& offsets,
+                    std::optional<double> time = {}) {
+    detail::with_source(exec, block, [&](auto& source) {
+      state_->append(detail::devices_of(exec), source, shape, offsets, time);
+    });
   }
 
  private:

@@ -4,6 +4,7 @@
 #include <type_traits>
 
 #include "pintuck/core/buffer_view.hpp"
+#include "pintuck/core/device.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/kokkos_compat.hpp"
 #include "pintuck/core/raw_access.hpp"
@@ -94,6 +95,9 @@ struct Checked {
   static_assert(Kokkos::SpaceAccessibility<Exec, typename X::memory_space>::accessible,
                 "pintuck: the execution space cannot access the tensor's memory space");
 };
+
+template <class X>
+struct Checked<CallingThread, X> : Checked<Kokkos::DefaultHostExecutionSpace, X> {};
 
 template <class Exec, class X>
 using CheckedScalar = typename Checked<Exec, X>::Scalar;

@@ -8,8 +8,10 @@
 #include "pintuck/archive/coded_pipeline.hpp"
 #include "pintuck/archive/model_pipeline.hpp"
 #include "pintuck/archive/series_contents.hpp"
+#include "pintuck/codec/value_type.hpp"
 #include "pintuck/core/staged.hpp"
 #include "pintuck/core/stopwatch.hpp"
+#include "pintuck/formats/hdf5/hdf5.hpp"
 #include "pintuck/formats/netcdf/metadata.hpp"
 #include "pintuck/formats/tuckermpi/result_files.hpp"
 #include "pintuck/htucker/truncate.hpp"
@@ -64,7 +66,10 @@ std::shared_ptr<const Contents> compress_input(const Resources& resources, const
   if (exporting && request.tree)
     reject("TuckerMPI's result files were asked for, which have no htucker format");
   check_scaling(request.scaling, request.scale_mode, count(shape));
-  coded ? check_coded_request(shape, request) : check_model_request(shape, request);
+  if (!coded && !input.dataset->info().value_type.empty() && input.earlier == nullptr)
+    reject("values of type ", input.dataset->info().value_type,
+           " need an output that ends in .ptk; for core and factors, compress them as real arrays");
+  coded ? check_coded_request(input.dataset->info(), request) : check_model_request(shape, request);
   resources.peers().require_same(describe(request.target, request.options) + ", scaling " +
                                  request.scaling + (coded ? ", coded" : ""));
   std::optional<ReservedOutput> reserved;
@@ -104,6 +109,8 @@ Archive::Archive(Context context, std::shared_ptr<const Contents> contents, cons
   d.input_bytes = from.input_bytes > 0 ? from.input_bytes
                                        : saturating_product({product(d.shape), d.float32 ? 4 : 8});
   d.variable = from.variable;
+  d.value_type = from.value_type;
+  d.metadata = from.metadata;
   d.dimensions = dimension_names(from.metadata);
   if (from.scaling) {
     d.scaling = from.scaling->kind;
@@ -130,13 +137,16 @@ Archive Archive::compress(const Context& context, const Input& input, const Outp
   });
 }
 
-void append(const Context& context, const Input& input, const std::string& series,
-            const std::optional<Target>& target) {
-  context.together([&] {
-    if (!Output{series}.is_coded())
-      reject("the name of a series must end in .ptk, got '", series, "'");
-    append_to_series(resources_of(context), *data_of(input), series, target);
+bool is_an_archive(const std::string& path) {
+  const File file(path, File::reading);
+  if (codec::SeriesFile::is_in(file) || CodedContents::is_in(file) || Output{path}.is_coded())
+    return true;
+  if (!hdf5::has_signature(file)) return false;
+  bool found = false;
+  hdf5::on_file("read", path, [&] {
+    found = hdf5::has_attribute(hdf5::open_file(path), "pintuck_format_version");
   });
+  return found;
 }
 
 Archive Archive::open(const Context& context, const std::string& path) {
@@ -199,10 +209,16 @@ void Archive::read_into(Sink& sink, const Extents& shape, const Extents& offsets
     if (offsets.empty()) check_same_shape(description_.shape, shape);
     const Box block = offsets.empty() ? Box::whole(shape) : Box{offsets, shape};
     check_inside(block, description_.shape);
+    if (sink.holds_floats() && description_.format == "coded")
+      codec::check_output_type<float>(description_.float32, "archive");
     if (block.size() == 0) return;
+    const Resources& resources = resources_of(context_);
+    const auto [floats, doubles] = sink.in_memory(resources.device().traits().host_memory);
+    if ((!floats.absent() || !doubles.absent()) &&
+        contents_->read(resources, block, floats, doubles))
+      return;
     Selection selection;
     for (int k = 0; k < count(shape); ++k) selection.push_back({block.offsets[k], 1, shape[k]});
-    const Resources& resources = resources_of(context_);
     const Modes layout = last_fastest(count(shape));
     const Expander<double> values = contents_->values(resources, selection);
     Tensor<double> buffer;
@@ -223,15 +239,38 @@ Written Archive::decompress(const Output& output, const std::string& slice, RawO
       order =
           raw && from.raw_first_index_fastest ? RawOrder::first_fastest : RawOrder::last_fastest;
     const Selection selection = parse_selection(slice, description_.shape);
-    const Modes layout = order == RawOrder::first_fastest ? all_modes(count(selection))
-                                                          : last_fastest(count(selection));
+    Modes layout = order == RawOrder::first_fastest ? all_modes(count(selection))
+                                                    : last_fastest(count(selection));
+    if (order == RawOrder::first_fastest && codec::comes_in_pairs(from.value_type))
+      std::rotate(layout.begin(), layout.end() - 1, layout.end());
     ReservedOutput reserved(resources, output, {contents_->path});
-    const auto sink =
-        resources.is_root() ? make_sink(*reserved.file(), selection, from, layout) : nullptr;
-    write_out(resources, *contents_, selection, layout, sink.get());
+    const SinkFormat format = sink_format(output.path);
+    const bool by_all = raw || format == SinkFormat::npy;
+    const ScalarType type = written_type(from);
+    if (codec::is_integer_type(from.value_type) && type.kind == 'f' && format != SinkFormat::netcdf)
+      resources.warn(
+          "integers have no NaN for the missing entries, so they are written as float64");
+    const auto sink = by_all                ? make_binary_sink(reserved.temporary(), output.path,
+                                                               resources.is_root(), selection, from, layout)
+                      : resources.is_root() ? make_sink(*reserved.file(), selection, from, layout)
+                                            : nullptr;
+    resources.peers().together(
+        [&] { write_out(resources, *contents_, selection, layout, sink.get(), !by_all); });
     reserved.commit();
-    return Written{select(lengths_of(selection), kept_modes(selection)),
-                   raw ? std::optional(order) : std::nullopt};
+    Extents shape = select(lengths_of(selection), kept_modes(selection));
+    if (codec::comes_in_pairs(from.value_type)) shape.pop_back();
+    return Written{shape, raw ? std::optional(order) : std::nullopt, type.name()};
+  });
+}
+
+std::vector<std::byte> Archive::coordinate(const std::string& name) const {
+  return values_of_a_coordinate(contents_->provenance().metadata,
+                                contents_->provenance().attachments, name);
+}
+
+ComparedSlice Archive::compare_a_slice(const Input& input) const {
+  return on_all(context_, [&] {
+    return compare_the_middle(resources_of(context_), *contents_, *data_of(input)->dataset);
   });
 }
 
@@ -239,8 +278,8 @@ Verdict Archive::verify(const Input& input) const {
   return on_all(context_, [&] {
     const Stopwatch clock;
     MeteredDataset dataset(resources_of(context_), *data_of(input)->dataset);
-    Verdict verdict = compare_with(resources_of(context_), *contents_, dataset);
-    verdict.failure = broken_promise(*contents_, description_.target, verdict);
+    Verdict verdict = compare_with(resources_of(context_), *contents_, dataset, &description_);
+    verdict.failure = broken_promise(*contents_, description_, verdict);
     verdict.seconds = {dataset.seconds(), clock.seconds() - dataset.seconds()};
     return verdict;
   });

@@ -1,7 +1,7 @@
 #include "pintuck/archive/coded_contents.hpp"
 
 #include "pintuck/archive/annex.hpp"
-#include "pintuck/codec/series_file.hpp"
+#include "pintuck/codec/stream/series_file.hpp"
 
 namespace pintuck::detail {
 
@@ -29,18 +29,34 @@ void CodedContents::describe(Description& description) const {
   description.format = "coded";
   description.ranks = directory_.ranks;
   description.block = directory_.blocking.tile;
+  description.options = directory_.options;
   if (directory_.target.bounds_the_error()) description.target = directory_.target;
 }
 
 Expander<double> CodedContents::values(const Resources& resources,
                                        const Selection& selection) const {
-  const auto decoder = std::make_shared<codec::Decoder>(
-      resources.float_device(), resources.device(), directory_, fetch_from(file_));
-  return [this, decoder, selection](const Extents& offsets, const Tensor<double>& out) {
+  const auto cache = std::make_shared<codec::BlockCache>(
+      codec::BlockCache::for_one_pass(resources.schedule(), directory_));
+  const auto decoder = std::make_shared<codec::StreamDecoder>(resources.schedule(), directory_,
+                                                              fetch_from(file_), cache.get());
+  if (resources.peers().size() == 1)
+    decoder->expect(picks_of(selection, Box::whole(lengths_of(selection))));
+  return [this, cache, decoder, selection](const Extents& offsets, const Tensor<double>& out) {
     naming_the_archive(path, [&] {
       decoder->read(picks_of(selection, {offsets, out.extents}), out);
     });
   };
+}
+
+bool CodedContents::read(const Resources& resources, const Box& box, const Tensor<float>& floats,
+                         const Tensor<double>& doubles) const {
+  if (!cache_) cache_.emplace(codec::BlockCache::for_many_reads(resources.schedule()));
+  codec::StreamDecoder decoder(resources.schedule(), directory_, fetch_from(file_), &*cache_);
+  const codec::Picks picks{box.offsets, Extents(box.extents.size(), 1), box.extents};
+  naming_the_archive(
+      path, [&] { floats.absent() ? decoder.read(picks, doubles) : decoder.read(picks, floats); });
+  resources.device().fence();
+  return true;
 }
 
 void CodedContents::for_each_panel(const Resources& resources, const Selection& selection,

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "pintuck/archive/contents.hpp"
-#include "pintuck/codec/directory.hpp"
+#include "pintuck/codec/decoder.hpp"
 
 namespace pintuck::detail {
 
@@ -21,6 +21,8 @@ class CodedContents final : public Contents {
     info.chunk = directory_.blocking.tile;
   }
   Expander<double> values(const Resources& resources, const Selection& selection) const override;
+  bool read(const Resources& resources, const Box& box, const Tensor<float>& floats,
+            const Tensor<double>& doubles) const override;
   void for_each_panel(const Resources& resources, const Selection& selection, const Modes& layout,
                       const std::function<void(const Box&)>& visit) const override;
   void for_each_panel(const Resources& resources, const DatasetInfo& compared,
@@ -33,6 +35,7 @@ class CodedContents final : public Contents {
   codec::Directory directory_;
   Provenance provenance_;
   Approximation about_;
+  mutable std::optional<codec::BlockCache> cache_;
 };
 
 }  // namespace pintuck::detail

@@ -7,7 +7,7 @@
 namespace pintuck::detail {
 
 /// Throws for anything that is wrong with a request, before any data is read.
-void check_coded_request(const Extents& shape, const Request& request);
+void check_coded_request(const DatasetInfo& info, const Request& request);
 
 std::shared_ptr<const Contents> compress_to_stream(const Resources& resources,
                                                    const OpenInput& input, Request request,
@@ -15,6 +15,6 @@ std::shared_ptr<const Contents> compress_to_stream(const Resources& resources,
 
 /// Adds the input as one step, and flushes it. Without a target, the series keeps its own.
 void append_to_series(const Resources& resources, const OpenInput& input, const std::string& path,
-                      std::optional<Target> target);
+                      std::optional<Target> target, Options options, std::optional<double> time);
 
 }  // namespace pintuck::detail

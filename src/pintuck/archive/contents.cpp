@@ -4,7 +4,9 @@
 #include "pintuck/accuracy/residual.hpp"
 #include "pintuck/core/approximation.hpp"
 #include "pintuck/core/staged.hpp"
+#include "pintuck/core/target.hpp"
 #include "pintuck/formats/file_source.hpp"
+#include "pintuck/kernels/host_block.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -44,6 +46,7 @@ class DecompressedDataset final : public Dataset {
     info_.layout = last_fastest(count(info_.shape));
     info_.fits_float = contents.provenance().float32_values;
     info_.type = {'f', info_.fits_float ? 4 : 8};
+    info_.value_type = contents.provenance().value_type;
     contents.advise_reading(info_);
   }
 
@@ -56,6 +59,26 @@ class DecompressedDataset final : public Dataset {
   Device<double>& device_;
   Expander<double> values_;
   Tensor<double> buffer_;
+};
+
+struct EntryChecks {
+  double sum = 0;
+  Index outside = 0;
+  Index moved = 0;
+
+  void add(const Description& promised, const double* x, const double* y, Index n, double scale) {
+    const Target target = promised.target.value_or(Ranks());
+    const double relative = target.rel_error.value_or(HUGE_VAL);
+    const double absolute = target.max_error.value_or(0);
+    for (Index i = 0; i < n; ++i) {
+      const double error = y[i] * scale - x[i] * scale;
+      sum += std::isnan(error) ? 0 : error;
+      outside += std::abs(y[i] - x[i]) > std::max(relative * std::abs(x[i]), absolute) ? 1 : 0;
+    }
+    for (const double kept : promised.options.keep) {
+      for (Index i = 0; i < n; ++i) moved += x[i] == kept && y[i] != kept ? 1 : 0;
+    }
+  }
 };
 
 /// About the size of the largest values, in the data's own units.
@@ -78,8 +101,9 @@ OpenInput decompressed(const Resources& resources, const Contents& contents) {
           &contents};
 }
 
-std::string broken_promise(const Contents& contents, const std::optional<Target>& target,
+std::string broken_promise(const Contents& contents, const Description& description,
                            const Verdict& verdict) {
+  const std::optional<Target>& target = description.target;
   if (verdict.mask_mismatches > 0)
     return text(verdict.mask_mismatches,
                 " entries are missing in only one of the archive and the input");
@@ -92,14 +116,22 @@ std::string broken_promise(const Contents& contents, const std::optional<Target>
   };
   std::string failure =
       beyond("error", verdict.relative_error, error.claim(contents.provenance().tolerance));
-  if (!failure.empty() || !target || target->tolerance) return failure;
+  if (failure.empty() && verdict.moved_kept > 0)
+    return text(verdict.moved_kept, " entries of a kept value have changed");
+  if (!failure.empty() || !target || target->tolerance || target->ratio) return failure;
+  if (target->rel_error)
+    return verdict.outside_the_bound == 0
+               ? ""
+               : text(verdict.outside_the_bound, " entries are off by more than ",
+                      in_words(*target));
   if (target->max_error) return beyond("largest error", verdict.max_abs_error, *target->max_error);
-  return beyond("RMSE", verdict.rmse,
-                static_cast<double>(ErrorFigure::allowed_rmse(
-                    *target, 0, error.record().half_range.value_or(HUGE_VAL))));
+  return beyond(
+      "RMSE", verdict.rmse,
+      ErrorFigure::allowed_rmse(*target, 0, error.record().half_range.value_or(HUGE_VAL)));
 }
 
-Verdict compare_with(const Resources& resources, const Contents& contents, Dataset& dataset) {
+Verdict compare_with(const Resources& resources, const Contents& contents, Dataset& dataset,
+                     const Description* promised) {
   const Extents& shape = contents.about().shape;
   if (dataset.info().shape != shape)
     fail("the archive has the shape ", shape_text(shape), ", but the input has ",
@@ -114,6 +146,17 @@ Verdict compare_with(const Resources& resources, const Contents& contents, Datas
       scaling->apply(resources.device(), box, panel);
     };
   }
+  EntryChecks checks;
+  if (promised != nullptr) {
+    pass.watch = [&](const Tensor<double>& x, const Tensor<double>& y) {
+      Device<double>& device = resources.device();
+      Staged<double> before(device,
+                            x.dense(y.layout()) ? x : device.clone("pintuck::panel", x, y.layout()),
+                            Staged<double>::needed);
+      checks.add(*promised, before.data(), Staged<double>(device, y, Staged<double>::needed).data(),
+                 x.size(), pass.scale);
+    };
+  }
   const auto [plain, scaled] = pass.run(source);
   if (std::isinf(plain.max_distance)) refuse_infinity(source);
   const auto relative = [](const Comparison& sums) {
@@ -126,15 +169,56 @@ Verdict compare_with(const Resources& resources, const Contents& contents, Datas
   const Index valid = std::max<Index>(product(shape) - contents.provenance().missing, 1);
   verdict.rmse = std::sqrt(plain.squared_distance / static_cast<double>(valid)) / pass.scale;
   verdict.mask_mismatches = plain.nan_only_in_x + plain.nan_only_in_y;
+  for (const EntryChecks& part : resources.peers().from_all(checks)) {
+    verdict.bias += part.sum / static_cast<double>(valid) / pass.scale;
+    verdict.outside_the_bound += part.outside;
+    verdict.moved_kept += part.moved;
+  }
   return verdict;
 }
 
+ComparedSlice compare_the_middle(const Resources& resources, const Contents& contents,
+                                 Dataset& dataset) {
+  constexpr Index longest_side = 1024;
+  const Extents& shape = contents.about().shape;
+  check_same_shape(shape, dataset.info().shape);
+  Modes longest = last_fastest(count(shape));
+  std::stable_sort(longest.begin(), longest.end(),
+                   [&](int a, int b) { return shape[a] > shape[b]; });
+  longest.resize(std::min(count(shape), 2));
+  Box box = Box::whole(shape);
+  Selection selection;
+  ComparedSlice slice;
+  for (int k = 0; k < count(shape); ++k) {
+    box.extents[k] = contains(longest, k) ? std::min(shape[k], longest_side) : 1;
+    const Index first = box.offsets[k] = (shape[k] - box.extents[k] + 1) / 2;
+    selection.push_back({first, 1, box.extents[k]});
+    slice.where +=
+        text(k > 0 ? "," : "",
+             contains(longest, k) ? text(first, ":", first + box.extents[k]) : text(first));
+  }
+  slice.columns = box.extents[*std::max_element(longest.begin(), longest.end())];
+  slice.rows = box.size() / slice.columns;
+  const Modes layout = last_fastest(count(shape));
+  std::vector<double> values(box.size());
+  dataset.read(box, values.data());
+  slice.original.resize(box.size());
+  for_each_pair(box.extents, dense_strides(box.extents, dataset.info().layout),
+                dense_strides(box.extents, layout),
+                [&](Index from, Index to) { slice.original[to] = values[from]; });
+  Tensor<double> buffer;
+  Staged<double> result = expand_to_host(resources.device(), contents.values(resources, selection),
+                                         Box::whole(box.extents), layout, buffer);
+  slice.result.assign(result.data(), result.data() + box.size());
+  return slice;
+}
+
 void write_out(const Resources& resources, const Contents& contents, const Selection& selection,
-               const Modes& layout, Sink* sink) {
+               const Modes& layout, Sink* sink, bool through_the_root) {
   Device<double>& device = resources.device();
   Peers& peers = resources.peers();
   const Expander<double> values = contents.values(resources, selection);
-  // The ranks take the panels in turn. After each round the root writes them all.
+  // The ranks take the panels in turn. After each round they are written.
   std::vector<Box> round;
   std::vector<double> received;
   Tensor<double> buffer;
@@ -143,6 +227,11 @@ void write_out(const Resources& resources, const Contents& contents, const Selec
     if (peers.rank() < count(round))
       mine = expand_to_host(device, values, round[peers.rank()], layout, buffer);
     for (int rank = 0; rank < count(round); ++rank) {
+      resources.progress("writing", round[rank].size(), product(lengths_of(selection)));
+      if (!through_the_root) {
+        if (rank == peers.rank()) sink->write(round[rank], mine->data());
+        continue;
+      }
       const Index bytes = round[rank].size() * Index{sizeof(double)};
       std::vector<Peers::Message> sends;
       std::vector<Peers::Message> receives;
@@ -153,7 +242,6 @@ void write_out(const Resources& resources, const Contents& contents, const Selec
       if (rank > 0 && rank == peers.rank()) sends.push_back({0, mine->data(), bytes});
       peers.exchange(sends, receives);
       if (sink != nullptr) sink->write(round[rank], rank == 0 ? mine->data() : received.data());
-      resources.progress("writing", round[rank].size(), product(lengths_of(selection)));
     }
     round.clear();
   };

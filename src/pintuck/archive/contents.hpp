@@ -28,6 +28,11 @@ class Contents {
   virtual void advise_reading(DatasetInfo& /*info*/) const {}
   /// The values of a selection as the user gets them, with NaN for holes, into dense panels.
   virtual Expander<double> values(const Resources& resources, const Selection& selection) const = 0;
+  /// Writes a block straight into the caller's tensor. False if it can only go through `values`.
+  virtual bool read(const Resources& /*resources*/, const Box& /*box*/,
+                    const Tensor<float>& /*floats*/, const Tensor<double>& /*doubles*/) const {
+    return false;
+  }
   /// Cuts a selection into panels that cost little more on their own than together.
   virtual void for_each_panel(const Resources& resources, const Selection& selection,
                               const Modes& layout,
@@ -49,14 +54,18 @@ inline Staged<double> expand_to_host(Device<double>& device, const Expander<doub
 OpenInput decompressed(const Resources& resources, const Contents& contents);
 
 /// What the measurement contradicts of the archive's word, or nothing.
-std::string broken_promise(const Contents& contents, const std::optional<Target>& target,
+std::string broken_promise(const Contents& contents, const Description& description,
                            const Verdict& verdict);
 
-/// One pass over a data set, with the panels dealt out to the ranks.
-Verdict compare_with(const Resources& resources, const Contents& contents, Dataset& dataset);
+/// One pass over a data set, with the panels dealt out to the ranks. With a promise, it also finds
+/// the bias, and the entries that break their own bound.
+Verdict compare_with(const Resources& resources, const Contents& contents, Dataset& dataset,
+                     const Description* promised = nullptr);
+ComparedSlice compare_the_middle(const Resources& resources, const Contents& contents,
+                                 Dataset& dataset);
 
-/// Gives the panels of a selection to the root's sink, which is null on the other ranks.
+/// Gives the panels of a selection to each rank's sink, or if `through_the_root` to that one's.
 void write_out(const Resources& resources, const Contents& contents, const Selection& selection,
-               const Modes& layout, Sink* sink);
+               const Modes& layout, Sink* sink, bool through_the_root = true);
 
 }  // namespace pintuck::detail

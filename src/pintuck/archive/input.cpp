@@ -3,6 +3,7 @@
 #include <filesystem>
 
 #include "pintuck/core/stopwatch.hpp"
+#include "pintuck/core/target.hpp"
 #include "pintuck/formats/file_source.hpp"
 #include "pintuck/formats/text.hpp"
 #include "pintuck/formats/tuckermpi/parameter_file.hpp"
@@ -78,7 +79,10 @@ DatasetHandle open_paths(const InputFiles& input, RawFormat format) {
                                                      : open_raw(path, format);
                        }});
   }
-  return members.size() == 1 ? members[0].open() : stack(std::move(members), false, "file");
+  if (members.size() == 1) return members[0].open();
+  if (input.join && names.size() > 1) reject("files can be joined for one variable at a time");
+  return input.join ? join_along_first_mode(std::move(members))
+                    : stack(std::move(members), false, "file");
 }
 
 OpenInput open_input(const InputFiles& input) {
@@ -96,10 +100,12 @@ OpenInput open_input(const InputFiles& input) {
       input.raw_shape,
       {},
       input.raw_order == RawOrder::usual ? listed : input.raw_order == RawOrder::first_fastest,
-      input.raw_offset};
+      input.raw_offset,
+      true};
   if (!input.raw_type.empty()) format.type = ScalarType::parse(input.raw_type);
   open.dataset = listed ? open_list(input.list, format, open.files) : open_paths(input, format);
   open.dataset = with_missing(std::move(open.dataset), input.missing);
+  if (input.keep_type) open.dataset = with_its_type_kept(std::move(open.dataset));
   return open;
 }
 
@@ -121,10 +127,18 @@ Tensor<T> held(const Resources& resources, Device<T>& device, Dataset& dataset, 
 
 }  // namespace
 
+std::string as_missing(const Extremes::Outliers& outliers, bool as_float) {
+  std::string flags;
+  for (const double value : outliers.values)
+    flags += " --missing " + shortest_text(value, as_float);
+  return flags;
+}
+
 MeteredDataset::MeteredDataset(const Resources& resources, Dataset& dataset)
     : resources_(resources),
       dataset_(dataset),
-      entries_in_a_pass_(block_of_rank(dataset.info(), 0, resources.peers().size()).size()) {
+      entries_in_a_pass_(block_of_rank(dataset.info(), 0, resources.peers().size()).size()),
+      slices_(dataset.info().shape) {
   info_ = dataset.info();
   resources.peers().require_same("an input of shape " + shape_text(info_.shape));
   const Index chunk = saturating_product(info_.chunk);
@@ -134,12 +148,24 @@ MeteredDataset::MeteredDataset(const Resources& resources, Dataset& dataset)
       std::max<Index>(resources.settings().memory / 4 / info_.type.bytes / chunk, 1));
 }
 
-void MeteredDataset::metered(const Box& box, const std::function<void()>& read) {
+template <class T>
+void MeteredDataset::read_block(const Box& box, T* out) {
+  std::unique_lock lock(mutex_, std::defer_lock);
+  if (!info_.reads_concurrently) lock.lock();
   const Stopwatch clock;
-  read();
+  if constexpr (std::is_same_v<T, float>) {
+    dataset_.read_floats(box, out);
+  } else {
+    dataset_.read(box, out);
+  }
+  if (!lock.owns_lock()) lock.lock();
   seconds_ += clock.seconds();
+  slices_.add(box, info_.layout, out);
   resources_.progress("reading", box.size(), entries_in_a_pass_);
 }
+
+template void MeteredDataset::read_block(const Box&, float*);
+template void MeteredDataset::read_block(const Box&, double*);
 
 std::shared_ptr<void> MeteredDataset::map(int bytes) {
   const Stopwatch clock;
@@ -154,6 +180,7 @@ double MeteredDataset::look_at_the_map(Index entries) {
   double squares = 0;
   double seen = 0;
   const auto look = [&](const auto* values) {
+    slices_.add(Box::whole(info_.shape), info_.layout, values);
     for (Index first = 0; first < all; first += run * std::max<Index>(all / entries, 1)) {
       const Index n = std::min(run, all - first);
       extremes_.add(values + first, n);
@@ -166,7 +193,7 @@ double MeteredDataset::look_at_the_map(Index entries) {
   return squares / seen;
 }
 
-void MeteredDataset::warn_of_odd_values(double norm) {
+void MeteredDataset::warn_of_odd_values(double norm, double peak) {
   if (mapped_) {
     // A pass would cost as much as the compression. A fill that is too rare for the sample either
     // shows in the norm, or hardly loosens a tolerance.
@@ -180,18 +207,17 @@ void MeteredDataset::warn_of_odd_values(double norm) {
   for (const Extremes& other : resources_.peers().from_all(extremes_)) extremes_.merge(other);
   const bool large_integers =
       info_.type.kind != 'f' && info_.type.bytes == 8 &&
-      extremes_.largest_magnitude() >= 0x1p53 * std::abs(info_.packing_scale);
+      std::max(extremes_.largest_magnitude(), peak) >= 0x1p53 * std::abs(info_.packing_scale);
   if (large_integers || info_.type.bytes > 8)
     resources_.warn(
         text("doubles cannot hold every digit of these ", info_.type.name(),
-             " values; they are rounded first, and the error counts from the rounded ones"));
+             " values; they are rounded first, and the error counts from the rounded ones",
+             large_integers ? "; --keep-type keeps every digit" : ""));
   const Extremes::Outliers outliers = extremes_.outliers();
   if (outliers.values.empty()) return;
-  std::string advice;
-  for (const double value : outliers.values)
-    advice += " --missing " + shortest_text(value, info_.fits_float);
   resources_.warn(far_from_the_rest(outliers, info_.fits_float) +
-                  ", but is compressed as data; if so, give" + advice);
+                  ", but is compressed as data; if so, give" +
+                  as_missing(outliers, info_.fits_float));
 }
 
 OpenTensor::OpenTensor(const Resources& resources, Dataset& dataset, Reading reading) {

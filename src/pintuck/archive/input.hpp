@@ -1,6 +1,9 @@
 #pragma once
 
+#include <mutex>
+
 #include "pintuck/archive/resources.hpp"
+#include "pintuck/archive/slice_sizes.hpp"
 #include "pintuck/formats/dataset.hpp"
 #include "pintuck/prepare/extremes.hpp"
 #include "pintuck/source/source.hpp"
@@ -15,27 +18,36 @@ struct OpenInput {
   const Contents* earlier = nullptr;  ///< the archive that the data set is decompressed from
 };
 
+/// The flags that declare them.
+std::string as_missing(const Extremes::Outliers& outliers, bool as_float);
+
 /// Times the reads of a data set, shows their progress, and watches for an undeclared fill.
 class MeteredDataset final : public Dataset {
  public:
   MeteredDataset(const Resources& resources, Dataset& dataset);
 
   void read(const Box& box, double* out) override {
-    metered(box, [&] { dataset_.read(box, out); });
+    read_block(box, out);
     extremes_.add(out, box.size());
   }
   void read_floats(const Box& box, float* out) override {
-    metered(box, [&] { dataset_.read_floats(box, out); });
+    read_block(box, out);
     extremes_.add(out, box.size());
   }
+  /// For the coder, which looks for fills itself. Several threads may call it at once.
+  template <class T>
+  void read_block(const Box& box, T* out);
   std::shared_ptr<void> map(int bytes) override;
+  std::tuple<Tensor<float>, Tensor<double>> in_memory(bool on_the_host) override {
+    return dataset_.in_memory(on_the_host);
+  }
+  const SliceSizes& slices() const { return slices_; }
   double seconds() const { return seconds_; }
-  /// Of undeclared fills and lost digits. Collective, after a pass; `norm` is that of the valid
-  /// entries.
-  void warn_of_odd_values(double norm);
+  /// Of undeclared fills and lost digits. Collective, after a pass that has found this norm, and
+  /// perhaps the largest size, of the valid entries.
+  void warn_of_odd_values(double norm, double peak = 0);
 
  private:
-  void metered(const Box& box, const std::function<void()>& read);
   /// Looks at evenly spread runs that make up about this many entries, and returns their mean
   /// square.
   double look_at_the_map(Index entries);
@@ -45,6 +57,8 @@ class MeteredDataset final : public Dataset {
   Index entries_in_a_pass_;
   double seconds_ = 0;
   Extremes extremes_;
+  SliceSizes slices_;
+  std::mutex mutex_;
   std::shared_ptr<void> mapped_;
 };
 

@@ -10,7 +10,7 @@
 #include "pintuck/core/stopwatch.hpp"
 #include "pintuck/htucker/decompose.hpp"
 #include "pintuck/htucker/truncate.hpp"
-#include "pintuck/prepare/fill_holes.hpp"
+#include "pintuck/prepare/with_holes.hpp"
 #include "pintuck/source/widened_source.hpp"
 #include "pintuck/tucker/arithmetic.hpp"
 #include "pintuck/tucker/decompose.hpp"
@@ -90,24 +90,6 @@ std::optional<Model<double>> decompose_in_float(const Resources& resources, cons
   return Model<double>{wide};
 }
 
-/// Decomposes a source that may have holes, and counts them.
-Model<double> decompose_data(Source<double>& source, const Request& request, const Target& aim,
-                             Index& missing) {
-  const Decomposer decompose = [&](Source<double>& whole, const Target& target,
-                                   const Options& options) -> Model<double> {
-    if (request.tree) return {decompose_htucker(whole, target, *request.tree, options)};
-    return {decompose_tucker(whole, target, options)};
-  };
-  try {
-    return decompose(source, aim, request.options);
-  } catch (const NonFiniteValue&) {
-    // Thrown on all ranks at once. The survey tells missing entries from infinite ones.
-  }
-  const Statistics valid = survey(source, -1)[0];
-  missing = source.size() - valid.valid;
-  return decompose_with_holes(source, valid, aim, request.options, decompose);
-}
-
 /// Collective; only the root gets the entries.
 MaskReader holes_of(Source<double>& source) {
   return [&source](const Box& box, const Extents& /*steps*/) {
@@ -161,7 +143,8 @@ std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, con
                      if (auto model = decompose_in_float(resources, data.floats(), request, aim,
                                                          passes_in_float))
                        return {*std::move(model), true};
-                     return {decompose_data(source, request, aim, archive.provenance.missing)};
+                     return {decompose_valid_entries(source, aim, request.options, request.tree,
+                                                     archive.provenance.missing)};
                    });
   Approximation& about = archive.model.about();
   about.report.passes = passes_in_float + data.passes();
@@ -184,6 +167,8 @@ std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, con
       data.in_memory())
     warn_if_loose(resources, data.target, survey(source, -1)[0]);
   if (input.earlier == nullptr) data.dataset.warn_of_odd_values(about.error.norm());
+  if (!archive.provenance.scaling)
+    data.warn_of_small_slices(about.error.of_this_many(product(info.shape)));
   seconds.read = data.dataset.seconds();
   seconds.decompose = clock.seconds() - seconds.read;
 

@@ -38,7 +38,16 @@ void Prepared::warn_once(const Statistics& valid) {
   if (std::exchange(warned_, true)) return;
   warn_if_loose(resources_, target, valid);
   if (earlier_ == nullptr)
-    dataset.warn_of_odd_values(static_cast<double>(std::sqrt(valid.squared_norm())));
+    dataset.warn_of_odd_values(valid.norm(), std::max(-valid.low, valid.high));
+}
+
+void Prepared::warn_of_small_slices(const ErrorFigure& error) const {
+  Report report;
+  error.publish(report);
+  const std::string warning = dataset.slices().warning(report.rmse.value_or(0));
+  const std::string& name = provenance.variable;
+  if (!warning.empty())
+    resources_.warn(name.empty() ? warning : text("in '", name, "', ", warning));
 }
 
 ErrorFigure Prepared::total_error(const ErrorFigure& own) const {
@@ -56,9 +65,10 @@ std::unique_ptr<Source<double>> scaled(Source<double>& source, const Scaling& sc
 
 void warn_if_loose(const Resources& resources, const Target& target, const Statistics& valid,
                    const std::string& where) {
-  if (!target.bounds_the_error() || !(valid.low < valid.high)) return;
-  const long double deviation = std::sqrt(valid.squared_deviations / valid.valid);
-  const double half_range = valid.high / 2 - valid.low / 2;
+  if (!target.bounds_the_error() || target.ratio || !(valid.low < valid.high)) return;
+  const double deviation = valid.deviation;
+  const double half_range = valid.half_range();
+  if (target.rel_error && !target.max_error) return;
   if (target.max_error) {
     if (*target.max_error >= half_range)
       resources.warn(text(where, "all variation is lost: the largest error of ", *target.max_error,
@@ -66,8 +76,7 @@ void warn_if_loose(const Resources& resources, const Target& target, const Stati
                           valid.high));
     return;
   }
-  const long double allowed =
-      ErrorFigure::allowed_rmse(target, std::sqrt(valid.squared_norm() / valid.valid), half_range);
+  const double allowed = ErrorFigure::allowed_rmse(target, valid.rms(), half_range);
   const bool by_the_mean = target.tolerance && std::abs(valid.mean) > deviation;
   if (allowed < (by_the_mean ? deviation / 2 : deviation)) return;
   resources.warn(text(where, allowed < deviation ? "much" : "all",

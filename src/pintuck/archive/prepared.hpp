@@ -25,6 +25,8 @@ class Prepared {
 
   /// Collective. Of a loose target and of an undeclared fill, the first time that it is called.
   void warn_once(const Statistics& valid);
+  void warn_of_small_slices(const ErrorFigure& error) const;
+  bool comes_from_an_archive() const { return earlier_ != nullptr; }
 
  private:
   OpenTensor tensor_;

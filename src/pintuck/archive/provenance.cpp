@@ -12,8 +12,11 @@ Provenance Provenance::of(const DatasetInfo& info, bool is_raw) {
   from.variable = info.variable;
   from.metadata = info.metadata;
   from.attachments = info.attachments;
-  from.raw_first_index_fastest = is_raw && info.layout == all_modes(count(info.shape));
+  from.raw_first_index_fastest =
+      is_raw && (info.value_type.empty() ? info.layout == all_modes(count(info.shape))
+                                         : info.layout != last_fastest(count(info.shape)));
   from.range = info.range;
+  from.value_type = info.value_type;
   from.input_bytes = info.stored_bytes;
   return from;
 }

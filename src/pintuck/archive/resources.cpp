@@ -4,6 +4,7 @@
 #include <filesystem>
 
 #include "pintuck/archive/free_memory.hpp"
+#include "pintuck/codec/schedule.hpp"
 
 namespace pintuck {
 namespace detail {
@@ -15,13 +16,16 @@ constexpr Index megabyte = 1 << 20;
 
 Resources::Resources(const Devices& devices, ContextSettings settings, std::shared_ptr<Peers> peers,
                      int ranks_on_this_machine)
-    : settings_(std::move(settings)), peers_(peers ? std::move(peers) : std::make_shared<Peers>()) {
+    : settings_(std::move(settings)),
+      peers_(peers ? std::move(peers) : std::make_shared<Peers>()),
+      devices_(devices) {
   peers_->together([&] {
     const auto least_of_all = [&](Index mine) {
       const Extents all = peers_->from_all(mine);
       return *std::min_element(all.begin(), all.end());
     };
     Index& budget = settings_.memory;
+    const bool is_given = budget != 0;
     // The ranks of a machine may share one GPU too.
     if (budget == 0)
       budget =
@@ -42,6 +46,7 @@ Resources::Resources(const Devices& devices, ContextSettings settings, std::shar
     // Whatever uses both devices leaves room for that.
     float_device_ = devices.for_float(tuning);
     float_device_->limit_memory(device_->memory_limit());
+    schedule_ = std::make_shared<codec::Schedule>(devices, device_->memory_limit(), is_given);
   });
 }
 
@@ -78,8 +83,9 @@ ReservedOutput::ReservedOutput(const Resources& resources, const Output& output,
       if (std::filesystem::equivalent(path_, input, absent))
         fail("the output '", path_, "' is an input, and an input is never overwritten");
     }
-    file_.emplace(path_, output.overwrite);
+    temporary_ = file_.emplace(path_, output.overwrite).temporary();
   });
+  resources.peers().broadcast(temporary_);
   if (file_ && resources.settings().unfinished_file)
     resources.settings().unfinished_file(file_->temporary(), true);
 }

@@ -5,6 +5,9 @@
 #include "pintuck/source/peers.hpp"
 
 namespace pintuck::detail {
+namespace codec {
+class Schedule;
+}
 
 /// What a Context stands for: the ranks, the device and the memory budget.
 class Resources {
@@ -15,6 +18,9 @@ class Resources {
   Peers& peers() const { return *peers_; }
   Device<double>& device() const { return *device_; }
   Device<float>& float_device() const { return *float_device_; }
+  /// The coder's devices and threads.
+  codec::Schedule& schedule() const { return *schedule_; }
+  const Devices& devices() const { return devices_; }
   const ContextSettings& settings() const { return settings_; }
   bool is_root() const { return peers_->rank() == 0; }
   /// Of a tile that is read from a file, or decompressed from this many stored numbers.
@@ -30,6 +36,8 @@ class Resources {
   std::shared_ptr<Peers> peers_;
   DeviceHandle<double> device_;
   DeviceHandle<float> float_device_;
+  Devices devices_;
+  std::shared_ptr<codec::Schedule> schedule_;
 };
 
 inline const Resources& resources_of(const Context& context) { return *data_of(context); }
@@ -52,6 +60,8 @@ class ReservedOutput {
   ~ReservedOutput();
 
   const std::string& path() const { return path_; }
+  /// What every rank may write to until the commit.
+  const std::string& temporary() const { return temporary_; }
   /// Null except on the root.
   const OutputFile* file() const { return file_ ? &*file_ : nullptr; }
   /// Returns the size of the file.
@@ -60,6 +70,7 @@ class ReservedOutput {
  private:
   const Resources& resources_;
   std::string path_;
+  std::string temporary_;
   std::optional<OutputFile> file_;
 };
 

@@ -24,6 +24,9 @@ SeriesContents::SeriesContents(const std::string& file) : file_(file, File::read
       codec::damaged("its parts do not fill its steps");
   });
   provenance_.metadata = stacked_metadata(provenance_.metadata, false, "step", {});
+  if (std::any_of(times_.begin(), times_.end(), [](double time) { return !std::isnan(time); }))
+    provenance_.metadata =
+        with_times(provenance_.metadata, count(about_.shape), times_, meaning_of_times_);
   about_.publish_error();
 }
 
@@ -34,7 +37,10 @@ void SeriesContents::add(const codec::Part& part) {
   if (steps_.empty()) {
     provenance_ = from;
     target_ = directory.target;
+    options_ = directory.options;
     ranks_ = directory.ranks;
+    if (const auto time = time_of_a_step(from.metadata); time && time->value == directory.time)
+      meaning_of_times_ = time->meaning;
   } else {
     if (part.shape != steps_[0][0].part.shape || from.float32_values != provenance_.float32_values)
       codec::damaged("step ", part.step, " is not like the first");
@@ -50,6 +56,7 @@ void SeriesContents::add(const codec::Part& part) {
   const Index valid = product(directory.blocking.shape) - directory.missing;
   about_.error = ErrorFigure::of_both(about_.error, valid_, directory.error, valid);
   valid_ += valid;
+  times_.resize(part.step + 1, directory.time.value_or(NAN));
   steps_.resize(part.step + 1);
   steps_.back().push_back({part, directory.blocking});
 }
@@ -59,6 +66,7 @@ void SeriesContents::describe(Description& description) const {
   description.ranks = after_a_step(1, ranks_);
   description.block = after_a_step(1, steps_[0][0].blocking.tile);
   description.target = target_;
+  description.options = options_;
 }
 
 void SeriesContents::advise_reading(DatasetInfo& info) const {
@@ -90,30 +98,64 @@ void SeriesContents::for_each_overlap(const Selection& selection, const Box& box
   }
 }
 
+void SeriesContents::in_step(const Entry& entry, const std::function<void()>& work) const {
+  naming_the_archive(path, [&] {
+    try {
+      work();
+    } catch (const Error& error) {
+      const bool is_damage =
+          std::string_view(error.what()).find("damaged") != std::string_view::npos;
+      fail("in step ", entry.part.step, ", ", error.what(),
+           is_damage ? "; pintuck recover saves the steps that are intact" : "");
+    }
+  });
+}
+
 Expander<double> SeriesContents::values(const Resources& resources,
                                         const Selection& selection) const {
   struct Open {
     const Entry* entry = nullptr;
     codec::Directory directory;
-    std::optional<codec::Decoder> decoder;
+    std::optional<codec::BlockCache> cache;
   };
   return [this, &resources, selection, open = std::make_shared<Open>()](const Extents& offsets,
                                                                         const Tensor<double>& out) {
-    naming_the_archive(path, [&] {
-      for_each_overlap(
-          selection, {offsets, out.extents},
-          [&](const Entry& entry, const Box& box, const codec::Picks& picks) {
+    for_each_overlap(
+        selection, {offsets, out.extents},
+        [&](const Entry& entry, const Box& box, const codec::Picks& picks) {
+          in_step(entry, [&] {
             if (std::exchange(open->entry, nullptr) != &entry) {
               open->directory = file_.directory(entry.part);
-              open->decoder.emplace(resources.float_device(), resources.device(), open->directory,
-                                    file_.fetch(entry.part));
+              open->cache = codec::BlockCache::for_one_pass(resources.schedule(), open->directory);
             }
             open->entry = &entry;
-            open->decoder->read(
-                picks, out.block(box.relative_to(offsets)).permuted(complement({0}, out.order())));
+            codec::StreamDecoder(resources.schedule(), open->directory, file_.fetch(entry.part),
+                                 &*open->cache)
+                .read(picks,
+                      out.block(box.relative_to(offsets)).permuted(complement({0}, out.order())));
           });
-    });
+        });
   };
+}
+
+bool SeriesContents::read(const Resources& resources, const Box& box, const Tensor<float>& floats,
+                          const Tensor<double>& doubles) const {
+  if (!cache_) cache_.emplace(codec::BlockCache::for_many_reads(resources.schedule()));
+  const Modes in_a_step = complement({0}, count(box.extents));
+  for_each_overlap(parse_selection("", about_.shape), box,
+                   [&](const Entry& entry, const Box& part, const codec::Picks& picks) {
+                     in_step(entry, [&] {
+                       const codec::Directory directory = file_.directory(entry.part);
+                       codec::StreamDecoder decoder(resources.schedule(), directory,
+                                                    file_.fetch(entry.part), &*cache_,
+                                                    entry.part.position);
+                       const Box to = part.relative_to(box.offsets);
+                       floats.absent() ? decoder.read(picks, doubles.block(to).permuted(in_a_step))
+                                       : decoder.read(picks, floats.block(to).permuted(in_a_step));
+                     });
+                   });
+  resources.device().fence();
+  return true;
 }
 
 void SeriesContents::for_each_panel(const Resources& resources, const Selection& selection,

@@ -2,7 +2,7 @@
 
 #include "pintuck/archive/contents.hpp"
 #include "pintuck/codec/decoder.hpp"
-#include "pintuck/codec/series_file.hpp"
+#include "pintuck/codec/stream/series_file.hpp"
 
 namespace pintuck::detail {
 
@@ -17,6 +17,8 @@ class SeriesContents final : public Contents {
   Index numbers_read_per_panel() const override { return 0; }
   void advise_reading(DatasetInfo& info) const override;
   Expander<double> values(const Resources& resources, const Selection& selection) const override;
+  bool read(const Resources& resources, const Box& box, const Tensor<float>& floats,
+            const Tensor<double>& doubles) const override;
   void for_each_panel(const Resources& resources, const Selection& selection, const Modes& layout,
                       const std::function<void(const Box&)>& visit) const override;
   void for_each_panel(const Resources& resources, const DatasetInfo& compared,
@@ -32,6 +34,8 @@ class SeriesContents final : public Contents {
       std::function<void(const Entry& entry, const Box& box, const codec::Picks& picks)>;
 
   void add(const codec::Part& part);
+  /// Runs `work`, and names the step in any error.
+  void in_step(const Entry& entry, const std::function<void()>& work) const;
   void for_each_overlap(const Selection& selection, const Box& box, const Visitor& visit) const;
 
   codec::SeriesFile file_;
@@ -41,6 +45,10 @@ class SeriesContents final : public Contents {
   Index valid_ = 0;
   Provenance provenance_;
   Approximation about_;
+  Options options_;
+  std::vector<double> times_;
+  std::string meaning_of_times_;
+  mutable std::optional<codec::BlockCache> cache_;
 };
 
 }  // namespace pintuck::detail

@@ -2,78 +2,52 @@
 
 #include <exception>
 
+#include "pintuck/backend/cpu_device.hpp"
 #include "pintuck/backend/team_device.hpp"
-#include "pintuck/linalg/lapack.hpp"
+#include "pintuck/core/stopwatch.hpp"
 
 namespace pintuck::detail {
 
-/// A host execution space, with the vectorised kernels in place of the team ones.
+/// A host execution space: its threads and Views under the vectorised kernels, and Kokkos Kernels
+/// for batches of small matrices.
 template <class T, class Exec>
-class HostDevice final : public TeamDevice<T, Exec> {
-  using Base = TeamDevice<T, Exec>;
-  using Base::workers_;
+class HostDevice final : public CpuDevice<T> {
+  using Base = CpuDevice<T>;
+  using Memory = typename Exec::memory_space;
+  using typename Base::Buffer;
   using typename Base::Matrices;
-  static_assert(Base::on_host, "the vectorised kernels read their data on the host");
+  static_assert(team::on_host<Exec>, "the vectorised kernels read their data on the host");
 
  public:
-  HostDevice(const Exec& exec, const DeviceTraits& traits) : Base(exec, traits) {
-    workers_.count = traits.workers;
-    workers_.run = [this](const char* label, int jobs, const std::function<void(int)>& job) {
-      launch<Kokkos::Static>(label, jobs, job);
+  HostDevice(const Exec& exec, const DeviceTraits& traits) : Base(traits, {}), exec_(exec) {
+    this->workers_.count = traits.workers;
+    this->workers_.run = [this](const char* label, int jobs, const std::function<void(int)>& job) {
+      launch(label, jobs, job);
     };
+    this->helpers_ = this->workers_;
   }
 
-  void host_jobs(const char* label, int jobs, const std::function<void(int)>& job) override {
-    launch_for_blas<Kokkos::Dynamic>(label, jobs, job);
-  }
-  void fill(const Tensor<T>& x, T value) override { host::fill(workers_, x, value); }
-  void combine(Combine how, T alpha, const Tensor<T>& x, const Tensor<T>& y) override {
-    host::combine(workers_, how, alpha, x, y);
-  }
-  std::vector<double> squared_norms(const Matrices& tensors) override {
-    std::vector<double> norms;
-    for (const Tensor<T>& x : tensors) norms.push_back(host::squared_norm(workers_, x));
-    return norms;
-  }
-  Comparison compare(const Tensor<T>& x, const Tensor<T>& y, double scale) override {
-    return host::compare(workers_, x, y, scale);
-  }
-  void copy_fibers(const FiberCopy<T>& copy) override { host::copy_fibers(workers_, copy); }
-  void gaussian(const Tensor<T>& x, RandomStream stream, Index first,
-                const Extents& counter_strides) override {
-    host::gaussian(workers_, x, stream, first, counter_strides);
-  }
-  double run_stage(const Stage<T>& stage) override { return host::run_stage(workers_, stage); }
-  void run(const CodingKernel<T>& kernel) override { host::run(workers_, kernel); }
-  Tensor<T> fix_signs(const Tensor<T>& matrix) override {
-    Tensor<T> signs = this->allocate("pintuck::signs", {matrix.columns()});
-    host::fix_signs(workers_, matrix, signs);
-    return signs;
+  void fence() override { detail::fence(exec_); }
+  void push_region(const char* label) override { Kokkos::Profiling::pushRegion(label); }
+  void pop_region() override { Kokkos::Profiling::popRegion(); }
+  Scan scan(const Tensor<T>& x, const Extents& position_strides, NanIs nan) override {
+    return team::scan(exec_, x, position_strides, nan);
   }
 
   void multiply(const std::vector<Product<T>>& products) override {
     // Between the sizes for a team and for threaded BLAS, each thread takes whole products.
-    const auto transposed = [](const Tensor<T>& m) {
-      return m.strides[0] != 1 || m.strides[1] < m.rows();
-    };
+    std::vector<Product<T>> small;
     std::vector<Product<T>> middling;
-    std::vector<Product<T>> others;
     for (const Product<T>& p : products) {
       const Index work = saturating_product({p.c.size(), p.a.columns()});
-      (work > 1 << 12 && work <= 1 << 22 && !transposed(p.c) ? middling : others).push_back(p);
+      if (work > 1 << 22) {
+        team::blas_multiply(exec_, p);
+      } else {
+        (work <= 1 << 12 && team::spans_fit_an_int(p) ? small : middling).push_back(p);
+      }
     }
-    host_jobs("pintuck::gemm", count(middling), [&](int i) {
-      const Product<T>& p = middling[i];
-      lapack::multiply(transposed(p.a), transposed(p.b), p.c.rows(), p.c.columns(), p.a.columns(),
-                       RawAccess::address(p.a), p.a.strides[transposed(p.a) ? 0 : 1],
-                       RawAccess::address(p.b), p.b.strides[transposed(p.b) ? 0 : 1],
-                       p.accumulate ? T{1} : T{0}, RawAccess::address(p.c), p.c.strides[1]);
-    });
-    Base::multiply(others);
-  }
-  double add_gram(const Tensor<T>& x, const Modes& modes, bool in_double,
-                  HostMatrix& upper) override {
-    return host::add_gram(workers_, x, modes, in_double, upper);
+    Base::multiply(middling);
+    team::batched_multiply(exec_, this->traits().team_size, small);
   }
   void orthonormalize(const Matrices& matrices) override {
     // On a CPU, LAPACK overtakes the unblocked team QR at about this many rows x columns^2.
@@ -82,53 +56,67 @@ class HostDevice final : public TeamDevice<T, Exec> {
     Matrices large;
     for (const Tensor<T>& a : matrices)
       (a.size() * a.columns() <= small ? batch : large).push_back(a);
-    if (!batch.empty()) Base::orthonormalize(batch);
-    host_jobs("pintuck::qr", count(large), [&](int i) {
-      lapack::replace_by_q(large[i].rows(), large[i].columns(), RawAccess::address(large[i]),
-                           large[i].strides[1]);
-    });
-  }
-  void triangularize(const Matrices& matrices) override {
-    launch_for_blas<Kokkos::Static>("pintuck::tsqr", count(matrices), [&](int i) {
-      const Tensor<T>& a = matrices[i];
-      lapack::replace_by_r(a.rows(), a.columns(), RawAccess::address(a), a.strides[1]);
-    });
+    if (!batch.empty())
+      team::batched_qr(exec_, this->traits().team_size, batch,
+                       this->allocate("pintuck::qr_work", {qr_work_entries(batch)}), true);
+    Base::orthonormalize(large);
   }
 
  private:
-  /// No more jobs at once than BLAS has buffers for.
-  template <class Schedule>
-  void launch_for_blas(const char* label, int jobs, const std::function<void(int)>& job) {
-    const int callers = lapack::most_callers();
-    if (std::min(jobs, workers_.count) <= callers) return launch<Schedule>(label, jobs, job);
-    launch<Schedule>(label, callers, [&](int first) {
-      for (int i = first; i < jobs; i += callers) job(i);
-    });
-  }
-
-  template <class Schedule>
   void launch(const char* label, int jobs, const std::function<void(int)>& job) {
     if (jobs == 0) return;
     // A lone job runs outside a parallel region, where BLAS may use the other threads.
-    if (jobs == 1 && workers_.count > 1) {
-      this->fence();
-      return job(0);
+    if (this->workers_.count > 1 && (jobs == 1 || clock_.seconds() < alone_until_)) {
+      fence();
+      for (int i = 0; i < jobs; ++i) job(i);
+      return;
     }
     std::vector<std::exception_ptr> errors(jobs);
-    Kokkos::RangePolicy<Exec, Kokkos::Schedule<Schedule>> policy(this->exec(), 0, jobs);
+    std::vector<double> busy(jobs);
+    Kokkos::RangePolicy<Exec> policy(exec_, 0, jobs);
     policy.set_chunk_size(1);
+    const double start = clock_.seconds();
     Kokkos::parallel_for(label, policy, [&](int i) {
+      const DefaultFloatEnvironment environment;
+      const Stopwatch clock;
       try {
         job(i);
       } catch (...) {
         errors[i] = std::current_exception();
       }
+      busy[i] = clock.seconds();
     });
-    this->fence();
+    fence();
+    note_waiting(clock_.seconds() - start - std::accumulate(busy.begin(), busy.end(), 0.0));
     for (const std::exception_ptr& error : errors) {
       if (error) std::rethrow_exception(error);
     }
   }
+
+  /// Where other programs have the cores, each region waits for the scheduler while its threads
+  /// spin. After regions that took longer than one thread would have, the next run on one.
+  void note_waiting(double seconds_lost) {
+    constexpr double time_slice = 1e-3;
+    constexpr double alone_over_lost = 30;
+    constexpr double longest_alone = 0.5;
+    if (seconds_lost > time_slice && ++slow_regions_ > 1)
+      alone_until_ = clock_.seconds() + std::min(alone_over_lost * seconds_lost, longest_alone);
+  }
+
+  Buffer new_buffer(const char* label, Index rows, Index columns) override {
+    const auto view =
+        std::make_shared<BufferView<T, Memory>>(uninitialized_on(exec_, label), rows, columns);
+    host::prefer_huge_pages(view->data(), rows * columns * Index{sizeof(T)});
+    return {view, DevicePointer<T>(view->data())};
+  }
+  bool shared_outside(const Buffer& buffer) const override {
+    return static_cast<const BufferView<T, Memory>*>(buffer.owner.get())->use_count() > 1;
+  }
+
+  Exec exec_;
+  Stopwatch clock_;
+  double alone_until_ = 0;
+  int slow_regions_ = 0;
 };
 
 }  // namespace pintuck::detail

@@ -162,7 +162,6 @@ class TeamDevice : public Device<T> {
   Buffer new_buffer(const char* label, Index rows, Index columns) override {
     const auto view =
         std::make_shared<BufferView<T, Memory>>(uninitialized_on(exec_, label), rows, columns);
-    if (on_host) host::prefer_huge_pages(view->data(), rows * columns * Index{sizeof(T)});
     return {view, DevicePointer<T>(view->data())};
   }
   bool shared_outside(const Buffer& buffer) const override {

@@ -1,29 +1,30 @@
 #include "pintuck/chunks.hpp"
 
-#include <array>
-#include <cstring>
-
-#include "pintuck/codec/bytes.hpp"
+#include "pintuck/codec/chunk_values.hpp"
 #include "pintuck/codec/codec.hpp"
+#include "pintuck/codec/encoder.hpp"
+#include "pintuck/codec/stable_grid.hpp"
 #include "pintuck/source/memory_source.hpp"
 
-namespace pintuck {
-namespace detail {
+namespace pintuck::detail {
 namespace {
 
-constexpr unsigned chunk_version = 1;
-constexpr std::array chunk_targets{&Target::tolerance, &Target::rmse, &Target::psnr,
-                                   &Target::max_error};
+using codec::StableGrid;
 
-/// Between the file's byte order and this machine's.
-template <class T>
-void copy_values(const ChunkFormat& format, const void* from, void* to) {
-  std::memcpy(to, from, format.bytes());
-  if (format.big_endian == (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__)) return;
-  auto* bytes = static_cast<std::byte*>(to);
-  for (std::byte* value = bytes; value < bytes + format.bytes(); value += sizeof(T))
-    std::reverse(value, value + sizeof(T));
-}
+/// A grid with the range that its values are kept in. The sizes of the stored indices start at 1.
+struct ChunkGrid {
+  StableGrid grid;
+  double low = 0;
+  double high = 0;
+  double offset = 0;
+
+  template <class T>
+  T value(double index, bool whole_numbers) const {
+    const double on_it = grid.value(index);
+    return static_cast<T>(std::clamp(
+        whole_numbers && grid.is_logarithmic ? StableGrid::nearest(on_it) : on_it, low, high));
+  }
+};
 
 template <class T>
 DeviceHandle<T> device_of(const Devices& devices) {
@@ -35,59 +36,186 @@ DeviceHandle<T> device_of(const Devices& devices) {
 }
 
 template <class T>
-codec::Bytes encode_chunk_of(const Devices& devices, const ChunkFormat& format,
-                             const void* stored) {
-  std::vector<T> values(product(format.shape));
-  copy_values<T>(format, stored, values.data());
-  codec::Writer special;
-  for (std::size_t i = 0; i < values.size(); ++i) {
-    if (!format.is_special(values[i])) continue;
-    special.append(static_cast<const std::byte*>(stored) + i * sizeof(T), sizeof(T));
-    values[i] = std::numeric_limits<T>::quiet_NaN();
+class ChunkEncoder {
+ public:
+  ChunkEncoder(const ChunkFormat& format, const void* stored)
+      : format_(format),
+        stored_(static_cast<const std::byte*>(stored)),
+        values_(product(format.shape)) {
+    codec::load_values(format, stored, count(values_), values_.data());
+    for (T& x : values_) x = format.is_special(x) ? NAN : x;
   }
-  // If all are the same, one stands for them.
-  if (special.size() > 0 &&
-      std::equal(special.bytes.begin() + sizeof(T), special.bytes.end(), special.bytes.begin()))
-    special.bytes.resize(sizeof(T));
-  const DeviceHandle<T> device = device_of<T>(devices);
-  const Tensor<T> x =
-      device->allocate("pintuck::chunk", format.shape, last_fastest(count(format.shape)));
-  device->upload(values.data(), x);
-  MemorySource<T> source(*device, x);
-  const codec::Bytes stream = encode_source(devices, source, format.target, {});
-  codec::Writer out;
-  out.number(static_cast<Index>(stream.size()));
-  out.append(stream);
-  if (special.size() > 0) out.deflated(special.bytes);
-  return std::move(out.bytes);
-}
+
+  codec::Bytes run(const Devices& devices) {
+    codec::Writer out;
+    Target target = format_.target;
+    Options options;
+    options.effort = format_.options.effort;
+    if (format_.is_stable() || format_.loses_nothing) {
+      target = MaxError(0);
+      if (format_.is_stable()) round_to_the_grid(out);
+    } else {
+      options = format_.options;
+      set_the_padding_aside();
+    }
+    const DeviceHandle<T> device = device_of<T>(devices);
+    const Tensor<T> x =
+        device->allocate("pintuck::chunk", format_.shape, last_fastest(count(format_.shape)));
+    device->upload(values_.data(), x);
+    MemorySource<T> source(*device, x);
+    const std::string type = out.size() > 0              ? "int64"
+                             : format_.integer_bytes > 0 ? text("int", 8 * format_.integer_bytes)
+                                                         : "";
+    const codec::Bytes stream = CodingPlan(devices).encode(source, target, options, {type, {}});
+    out.number(static_cast<Index>(stream.size()));
+    out.append(stream);
+    write_what_is_set_aside(out);
+    return std::move(out.bytes);
+  }
+
+ private:
+  /// Beyond the array's end, a chunk holds one value, which must not count toward the target.
+  void set_the_padding_aside() {
+    const T last = values_.back();
+    const Extents strides = dense_strides(format_.shape, last_fastest(count(format_.shape)));
+    for (int k = 0; k < count(strides); ++k) {
+      const Index span = strides[k] * format_.shape[k];
+      bool is_padded = format_.shape[k] > 1;
+      for (auto end = values_.end(); is_padded && end != values_.begin(); end -= span)
+        is_padded = std::all_of(end - strides[k], end, [&](T x) { return x == last; });
+      if (is_padded) return std::replace(values_.begin(), values_.end(), last, static_cast<T>(NAN));
+    }
+  }
+
+  /// Those of the options, and an end of the range that looks like a fill or a plateau.
+  std::vector<T> values_to_keep(const StableGrid& grid) const {
+    constexpr double steps_to_a_fill = 8;
+    std::vector<T> kept(format_.options.keep.begin(), format_.options.keep.end());
+    for (const int sign : {1, -1}) {
+      codec::End end;
+      for (const T x : values_) {
+        if (sign * x < end.next) end.merge({sign * x, 1});
+      }
+      if (codec::is_a_plateau(end.times, count(values_)) || std::isinf(end.next) ||
+          grid.index(end.next) - grid.index(end.value) > steps_to_a_fill)
+        kept.push_back(static_cast<T>(sign * end.value));
+    }
+    return kept;
+  }
+
+  /// Replaces the values by their indices. One that the grid cannot hold is set aside, unless there
+  /// are so many that the values are better stored themselves.
+  void round_to_the_grid(codec::Writer& out) {
+    const bool whole = format_.integer_bytes > 0;
+    constexpr double most = std::numeric_limits<T>::max();
+    ChunkGrid on{StableGrid::within(format_.target, whole), std::max(format_.low, -most),
+                 std::min(format_.high, most)};
+    const StableGrid grid = on.grid;
+    if (!std::isnormal(grid.step) || !(on.low <= on.high)) return;
+    const double absolute = format_.loses_nothing ? 0 : format_.target.max_error.value_or(0);
+    const double relative = format_.loses_nothing ? 0 : format_.target.rel_error.value_or(0);
+    const double most_index = std::is_same_v<T, float> ? 0x1p24 : 0x1p50;
+    const std::vector<T> kept = values_to_keep(grid);
+    std::vector<T> indices(values_.size());
+    Index misfits = 0;
+    T last_misfit = NAN;
+    double least = HUGE_VAL;
+    for (std::size_t i = 0; i < values_.size(); ++i) {
+      T& x = values_[i];
+      indices[i] = NAN;
+      if (std::isnan(x)) continue;
+      const double index = grid.index(x);
+      const T y = on.value<T>(index, whole);
+      const bool fits =
+          std::abs(index) < most_index &&
+          (y == x ? std::signbit(y) == std::signbit(x) || absolute > 0
+                  : std::abs(double{y} - x) <= std::max(absolute, relative * std::abs(x)) &&
+                        grid.index(y) == index && !format_.is_special(y) &&
+                        std::find(kept.begin(), kept.end(), x) == kept.end());
+      if (!fits) {
+        misfits += std::exchange(last_misfit, x) != x ? 1 : 0;
+        continue;
+      }
+      x = y;
+      indices[i] = static_cast<T>(index);
+      if (index != 0) least = std::min(least, std::abs(index));
+    }
+    constexpr Index entries_for_a_misfit = 8;
+    if (misfits > count(values_) / entries_for_a_misfit || least == HUGE_VAL) return;
+    values_ = std::move(indices);
+    if (grid.is_logarithmic) on.offset = least - 1;
+    for (T& index : values_)
+      index -= index == 0 ? 0 : std::copysign(static_cast<T>(on.offset), index);
+    out.number(0);
+    out.number(grid.is_logarithmic ? 1 : 0);
+    for (const double value : {grid.step, grid.knee, on.offset, on.low > -most ? on.low : -HUGE_VAL,
+                               on.high < most ? on.high : HUGE_VAL})
+      out.real(value);
+  }
+
+  void write_what_is_set_aside(codec::Writer& out) const {
+    const int width = format_.width();
+    codec::Writer exact;
+    for (std::size_t i = 0; i < values_.size(); ++i) {
+      if (std::isnan(values_[i])) exact.append(stored_ + i * width, width);
+    }
+    if (exact.size() == 0) return;
+    // If all are the same, one stands for them.
+    if (std::equal(exact.bytes.begin() + width, exact.bytes.end(), exact.bytes.begin()))
+      exact.bytes.resize(width);
+    out.deflated(exact.bytes);
+  }
+
+  const ChunkFormat& format_;
+  const std::byte* stored_;
+  std::vector<T> values_;
+};
 
 template <class T>
 void decode_chunk_of(const Devices& devices, const ChunkFormat& format, const codec::Bytes& coded,
                      void* stored) {
   codec::Reader in(coded);
-  const Index size = in.number(1, in.left(), "the size of a chunk's stream");
+  std::optional<ChunkGrid> on;
+  Index size = in.number(0, in.left(), "the size of a chunk's stream");
+  if (size == 0) {
+    constexpr double most = std::numeric_limits<T>::max();
+    on.emplace().grid.is_logarithmic = in.number(0, 1, "the kind of a grid") == 1;
+    for (double* value : {&on->grid.step, &on->grid.knee, &on->offset})
+      *value = in.finite("a number of a grid");
+    on->low = std::max(in.real(), -most);
+    on->high = std::min(in.real(), most);
+    if (!(on->low <= on->high)) codec::damaged("the range of a grid is empty");
+    size = in.number(1, in.left(), "the size of a chunk's stream");
+  }
   const std::byte* stream = in.take(size);
-  const codec::Bytes special = in.left() > 0 ? in.inflated() : codec::Bytes();
+  const codec::Bytes exact = in.left() > 0 ? in.inflated() : codec::Bytes();
   in.finish();
   const DeviceHandle<T> device = device_of<T>(devices);
   const Tensor<T> x =
       device->allocate("pintuck::chunk", format.shape, last_fastest(count(format.shape)));
-  decode_tensor(devices, stream, size, x, {});
+  CodingPlan(devices).decode(stream, size, x, {});
   std::vector<T> values(x.size());
   device->download(x, values.data());
+  const bool whole = format.integer_bytes > 0;
+  if (on) {
+    for (T& y : values)
+      y = std::isnan(y) ? y : on->value<T>(y == 0 ? 0 : y + std::copysign(on->offset, y), whole);
+  }
   // A block's values stay between its least and greatest, so only a fill can be hit by chance.
   for (const double fill : format.fills) {
     const auto mark = static_cast<T>(fill);
-    std::replace(values.begin(), values.end(), mark, std::nextafter(mark, mark > 0 ? T{0} : T{1}));
+    const T toward = mark > 0 ? T{0} : T{1};
+    std::replace(values.begin(), values.end(), mark,
+                 whole ? mark + 2 * toward - 1 : std::nextafter(mark, toward));
   }
-  copy_values<T>(format, values.data(), stored);
+  codec::store_values(format, values.data(), x.size(), stored);
+  const std::size_t width = format.width();
   std::size_t next = 0;
   for (std::size_t i = 0; i < values.size(); ++i) {
     if (!std::isnan(values[i])) continue;
-    if (next + sizeof(T) > special.size()) codec::damaged("a chunk lacks some of its fills");
-    std::memcpy(static_cast<std::byte*>(stored) + i * sizeof(T), &special[next], sizeof(T));
-    if (special.size() > sizeof(T)) next += sizeof(T);
+    if (next + width > exact.size()) codec::damaged("a chunk lacks some of its fills");
+    std::memcpy(static_cast<std::byte*>(stored) + i * width, &exact[next], width);
+    if (exact.size() > width) next += width;
   }
 }
 
@@ -95,70 +223,20 @@ void decode_chunk_of(const Devices& devices, const ChunkFormat& format, const co
 
 std::vector<std::byte> encode_chunk(const Devices& devices, const ChunkFormat& format,
                                     const void* values) {
-  return format.float32 ? encode_chunk_of<float>(devices, format, values)
-                        : encode_chunk_of<double>(devices, format, values);
+  const DefaultFloatEnvironment environment;
+  check_shape(format.shape);
+  format.parameters();  // which checks the rest
+  return codec::is_coded_in_float(format) ? ChunkEncoder<float>(format, values).run(devices)
+                                          : ChunkEncoder<double>(format, values).run(devices);
 }
 
 void decode_chunk(const Devices& devices, const ChunkFormat& format, const std::byte* coded,
                   std::size_t size, void* values) {
+  const DefaultFloatEnvironment environment;
+  check_shape(format.shape);
   const codec::Bytes bytes(coded, coded + size);
-  format.float32 ? decode_chunk_of<float>(devices, format, bytes, values)
-                 : decode_chunk_of<double>(devices, format, bytes, values);
+  codec::is_coded_in_float(format) ? decode_chunk_of<float>(devices, format, bytes, values)
+                                   : decode_chunk_of<double>(devices, format, bytes, values);
 }
 
-}  // namespace detail
-
-bool ChunkFormat::is_special(double value) const {
-  return !std::isfinite(value) || value < low || value > high ||
-         std::find(fills.begin(), fills.end(), value) != fills.end();
-}
-
-std::vector<unsigned> ChunkFormat::parameters() const {
-  const auto* kind = std::find_if(detail::chunk_targets.begin(), detail::chunk_targets.end(),
-                                  [&](auto field) { return (target.*field).has_value(); });
-  if (kind == detail::chunk_targets.end())
-    detail::reject("the HDF5 filter needs an error as its target, not ranks");
-  std::vector<unsigned> words{detail::chunk_version, float32 ? 4U : 8U, big_endian ? 1U : 0U,
-                              static_cast<unsigned>(kind - detail::chunk_targets.begin() + 1),
-                              static_cast<unsigned>(shape.size())};
-  words.insert(words.end(), shape.begin(), shape.end());
-  std::vector<double> reals{*(target.**kind), low, high};
-  reals.insert(reals.end(), fills.begin(), fills.end());
-  for (const double real : reals) {
-    std::uint64_t bits = 0;
-    std::memcpy(&bits, &real, sizeof bits);
-    words.insert(words.end(), {static_cast<unsigned>(bits), static_cast<unsigned>(bits >> 32)});
-  }
-  return words;
-}
-
-ChunkFormat ChunkFormat::of(const unsigned* parameters, std::size_t n) {
-  constexpr std::size_t before_the_shape = 5;
-  if (n > 0 && parameters[0] > detail::chunk_version)
-    detail::fail("the filter's parameters have the newer version ", parameters[0]);
-  const std::size_t first_real = before_the_shape + (n >= before_the_shape ? parameters[4] : 0);
-  if (n < first_real + 6 || (n - first_real) % 2 != 0 ||
-      (parameters[1] != 4 && parameters[1] != 8) || parameters[3] < 1 ||
-      parameters[3] > detail::chunk_targets.size())
-    detail::reject("the ", n, " parameters of the filter are malformed");
-  std::vector<double> reals((n - first_real) / 2);
-  for (std::size_t i = 0; i < reals.size(); ++i) {
-    const std::uint64_t bits =
-        parameters[first_real + 2 * i] | std::uint64_t{parameters[first_real + 2 * i + 1]} << 32;
-    std::memcpy(&reals[i], &bits, sizeof bits);
-  }
-  ChunkFormat format{Ranks(),
-                     Extents(parameters + before_the_shape, parameters + first_real),
-                     parameters[1] == 4,
-                     parameters[2] != 0,
-                     {reals.begin() + 3, reals.end()},
-                     reals[1],
-                     reals[2]};
-  format.target.*detail::chunk_targets[parameters[3] - 1] = reals[0];
-  detail::check_shape(format.shape);
-  if (detail::product(format.shape) > Index{1} << 30)
-    detail::reject("a chunk of ", detail::shape_text(format.shape), " is too large for HDF5");
-  return format;
-}
-
-}  // namespace pintuck
+}  // namespace pintuck::detail

@@ -15,6 +15,7 @@ struct StreamInfo {
   bool float32 = false;
   Index missing = 0;
   Report report;
+  std::string value_type = {};  ///< as it was given to the Encoder
 };
 
 /// Reads only the stream's directory.
@@ -25,14 +26,41 @@ inline StreamInfo inspect(const std::vector<std::byte>& stream) {
 
 namespace detail {
 
-template <class T>
-std::vector<std::byte> encode_source(const Devices& devices, Source<T>& source,
-                                     const Target& target, const Options& options,
-                                     bool from_wavelets = false);
+namespace codec {
+class Schedule;
+}
 
-template <class T>
-void decode_tensor(const Devices& devices, const std::byte* stream, std::size_t size,
-                   const Tensor<T>& out, const Extents& offsets);
+/// What an Encoder, a Decoder and a Series stand on. It keeps its buffers from call to call.
+class CodingPlan {
+ public:
+  /// Takes a piece of a stream, for this place in it.
+  using Put = std::function<void(std::size_t offset, const std::byte* bytes, std::size_t size)>;
+  /// What a stream says of its values, beside them.
+  struct Labels {
+    std::string value_type;
+    std::optional<double> time;
+  };
+
+  explicit CodingPlan(const Devices& devices);
+
+  static std::size_t max_bytes(const Extents& shape, const Modes& layout,
+                               std::size_t bytes_of_a_value, const Target& target,
+                               const Options& options, const Labels& labels);
+  /// Returns the stream's size.
+  template <class T>
+  std::size_t encode(Source<T>& source, const Target& target, const Options& options,
+                     const Labels& labels, const Put& put);
+  template <class T>
+  std::vector<std::byte> encode(Source<T>& source, const Target& target, const Options& options,
+                                const Labels& labels = {});
+  template <class T>
+  void decode(const std::byte* stream, std::size_t size, const Tensor<T>& out,
+              const Extents& offsets);
+  codec::Schedule& schedule() const { return *schedule_; }
+
+ private:
+  std::shared_ptr<codec::Schedule> schedule_;
+};
 
 }  // namespace detail
 }  // namespace pintuck

@@ -1,8 +1,11 @@
 #include "pintuck/codec/decoder.hpp"
 
-#include "pintuck/codec/block.hpp"
+#include "pintuck/codec/block/block.hpp"
 
 namespace pintuck::detail::codec {
+
+/// What decoding it may hold at once.
+constexpr Index arrays_of_a_block = 12;
 
 void for_each_block(const Blocking& blocking, const Picks& picks,
                     const std::function<void(Index, const Box&)>& visit) {
@@ -30,67 +33,154 @@ void for_each_block(const Blocking& blocking, const Picks& picks,
   }
 }
 
-void Decoder::unscale(const Box& box, const Tensor<double>& values) {
-  Workspace<double>& work = spaces_.of<double>();
-  directory_.scaling->undo(work.device(), box, values);
-  const ValidRange range = directory_.range.within(directory_.float32);
-  work.run(coding::FinishValid{
-      values_of(values), values.size(), {range.low, range.high, directory_.float32}});
+BlockCache BlockCache::for_one_pass(const Schedule& schedule, const Directory& directory) {
+  const Index bytes = product(directory.blocking.tile) * (directory.blocks_hold_floats() ? 4 : 8);
+  return BlockCache(bytes *
+                    schedule.at_once(directory.blocking.blocks(), arrays_of_a_block * bytes));
 }
 
+BlockCache::Values BlockCache::find(Key key) {
+  const auto found = entries_.find(key);
+  if (found == entries_.end()) return {};
+  by_age_.erase(found->second.last_use);
+  by_age_[found->second.last_use = ++uses_] = key;
+  return found->second.values;
+}
+
+void BlockCache::make_room(Index bytes) {
+  while (!by_age_.empty() && held_ + bytes > capacity_) {
+    held_ -= entries_.extract(by_age_.begin()->second).mapped().bytes;
+    by_age_.erase(by_age_.begin());
+  }
+}
+
+void BlockCache::insert(Key key, Values values, Index bytes) {
+  entries_[key] = {std::move(values), bytes, ++uses_};
+  by_age_[uses_] = key;
+  held_ += bytes;
+}
+
+namespace {
+
+template <class V, class T>
+void copy_picks(Workspaces& spaces, Tensor<V> from, const Box& box, const Picks& picks,
+                const Box& part, const Tensor<T>& to) {
+  for (int k = 0; k < from.order(); ++k) {
+    from = from.slice(k, picks.starts[k] + part.offsets[k] * picks.steps[k] - box.offsets[k],
+                      part.extents[k]);
+    if (part.extents[k] > 1) from.strides[k] *= picks.steps[k];
+  }
+  const Modes layout = to.layout();
+  if constexpr (!std::is_same_v<V, T>) {
+    if (to.dense(layout)) return spaces.convert(spaces.of<V>().dense(from.permuted(layout)), to);
+  }
+  spaces.of<T>().device().copy(spaces.as<T>(from.permuted(layout)), to.permuted(layout));
+}
+
+}  // namespace
+
 template <class V>
-Tensor<V> Decoder::decoded(Index block) {
-  auto& kept = std::get<Tensor<V>>(kept_);
-  if (block == kept_block_) return kept;
+void StreamDecoder::decode(Workspaces& spaces, Index block, const Tensor<V>& values) const {
   const Blocking& blocking = directory_.blocking;
   const Box box = blocking.box(block);
-  kept_block_ = -1;
-  kept = {};
-  kept = spaces_.of<V>().take(select(box.extents, blocking.coded_modes(box)));
-  decode_block(spaces_, read_block(fetch_, directory_, block), kept);
-  kept = kept.reshaped(box.extents, blocking.layout);
+  decode_block(spaces, read_block(fetch_, directory_, block),
+               values.reshaped(select(box.extents, blocking.coded_modes(box))));
   if constexpr (std::is_same_v<V, double>) {
-    if (directory_.scaling) unscale(box, kept);
+    if (!directory_.scaling) return;
+    Workspace<double>& work = spaces.of<double>();
+    directory_.scaling->undo(work.device(), box, values);
+    const ValidRange range = directory_.range.within(directory_.float32);
+    work.run(coding::FinishValid{
+        values_of(values), values.size(), {range.low, range.high, directory_.float32}});
   }
-  kept_block_ = block;
-  return kept;
+}
+
+void StreamDecoder::expect(const Picks& picks) {
+  for_each_block(directory_.blocking, picks,
+                 [&](Index block, const Box& /*part*/) { expected_.push_back(block); });
 }
 
 template <class V, class T>
-void Decoder::read_as(const Picks& picks, const Tensor<T>& out) {
+void StreamDecoder::read_as(const Picks& picks, const Tensor<T>& out) {
+  struct Task {
+    Index block;
+    Box part;  ///< with no modes, if the block is only expected
+    Tensor<V> kept = {};
+    bool is_decoded = false;
+  };
   const Blocking& blocking = directory_.blocking;
+  const Index block_bytes = product(blocking.tile) * Index{sizeof(V)};
+  const int threads = schedule_.at_once(blocking.blocks(), arrays_of_a_block * block_bytes);
+  const Index may_keep =
+      cache_ == nullptr ? 0 : std::max<Index>(1, cache_->capacity() / block_bytes);
+  const bool forward = *std::min_element(picks.steps.begin(), picks.steps.end()) > 0;
+
+  std::vector<Task> tasks;
+  Index to_keep = 0;
+  const auto keep = [&](Task& task) {
+    cache_->make_room(++to_keep * block_bytes);
+    task.kept = schedule_.shared().of<V>().device().allocate(
+        "pintuck::decoded", blocking.box(task.block).extents, blocking.layout);
+  };
+  const auto finish_tasks = [&] {
+    const auto open =
+        std::count_if(tasks.begin(), tasks.end(), [](const Task& t) { return !t.is_decoded; });
+    schedule_.run(count(tasks), open > 1 ? threads : 1, [&](Workspaces& spaces, Index i) {
+      const Task& task = tasks[i];
+      const Box box = blocking.box(task.block);
+      if (task.part.extents.empty()) return decode(spaces, task.block, task.kept);
+      const Tensor<T> to = out.block(task.part);
+      if constexpr (std::is_same_v<V, T>) {
+        if (task.kept.absent() && forward && task.part.extents == box.extents &&
+            to.dense(blocking.layout))
+          return decode(spaces, task.block, to);
+      }
+      const Tensor<V> values =
+          task.kept.absent()
+              ? spaces.of<V>().device().allocate("pintuck::decoded", box.extents, blocking.layout)
+              : task.kept;
+      if (!task.is_decoded) decode(spaces, task.block, values);
+      copy_picks(spaces, values, box, picks, task.part, to);
+    });
+    for (const Task& task : std::exchange(tasks, {})) {
+      if (task.kept.absent() || task.is_decoded) continue;
+      BlockCache::Values values;
+      std::get<Tensor<V>>(values) = task.kept;
+      cache_->insert({place_, task.block}, values, block_bytes);
+    }
+    to_keep = 0;
+  };
+
   for_each_block(blocking, picks, [&](Index block, const Box& part) {
-    const Box box = blocking.box(block);
-    const Tensor<T> to = out.block(part);
-    if constexpr (std::is_same_v<V, T>) {
-      const bool forward = *std::min_element(picks.steps.begin(), picks.steps.end()) > 0;
-      if (forward && part.extents == box.extents && to.dense(blocking.layout) &&
-          !directory_.scaling)
-        return decode_block(spaces_, read_block(fetch_, directory_, block),
-                            to.reshaped(select(box.extents, blocking.coded_modes(box))));
-    }
-    Tensor<V> from = decoded<V>(block);
-    for (int k = 0; k < from.order(); ++k) {
-      from = from.slice(k, picks.starts[k] + part.offsets[k] * picks.steps[k] - box.offsets[k],
-                        part.extents[k]);
-      if (part.extents[k] > 1) from.strides[k] *= picks.steps[k];
-    }
-    const Modes layout = to.layout();
-    if constexpr (!std::is_same_v<V, T>) {
-      if (to.dense(layout))
-        return spaces_.convert(spaces_.of<V>().dense(from.permuted(layout)), to);
-    }
-    spaces_.of<T>().device().copy(spaces_.as<T>(from.permuted(layout)), to.permuted(layout));
+    constexpr int most_tasks = 1024;
+    if ((to_keep > 0 && to_keep == may_keep) || count(tasks) == most_tasks) finish_tasks();
+    Task& task = tasks.emplace_back(Task{block, part});
+    if (cache_ == nullptr) return;
+    task.kept = std::get<Tensor<V>>(cache_->find({place_, block}));
+    task.is_decoded = !task.kept.absent();
+    if (!task.is_decoded && part.extents != blocking.box(block).extents) keep(task);
   });
+  if (count(tasks) == 1 && !tasks[0].is_decoded && cache_ != nullptr) {
+    while (next_expected_ < expected_.size() && expected_[next_expected_++] != tasks[0].block) {
+    }
+    for (; next_expected_ < expected_.size() && count(tasks) < std::min<Index>(threads, may_keep);
+         ++next_expected_) {
+      if (!cache_->holds({place_, expected_[next_expected_]}))
+        keep(tasks.emplace_back(Task{expected_[next_expected_], {}}));
+    }
+  }
+  finish_tasks();
 }
 
 template <class T>
-void Decoder::read(const Picks& picks, const Tensor<T>& out) {
-  const Region<T> region(spaces_.of<T>().device(), "pintuck::decode");
+void StreamDecoder::read(const Picks& picks, const Tensor<T>& out) {
+  Device<double>& outer = schedule_.outer_device();
+  const Region<double> region(outer, "pintuck::decode");
+  if (outer.traits().host_memory) outer.fence();
   directory_.blocks_hold_floats() ? read_as<float>(picks, out) : read_as<double>(picks, out);
 }
 
-template void Decoder::read(const Picks&, const Tensor<float>&);
-template void Decoder::read(const Picks&, const Tensor<double>&);
+template void StreamDecoder::read(const Picks&, const Tensor<float>&);
+template void StreamDecoder::read(const Picks&, const Tensor<double>&);
 
 }  // namespace pintuck::detail::codec

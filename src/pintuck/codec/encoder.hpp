@@ -1,36 +1,86 @@
 #pragma once
 
-#include "pintuck/codec/block.hpp"
-#include "pintuck/codec/directory.hpp"
+// The one way from an array to a stream, which every interface takes.
+
+#include "pintuck/codec/block/block.hpp"
+#include "pintuck/codec/blocking.hpp"
+#include "pintuck/codec/schedule.hpp"
+#include "pintuck/prepare/extremes.hpp"
 
 namespace pintuck::detail::codec {
 
-/// Throws for anything that is wrong with a request, before any data is read.
-void check_coded_request(const Extents& shape, const Target& target, const Options& options);
+/// Where the blocks come from. Every rank can read any.
+template <class V>
+struct BlockReader {
+  /// The box with any strides, in the workspace's memory space.
+  std::function<Tensor<V>(Workspace<V>&, const Box&)> read;
+  /// Whether several threads may call it at once.
+  bool is_concurrent = true;
 
-/// As large as memory allows, since each block pays for its own bases, and at least one for each
-/// rank if they stay large. `chunk` is what the input decodes at once, or empty.
-Blocking choose_blocking(const Extents& shape, const Modes& layout, const Extents& chunk,
-                         Index memory_limit, int ranks);
+  static BlockReader of_tensor(const Tensor<V>& x) {
+    return {[x](Workspace<V>& /*work*/, const Box& box) { return x.block(box); }};
+  }
+};
 
 struct Job {
   Blocking blocking;
   Target target;
   Options options;
   Precision precision;
-  /// Takes the stream piece by piece, up to its directory. Only the root calls it.
-  std::function<void(const Bytes&)> write;
   Extents chunk = {};          ///< what the input decodes at once
-  bool from_wavelets = false;  ///< where the search for bases starts
+  bool whole_numbers = false;  ///< the values are, and are to come back so
+  bool finds_fills = true;     ///< values that look like undeclared fills are kept, and not counted
+  /// For a ratio: what the values took, and what the caller will add to the stream.
+  Index input_bytes = 0;
+  Index added_bytes = 0;
 };
+
+struct Survey {
+  std::vector<double> kept;  ///< those of the options, and then the fills
+  std::vector<BlockSurvey> blocks;
+  BlockSurvey all;
+  Statistics counted;  ///< what a relative target refers to: all valid entries but the fills
+  Extremes::Outliers fills;
+
+  Index valid_in(Index block) const { return blocks[block].with_kept(kept, count(kept)).valid; }
+};
+
+/// Whether this many entries of one value are worth keeping as they are.
+inline bool is_a_plateau(Index times, Index valid) {
+  return times > 1 && times >= ceil_div(valid, 100);
+}
+
+/// Collective. Throws, naming its index, if an entry is infinite.
+template <class V>
+Survey survey_blocks(Schedule& schedule, const BlockReader<V>& reader, Peers& peers,
+                     const Job& job);
+
+/// Any rank and any thread may call it, but only one at a time in a process.
+using Write = std::function<void(Index offset, const Bytes& bytes)>;
 
 struct Encoded {
-  Directory directory;  ///< for the caller to complete and write; its runs are on the root only
-  Statistics valid;
+  Directory directory;  ///< for the root to complete, and to write at `end`
+  Index end = 0;
+  Survey survey;
+  Index moved_low = 0;  ///< about how many entries at each end of the range do not come back
+  Index moved_high = 0;
+  int passes = 0;
 };
 
-/// Every rank's source is the whole tensor, and the ranks take the blocks in turn.
+/// Collective. The ranks take the blocks in turn, and each writes its own.
 template <class V>
-Encoded encode_blocks(Workspaces& spaces, Source<V>& source, Peers& peers, const Job& job);
+Encoded encode_blocks(Schedule& schedule, BlockReader<V> reader, Peers& peers, const Job& job,
+                      const Write& write);
+
+/// Dense, in the modes that are coded.
+template <class V>
+Tensor<V> read_block(Workspace<V>& work, const BlockReader<V>& reader, const Blocking& blocking,
+                     Index block) {
+  const Box box = blocking.box(block);
+  return work.dense(reader.read(work, box).permuted(blocking.coded_modes(box)));
+}
+
+/// How many of this rank's blocks are worked on side by side.
+int blocks_at_once(const Schedule& schedule, const Job& job, int ranks, bool is_concurrent);
 
 }  // namespace pintuck::detail::codec

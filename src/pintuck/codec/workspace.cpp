@@ -6,36 +6,6 @@
 namespace pintuck::detail::codec {
 
 template <class T>
-Tensor<T> Workspace<T>::take(const Extents& extents) {
-  constexpr const char* label = "pintuck::coding_buffer";
-  // The allocator keeps smaller ones itself, and a larger one would be missed by the next request.
-  constexpr Index smallest_kept = 1 << 14;
-  constexpr Index most_oversize = 4;
-  const Index size = product(extents);
-  const bool tight = size > (device_.memory_limit() / 2 - device_.held_bytes()) / Index{sizeof(T)};
-  const Tensor<T>* best = nullptr;
-  for (const Tensor<T>& buffer : pool_) {
-    const bool fits = buffer.size() >= size && buffer.size() <= (tight ? 1 : most_oversize) * size;
-    if (fits && buffer.owner.use_count() == 1 && (best == nullptr || buffer.size() < best->size()))
-      best = &buffer;
-  }
-  if (best != nullptr) return best->reshaped(extents);
-  const auto outgrown = [&](const Tensor<T>& buffer) {
-    return buffer.owner.use_count() == 1 &&
-           (tight || (buffer.size() < size && most_oversize * buffer.size() > size));
-  };
-  pool_.erase(std::remove_if(pool_.begin(), pool_.end(), outgrown), pool_.end());
-  if (size < smallest_kept) return device_.allocate(label, extents);
-  return pool_.emplace_back(device_.allocate(label, {size})).reshaped(extents);
-}
-
-template <class T>
-void Workspace<T>::drop_idle_buffers() {
-  const auto idle = [](const Tensor<T>& buffer) { return buffer.owner.use_count() == 1; };
-  pool_.erase(std::remove_if(pool_.begin(), pool_.end(), idle), pool_.end());
-}
-
-template <class T>
 Tensor<T> Workspace<T>::dense(const Tensor<T>& x) {
   if (x.dense(all_modes(x.order()))) return x.reshaped(x.extents);
   Tensor<T> copy = take(x.extents);
@@ -44,8 +14,13 @@ Tensor<T> Workspace<T>::dense(const Tensor<T>& x) {
 }
 
 template <class T>
-Tensor<T> Workspace<T>::upload(const void* from, Index bytes) {
-  Tensor<T> buffer = take_bytes(std::max<Index>(bytes, 1));
+Tensor<T> Workspace<T>::upload(const void* from, Index bytes, Index spare) {
+  Tensor<T> buffer = take_bytes(std::max<Index>(bytes + spare, 1));
+  if (!device_.traits().team_kernels) {
+    std::fill_n(std::copy_n(static_cast<const char*>(from), bytes, address_as<char>(buffer)), spare,
+                0);
+    return buffer;
+  }
   std::vector<T> whole(buffer.size());
   if (bytes > 0) std::memcpy(whole.data(), from, bytes);
   device_.upload(whole.data(), buffer);
@@ -55,6 +30,10 @@ Tensor<T> Workspace<T>::upload(const void* from, Index bytes) {
 template <class T>
 void Workspace<T>::download(const Tensor<T>& from, Index bytes, void* to) {
   if (bytes == 0) return;
+  if (!device_.traits().team_kernels) {
+    std::memcpy(to, values_of(from), bytes);
+    return;
+  }
   const Index scalars = ceil_div(bytes, sizeof(T));
   std::vector<T> whole(scalars);
   device_.download(from.reshaped({scalars}), whole.data());

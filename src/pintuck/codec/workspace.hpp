@@ -2,6 +2,7 @@
 
 #include <map>
 #include "pintuck/core/device.hpp"
+#include "pintuck/core/options.hpp"
 #include "pintuck/core/raw_access.hpp"
 #include "pintuck/kernels/coding/kernel.hpp"
 
@@ -22,20 +23,24 @@ coding::Integer<T>* integers_of(const Tensor<T>& x) {
   return address_as<coding::Integer<T>>(x);
 }
 
-/// A device with buffers that are used again from step to step and from block to block. All its
-/// tensors are dense, with the first index fastest.
+/// What the coder asks of a device. All its tensors are dense, with the first index fastest.
 template <class T>
 class Workspace {
  public:
-  explicit Workspace(Device<T>& device) : device_(device) {}
+  explicit Workspace(Device<T>& device, Index memory = std::numeric_limits<Index>::max())
+      : device_(device), memory_(memory) {}
 
   Device<T>& device() const { return device_; }
-  Tensor<T> take(const Extents& extents);
+  /// The limit that the user has given. Choices follow it, and never the memory that is free.
+  Index memory() const { return memory_; }
+  Tensor<T> take(const Extents& extents) {
+    return device_.allocate("pintuck::coding_buffer", extents);
+  }
   Tensor<T> take_bytes(Index bytes) { return take({ceil_div(bytes, sizeof(T))}); }
   /// x itself if it is dense already.
   Tensor<T> dense(const Tensor<T>& x);
-  void drop_idle_buffers();
-  Tensor<T> upload(const void* from, Index bytes);
+  /// With `spare` bytes of room behind them.
+  Tensor<T> upload(const void* from, Index bytes, Index spare = 0);
   void download(const Tensor<T>& from, Index bytes, void* to);
   coding::Fibering fibering(const Extents& extents, int mode) const;
   /// The orthonormal DCT-II, with a column for each frequency.
@@ -60,15 +65,16 @@ class Workspace {
 
  private:
   Device<T>& device_;
-  std::vector<Tensor<T>> pool_;
+  Index memory_;
   std::map<Index, Tensor<T>> cosines_;
 };
 
 /// Both precisions, on one execution space instance.
 class Workspaces {
  public:
-  Workspaces(Device<float>& for_float, Device<double>& for_double)
-      : float_(for_float), double_(for_double) {}
+  Workspaces(Device<float>& for_float, Device<double>& for_double,
+             Index memory = std::numeric_limits<Index>::max())
+      : float_(for_float, memory), double_(for_double, memory) {}
 
   template <class T>
   Workspace<T>& of() {
@@ -77,6 +83,16 @@ class Workspaces {
     } else {
       return double_;
     }
+  }
+  template <class T>
+  Workspace<T>& of_tensor(const Tensor<T>& /*x*/) {
+    return of<T>();
+  }
+  /// Under a limit, the other precision gives its idle buffers back.
+  template <class T>
+  void make_room() {
+    auto& other = of<std::conditional_t<std::is_same_v<T, float>, double, float>>().device();
+    if (other.held_bytes() > other.memory_limit() / 8) other.release_buffers();
   }
   /// Both are dense.
   template <class From, class To>

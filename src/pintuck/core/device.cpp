@@ -19,6 +19,32 @@ Index Device<T>::held_bytes() {
 }
 
 template <class T>
+auto Device<T>::kept_buffer(Index rows, Index columns) -> Allocation* {
+  // A much larger one would be missed by the next request.
+  constexpr Index most_oversize = 4;
+  constexpr Index any_small_size = 4096;
+  const Index size = rows * columns;
+  const Index most = size > limit_ / Index{64 * sizeof(T)}
+                         ? size + size / 4
+                         : std::max(most_oversize * size, any_small_size);
+  const auto size_of = [](const Allocation& a) { return a.shape.rows * a.shape.columns; };
+  Allocation* best = nullptr;
+  for (Allocation& old : allocations_) {
+    const bool fits = pooled_ ? size_of(old) >= size && size_of(old) <= most
+                              : old.shape.rows == rows && old.shape.columns == columns;
+    if (fits && is_idle(old) && (best == nullptr || size_of(old) < size_of(*best))) best = &old;
+  }
+  return best;
+}
+
+template <class T>
+void Device<T>::release_buffers() {
+  for (Allocation& allocation : allocations_) {
+    if (is_idle(allocation)) allocation.kept = {};
+  }
+}
+
+template <class T>
 Tensor<T> Device<T>::allocate(const char* label, const Extents& extents, const Modes& layout) {
   const Index size = product(extents);
   const Index rows = extents.empty() ? 1 : std::max<Index>(extents[0], 1);
@@ -26,13 +52,11 @@ Tensor<T> Device<T>::allocate(const char* label, const Extents& extents, const M
   const auto tensor = [&](const Buffer& buffer) {
     return Tensor<T>{buffer.data, extents, dense_strides(extents, layout), buffer.owner};
   };
-  for (Allocation& old : allocations_) {
-    if (old.shape.rows == rows && old.shape.columns == columns && old.kept.owner.use_count() == 1 &&
-        !shared_outside(old.kept)) {
-      old.asked_for = true;
-      return tensor(old.kept);
-    }
+  if (Allocation* old = kept_buffer(rows, columns)) {
+    old->asked_for = true;
+    return tensor(old->kept);
   }
+  if (pooled_ && size > (limit_ / 2 - held_bytes()) / Index{sizeof(T)}) release_buffers();
   const Index held = held_bytes();
   if (size > (limit_ - held) / Index{sizeof(T)}) {
     constexpr double megabyte = 1 << 20;

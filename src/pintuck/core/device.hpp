@@ -8,10 +8,21 @@
 #include <vector>
 
 #include "pintuck/core/comparison.hpp"
+#include "pintuck/core/float_environment.hpp"
 #include "pintuck/core/host_matrix.hpp"
 #include "pintuck/core/stage.hpp"
 #include "pintuck/core/tensor.hpp"
 #include "pintuck/core/workers.hpp"
+
+namespace pintuck {
+
+/// Takes the place of an execution space in the coder's calls. The work runs on the calling thread,
+/// on host memory, and needs no Kokkos, so any number of threads may call at once.
+struct CallingThread {
+  using execution_space = CallingThread;
+};
+
+}  // namespace pintuck
 
 namespace pintuck::detail {
 
@@ -19,8 +30,9 @@ struct DeviceTraits {
   bool team_kernels = false;  ///< the GPU kernels, rather than the vectorised host ones
   int team_size = 0;
   bool host_memory = true;
-  int workers = 1;       ///< tiles that can be in flight at once
-  Index lanes = 1;       ///< scalars in a vector register
+  int workers = 1;  ///< tiles that can be in flight at once
+  int helpers = 0;  ///< threads that take tiles, if they are more than the tiles are planned for
+  Index lanes = 1;  ///< scalars in a vector register
   Index tile_bytes = 0;  ///< what a fused tile may take of the cache or of scratch memory
   Index slab_bytes = 0;  ///< what an intermediate between two fused passes should take
 
@@ -126,6 +138,10 @@ class Device {
 
   /// From now on, freed buffers are kept for later requests of the same shape.
   void keep_buffers() { keep_ = true; }
+  /// The same for requests of about the same size. Their tensors cannot become Views.
+  void pool_buffers() { keep_ = pooled_ = true; }
+  /// Frees the kept buffers that are not in use.
+  void release_buffers();
   std::vector<BufferShape> buffer_shapes() const;
   /// Allocates these buffers now, and keeps them for good.
   void reserve(const std::vector<BufferShape>& shapes);
@@ -203,10 +219,16 @@ class Device {
     bool asked_for;
     bool reserved;
   };
+  bool is_idle(const Allocation& allocation) const {
+    return allocation.kept.owner.use_count() == 1 && !shared_outside(allocation.kept);
+  }
+  Allocation* kept_buffer(Index rows, Index columns);
+
   DeviceTraits traits_;
   std::vector<Allocation> allocations_;
   Tensor<T> starts_;
   bool keep_ = false;
+  bool pooled_ = false;
   Index peak_ = 0;
   Index limit_ = std::numeric_limits<Index>::max();
 };
@@ -214,7 +236,7 @@ class Device {
 template <class T>
 using DeviceHandle = std::shared_ptr<Device<T>>;
 
-/// A Kokkos Tools region for the lifetime of this object.
+/// A Kokkos Tools region for the lifetime of this object, in which no floating-point trap fires.
 template <class T>
 class Region {
  public:
@@ -224,6 +246,7 @@ class Region {
   ~Region() { device_.pop_region(); }
 
  private:
+  DefaultFloatEnvironment environment_;
   Device<T>& device_;
 };
 
@@ -239,6 +262,19 @@ struct Tuning {
 template <class T, class ExecutionSpace>
 DeviceHandle<T> make_device(const ExecutionSpace& exec, const Tuning& tuning = {});
 
+/// Its results do not depend on the number of helpers.
+template <class T>
+DeviceHandle<T> make_cpu_device(const host::Workers& helpers = {}, const Tuning& tuning = {});
+
+template <class T, class ExecutionSpace>
+DeviceHandle<T> device_on(const ExecutionSpace& exec, const Tuning& tuning = {}) {
+  if constexpr (std::is_same_v<ExecutionSpace, CallingThread>) {
+    return make_cpu_device<T>({}, tuning);
+  } else {
+    return make_device<T>(exec, tuning);
+  }
+}
+
 /// Makes devices of either scalar on one instance.
 struct Devices {
   std::function<DeviceHandle<float>(const Tuning&)> for_float;
@@ -247,8 +283,8 @@ struct Devices {
 
 template <class ExecutionSpace>
 Devices devices_of(const ExecutionSpace& exec) {
-  return {[exec](const Tuning& tuning) { return make_device<float>(exec, tuning); },
-          [exec](const Tuning& tuning) { return make_device<double>(exec, tuning); }};
+  return {[exec](const Tuning& tuning) { return device_on<float>(exec, tuning); },
+          [exec](const Tuning& tuning) { return device_on<double>(exec, tuning); }};
 }
 
 /// On the default instance of the default execution space.

@@ -1,7 +1,9 @@
 #include "pintuck/core/error_figure.hpp"
 #include "pintuck/core/error.hpp"
+#include "pintuck/core/float_environment.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 
@@ -22,7 +24,52 @@ double unscaling_error(const OutputRounding& output) {
   return 4 * std::numeric_limits<double>::epsilon() * output.amplification.value_or(0);
 }
 
+using Record = ErrorFigure::Record;
+constexpr std::array recorded_reals{&Record::norm, &Record::square, &Record::slack, &Record::drift,
+                                    &Record::inherited};
+constexpr std::array recorded_flags{&Record::is_projection, &Record::measured, &Record::at_most,
+                                    &Record::known, &Record::valid_entries_only};
+
+/// Stands for an error that is not zero, but too small for a double.
+constexpr double least_error = std::numeric_limits<double>::denorm_min();
+
+double share_of(Index part, Index other) {
+  return static_cast<double>(part) / static_cast<double>(part + other);
+}
+
+double joined_rms(double a, Index in_a, double b, Index in_b) {
+  const double rms =
+      std::hypot(a * std::sqrt(share_of(in_a, in_b)), b * std::sqrt(share_of(in_b, in_a)));
+  return a > 0 || b > 0 ? std::clamp(rms, least_error, std::max(a, b)) : 0;
+}
+
 }  // namespace
+
+EntryErrors EntryErrors::of_sums(Index entries, double squares, double largest, double sum,
+                                 double scale) {
+  if (entries == 0 || largest == 0) return {entries};
+  const auto n = static_cast<double>(entries);
+  // The squares may have underflowed.
+  const double rmse = std::max(std::sqrt(squares / n), largest / std::sqrt(n)) / scale;
+  return {entries, std::max(rmse, least_error), std::max(largest / scale, least_error),
+          sum / n / scale};
+}
+
+void EntryErrors::merge(const EntryErrors& other) {
+  if (other.entries == 0) return;
+  rmse = joined_rms(rmse, entries, other.rmse, other.entries);
+  margin = joined_rms(margin, entries, other.margin, other.entries);
+  largest = std::max(largest, other.largest);
+  bias = bias * share_of(entries, other.entries) + other.bias * share_of(other.entries, entries);
+  entries += other.entries;
+}
+
+double EntryErrors::room_for(Index others, double allowed) const {
+  if (others == 0 || !(allowed > 0)) return allowed;
+  const double left = 1 - share_of(entries, others) * squared(spent() / allowed);
+  return std::min(allowed * std::sqrt(std::max(left, 0.0) / share_of(others, entries)),
+                  std::numeric_limits<double>::max());
+}
 
 double ErrorFigure::whole_slack() const { return std::max(0.0, squared(highest()) - is_.square); }
 
@@ -60,34 +107,39 @@ ErrorFigure ErrorFigure::of_step(double norm, double square, double rounding, bo
   return figure;
 }
 
-ErrorFigure ErrorFigure::of_entries(Index entries, double rms, double half_range,
-                                    double relative_error, double drift, double largest) {
-  ErrorFigure figure = of_step(norm_of(rms, entries), squared(relative_error), drift, false);
+ErrorFigure ErrorFigure::of_entries(const EntryErrors& errors, double rms, double half_range) {
+  constexpr double least_to_square = 1e-150;
+  const auto relative = [&](double error) { return error > 0 && rms > 0 ? error / rms : 0; };
+  const bool is_tiny = errors.rmse > 0 && relative(errors.rmse) < least_to_square;
+  ErrorFigure figure = of_step(norm_of(rms, errors.entries),
+                               squared(is_tiny ? least_to_square : relative(errors.rmse)),
+                               relative(errors.margin), false);
   figure.is_.measured = true;
   figure.is_.rms = rms;
   figure.is_.half_range = half_range;
-  figure.is_.largest = largest;
+  figure.is_.largest = errors.largest;
+  figure.is_.bias = errors.bias;
+  if (is_tiny) figure.is_.rmse = errors.rmse;
   return figure;
+}
+
+EntryErrors ErrorFigure::entry_errors(Index entries) const {
+  const double rms = is_.rms.value_or(0);
+  const double rmse = is_.rmse.value_or(std::sqrt(is_.square) * rms);
+  return {entries, is_.square > 0 ? std::max(rmse, least_error) : 0, is_.largest.value_or(HUGE_VAL),
+          is_.bias.value_or(0), is_.drift * rms};
 }
 
 ErrorFigure ErrorFigure::of_both(const ErrorFigure& a, Index in_a, const ErrorFigure& b,
                                  Index in_b) {
   if (in_a == 0 || in_b == 0) return in_a == 0 ? b : a;
-  const auto part = [&](const ErrorFigure& one, Index n) {
-    return one.is_.rms.value_or(0) *
-           std::sqrt(static_cast<double>(n) / static_cast<double>(in_a + in_b));
-  };
-  const double rms = std::hypot(part(a, in_a), part(b, in_b));
-  const auto joined = [&](double of_a, double of_b) {
-    return rms > 0 ? std::hypot(of_a * (part(a, in_a) / rms), of_b * (part(b, in_b) / rms)) : 0;
-  };
-  const auto larger = [&](std::optional<double> Record::*figure) {
-    return std::max((a.is_.*figure).value_or(HUGE_VAL), (b.is_.*figure).value_or(HUGE_VAL));
-  };
-  ErrorFigure both = of_entries(in_a + in_b, rms, larger(&Record::half_range),
-                                joined(std::sqrt(a.is_.square), std::sqrt(b.is_.square)),
-                                joined(a.is_.drift, b.is_.drift), larger(&Record::largest));
+  EntryErrors errors = a.entry_errors(in_a);
+  errors.merge(b.entry_errors(in_b));
+  ErrorFigure both = of_entries(
+      errors, joined_rms(a.is_.rms.value_or(0), in_a, b.is_.rms.value_or(0), in_b),
+      std::max(a.is_.half_range.value_or(HUGE_VAL), b.is_.half_range.value_or(HUGE_VAL)));
   both.is_.valid_entries_only = a.is_.valid_entries_only || b.is_.valid_entries_only;
+  if (!a.is_.bias || !b.is_.bias) both.is_.bias.reset();
   return both;
 }
 
@@ -108,6 +160,36 @@ ErrorFigure ErrorFigure::of_product(const ErrorFigure& t, double gain, double no
   ErrorFigure figure = exact(norm);
   figure.is_.inherited = times(gain, t.moved_by(rounding).distance_from_original());
   return figure;
+}
+
+ErrorFigure ErrorFigure::of_entrywise_product(const ErrorFigure& a, double peak_a,
+                                              const ErrorFigure& b, double peak_b, double norm,
+                                              double rounding) {
+  const double off_a = a.moved_by(rounding).distance_from_original();
+  const double off_b = b.moved_by(rounding).distance_from_original();
+  return exact(norm).inheriting(times(peak_b, off_a) + times(peak_a, off_b) + times(off_a, off_b));
+}
+
+ErrorFigure ErrorFigure::inheriting(double distance) const {
+  ErrorFigure figure = *this;
+  figure.is_.inherited += distance;
+  return figure;
+}
+
+ErrorFigure ErrorFigure::of_report(const Report& report, double norm) {
+  const std::vector<double>& numbers = report.error_record;
+  const double error = report.relative_error;
+  if (!(error >= 0) ||
+      (!numbers.empty() && numbers.size() != recorded_reals.size() + recorded_flags.size()))
+    reject("the report's error is not that of a decomposition");
+  if (numbers.empty())
+    return error >= 1 || !report.error_known ? unknown(norm)
+                                             : of_step(norm / (1 - error), 0, error, error == 0);
+  Record is;
+  auto next = numbers.begin();
+  for (const auto real : recorded_reals) is.*real = *next++;
+  for (const auto flag : recorded_flags) is.*flag = *next++ != 0;
+  return ErrorFigure(is);
 }
 
 double ErrorFigure::lowest() const {
@@ -170,20 +252,25 @@ double ErrorFigure::corrected_aim(double aim, double tolerance) const {
   return aim * caution * tolerance / highest();
 }
 
-long double ErrorFigure::allowed_rmse(const Target& target, long double rms, double half_range) {
-  if (target.psnr) return 2 * std::pow(10.0L, -*target.psnr / 20) * half_range;
+double ErrorFigure::allowed_rmse(const Target& target, double rms, double half_range) {
+  if (target.psnr)
+    return std::min(2 * std::pow(10.0, -*target.psnr / 20) * half_range,
+                    std::numeric_limits<double>::max());
   return target.rmse ? *target.rmse : *target.tolerance * rms;
 }
 
 Target ErrorFigure::left_of(const Target& target) const {
-  if (!target.bounds_the_error() || !is_.known || highest() == 0) return target;
-  const auto rest = [&](long double allowed, double spent, const char* what) {
+  if (!target.bounds_the_error() || !is_.known || highest() == 0 || target.ratio) return target;
+  if (target.rel_error)
+    reject(
+        "the archive has lost something already, so a relative error cannot count from the data");
+  const auto rest = [&](double allowed, double spent, const char* what) {
     if (!(allowed > spent)) {
       throw ToleranceNotMet(text("the target cannot be met, because it allows ", what, " of ",
                                  allowed, " and the archive already has ", spent),
                             reported());
     }
-    return static_cast<double>(allowed - spent);
+    return allowed - spent;
   };
   Target left = target;
   if (target.tolerance) {
@@ -217,6 +304,7 @@ ErrorFigure ErrorFigure::then(const ErrorFigure& step) const {
   Record& sum = figure.is_;
   sum.measured = false;
   if (is_.largest && step.is_.largest) sum.largest = *is_.largest + *step.is_.largest;
+  if (is_.bias && step.is_.bias) sum.bias = *is_.bias + *step.is_.bias;
   sum.is_projection = is_.is_projection && step.is_.is_projection;
   if (sum.is_projection) {
     sum.square += step.is_.square * squared(ratio);
@@ -239,6 +327,8 @@ ErrorFigure ErrorFigure::moved_by(double distance, std::optional<double> of_norm
   figure.is_.drift += distance * (of_norm ? ratio_to_norm(*of_norm) : 1);
   figure.is_.stated.reset();
   figure.is_.largest.reset();
+  figure.is_.bias.reset();
+  figure.is_.rmse.reset();
   return figure;
 }
 
@@ -304,6 +394,10 @@ double ErrorFigure::distance_from_original() const {
 }
 
 void ErrorFigure::publish(Report& report) const {
+  const DefaultFloatEnvironment environment;
+  report.error_record.clear();
+  for (const auto real : recorded_reals) report.error_record.push_back(is_.*real);
+  for (const auto flag : recorded_flags) report.error_record.push_back(is_.*flag ? 1 : 0);
   report.input_norm = is_.norm;
   report.relative_error = is_.known ? reported() : HUGE_VAL;
   report.error_is_bound = !is_.known || is_bound();
@@ -313,9 +407,15 @@ void ErrorFigure::publish(Report& report) const {
   const bool in_data_units = is_.known && !is_.scaled_units;
   report.rmse = report.psnr = std::nullopt;
   report.max_error = in_data_units ? is_.largest : std::nullopt;
-  if (in_data_units && is_.rms) report.rmse = reported() * *is_.rms;
+  report.bias = in_data_units ? is_.bias : std::nullopt;
+  if (in_data_units && is_.rms)
+    report.rmse =
+        is_.rmse.value_or(reported() > 0 ? std::max(reported() * *is_.rms, least_error) : 0);
   if (report.rmse && is_.half_range)
-    report.psnr = *report.rmse > 0 ? 20 * std::log10(*is_.half_range / *report.rmse * 2) : HUGE_VAL;
+    report.psnr =
+        *report.rmse > 0
+            ? 20 * (std::log10(*is_.half_range) - std::log10(*report.rmse) + std::log10(2.0))
+            : HUGE_VAL;
   const double distance = distance_from_original();
   const double least_norm = is_.norm - is_.inherited;
   report.distance_from_original = distance;

@@ -15,6 +15,26 @@ struct OutputRounding {
   Index entries = 0;
 };
 
+/// The errors of some decoded entries, in the data's units. It holds no squares, which might leave
+/// the range of a double.
+struct EntryErrors {
+  Index entries = 0;
+  double rmse = 0;
+  double largest = 0;
+  double bias = 0;
+  double margin = 0;  ///< the RMS by which another backend may decode differently
+
+  /// From sums over errors that were multiplied by `scale`.
+  static EntryErrors of_sums(Index entries, double squares, double largest, double sum,
+                             double scale);
+  /// With these other entries.
+  void merge(const EntryErrors& other);
+  /// The RMSE that no backend exceeds.
+  double spent() const { return rmse + margin; }
+  /// The RMSE that `others` more entries may have, if all together are to stay within `allowed`.
+  double room_for(Index others, double allowed) const;
+};
+
 /// All that is known of the relative error of an approximation, and the only code that combines
 /// errors. The true error lies within `drift` of the root of `square` plus or minus `slack`.
 class ErrorFigure {
@@ -41,6 +61,9 @@ class ErrorFigure {
     std::optional<double> rms;
     std::optional<double> half_range;
     std::optional<double> largest;
+    std::optional<double> bias;
+    /// Only where the relative error is too small to be squared.
+    std::optional<double> rmse;
   };
 
   ErrorFigure() = default;
@@ -58,9 +81,8 @@ class ErrorFigure {
   static ErrorFigure from_norms(double squared_norm, double kept, double slack);
   /// Of a step that moved a tensor of this norm by the root of `square`, relative to it.
   static ErrorFigure of_step(double norm, double square, double rounding, bool is_projection);
-  /// Measured on the final values of this many entries. Another decoder may differ by `drift`.
-  static ErrorFigure of_entries(Index entries, double rms, double half_range, double relative_error,
-                                double drift, double largest);
+  /// Measured on the final values.
+  static ErrorFigure of_entries(const EntryErrors& errors, double rms, double half_range);
   /// Of two coded parts of one array, with this many valid entries each. The range is the wider
   /// one.
   static ErrorFigure of_both(const ErrorFigure& a, Index in_a, const ErrorFigure& b, Index in_b);
@@ -70,6 +92,12 @@ class ErrorFigure {
                             double rounding);
   /// `gain` bounds the 2-norm of the matrix.
   static ErrorFigure of_product(const ErrorFigure& t, double gain, double norm, double rounding);
+
+  /// No entry of an operand is larger than its peak.
+  static ErrorFigure of_entrywise_product(const ErrorFigure& a, double peak_a, const ErrorFigure& b,
+                                          double peak_b, double norm, double rounding);
+  /// What `publish` has written; or else the report's relative error, as a bound.
+  static ErrorFigure of_report(const Report& report, double norm);
 
   double norm() const { return is_.norm; }
   double squared_norm() const { return is_.norm * is_.norm; }
@@ -105,7 +133,7 @@ class ErrorFigure {
   /// if nothing is, or if the figure cannot tell.
   Target left_of(const Target& target) const;
   /// What a tolerance, an RMSE or a PSNR allows on data of this size.
-  static long double allowed_rmse(const Target& target, long double rms, double half_range);
+  static double allowed_rmse(const Target& target, double rms, double half_range);
   /// The tolerance to work to, so that the output still meets `tolerance` once it is rounded.
   static double tolerance_before(const OutputRounding& output, double tolerance);
 
@@ -113,6 +141,8 @@ class ErrorFigure {
   ErrorFigure then(const ErrorFigure& step) const;
   /// After a change in any direction, of this size relative to `of_norm` or else to the reference.
   ErrorFigure moved_by(double distance, std::optional<double> of_norm = {}) const;
+  /// With a reference that is this much further from the original data.
+  ErrorFigure inheriting(double distance) const;
   ErrorFigure after(const OutputRounding& output) const;
   /// With reference and approximation both divided by `scale`.
   ErrorFigure unscaled(double scale) const;
@@ -131,6 +161,7 @@ class ErrorFigure {
 
  private:
   bool resolved() const;
+  EntryErrors entry_errors(Index entries) const;
   double distance_from_original() const;
   double ratio_to_norm(double norm) const { return is_.norm > 0 ? norm / is_.norm : 0; }
 

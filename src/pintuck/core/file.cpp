@@ -34,9 +34,12 @@ File::File(const std::string& path, Access access, const std::string& shown)
       descriptor_(open(path.c_str(),
                        (access == reading   ? O_RDONLY
                         : access == writing ? O_WRONLY
+                        : access == sharing ? O_RDWR
                                             : O_RDWR | O_CREAT) |
                            O_CLOEXEC | O_NONBLOCK,
-                       0666)) {
+                       0666)),
+      process_(getpid()),
+      is_locked_(access == updating) {
   if (descriptor_ < 0) fail_on("open", name_);
   // Not every file system has locks.
   if (access == updating && flock(descriptor_, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
@@ -51,7 +54,21 @@ File::File(const std::string& path, Access access, const std::string& shown)
   size_ = status.st_size;
 }
 
-File::~File() { close(descriptor_); }
+File::~File() {
+  // A forked child shares the lock, and would hold it for as long as it lives.
+  if (is_locked_ && is_own()) flock(descriptor_, LOCK_UN);
+  close(descriptor_);
+}
+
+bool File::is_own() const { return process_ == getpid(); }
+
+void sync_folder_of(const std::string& path) {
+  const int folder =
+      open(fs::absolute(path).parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (folder < 0) return;
+  fsync(folder);
+  close(folder);
+}
 
 void File::read(Index offset, Index bytes, void* to) const {
   for (Index done = 0; done < bytes;) {
@@ -141,12 +158,13 @@ void OutputFile::commit() {
     // Unlike rename, link fails if the file has appeared meanwhile. Not every file system has it.
     if (link(temporary_.c_str(), target_.c_str()) == 0) {
       committed_ = unlink(temporary_.c_str()) == 0;
-      return;
+      return sync_folder_of(target_);
     }
     if (errno == EEXIST || fs::exists(old)) refuse_to_overwrite(path_);
   }
   if (rename(temporary_.c_str(), target_.c_str()) != 0) fail_on("write", path_);
   committed_ = true;
+  sync_folder_of(target_);
 }
 
 }  // namespace pintuck::detail

@@ -11,7 +11,8 @@ namespace pintuck::detail {
 class File {
  public:
   /// `updating` reads and writes, creates the file if need be, and keeps other updaters out.
-  enum Access { reading, writing, updating };
+  /// `sharing` reads and writes a file that another process is updating.
+  enum Access { reading, writing, updating, sharing };
 
   /// `shown` is the name to use in errors, if that is not the path.
   File(const std::string& path, Access access, const std::string& shown = "");
@@ -30,12 +31,19 @@ class File {
   void append(const std::string& text) { append(text.data(), static_cast<Index>(text.size())); }
   void sync();
   void truncate(Index size);
+  /// False in a process that was forked from the one that opened it.
+  bool is_own() const;
 
  private:
   std::string name_;
   int descriptor_;
   Index size_ = 0;
+  int process_;
+  bool is_locked_;
 };
+
+/// Makes a new or renamed file's name survive a crash, where the file system can.
+void sync_folder_of(const std::string& path);
 
 /// A whole text file of modest size.
 std::string read_small_file(const std::string& path);

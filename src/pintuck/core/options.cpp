@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "pintuck/core/error.hpp"
+#include "pintuck/core/target.hpp"
 
 namespace pintuck {
 namespace {
@@ -57,9 +58,7 @@ std::string describe(const Target& target, const Options& o) {
   };
   std::ostringstream stream;
   stream.precision(17);
-  stream << "ranks " << list(target.ranks) << ", tolerance " << target.tolerance.value_or(0)
-         << ", largest error " << target.max_error.value_or(-1) << ", RMSE "
-         << target.rmse.value_or(-1) << ", PSNR " << target.psnr.value_or(-1)
+  stream << "ranks " << list(target.ranks) << ", " << to_string(Coding{target, o})
          << (target.best_effort ? " or best effort" : "") << ", method " << to_string(o.method)
          << ", samples " << o.samples.value_or(0) << " by rule " << static_cast<int>(o.sample_rule)
          << " or " << list(o.sample_counts) << ", oversample " << o.oversample << ", power "
@@ -74,10 +73,10 @@ void check_request(const Extents& shape, const Target& target, const Options& op
   const int order = count(shape);
   check_positive(target.ranks, "every rank");
   check_positive(options.sample_counts, "every sample count");
-  if (target.max_error || target.rmse || target.psnr)
-    reject(
-        "a largest error, an RMSE or a PSNR needs a coded stream: use encode, or an output that "
-        "ends in .ptk");
+  if (kind_of(target) > 1)
+    reject(in_words(target), " needs a coded stream: use encode, or an output that ends in .ptk");
+  if (!options.keep.empty() || options.keep_sum || !options.block.empty())
+    reject("kept values, a kept sum and blocks need a coded stream with an error as its target");
   if (!target.tolerance && target.ranks.empty()) reject("no ranks were given");
   if (target.tolerance && !(*target.tolerance > 0 && *target.tolerance < 1)) {
     reject("the tolerance must lie between 0 and 1, got ", *target.tolerance);

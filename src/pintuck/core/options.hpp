@@ -45,6 +45,22 @@ struct Psnr {
   explicit Psnr(double least) : value(least) {}
 };
 
+/// Every entry is within `value` times its own size, or within `absolute` if that is more.
+struct RelativeError {
+  double value;
+  std::optional<double> absolute;
+  explicit RelativeError(double bound, std::optional<double> near_zero = {})
+      : value(bound), absolute(near_zero) {}
+};
+/// The least error at which the stream is this many times smaller than the values.
+struct Ratio {
+  double value;
+  explicit Ratio(double least) : value(least) {}
+};
+
+/// How long the coder may search for fewer bytes. `standard` is called "default" in text.
+enum class Effort { fast, standard, best };
+
 enum class Method { automatic, sub_r_hosvd, r_hosvd, rhkron, hosvd, st_hosvd, sub_r_rtl, rtl, ltr };
 
 /// How the deterministic methods find singular vectors.
@@ -70,6 +86,12 @@ struct Options {
   int hooi_sweeps = 0;
   /// Spend a pass on the residual when the error would otherwise be only a bound.
   bool measure_error = false;
+
+  // The rest is for coded streams only.
+  Effort effort = Effort::standard;
+  std::vector<double> keep = {};  ///< entries that equal one of these come back exactly
+  bool keep_sum = false;          ///< the total of the valid entries is right to rounding
+  Extents block = {};  ///< the shape of the blocks; one extent for all, or one for each mode
 };
 
 /// The names of the command line: "auto", "sub-r-hosvd" and so on.
@@ -85,6 +107,8 @@ struct Target {
   std::optional<double> max_error;
   std::optional<double> rmse;
   std::optional<double> psnr;
+  std::optional<double> rel_error;
+  std::optional<double> ratio;
 
   // NOLINTBEGIN(google-explicit-constructor)
   Target(const Ranks& fixed) : ranks(fixed.values) {}
@@ -93,9 +117,13 @@ struct Target {
   Target(const MaxError& bound) : max_error(bound.value) {}
   Target(const Rmse& bound) : rmse(bound.value) {}
   Target(const Psnr& bound) : psnr(bound.value) {}
+  Target(const RelativeError& bound) : max_error(bound.absolute), rel_error(bound.value) {}
+  Target(const Ratio& least) : ratio(least.value) {}
   // NOLINTEND(google-explicit-constructor)
 
-  bool bounds_the_error() const { return tolerance || max_error || rmse || psnr; }
+  bool bounds_the_error() const {
+    return tolerance || max_error || rmse || psnr || rel_error || ratio;
+  }
 };
 
 namespace detail {

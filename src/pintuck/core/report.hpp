@@ -34,6 +34,10 @@ struct Report {
   std::optional<double> rmse;
   std::optional<double> max_error;
   std::optional<double> psnr;  ///< in decibels; infinite without loss
+  std::optional<double> bias;  ///< the mean of the decoded values less that of the data
+  /// All that is known of the error, for a Tucker or an HTucker that is built again from its
+  /// arrays.
+  std::vector<double> error_record;
 };
 
 }  // namespace pintuck

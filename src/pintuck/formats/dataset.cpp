@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "pintuck/codec/value_type.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/file.hpp"
 #include "pintuck/formats/hdf5/hdf5.hpp"
@@ -41,6 +42,53 @@ class WithMissing final : public Dataset {
  private:
   DatasetHandle dataset_;
   std::vector<double> values_;
+};
+
+class WithItsTypeKept final : public Dataset {
+ public:
+  explicit WithItsTypeKept(DatasetHandle dataset) : dataset_(std::move(dataset)) {
+    info_ = dataset_->info();
+    if (info_.packing_scale != 1 || info_.packing_offset != 0)
+      reject("'", info_.variable,
+             "' is packed, so its values are no whole numbers; pintuck repack keeps it packed");
+    if (info_.metadata.find("\"_Unsigned\"") != std::string::npos) info_.type.kind = 'u';
+    info_.value_type = info_.type.name();
+    info_.fits_float = info_.type.bytes <= 2;
+    if (info_.type.bytes < 8 || !has_more_digits_than_doubles()) return;
+    std::array<double, 2> first{};
+    if (!dataset_->read_halves(Box::whole(Extents(info_.shape.size(), 1)), first.data()))
+      reject(
+          "integers beyond 2^53 keep their type only from a .npy or raw file; pintuck repack keeps "
+          "them too");
+    info_.value_type += codec::in_halves;
+    info_.layout.insert(info_.layout.begin(), count(info_.shape));
+    info_.shape.push_back(2);
+  }
+
+  void read(const Box& box, double* out) override {
+    if (!codec::is_in_halves(info_.value_type)) return dataset_->read(box, out);
+    const Box of_integers = box.select(all_modes(count(box.extents) - 1));
+    std::vector<double> both(2 * of_integers.size());
+    dataset_->read_halves(of_integers, both.data());
+    for (Index i = 0; i < box.size(); ++i)
+      out[i] = both[box.extents.back() == 2 ? i : 2 * i + box.offsets.back()];
+  }
+  void keep_chunks(Index chunks) override { dataset_->keep_chunks(chunks); }
+
+ private:
+  bool has_more_digits_than_doubles() const {
+    bool found = false;
+    const Extents tile = tile_extents(info_.shape, info_.layout, Index{1} << 16);
+    std::vector<double> values(product(tile));
+    for_each_tile(Box::whole(info_.shape), tile, info_.layout, [&](const Box& box) {
+      if (!found) dataset_->read(box, values.data());
+      found = found || std::any_of(values.begin(), values.begin() + box.size(),
+                                   [](double x) { return std::abs(x) >= 0x1p53; });
+    });
+    return found;
+  }
+
+  DatasetHandle dataset_;
 };
 
 DatasetHandle open_by_content(const std::string& path, const std::string& variable) {
@@ -98,6 +146,11 @@ DatasetHandle open_dataset(const std::string& path, const std::string& variable)
          entries == 0 ? ", with no entries" : ", which is too large");
   }
   return dataset;
+}
+
+DatasetHandle with_its_type_kept(DatasetHandle dataset) {
+  return dataset->info().type.kind == 'f' ? std::move(dataset)
+                                          : std::make_unique<WithItsTypeKept>(std::move(dataset));
 }
 
 DatasetHandle with_missing(DatasetHandle dataset, const std::vector<double>& values) {

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "pintuck/core/box.hpp"
+#include "pintuck/core/tensor.hpp"
 #include "pintuck/core/valid_range.hpp"
 #include "pintuck/formats/attachment.hpp"
 #include "pintuck/formats/decoding.hpp"
@@ -25,6 +26,9 @@ struct DatasetInfo {
   std::string variable;
   std::string metadata;  ///< NetCDF's dimensions, coordinates and attributes, as JSON
   Attachments attachments;
+  bool reads_concurrently = false;  ///< several threads may call `read` at once
+  /// In the words of codec/value_type.hpp, if the values are to come back as other than reals.
+  std::string value_type;
   std::vector<std::string> notes;  ///< what the user should know of how it is read
 };
 
@@ -43,10 +47,14 @@ class Dataset {
   virtual void read(const Box& box, double* out) = 0;
   /// The same for data that fits floats.
   virtual void read_floats(const Box& box, float* out);
+  /// The upper and the lower 32 bits of each 64-bit integer. False if the format cannot.
+  virtual bool read_halves(const Box& /*box*/, double* /*out*/) { return false; }
   /// Keeps this many of the chunks that were last decoded, and not only one.
   virtual void keep_chunks(Index /*chunks*/) {}
   /// All values as read-only memory, if the file holds them as this machine's floats of that size.
   virtual std::shared_ptr<void> map(int /*bytes*/) { return nullptr; }
+  /// The caller's own tensor, if it is one, and lies in this kind of memory.
+  virtual std::tuple<Tensor<float>, Tensor<double>> in_memory(bool /*on_the_host*/) { return {}; }
 
  protected:
   DatasetInfo info_;
@@ -61,6 +69,7 @@ struct RawFormat {
   std::optional<ScalarType> type;  ///< if absent, float64 or float32 as the size tells
   bool first_index_fastest = false;
   Index offset = 0;
+  bool is_bare = false;  ///< nothing but the user says what it holds
 };
 
 /// Tells the format from the content. An empty `variable` takes the only candidate.
@@ -79,6 +88,11 @@ struct StackMember {
 /// Members of one shape along a new first mode, or a new last one. One is open at a time.
 DatasetHandle stack(std::vector<StackMember> members, bool as_last_mode,
                     const std::string& dimension);
+/// Members one after another along their first mode.
+DatasetHandle join_along_first_mode(std::vector<StackMember> members);
+
+/// Marks integers to come back as such. Those that a double cannot hold become two halves.
+DatasetHandle with_its_type_kept(DatasetHandle dataset);
 
 /// With these values missing too.
 DatasetHandle with_missing(DatasetHandle dataset, const std::vector<double>& values);

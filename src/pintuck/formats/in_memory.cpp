@@ -27,6 +27,12 @@ class MemoryDataset final : public Dataset {
     device_->copy(tensor_.block(box), panel);
     std::copy_n(Staged<T>(*device_, panel, Staged<T>::needed).data(), box.size(), out);
   }
+  std::tuple<Tensor<float>, Tensor<double>> in_memory(bool on_the_host) override {
+    std::tuple<Tensor<float>, Tensor<double>> either;
+    device_->fence();
+    if (device_->traits().host_memory == on_the_host) std::get<Tensor<T>>(either) = tensor_;
+    return either;
+  }
 
  private:
   DeviceHandle<T> device_;
@@ -50,6 +56,10 @@ class MemorySink final : public Sink {
     std::copy_n(values, box.size(), staged.data());
     staged.write_back();
     device_->copy(panel, tensor_.block(box));
+  }
+  bool holds_floats() const override { return std::is_same_v<T, float>; }
+  std::tuple<Tensor<float>, Tensor<double>> in_memory(bool on_the_host) override {
+    return MemoryDataset<T>(device_, tensor_).in_memory(on_the_host);
   }
   void close() override { device_->fence(); }
 

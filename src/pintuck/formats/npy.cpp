@@ -66,9 +66,9 @@ RawFormat parse_npy_header(const std::string& start) {
   return format;
 }
 
-std::string npy_header(const Extents& shape, bool as_float) {
-  std::string dictionary = text("{'descr': '", is_little_endian() ? '<' : '>',
-                                as_float ? "f4" : "f8", "', 'fortran_order': False, 'shape': (",
+std::string npy_header(const Extents& shape, const ScalarType& type) {
+  std::string dictionary = text("{'descr': '", is_little_endian() ? '<' : '>', type.kind,
+                                type.bytes, "', 'fortran_order': False, 'shape': (",
                                 join(shape, ", "), shape.size() == 1 ? ",), }" : "), }");
   dictionary.append(63 - (10 + dictionary.size()) % 64, ' ').push_back('\n');
   return std::string("\x93NUMPY\x01", 7) + '\0' + static_cast<char>(dictionary.size() % 256) +

@@ -8,6 +8,6 @@ namespace pintuck::detail {
 RawFormat parse_npy_header(const std::string& start);
 
 /// For an array in C order.
-std::string npy_header(const Extents& shape, bool as_float);
+std::string npy_header(const Extents& shape, const ScalarType& type);
 
 }  // namespace pintuck::detail

@@ -81,23 +81,42 @@ ScalarType ScalarType::parse(const std::string& name) {
       if (code == kind + std::to_string(8 * bytes)) code = kind[0] + std::to_string(bytes);
     }
   }
-  if (code.rfind('c', 0) == 0)
-    reject("the type '", name, "' is complex; compress the real and imaginary parts apart");
+  const bool swapped = order == (is_little_endian() ? '>' : '<');
+  if (code == "c8" || code == "complex64") return {'c', 8, swapped};
+  if (code == "c16" || code == "complex128") return {'c', 16, swapped};
   if (code.rfind('O', 0) == 0) reject("the type '", name, "' holds Python objects, not numbers");
   if (converter_for(code) == nullptr) {
-    reject("the type '", name,
-           "' is not a real number type such as float64, float32, int16 or >f4");
+    reject("the type '", name, "' is not a number type such as float64, float32, int16 or >f4");
   }
-  return {code[0], std::stoi(code.substr(1)), order == (is_little_endian() ? '>' : '<')};
+  return {code[0], std::stoi(code.substr(1)), swapped};
 }
 
 std::string ScalarType::name() const {
   if (kind == 'b') return "bool";
-  return (kind == 'f' ? "float" : kind == 'i' ? "int" : "uint") + std::to_string(8 * bytes);
+  return (kind == 'f'   ? "float"
+          : kind == 'c' ? "complex"
+          : kind == 'i' ? "int"
+                        : "uint") +
+         std::to_string(8 * bytes);
 }
 
 void ScalarType::to_double(const char* from, Index n, double* to) const {
-  converter_for(kind + std::to_string(bytes))(from, n, swapped, to);
+  converter_for(part().kind + std::to_string(part().bytes))(from, n, swapped, to);
+}
+
+void ScalarType::from_double(const double* from, Index n, char* to) const {
+  const auto store = [&](auto value) {
+    for (Index i = 0; i < n; ++i) {
+      // An unsigned type has the same bits.
+      using Value = decltype(value);
+      value = std::is_integral_v<Value> ? static_cast<Value>(std::llrint(from[i]))
+                                        : static_cast<Value>(from[i]);
+      std::memcpy(to + i * sizeof value, &value, sizeof value);
+    }
+  };
+  if (part().kind == 'f') return part().bytes == 4 ? store(float{}) : store(double{});
+  if (bytes <= 2) return bytes == 1 ? store(std::int8_t{}) : store(std::int16_t{});
+  bytes == 4 ? store(std::int32_t{}) : store(std::int64_t{});
 }
 
 }  // namespace pintuck::detail

@@ -2,6 +2,7 @@
 
 #include <filesystem>
 
+#include "pintuck/codec/value_type.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/formats/hdf5/hdf5.hpp"
 #include "pintuck/formats/npy.hpp"
@@ -12,36 +13,75 @@ namespace {
 
 class BinarySink final : public Sink {
  public:
-  BinarySink(const OutputFile& output, const std::string& header, bool as_float,
-             const Extents& shape, const Modes& layout)
-      : file_(output.temporary(), File::writing, output.path()),
-        start_(count(header)),
-        as_float_(as_float),
-        shape_(shape),
+  BinarySink(const std::string& temporary, const std::string& path, bool is_first,
+             const Selection& selection, const ArrayDescription& array, const Modes& layout)
+      : file_(temporary, File::sharing, path),
+        is_first_(is_first),
+        type_(written_type(array)),
+        in_halves_(codec::is_in_halves(array.value_type)),
+        shape_(lengths_of(selection)),
         layout_(layout) {
-    file_.append(header);
+    Extents shown = select(shape_, kept_modes(selection));
+    if (codec::comes_in_pairs(array.value_type)) {
+      if (shape_.back() != 2 || selection.back().step != 1 || layout[0] != count(shape_) - 1)
+        reject(
+            "the last mode holds the two parts of each value, so it cannot be sliced or reordered");
+      shown.pop_back();
+    }
+    const std::string header = sink_format(path) == SinkFormat::npy ? npy_header(shown, type_) : "";
+    start_ = count(header);
+    if (is_first) file_.write(0, header.data(), start_);
   }
 
   void write(const Box& box, double* values) override {
+    constexpr Index piece = Index{1} << 16;
+    const Index width = type_.kind == 'c' || in_halves_ ? type_.bytes / 2 : type_.bytes;
     for_each_run(box, shape_, layout_, [&](Index first, Index n, Index at) {
-      if (!as_float_) return file_.write(start_ + 8 * first, values + at, 8 * n);
-      constexpr Index piece = Index{1} << 16;
+      if (width == 8 && type_.kind != 'i' && type_.kind != 'u')
+        return file_.write(start_ + 8 * first, values + at, 8 * n);
       for (Index done = 0; done < n; done += piece) {
-        narrow_.assign(values + at + done, values + at + std::min(done + piece, n));
-        file_.write(start_ + 4 * (first + done), narrow_.data(), Index{4} * count(narrow_));
+        const Index length = std::min(piece, n - done);
+        bytes_.resize(length * width);
+        if (in_halves_) {
+          join_halves(values + at + done, first + done, length);
+        } else {
+          type_.from_double(values + at + done, length, bytes_.data());
+        }
+        file_.write(start_ + width * (first + done), bytes_.data(), length * width);
       }
     });
   }
-  void close() override {}
+  void close() override {
+    if (!is_first_) file_.sync();
+  }
 
  private:
+  void join_halves(const double* halves, Index first, Index n) {
+    if (first % 2 != 0 || n % 2 != 0) fail("the halves of an integer lie in different blocks");
+    for (Index i = 0; i < n; i += 2) {
+      const auto whole = static_cast<std::uint64_t>(std::llrint(halves[i])) << 32 |
+                         static_cast<std::uint32_t>(std::llrint(halves[i + 1]));
+      std::memcpy(&bytes_[4 * i], &whole, sizeof whole);
+    }
+  }
+
   File file_;
-  Index start_;
-  bool as_float_;
+  bool is_first_;
+  ScalarType type_;
+  bool in_halves_;
   Extents shape_;
   Modes layout_;
-  std::vector<float> narrow_;
+  Index start_ = 0;
+  std::vector<char> bytes_;
 };
+
+hid_t stored_type(const ScalarType& type) {
+  if (type.kind == 'f') return type.bytes == 4 ? H5T_IEEE_F32LE : H5T_IEEE_F64LE;
+  const std::array<hid_t, 4> types =
+      type.kind == 'i' ? std::array{H5T_STD_I8LE, H5T_STD_I16LE, H5T_STD_I32LE, H5T_STD_I64LE}
+                       : std::array{H5T_STD_U8LE, H5T_STD_U16LE, H5T_STD_U32LE, H5T_STD_U64LE};
+  return types.at(std::ilogb(type.bytes));
+}
 
 class Hdf5Sink final : public Sink {
  public:
@@ -49,9 +89,9 @@ class Hdf5Sink final : public Sink {
       : path_(output.path()), kept_(kept_modes(selection)) {
     hdf5::on_file("write", path_, [&] {
       file_ = hdf5::create_file(output.temporary());
-      dataset_ = hdf5::create_dataset(file_, array_name(array.variable),
-                                      array.float32_values ? H5T_IEEE_F32LE : H5T_IEEE_F64LE,
-                                      select(lengths_of(selection), kept_), {});
+      dataset_ =
+          hdf5::create_dataset(file_, array_name(array.variable), stored_type(written_type(array)),
+                               select(lengths_of(selection), kept_), {});
     });
   }
 
@@ -92,12 +132,24 @@ std::string array_name(const std::string& variable) {
 std::unique_ptr<Sink> make_sink(const OutputFile& output, const Selection& selection,
                                 const ArrayDescription& array, const Modes& layout) {
   const SinkFormat format = sink_format(output.path());
+  if (format == SinkFormat::npy || format == SinkFormat::raw)
+    return make_binary_sink(output.temporary(), output.path(), true, selection, array, layout);
+  if (codec::comes_in_pairs(array.value_type))
+    reject("values of type ", written_type(array).name(), " can only be written to .npy or .raw");
   if (format == SinkFormat::netcdf) return make_netcdf_sink(output, selection, array);
-  if (format == SinkFormat::hdf5) return std::make_unique<Hdf5Sink>(output, selection, array);
-  const Extents shape = select(lengths_of(selection), kept_modes(selection));
-  return std::make_unique<BinarySink>(
-      output, format == SinkFormat::npy ? npy_header(shape, array.float32_values) : "",
-      array.float32_values, lengths_of(selection), layout);
+  return std::make_unique<Hdf5Sink>(output, selection, array);
+}
+
+std::unique_ptr<Sink> make_binary_sink(const std::string& temporary, const std::string& path,
+                                       bool is_first, const Selection& selection,
+                                       const ArrayDescription& array, const Modes& layout) {
+  return std::make_unique<BinarySink>(temporary, path, is_first, selection, array, layout);
+}
+
+ScalarType written_type(const ArrayDescription& array) {
+  if (array.value_type.empty()) return {'f', array.float32_values ? 4 : 8};
+  if (array.missing > 0 && codec::is_integer_type(array.value_type)) return {};
+  return ScalarType::parse(array.value_type.substr(0, array.value_type.find(codec::in_halves)));
 }
 
 }  // namespace pintuck::detail

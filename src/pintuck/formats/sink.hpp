@@ -4,8 +4,10 @@
 
 #include "pintuck/core/box.hpp"
 #include "pintuck/core/file.hpp"
+#include "pintuck/core/tensor.hpp"
 #include "pintuck/core/valid_range.hpp"
 #include "pintuck/formats/attachment.hpp"
+#include "pintuck/formats/scalar_type.hpp"
 #include "pintuck/formats/text.hpp"
 
 namespace pintuck::detail {
@@ -18,6 +20,7 @@ struct ArrayDescription {
   std::string metadata;
   Attachments attachments;
   ValidRange range;
+  std::string value_type;
 };
 
 enum class SinkFormat { npy, raw, hdf5, netcdf };
@@ -36,14 +39,24 @@ class Sink {
   /// `box` counts in the selection, dropped modes included. The values may be changed.
   virtual void write(const Box& box, double* values) = 0;
   virtual void close() = 0;
+  virtual bool holds_floats() const { return false; }
+  /// As for a Dataset.
+  virtual std::tuple<Tensor<float>, Tensor<double>> in_memory(bool /*on_the_host*/) { return {}; }
 };
 
 /// Writes to the output's temporary file. Panels are dense in `layout`; only a raw file can take
 /// any but last index fastest.
 std::unique_ptr<Sink> make_sink(const OutputFile& output, const Selection& selection,
                                 const ArrayDescription& array, const Modes& layout);
+/// A .npy or raw file, which any number of ranks may write at once. The first writes the header.
+std::unique_ptr<Sink> make_binary_sink(const std::string& temporary, const std::string& path,
+                                       bool is_first, const Selection& selection,
+                                       const ArrayDescription& array, const Modes& layout);
 std::unique_ptr<Sink> make_netcdf_sink(const OutputFile& output, const Selection& selection,
                                        const ArrayDescription& array);
+
+/// The type that the array is written in. Integers with missing entries become doubles.
+ScalarType written_type(const ArrayDescription& array);
 
 /// The variable's own name without its groups, or "data".
 std::string array_name(const std::string& variable);

@@ -11,14 +11,6 @@ namespace pintuck::detail {
 namespace {
 
 template <class T>
-void check_alike(const HTuckerData<T>& a, const HTuckerData<T>& b) {
-  check_same_shape(a.shape, b.shape);
-  if (a.tree != b.tree) {
-    reject("the trees ", a.tree.to_string(), " and ", b.tree.to_string(), " differ");
-  }
-}
-
-template <class T>
 void orthogonalize_node(Device<T>& device, HTuckerData<T>& t, int node) {
   const ThinQr<T> qr = thin_qr(device, t.matrix(node));
   t.set_matrix(node, qr.q);
@@ -42,6 +34,20 @@ double unscaled_inner(Device<T>& device, const HTuckerData<T>& a, const HTuckerD
 }
 
 }  // namespace
+
+template <class T>
+void check_alike(const HTuckerData<T>& a, const HTuckerData<T>& b) {
+  check_same_shape(a.shape, b.shape);
+  if (a.tree != b.tree) {
+    reject("the trees ", a.tree.to_string(), " and ", b.tree.to_string(), " differ");
+  }
+}
+
+template <class T>
+void orthogonalize_mode(Device<T>& device, HTuckerData<T>& t, int mode) {
+  for (int node = t.tree.leaf(mode); node > 0; node = t.tree.node(node).parent)
+    orthogonalize_node(device, t, node);
+}
 
 template <class T>
 void absorb_in_parent(Device<T>& device, HTuckerData<T>& t, int node, const Tensor<T>& matrix) {
@@ -118,9 +124,7 @@ HTuckerData<T> times_matrix(Device<T>& device, const HTuckerData<T>& t, int mode
   const int leaf = t.tree.leaf(mode);
   result.shape[mode] = matrix.rows();
   result.nodes[leaf] = matrix_product(device, matrix, t.nodes[leaf]);
-  for (int node = leaf; node > 0; node = t.tree.node(node).parent) {
-    orthogonalize_node(device, result, node);
-  }
+  orthogonalize_mode(device, result, mode);
   Extents sums = result.contraction_lengths();
   sums.push_back(t.shape[mode]);
   const double rounding = rounding_distance<T>(sums) * std::sqrt(static_cast<double>(t.rank(leaf)));
@@ -132,6 +136,8 @@ HTuckerData<T> times_matrix(Device<T>& device, const HTuckerData<T>& t, int mode
 #define PINTUCK_INSTANTIATE(T)                                                                    \
   template void absorb_in_parent(Device<T>&, HTuckerData<T>&, int, const Tensor<T>&);             \
   template HTuckerData<T> orthogonalized(Device<T>&, HTuckerData<T>);                             \
+  template void check_alike(const HTuckerData<T>&, const HTuckerData<T>&);                        \
+  template void orthogonalize_mode(Device<T>&, HTuckerData<T>&, int);                             \
   template double norm(Device<T>&, const HTuckerData<T>&);                                        \
   template double inner(Device<T>&, const HTuckerData<T>&, const HTuckerData<T>&);                \
   template HTuckerData<T> unchecked_sum(Device<T>&, const HTuckerData<T>&, const HTuckerData<T>&, \

@@ -6,6 +6,14 @@
 
 namespace pintuck::detail {
 
+/// Throws unless shape and tree are the same.
+template <class T>
+void check_alike(const HTuckerData<T>& a, const HTuckerData<T>& b);
+
+/// After a change of this mode's leaf.
+template <class T>
+void orthogonalize_mode(Device<T>& device, HTuckerData<T>& t, int mode);
+
 /// The same tensor with orthonormal nodes, from nodes of any kind.
 template <class T>
 HTuckerData<T> orthogonalized(Device<T>& device, HTuckerData<T> t);

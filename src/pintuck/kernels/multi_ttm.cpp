@@ -146,7 +146,8 @@ class Pipeline {
     if (stage.plan.scratch > 0) {
       stage.plan.scratch = ceil_div(stage.plan.scratch, 32) * 32;
       stage.scratch =
-          device_.reuse(scratch_, "pintuck::ttm_scratch", {2 * stage.plan.scratch, traits.workers});
+          device_.reuse(scratch_, "pintuck::ttm_scratch",
+                        {2 * stage.plan.scratch, std::max(traits.workers, traits.helpers)});
     }
 
     Index tiles = 1;

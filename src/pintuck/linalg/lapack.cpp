@@ -25,6 +25,8 @@ PINTUCK_DECLARE_FORTRAN(float, sgemm_, ssyrk_, sgeqrf_, sgeqrt_, sorgqr_)
 PINTUCK_DECLARE_FORTRAN(double, dgemm_, dsyrk_, dgeqrf_, dgeqrt_, dorgqr_)
 
 __attribute__((weak)) char* openblas_get_config();
+__attribute__((weak)) int omp_get_max_threads();
+__attribute__((weak)) void omp_set_num_threads(int);
 
 void dsytrd_(const char*, In, double*, In, double*, double*, double*, double*, In, int*,
              std::size_t);
@@ -71,6 +73,16 @@ void check(int info, const char* routine, Index m, Index n) {
 }
 
 }  // namespace
+
+OneThread::OneThread() {
+  if (omp_get_max_threads != nullptr && omp_set_num_threads != nullptr)
+    threads_ = omp_get_max_threads();
+  if (threads_ > 1) omp_set_num_threads(1);
+}
+
+OneThread::~OneThread() {
+  if (threads_ > 1) omp_set_num_threads(threads_);
+}
 
 int most_callers() {
   static const int most = [] {

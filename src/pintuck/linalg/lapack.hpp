@@ -26,6 +26,19 @@ void replace_by_r(Index m, Index n, T* a, Index lead);
 /// How many threads may be inside BLAS at once. OpenBLAS is built for a fixed number.
 int most_callers();
 
+/// While this lives, a BLAS that threads through OpenMP stays on the calling thread, so that its
+/// sums do not depend on the thread count.
+class OneThread {
+ public:
+  OneThread();
+  OneThread(const OneThread&) = delete;
+  OneThread& operator=(const OneThread&) = delete;
+  ~OneThread();
+
+ private:
+  int threads_ = 1;
+};
+
 struct Decomposition {
   std::vector<double> squares;  ///< squared singular values, largest first
   HostMatrix vectors;

@@ -1,9 +1,9 @@
 #include "pintuck/prepare/extremes.hpp"
 
 #include <algorithm>
-#include <charconv>
 
 #include "pintuck/core/error.hpp"
+#include "pintuck/core/target.hpp"
 #include "pintuck/kernels/host/order_statistics.hpp"
 
 namespace pintuck::detail {
@@ -96,16 +96,6 @@ Extremes::Outliers Extremes::outliers() const {
     }
   }
   return most;
-}
-
-std::string shortest_text(double value, bool as_float) {
-  std::array<char, 32> letters{};
-  if (as_float) {
-    std::to_chars(letters.data(), &letters.back(), static_cast<float>(value));
-  } else {
-    std::to_chars(letters.data(), &letters.back(), value);
-  }
-  return letters.data();
 }
 
 std::string far_from_the_rest(const Extremes::Outliers& outliers, bool as_float) {

@@ -13,6 +13,11 @@ class Extremes {
  public:
   template <class T>
   void add(const T* values, Index n);
+  /// A value that is known to come this many times.
+  void add_value(double value, Index times) {
+    low_.add(value, times);
+    high_.add(-value, times);
+  }
   void merge(const Extremes& other);
   double largest_magnitude() const { return std::max({0.0, -low_.values[0], -high_.values[0]}); }
 
@@ -37,9 +42,6 @@ class Extremes {
   Side low_;
   Side high_;
 };
-
-/// As few digits as name it.
-std::string shortest_text(double value, bool as_float);
 
 /// For the user: the values, the range of the others, and what to do about it.
 std::string far_from_the_rest(const Extremes::Outliers& outliers, bool as_float);

@@ -16,10 +16,11 @@ class HoleFiller {
   HoleFiller(Source<double>& holed, const Statistics& valid, const Decomposer& decompose)
       : holed_(holed),
         decompose_(decompose),
-        mean_(static_cast<double>(valid.mean)),
-        valid_norm_(static_cast<double>(std::sqrt(valid.squared_norm()))),
-        filled_norm_(static_cast<double>(std::sqrt(
-            valid.squared_norm() + (holed.size() - valid.valid) * valid.mean * valid.mean))) {
+        mean_(valid.mean),
+        valid_norm_(valid.norm()),
+        filled_norm_(
+            std::hypot(valid.norm(),
+                       std::sqrt(static_cast<double>(holed.size() - valid.valid)) * valid.mean)) {
     // Three arrays of the data's size spare every pass two reconstructions.
     if (holed.peers().size() > 1 || 3 * holed.size() > holed.traits().spare_entries) return;
     for (Tensor<double>* x : {&held_, &guess_, &earlier_guess_})
@@ -111,8 +112,7 @@ std::vector<Target> ladder(const Target& target, const Statistics& valid, int mo
   // The first rung keeps little more than the mean, and each further one is 1.6 times tighter.
   constexpr double first_error_over_spread = 0.7;
   constexpr double rungs_per_halving = 1.5;
-  const auto spread =
-      static_cast<double>(std::sqrt(valid.squared_deviations / valid.squared_norm()));
+  const auto spread = valid.deviation / valid.rms();
   const double span =
       target.tolerance
           ? first_error_over_spread * spread / *target.tolerance

@@ -37,8 +37,8 @@ Scaling Scaling::fitted(const std::string& kind, int mode, const std::vector<Sta
       scale = slice.high - slice.low;
       shift = -slice.low;
     } else if (kind == "standard") {
-      scale = static_cast<double>(std::sqrt(slice.squared_deviations / slice.valid));
-      shift = -static_cast<double>(slice.mean);
+      scale = slice.deviation;
+      shift = -slice.mean;
     }
     if (slice.valid > 0 && std::isinf(scale))
       fail("the range of slice ", scaling.scale.size(), " overflows; use --scale max");
@@ -49,16 +49,17 @@ Scaling Scaling::fitted(const std::string& kind, int mode, const std::vector<Sta
 }
 
 double Scaling::amplification(const std::vector<Statistics>& slices) const {
-  long double data = 0;
-  long double compressed = 0;
+  double data = 0;
+  double compressed = 0;
   for (std::size_t i = 0; i < slices.size(); ++i) {
-    Statistics shifted = slices[i];
-    shifted.mean += shift[i];
-    const long double weight = 1 / (static_cast<long double>(scale[i]) * scale[i]);
-    compressed += shifted.squared_norm() * weight;
-    data += slices[i].squared_norm() * weight;
+    const Statistics& slice = slices[i];
+    const double weight = std::sqrt(static_cast<double>(slice.valid));
+    const double deviation = slice.deviation / scale[i];
+    compressed = std::hypot(
+        compressed, weight * std::hypot(slice.mean / scale[i] + shift[i] / scale[i], deviation));
+    data = std::hypot(data, weight * std::hypot(slice.mean / scale[i], deviation));
   }
-  return compressed > 0 ? std::max(1.0, static_cast<double>(std::sqrt(data / compressed))) : 1;
+  return compressed > 0 ? std::max(1.0, data / compressed) : 1;
 }
 
 void Scaling::apply(Device<double>& device, const Box& box, const Tensor<double>& block) const {

@@ -10,13 +10,37 @@ namespace pintuck::detail {
 
 void Statistics::merge(const Statistics& other) {
   if (other.valid == 0) return;
-  const long double gap = other.mean - mean;
-  const long double weight = static_cast<long double>(other.valid) / (valid + other.valid);
-  squared_deviations += other.squared_deviations + gap * gap * valid * weight;
-  mean += gap * weight;
+  if (valid == 0) {
+    *this = other;
+    return;
+  }
+  const double share = static_cast<double>(other.valid) / static_cast<double>(valid + other.valid);
+  const double rest = static_cast<double>(valid) / static_cast<double>(valid + other.valid);
+  const double half_gap = other.mean / 2 - mean / 2;
+  deviation =
+      std::hypot(std::hypot(deviation * std::sqrt(rest), other.deviation * std::sqrt(share)),
+                 half_gap * (2 * std::sqrt(share * rest)));
+  mean = mean + half_gap * share + half_gap * share;
   valid += other.valid;
   low = std::min(low, other.low);
   high = std::max(high, other.high);
+}
+
+void Accumulator::change_unit(double size) {
+  if (std::isinf(size)) return;
+  const double unit = std::ldexp(1.0, std::ilogb(size));
+  sum_ *= unit_ / unit;
+  squares_ = squares_ * (unit_ / unit) * (unit_ / unit);
+  unit_ = unit;
+}
+
+Statistics Accumulator::result() const {
+  Statistics result = seen_;
+  if (seen_.valid == 0) return result;
+  const auto n = static_cast<double>(seen_.valid);
+  result.mean = pivot_ + sum_ / n * unit_ + sum_ / n * unit_;
+  result.deviation = 2 * std::sqrt(std::max(0.0, squares_ - sum_ * sum_ / n) / n) * unit_;
+  return result;
 }
 
 template <class T>

@@ -21,17 +21,4 @@ std::vector<std::string> copy_classic_netcdf(const std::string& input, const Out
 /// one.
 std::string stored_name(hid_t file, const std::string& path);
 
-/// HDF5 creates a dataset only with filters that it knows. While this lives, it knows pintuck's by
-/// name, unless the plugin is there; the chunks are coded elsewhere.
-class KnownFilter {
- public:
-  KnownFilter();
-  KnownFilter(const KnownFilter&) = delete;
-  KnownFilter& operator=(const KnownFilter&) = delete;
-  ~KnownFilter();
-
- private:
-  bool registered_;
-};
-
 }  // namespace pintuck::detail

@@ -46,7 +46,6 @@ void define_variable(const netcdf::Variable& v, int file, const ChunkFormat* for
 
 std::vector<std::string> copy_classic_netcdf(const std::string& input, const OutputFile& output,
                                              const ChunkFormats& coded) {
-  const KnownFilter filter;
   const netcdf::OpenFile from(input);
   netcdf::OpenFile to;
   check(nc_create(output.temporary().c_str(), NC_NETCDF4 | NC_CLOBBER, &to.id));

@@ -44,19 +44,65 @@ class Hdf5Copier {
 
   void run() {
     paths_.emplace(address_of("/"), "/");
-    {
-      const KnownFilter filter;
-      create_members("");
-    }
+    create_members("");
     for (const auto& [address, path] : paths_) {
-      const Handle object(H5Oopen(from_, path.c_str(), H5P_DEFAULT));
-      const Handle copy(H5Oopen(to_, path.c_str(), H5P_DEFAULT));
-      copy_attributes(object, copy);
-      if (H5Iget_type(object) == H5I_DATASET && coded_.count(path) == 0) copy_values(object, copy);
+      naming(path, [&, &path = path] {
+        const Handle object(H5Oopen(from_, path.c_str(), H5P_DEFAULT));
+        const Handle copy(H5Oopen(to_, path.c_str(), H5P_DEFAULT));
+        copy_attributes(object, copy);
+        if (H5Iget_type(object) != H5I_DATASET || coded_.count(path) > 0) return;
+        is_copied_as_stored(object) ? check_stored_copy(object, copy) : copy_values(object, copy);
+      });
     }
+    for (const auto& [address, name] : types_)
+      hdf5::check(H5Ldelete(to_, name.c_str(), H5P_DEFAULT));
   }
 
  private:
+  static void naming(const std::string& path, const std::function<void()>& work) {
+    try {
+      work();
+    } catch (const Error& error) {
+      fail("'", path.substr(1), "': ", error.what());
+    }
+  }
+
+  /// The copy of a committed type. It has a name of its own for now, since its turn may come later.
+  const std::string& committed(hid_t type) {
+    hobj_ref_t address{};
+    hdf5::check(H5Rcreate(&address, type, ".", H5R_OBJECT, -1));
+    const auto [entry, is_new] =
+        types_.emplace(address, text("/pintuck's copy of type ", types_.size()));
+    if (is_new)
+      hdf5::check(H5Tcommit2(to_, entry->second.c_str(), Handle(H5Tcopy(type)), H5P_DEFAULT,
+                             H5P_DEFAULT, H5P_DEFAULT));
+    return entry->second;
+  }
+  Handle in_the_copy(hid_t type) {
+    return Handle(H5Tcommitted(type) > 0 ? H5Topen2(to_, committed(type).c_str(), H5P_DEFAULT)
+                                         : H5Tcopy(type));
+  }
+
+  /// The values of external and virtual datasets lie in other files, which must not be written.
+  static bool lies_elsewhere(hid_t dataset) {
+    const Handle storage(H5Dget_create_plist(dataset));
+    return H5Pget_external_count(storage) != 0 || H5Pget_layout(storage) == H5D_VIRTUAL;
+  }
+  /// Then its filters need not be there, none loses again, and none changes its parameters.
+  static bool is_copied_as_stored(hid_t dataset) {
+    const Handle type(H5Dget_type(dataset));
+    return !hdf5::filters_of(dataset).empty() && H5Tdetect_class(type, H5T_REFERENCE) <= 0 &&
+           H5Tdetect_class(type, H5T_VLEN) <= 0 && !has_variable_text(type);
+  }
+  static bool has_variable_text(hid_t type) {
+    const H5T_class_t kind = H5Tget_class(type);
+    if (kind == H5T_ARRAY) return has_variable_text(Handle(H5Tget_super(type)));
+    for (int i = 0; kind == H5T_COMPOUND && i < H5Tget_nmembers(type); ++i) {
+      if (has_variable_text(Handle(H5Tget_member_type(type, i)))) return true;
+    }
+    return H5Tis_variable_str(type) > 0;
+  }
+
   /// An object's reference is its address, whatever path leads to it.
   hobj_ref_t address_of(const std::string& path) const {
     hobj_ref_t address{};
@@ -105,13 +151,30 @@ class Hdf5Copier {
       Handle(H5Gcreate2(to_, path.c_str(), H5P_DEFAULT, settings, H5P_DEFAULT)).close();
       return create_members(path);
     }
-    if (H5Iget_type(object) == H5I_DATATYPE)
-      return hdf5::check(H5Tcommit2(to_, path.c_str(), Handle(H5Tcopy(object)), H5P_DEFAULT,
-                                    H5P_DEFAULT, H5P_DEFAULT));
+    naming(path, [&] {
+      if (H5Iget_type(object) == H5I_DATATYPE)
+        return hdf5::check(H5Lcreate_hard(to_, committed(object).c_str(), to_, path.c_str(),
+                                          H5P_DEFAULT, H5P_DEFAULT));
+      coded_.count(path) == 0 && is_copied_as_stored(object) ? copy_as_stored(object, path)
+                                                             : create_dataset(object, path);
+    });
+  }
+
+  void copy_as_stored(hid_t dataset, const std::string& path) {
+    const Handle settings(H5Pcreate(H5P_OBJECT_COPY));
+    unsigned flags = H5O_COPY_WITHOUT_ATTR_FLAG;
+    if (const Handle type(H5Dget_type(dataset)); H5Tcommitted(type) > 0) {
+      flags |= H5O_COPY_MERGE_COMMITTED_DTYPE_FLAG;
+      hdf5::check(H5Padd_merge_committed_dtype_path(settings, committed(type).c_str()));
+    }
+    hdf5::check(H5Pset_copy_object(settings, flags));
+    hdf5::check(H5Ocopy(from_, path.c_str(), to_, path.c_str(), settings, H5P_DEFAULT));
+  }
+
+  void create_dataset(hid_t object, const std::string& path) {
     Handle storage(H5Dget_create_plist(object));
     Handle space(H5Dget_space(object));
-    // The values of external and virtual datasets lie in other files, which must not be written.
-    if (H5Pget_external_count(storage) != 0 || H5Pget_layout(storage) == H5D_VIRTUAL) {
+    if (lies_elsewhere(object)) {
       storage = Handle(H5Pcreate(H5P_DATASET_CREATE));
       const Extents shape = hdf5::shape_of(object);
       if (!shape.empty())
@@ -130,12 +193,12 @@ class Hdf5Copier {
     } else {
       hdf5::require_filters(object);
     }
-    Handle(H5Dcreate2(to_, path.c_str(), Handle(H5Tcopy(Handle(H5Dget_type(object)))), space,
+    Handle(H5Dcreate2(to_, path.c_str(), in_the_copy(Handle(H5Dget_type(object))), space,
                       H5P_DEFAULT, storage, H5P_DEFAULT))
         .close();
   }
 
-  void copy_attributes(hid_t object, hid_t copy) const {
+  void copy_attributes(hid_t object, hid_t copy) {
     const H5I_type_t kind = H5Iget_type(object);
     unsigned flags = 0;
     hdf5::check(
@@ -147,7 +210,8 @@ class Hdf5Copier {
       const Handle attribute(H5Aopen(object, name.c_str(), H5P_DEFAULT));
       const Handle type(H5Tcopy(Handle(H5Aget_type(attribute))));
       const Handle space(H5Aget_space(attribute));
-      const Handle twin(H5Acreate2(copy, name.c_str(), type, space, H5P_DEFAULT, H5P_DEFAULT));
+      const Handle twin(H5Acreate2(copy, name.c_str(), in_the_copy(Handle(H5Aget_type(attribute))),
+                                   space, H5P_DEFAULT, H5P_DEFAULT));
       pass_through(
           type, space, [&](void* values) { hdf5::check(H5Aread(attribute, type, values)); },
           [&](const void* values) { hdf5::check(H5Awrite(twin, type, values)); });
@@ -155,10 +219,7 @@ class Hdf5Copier {
   }
 
   void copy_values(hid_t dataset, hid_t copy) const {
-    const Handle storage(H5Dget_create_plist(dataset));
-    const bool elsewhere =
-        H5Pget_external_count(storage) != 0 || H5Pget_layout(storage) == H5D_VIRTUAL;
-    if (!elsewhere && H5Dget_storage_size(dataset) == 0) return;
+    if (!lies_elsewhere(dataset) && H5Dget_storage_size(dataset) == 0) return;
     const Handle type(H5Tcopy(Handle(H5Dget_type(dataset))));
     const Extents shape = hdf5::shape_of(dataset);
     const Modes layout = last_fastest(count(shape));
@@ -168,7 +229,7 @@ class Hdf5Copier {
             ? tile_extents(shape, layout, (Index{1} << 23) / static_cast<Index>(H5Tget_size(type)))
             : chunk;
     for_each_tile(Box::whole(shape), tile, layout, [&](const Box& box) {
-      if (!chunk.empty() && copy_stored_chunk(dataset, copy, type, box)) return;
+      if (!chunk.empty() && stored_size(dataset, box) == 0) return;
       const hsize_t entries = box.size();
       pass_through(
           type, Handle(H5Screate_simple(1, &entries, nullptr)),
@@ -177,21 +238,41 @@ class Hdf5Copier {
     });
   }
 
-  /// Plain numbers go as they are stored, so that a lossy filter does not lose again.
-  static bool copy_stored_chunk(hid_t dataset, hid_t copy, hid_t type, const Box& box) {
-    if (H5Tget_class(type) != H5T_INTEGER && H5Tget_class(type) != H5T_FLOAT) return false;
-    const std::vector<hsize_t> corner(box.offsets.begin(), box.offsets.end());
-    unsigned skipped_filters = 0;
-    haddr_t address = 0;
+  /// 0 for a chunk that was never written.
+  static hsize_t stored_size(hid_t dataset, const Box& box) {
     hsize_t size = 0;
+    return H5Dget_chunk_storage_size(
+               dataset, std::vector<hsize_t>(box.offsets.begin(), box.offsets.end()).data(),
+               &size) < 0
+               ? 0
+               : size;
+  }
+  /// With the filters that it has skipped.
+  static std::pair<std::uint32_t, std::vector<char>> stored_chunk(hid_t dataset, const Box& box) {
+    std::pair<std::uint32_t, std::vector<char>> chunk{0, stored_size(dataset, box)};
+    const std::vector<hsize_t> corner(box.offsets.begin(), box.offsets.end());
+    if (chunk.second.empty()) return chunk;
+#if H5_VERSION_GE(2, 0, 0)
+    std::size_t room = chunk.second.size();
+    hdf5::check(H5Dread_chunk2(dataset, H5P_DEFAULT, corner.data(), &chunk.first,
+                               chunk.second.data(), &room));
+#else
     hdf5::check(
-        H5Dget_chunk_info_by_coord(dataset, corner.data(), &skipped_filters, &address, &size));
-    if (size == 0) return true;
-    std::vector<char> bytes(size);
-    hdf5::check(H5Dread_chunk(dataset, H5P_DEFAULT, corner.data(), &skipped_filters, bytes.data()));
-    hdf5::check(
-        H5Dwrite_chunk(copy, H5P_DEFAULT, skipped_filters, corner.data(), size, bytes.data()));
-    return true;
+        H5Dread_chunk(dataset, H5P_DEFAULT, corner.data(), &chunk.first, chunk.second.data()));
+#endif
+    return chunk;
+  }
+
+  static void check_stored_copy(hid_t dataset, hid_t copy) {
+    const Extents shape = hdf5::shape_of(dataset);
+    bool same = hdf5::filters_of(dataset) == hdf5::filters_of(copy) &&
+                H5Dget_storage_size(dataset) == H5Dget_storage_size(copy);
+    if (H5Dget_storage_size(dataset) > 0)
+      for_each_tile(Box::whole(shape), hdf5::chunk_of(dataset), last_fastest(count(shape)),
+                    [&](const Box& box) {
+                      same = same && stored_chunk(dataset, box) == stored_chunk(copy, box);
+                    });
+    if (!same) fail("its copy differs from it");
   }
 
   void pass_through(hid_t type, hid_t space, const std::function<void(void*)>& read,
@@ -254,26 +335,14 @@ class Hdf5Copier {
   hid_t to_;
   ChunkFormats coded_;
   std::map<hobj_ref_t, std::string> paths_;
+  std::map<hobj_ref_t, std::string> types_;
 };
 
 }  // namespace
 
-KnownFilter::KnownFilter() : registered_(H5Zfilter_avail(hdf5_filter_id) <= 0) {
-  const auto refuse = [](unsigned, std::size_t, const unsigned*, std::size_t, std::size_t*,
-                         void**) -> std::size_t { return 0; };
-  const H5Z_class2_t by_name{H5Z_CLASS_T_VERS, hdf5_filter_id, 1,       1,
-                             "pintuck",        nullptr,        nullptr, refuse};
-  if (registered_) hdf5::check(H5Zregister(&by_name));
-}
-
-KnownFilter::~KnownFilter() {
-  const hdf5::Quiet quiet;
-  if (registered_) H5Zunregister(hdf5_filter_id);
-}
-
 std::string stored_name(hid_t file, const std::string& path) {
   std::string hidden = path;
-  hidden.insert(path.rfind('/') + 1, "_nc4_non_coord_");
+  hidden.insert(path.rfind('/') + 1, hdf5::netcdf_name_prefix);
   return hdf5::has_link(file, hidden) ? hidden : path;
 }
 
@@ -284,10 +353,8 @@ void copy_hdf5(const std::string& input, const OutputFile& output, const ChunkFo
   const Handle settings(H5Pcreate(H5P_FILE_CREATE));
   hdf5::check(H5Pset_userblock(settings, user_block));
   copy_orders(Handle(H5Gopen2(from, "/", H5P_DEFAULT)), settings);
-  const Handle access(H5Pcreate(H5P_FILE_ACCESS));
-  // The oldest format that holds attributes of any size.
-  hdf5::check(H5Pset_libver_bounds(access, H5F_LIBVER_V18, H5F_LIBVER_V110));
-  Handle to(H5Fcreate(output.temporary().c_str(), H5F_ACC_TRUNC, settings, access));
+  Handle to(
+      H5Fcreate(output.temporary().c_str(), H5F_ACC_TRUNC, settings, hdf5::access_for_copies()));
   Hdf5Copier(from, to, coded).run();
   hdf5::check(H5Fflush(to, H5F_SCOPE_GLOBAL));
   to.close();

@@ -1,11 +1,11 @@
-#include "pintuck/archive/prepared.hpp"
-#include "pintuck/archive/resources.hpp"
-#include "pintuck/codec/encoder.hpp"
+#include <fnmatch.h>
+
+#include "pintuck/codec/blocking.hpp"
 #include "pintuck/formats/netcdf/json_values.hpp"
-#include "pintuck/kernels/host_block.hpp"
-#include "pintuck/prepare/extremes.hpp"
 #include "pintuck/repack/copy.hpp"
-#include "pintuck/repack/stored_variables.hpp"
+#include "pintuck/repack/geometry.hpp"
+#include "pintuck/repack/loss_attributes.hpp"
+#include "pintuck/repack/variable_coder.hpp"
 
 namespace pintuck {
 namespace detail {
@@ -13,228 +13,189 @@ namespace {
 
 using hdf5::Handle;
 
-/// Plans and codes one variable.
-class VariableCoder {
+bool is_a_pattern(const std::string& name) {
+  return name.find_first_of("*?[") != std::string::npos;
+}
+
+/// Decides, for each variable, between a target and a reason to stay exact.
+class Rules {
  public:
-  VariableCoder(const Resources& resources, std::string input, StoredVariable variable,
-                const Target& target)
-      : resources_(resources),
-        input_(std::move(input)),
-        v_(std::move(variable)),
-        layout_(last_fastest(count(v_.shape))) {
-    const DatasetHandle dataset = open_dataset(input_, v_.path);
-    for (const std::string& note : dataset->info().notes) resources.warn(note);
-    scale_ = dataset->info().packing_scale;
-    offset_ = dataset->info().packing_offset;
-    // Clients read row by row, so a chunk takes whole rows and fits their usual cache.
-    constexpr Index chunk_bytes = Index{8} << 20;
-    constexpr Index working_bytes_for_an_entry = 128;
-    const Index entries = std::min(chunk_bytes / v_.width,
-                                   resources.device().memory_limit() / working_bytes_for_an_entry);
-    const ValidRange range = dataset->decoding().stored_range();
-    format = {target,
-              tile_extents(v_.shape, layout_, entries),
-              v_.width == 4,
-              v_.big_endian,
-              dataset->decoding().fills(),
-              range.low,
-              range.high};
-    format.fills.erase(std::remove_if(format.fills.begin(), format.fills.end(),
-                                      [](double x) { return !std::isfinite(x); }),
-                       format.fills.end());
-    const Extremes::Outliers outliers = survey().outliers();
-    if (!outliers.values.empty()) {
-      resources.warn(text("in '", v_.path, "', ", far_from_the_rest(outliers, format.float32),
-                          "; such entries stay exact"));
-      format.fills.insert(format.fills.end(), outliers.values.begin(), outliers.values.end());
-      survey();
+  Rules(const Resources& resources, const StoredFile& file, const RepackRequest& request)
+      : request_(request) {
+    Options options = request.options;
+    if (!options.block.empty())
+      options.block = {*std::min_element(options.block.begin(), options.block.end())};
+    const auto check = [&](const std::optional<Target>& target) {
+      if (target && !target->bounds_the_error())
+        reject("repack needs an error as its target, not ranks");
+      if (target) codec::check_coded_request({1}, *target, options);
+    };
+    check(request.target);
+    std::vector<Candidate> all;
+    for (const StoredVariable& v : file.variables) all.push_back({v.path, v.shape});
+    for (const auto& [given, target] : request.variables) {
+      check(target);
+      const std::string name = given.substr(given.rfind('/', 0) == 0 ? 1 : 0);
+      rules_.emplace(name, target);
+      if (std::any_of(all.begin(), all.end(),
+                      [&](const Candidate& v) { return matches(name, v.name); }))
+        continue;
+      if (!is_a_pattern(name) && !request.names_may_be_absent)
+        no_such_variable(all, file.path, given);
+      resources.warn(text("no variable of '", file.path, "' matches '", given, "'"));
     }
-    warn_if_loose(resources, target, valid_, "in '" + v_.path + "', ");
-    // A relative target becomes an absolute one, so that every chunk has the same.
-    const double unit = scale_ != 0 ? std::abs(scale_) : 1;
-    const double half_range = valid_.valid > 0 ? valid_.high / 2 - valid_.low / 2 : 0;
-    allowed_ = target.max_error
-                   ? *target.max_error
-                   : static_cast<double>(ErrorFigure::allowed_rmse(target, rms(), half_range));
-    format.target = target.max_error ? Target(MaxError(allowed_ / unit)) : Rmse(allowed_ / unit);
+    hdf5::on_file("read", file.path, [&] { geometry_ = geometry_of(file); });
   }
 
-  ChunkFormat format;
+  /// Its own name goes first, and then the longest pattern.
+  std::optional<Target> asked_for(const std::string& path) const {
+    if (rules_.count(path) > 0) return rules_.at(path);
+    std::optional<Target> target = request_.target;
+    std::size_t longest = 0;
+    for (const auto& [rule, own] : rules_) {
+      if (rule.size() <= longest || !matches(rule, path)) continue;
+      longest = rule.size();
+      target = own;
+    }
+    return target;
+  }
 
-  void code_into(hid_t dataset, Repacked& result) const {
-    const std::vector<hsize_t> shape(v_.shape.begin(), v_.shape.end());
-    if (hdf5::shape_of(dataset) != v_.shape) hdf5::check(H5Dset_extent(dataset, shape.data()));
-    long double squares = 0;
-    const auto code = [&](const Box& box, const auto& values) {
-      // Edge chunks are padded with missing entries, which cost next to nothing.
-      using T = typename std::decay_t<decltype(values)>::value_type;
-      std::vector<T> chunk(product(format.shape), std::numeric_limits<T>::quiet_NaN());
-      const auto in_step = [&](const auto& visit) {
-        for_each_pair(box.extents, dense_strides(box.extents, layout_),
-                      dense_strides(format.shape, layout_), visit);
-      };
-      in_step([&](Index from, Index to) { chunk[to] = values[from]; });
-      to_the_other_order(chunk);
-      const std::vector<std::byte> coded = encode_chunk(devices(), format, chunk.data());
-      hdf5::check(
-          H5Dwrite_chunk(dataset, H5P_DEFAULT, 0,
-                         std::vector<hsize_t>(box.offsets.begin(), box.offsets.end()).data(),
-                         coded.size(), coded.data()));
-      decode_chunk(devices(), format, coded.data(), coded.size(), chunk.data());
-      to_the_other_order(chunk);
-      in_step([&](Index from, Index to) {
-        if (chunk[to] == values[from] || std::isnan(values[from])) return;
-        const double error = std::abs((static_cast<double>(chunk[to]) - values[from]) * scale_);
-        squares += static_cast<long double>(error) * error;
-        result.max_error = std::max(result.max_error, error);
-      });
+  /// `result` tells what the variable has lost before. It gets the reason, if there is no target.
+  std::optional<Target> target_of(const StoredVariable& v, Repacked& result) const {
+    const bool is_named = rules_.count(v.path) > 0;
+    const std::optional<Target> target = asked_for(v.path);
+    const bool has_numbers = v.type && !v.shape.empty() && v.entries() > 0;
+    if (is_named && target && !has_numbers)
+      reject("'", v.path, "' is no array of numbers, so it stays exact");
+    const bool is_packed =
+        !v.attribute("scale_factor").values.empty() || !v.attribute("add_offset").values.empty();
+    const std::vector<double> offset = v.attribute("add_offset").values;
+    constexpr Index fewest_entries = 1024;
+    const auto exact = [&](const std::string& reason) -> std::optional<Target> {
+      result.reason = reason;
+      return std::nullopt;
     };
-    for_each_chunk("coding", code);
-    result.coded = true;
-    result.rmse = static_cast<double>(std::sqrt(squares / std::max<Index>(valid_.valid, 1)));
-    result.relative_error = result.rmse > 0 ? static_cast<double>(result.rmse / rms()) : 0;
-    const double found = format.target.max_error ? result.max_error : result.rmse;
-    if (!(found <= allowed_))
-      throw ToleranceNotMet(
-          text("'", v_.path, "' gets an error of ", found, " where ", allowed_, " is allowed"),
-          result.relative_error);
+    if (!is_named && geometry_.count(v.path) > 0) return exact(geometry_.at(v.path));
+    if (!has_numbers) return exact("no array of numbers");
+    if (!is_named && v.type->kind != 'f' && !is_packed) return exact("integers");
+    if (!is_named && v.entries() < fewest_entries) return exact("small");
+    if (!target) return exact(is_named ? "as asked" : "no target");
+    if (target->rel_error && !offset.empty() && offset[0] != 0)
+      return exact("an add_offset rules out a relative error");
+    if (request_.options.keep_sum && v.type->kind != 'f')
+      return exact("integers cannot keep a sum");
+    if (!result.coded) return target;
+    const std::optional<Target> left = left_of(*target, v, result);
+    return left ? left : exact("already coded, to " + result.target);
   }
 
  private:
-  long double rms() const {
-    return std::sqrt(valid_.squared_norm() / std::max<Index>(valid_.valid, 1));
+  static bool matches(const std::string& rule, const std::string& path) {
+    return rule == path || (is_a_pattern(rule) && fnmatch(rule.c_str(), path.c_str(), 0) == 0);
   }
 
-  Devices devices() const {
-    const auto lent = [](auto& device) {
-      return [&device](const Tuning&) {
-        return std::shared_ptr<std::decay_t<decltype(device)>>(std::shared_ptr<void>(), &device);
-      };
-    };
-    return {lent(resources_.float_device()), lent(resources_.device())};
+  /// A second loss must fit into what the first has left, and is only worth it if that is the most.
+  std::optional<Target> left_of(const Target& target, const StoredVariable& v,
+                                const Repacked& earlier) const {
+    const Coding before = parse_coding(earlier.target);
+    // Values that are on the grid stay there.
+    if (v.pintuck_parameters.empty() && same_error(before.target, target) &&
+        !before.options.keep_sum && !request_.options.keep_sum &&
+        (target.max_error || target.rel_error))
+      return target;
+    const double largest = before.target.rel_error
+                               ? earlier.max_error
+                               : before.target.max_error.value_or(earlier.max_error);
+    if (target.max_error && !target.rel_error && *target.max_error >= 2 * largest)
+      return MaxError(*target.max_error - largest);
+    if (target.rmse && *target.rmse >= 2 * earlier.rmse) return Rmse(*target.rmse - earlier.rmse);
+    return largest == 0 ? std::optional(target) : std::nullopt;
   }
 
-  /// Between this machine's byte order and the file's.
-  template <class T>
-  void to_the_other_order(std::vector<T>& values) const {
-    if (v_.big_endian != is_little_endian()) return;
-    for (T& value : values)
-      std::reverse(reinterpret_cast<char*>(&value), reinterpret_cast<char*>(&value + 1));
+  const RepackRequest& request_;
+  std::map<std::string, std::optional<Target>> rules_;
+  std::map<std::string, std::string> geometry_;
+};
+
+class Repacker {
+ public:
+  Repacker(const Resources& resources, const std::string& input, const RepackRequest& request)
+      : resources_(resources), file_(input) {
+    const Rules rules(resources, file_, request);
+    for (const StoredVariable& v : file_.variables) {
+      Repacked& result = results_.emplace_back(described(v));
+      const std::optional<Target> target = rules.target_of(v, result);
+      if (!target) continue;
+      formats_.emplace(
+          v.path, coders_.try_emplace(v.path, resources, file_, v, Coding{*target, request.options})
+                      .first->second.stored_format());
+      result.target = to_string(Coding{rules.asked_for(v.path).value(), request.options});
+    }
+    if (coders_.empty()) resources.warn("no variable is coded; the file is only copied");
   }
 
-  template <class Visit>
-  void for_each_chunk(const char* activity, const Visit& visit) const {
-    std::function<void(const Box&, void*)> read;
-    hdf5::on_file("read", input_, [&] { read = v_.open(resources_.settings().memory / 4); });
-    const auto run = [&](auto values) {
-      for_each_tile(Box::whole(v_.shape), format.shape, layout_, [&](const Box& box) {
-        values.resize(box.size());
-        hdf5::on_file("read", input_, [&] { read(box, values.data()); });
-        visit(box, values);
-        resources_.progress(text(activity, " ", printable(v_.path)).c_str(), box.size(),
-                            product(v_.shape));
+  std::vector<Repacked> write(const ReservedOutput& output) {
+    const auto filters = hdf5::BuiltInFilters::shared();
+    const auto writing = [&](const std::function<void()>& work) {
+      resources_.peers().together([&] {
+        hdf5::on_file(("repack '" + file_.path + "' into").c_str(), output.path(), work);
       });
     };
-    format.float32 ? run(std::vector<float>()) : run(std::vector<double>());
+    Handle file;
+    writing([&] {
+      if (!resources_.is_root()) return;
+      if (!file_.is_classic) copy_hdf5(file_.path, *output.file(), formats_);
+      for (const std::string& name : file_.is_classic
+                                         ? copy_classic_netcdf(file_.path, *output.file(), formats_)
+                                         : std::vector<std::string>())
+        resources_.warn(
+            text("NetCDF-4 cannot hold this attribute ", name, ", so it becomes ", name, "_"));
+      file = Handle(H5Fopen(output.temporary().c_str(), H5F_ACC_RDWR, hdf5::access_for_copies()));
+    });
+    writing([&] {
+      for (int i = 0; i < count(results_); ++i)
+        finish_variable(file, file_.variables[i], results_[i]);
+      if (!resources_.is_root()) return;
+      add_to_the_history(
+          file, file_.path,
+          coders_.empty() ? "copied" : "lossy; see the attribute pintuck_target of each variable");
+      hdf5::check(H5Fflush(file, H5F_SCOPE_GLOBAL));
+      file.close();
+    });
+    return resources_.is_root() ? results_ : std::vector<Repacked>();
   }
 
-  /// Sets the statistics of the valid entries, in the data's units.
-  Extremes survey() {
-    Extremes extremes;
-    valid_ = {};
-    for_each_chunk("reading", [&](const Box& /*box*/, auto values) {
-      values.erase(std::remove_if(values.begin(), values.end(),
-                                  [&](double x) { return format.is_special(x); }),
-                   values.end());
-      extremes.add(values.data(), count(values));
-      Accumulator sums;
-      for (const double x : values) sums.add(x * scale_ + offset_);
-      valid_.merge(sums.result());
-    });
-    return extremes;
+ private:
+  void finish_variable(hid_t file, const StoredVariable& v, Repacked& result) const {
+    Handle dataset;
+    const bool is_root = resources_.is_root();
+    if (is_root)
+      dataset = Handle(H5Dopen2(
+          file, stored_name(file, file_.is_classic ? netcdf::legal_name(v.path) : v.path).c_str(),
+          H5P_DEFAULT));
+    if (const auto coder = coders_.find(v.path); coder != coders_.end()) {
+      if (is_root && hdf5::shape_of(dataset) != v.shape)
+        hdf5::check(
+            H5Dset_extent(dataset, std::vector<hsize_t>(v.shape.begin(), v.shape.end()).data()));
+      const Differences found = coder->second.code_into(dataset);
+      const Repacked earlier = result;
+      found.publish(coder->second.packing(), result);
+      for (const auto figure :
+           {&Repacked::rmse, &Repacked::max_error, &Repacked::relative_error, &Repacked::bias})
+        result.*figure += earlier.*figure;
+      if (is_root) write_loss_attributes(dataset, result, coder->second.packing(), found);
+    }
+    if (!is_root) return;
+    result.bytes = static_cast<Index>(H5Dget_storage_size(dataset));
+    dataset.close();
   }
 
   const Resources& resources_;
-  std::string input_;
-  StoredVariable v_;
-  Modes layout_;
-  double scale_;
-  double offset_;
-  Statistics valid_;
-  double allowed_;
+  StoredFile file_;
+  std::vector<Repacked> results_;
+  std::map<std::string, VariableCoder> coders_;
+  ChunkFormats formats_;
 };
-
-std::map<std::string, Target> targets_of(const std::vector<StoredVariable>& variables,
-                                         const RepackRequest& request, const std::string& input) {
-  std::map<std::string, Target> targets;
-  constexpr Index fewest_entries = 1024;
-  for (const StoredVariable& v : variables) {
-    if (request.target && v.is_real && !v.is_coordinate &&
-        saturating_product(v.shape) >= fewest_entries)
-      targets.emplace(v.path, *request.target);
-  }
-  for (const auto& [given, target] : request.variables) {
-    const std::string name = given.substr(given.rfind('/', 0) == 0 ? 1 : 0);
-    const auto v = std::find_if(variables.begin(), variables.end(),
-                                [&](const StoredVariable& one) { return one.path == name; });
-    if (v == variables.end()) {
-      std::vector<Candidate> all;
-      all.reserve(variables.size());
-      for (const StoredVariable& one : variables) all.push_back({one.path, one.shape});
-      no_such_variable(all, input, given);
-    }
-    targets.erase(name);
-    if (!target) continue;
-    if (!v->is_real || v->shape.empty() || saturating_product(v->shape) == 0)
-      reject("'", name, "' is no array of floats or doubles, so it stays exact");
-    targets.emplace(name, *target);
-  }
-  for (const auto& [name, target] : targets) {
-    if (!target.bounds_the_error()) reject("repack needs an error as its target, not ranks");
-    codec::check_coded_request({1}, target, {});
-  }
-  return targets;
-}
-
-std::vector<Repacked> repack_file(const Resources& resources, const std::string& input,
-                                  const OutputFile& output, const RepackRequest& request) {
-  const std::vector<StoredVariable> variables = stored_variables(input);
-  const std::map<std::string, Target> targets = targets_of(variables, request, input);
-  if (targets.empty()) resources.warn("no variable is coded; the file is only copied");
-  std::map<std::string, VariableCoder> coders;
-  ChunkFormats formats;
-  for (const StoredVariable& v : variables) {
-    if (targets.count(v.path) > 0)
-      formats.emplace(
-          v.path,
-          coders.try_emplace(v.path, resources, input, v, targets.at(v.path)).first->second.format);
-  }
-  const bool classic = File(input, File::reading).read_text(0, 3) == "CDF";
-  std::vector<Repacked> results;
-  hdf5::on_file(("repack '" + input + "' into").c_str(), output.path(), [&] {
-    if (classic) {
-      for (const std::string& name : copy_classic_netcdf(input, output, formats))
-        resources.warn(
-            text("NetCDF-4 cannot hold this attribute ", name, ", so it becomes ", name, "_"));
-    } else {
-      copy_hdf5(input, output, formats);
-    }
-    Handle file(H5Fopen(output.temporary().c_str(), H5F_ACC_RDWR, H5P_DEFAULT));
-    for (const StoredVariable& v : variables) {
-      Handle dataset(
-          H5Dopen2(file, stored_name(file, classic ? netcdf::legal_name(v.path) : v.path).c_str(),
-                   H5P_DEFAULT));
-      Repacked& result = results.emplace_back(
-          Repacked{v.path, v.shape, saturating_product({saturating_product(v.shape), v.width})});
-      if (coders.count(v.path) > 0) coders.at(v.path).code_into(dataset, result);
-      result.bytes = static_cast<Index>(H5Dget_storage_size(dataset));
-      dataset.close();
-    }
-    hdf5::check(H5Fflush(file, H5F_SCOPE_GLOBAL));
-    file.close();
-  });
-  return results;
-}
 
 }  // namespace
 }  // namespace detail
@@ -244,9 +205,7 @@ std::vector<Repacked> repack(const Context& context, const std::string& input, c
   return detail::on_all(context, [&] {
     const detail::Resources& resources = detail::resources_of(context);
     detail::ReservedOutput reserved(resources, output, {input});
-    std::vector<Repacked> results;
-    if (resources.is_root())
-      results = detail::repack_file(resources, input, *reserved.file(), request);
+    std::vector<Repacked> results = detail::Repacker(resources, input, request).write(reserved);
     reserved.commit();
     return results;
   });

@@ -1,26 +1,43 @@
 #pragma once
 
-#include "pintuck/core/box.hpp"
-
 #include <memory>
+
+#include "pintuck/core/box.hpp"
+#include "pintuck/formats/decoding.hpp"
+#include "pintuck/formats/scalar_type.hpp"
 
 namespace pintuck::detail {
 
 /// A variable as its file holds it, with no unpacking and no mask.
 struct StoredVariable {
+  using Read = std::function<void(const Box&, void*)>;
+
   std::string path;
   Extents shape;
-  Index width = 0;       ///< of an entry, in bytes
-  bool is_real = false;  ///< float or double
-  bool big_endian = false;
-  bool is_coordinate = false;
+  Index width = 0;  ///< of an entry, in bytes
+  /// Of floats, doubles and integers, in the byte order in which they are read.
+  std::optional<ScalarType> type = {};
+  Decoding::Lookup attribute = {};
+  /// Opens it for reading row after row, with a cache of up to this many bytes.
+  std::function<Read(Index cache)> open = {};
+  std::optional<double> fill = {};  ///< what entries hold that were never written, unless that is 0
+  bool is_a_dimension = false;
+  bool has_steps = false;  ///< its first dimension is unlimited
+  Index stored_bytes = 0;
+  std::vector<unsigned> pintuck_parameters = {};  ///< if it has that filter
 
-  /// Opens it for reading row after row, with a cache of up to this many bytes. Floats come as
-  /// floats, and doubles as doubles.
-  std::function<std::function<void(const Box&, void*)>(Index cache)> open = {};
+  Index entries() const { return saturating_product(shape); }
 };
 
-/// All those of a NetCDF or HDF5 file.
-std::vector<StoredVariable> stored_variables(const std::string& path);
+/// A NetCDF or HDF5 file, which stays open while any of these functions lives.
+struct StoredFile {
+  std::string path;
+  bool is_classic = false;
+  Decoding::Lookup attribute;
+  std::vector<StoredVariable> variables;
+
+  explicit StoredFile(const std::string& file);
+  static bool is_one(const std::string& file);
+};
 
 }  // namespace pintuck::detail

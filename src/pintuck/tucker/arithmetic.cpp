@@ -10,7 +10,6 @@
 #include "pintuck/tucker/truncate_core.hpp"
 
 namespace pintuck::detail {
-namespace {
 
 template <class T>
 void orthogonalize_mode(Device<T>& device, TuckerData<T>& t, int mode) {
@@ -24,8 +23,6 @@ void orthogonalize_mode(Device<T>& device, TuckerData<T>& t, int mode) {
   t.core = ttm(device, t.core, mode, qr.r);
   factor = qr.q;
 }
-
-}  // namespace
 
 template <class T>
 double norm(Device<T>& device, const TuckerData<T>& t) {
@@ -94,6 +91,7 @@ TuckerData<T> truncated(Device<T>& device, const TuckerData<T>& t, const Target&
 }
 
 #define PINTUCK_INSTANTIATE(T)                                                                  \
+  template void orthogonalize_mode(Device<T>&, TuckerData<T>&, int);                            \
   template double norm(Device<T>&, const TuckerData<T>&);                                       \
   template double inner(Device<T>&, const TuckerData<T>&, const TuckerData<T>&);                \
   template TuckerData<T> times_matrix(Device<T>&, const TuckerData<T>&, int, const Tensor<T>&); \

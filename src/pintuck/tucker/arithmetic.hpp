@@ -17,6 +17,9 @@ template <class T>
 TuckerData<T> times_matrix(Device<T>& device, const TuckerData<T>& t, int mode,
                            const Tensor<T>& matrix);
 
+template <class T>
+void orthogonalize_mode(Device<T>& device, TuckerData<T>& t, int mode);
+
 /// The same tensor with orthonormal factors, from factors of any kind.
 template <class T>
 TuckerData<T> orthogonalized(Device<T>& device, TuckerData<T> t);

@@ -1,14 +1,21 @@
 """Compresses dense arrays: into few bytes, or into the Tucker and Hierarchical Tucker formats."""
 
-from pathlib import Path
+import importlib
+from typing import Any
 
 from ._archive import Archive, Series, open
-from ._coded import decode, encode
-from ._core import FILTER_ID, Error
-from ._formats import HTucker, Tucker, htucker, tucker
+from ._coded import PLUGIN_PATH, Hdf5Filter, decode, encode
+from ._core import FILTER_ID, Error, __version__
+from ._decompose import htucker, tucker
+from ._formats import HTucker, Tucker, load
 
-PLUGIN_PATH = str(Path(__file__).parent / "hdf5")
-"""The folder of the HDF5 filter, for HDF5_PLUGIN_PATH."""
+
+def __getattr__(name: str) -> Any:
+    """pintuck.codec needs numcodecs, and so is imported only when it is used."""
+    if name != "codec":
+        raise AttributeError(f"module 'pintuck' has no attribute {name!r}")
+    return importlib.import_module(".codec", __name__)
+
 
 __all__ = [
     "FILTER_ID",
@@ -16,11 +23,14 @@ __all__ = [
     "Archive",
     "Error",
     "HTucker",
+    "Hdf5Filter",
     "Series",
     "Tucker",
+    "__version__",
     "decode",
     "encode",
     "htucker",
+    "load",
     "open",
     "tucker",
 ]

@@ -2,13 +2,33 @@
 
 import operator
 import os
+import threading
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _core
-from ._arguments import as_reals, target_of
+from ._arguments import as_reals, coding_text, real, whole
+from ._coded import comes_in_pairs, from_reals, type_of
+
+
+def ranges_of(index: Any, shape: tuple[int, ...]) -> list[range | int]:
+    """Integers, slices and ..., as one range or one index for each mode."""
+    parts = list(index) if isinstance(index, tuple) else [index]
+    for part in parts:
+        if part is not ... and not isinstance(part, slice | int | np.integer) and np.ndim(part):
+            raise TypeError(
+                "only integers, slices and ... are indices here, and no lists or arrays"
+            )
+    dots = next((i for i, part in enumerate(parts) if part is ...), len(parts))
+    parts[dots : dots + 1] = [slice(None)] * (len(shape) - len(parts) + (dots < len(parts)))
+    if len(parts) != len(shape):
+        raise IndexError(f"too many indices for {len(shape)} modes")
+    for mode, (n, part) in enumerate(zip(shape, parts, strict=True)):
+        if not isinstance(part, slice) and not -n <= operator.index(part) < n:
+            raise IndexError(f"the index {part} lies outside mode {mode}, of length {n}")
+    return [range(n)[part] for n, part in zip(shape, parts, strict=True)]
 
 
 class Archive:
@@ -16,39 +36,37 @@ class Archive:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = os.path.abspath(path)
-        self._opened = {os.getpid(): _core.Archive(self.path)}
-        self.shape = tuple(self._own().shape)
-        self.ndim = len(self.shape)
-        self.dtype = np.dtype(np.float32 if self._own().float32 else np.float64)
-        self.dimensions = tuple(self._own().dimensions)
-        report = self._own().report
+        self._first_user = os.getpid(), threading.get_ident()
+        self._opened = {self._first_user: _core.Archive(self.path, False)}
+        own = self._own()
+        self._value_type, self._has_holes = own.value_type, own.missing > 0
+        self._reals = np.dtype(np.float32 if own.float32 else np.float64)
+        self._pair = [range(2)] * comes_in_pairs(own.value_type)
+        self.ndim = len(own.shape) - len(self._pair)
+        self.shape = tuple(own.shape[: self.ndim])
+        self.dtype = type_of(own.value_type) if own.value_type else self._reals
+        self.dimensions = tuple(own.dimensions[: self.ndim])
+        report = own.report
         self.relative_error, self.error_is_bound = report.relative_error, report.error_is_bound
-        self.rmse, self.max_error = report.rmse, report.max_error
+        self.rmse, self.max_error, self.bias = report.rmse, report.max_error, report.bias
 
     def _own(self) -> _core.Archive:
-        """A forked child cannot use its parent's."""
-        if os.getpid() not in self._opened:
-            self._opened[os.getpid()] = _core.Archive(self.path)
-        return self._opened[os.getpid()]
-
-    def _ranges(self, index: Any) -> list[range | int]:
-        parts = list(index) if isinstance(index, tuple) else [index]
-        dots = next((i for i, part in enumerate(parts) if part is ...), len(parts))
-        parts[dots : dots + 1] = [slice(None)] * (self.ndim - len(parts) + (dots < len(parts)))
-        if len(parts) != self.ndim:
-            raise IndexError(f"too many indices for an archive of {self.ndim} modes")
-        return [
-            range(n)[part if isinstance(part, slice) else operator.index(part)]
-            for n, part in zip(self.shape, parts, strict=True)
-        ]
+        """Threads read a coded archive side by side. A forked child cannot use its parent's."""
+        process = os.getpid()
+        is_shared = self._opened[self._first_user].format != "coded"
+        user = process, self._first_user[1] if is_shared else threading.get_ident()
+        if user not in self._opened:
+            self._opened[user] = _core.Archive(self.path, not is_shared)
+        return self._opened[user]
 
     def __getitem__(self, index: Any) -> Any:
-        chosen = self._ranges(index)
-        ranges = [r if isinstance(r, range) else range(r, r + 1) for r in chosen]
-        out = np.empty([len(r) for r in ranges], self.dtype)
+        chosen = ranges_of(index, self.shape)
+        ranges = [r if isinstance(r, range) else range(r, r + 1) for r in chosen] + self._pair
+        out = np.empty([len(r) for r in ranges], self._reals)
         if out.size > 0:
             self._fill(out, ranges)
-        return out[tuple(slice(None) if isinstance(r, range) else 0 for r in chosen)]
+        values = from_reals(out, self._value_type, self._has_holes)
+        return values[tuple(slice(None) if isinstance(r, range) else 0 for r in chosen)]
 
     def _fill(self, out: np.ndarray, ranges: list[range]) -> None:
         spans = [abs(r[-1] - r[0]) + 1 for r in ranges]
@@ -63,7 +81,7 @@ class Archive:
                 cut = [r[part] if k == mode else r for k, r in enumerate(ranges)]
                 self._fill(out[(slice(None),) * mode + (part,)], cut)
             return None
-        box = np.empty(spans, self.dtype)
+        box = np.empty(spans, self._reals)
         self._own().read(box, offsets)
         out[...] = box[tuple(slice(None, None, r.step) for r in ranges)]
         return None
@@ -71,7 +89,10 @@ class Archive:
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         if copy is False:
             raise ValueError("an archive must be decoded, which makes a copy")
-        return np.asarray(self[...], dtype)
+        values = self[...]
+        return np.asarray(
+            values.astype(float).filled(np.nan) if np.ma.is_masked(values) else values, dtype
+        )
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -89,19 +110,14 @@ def open(path: str | os.PathLike[str]) -> Archive:
 
 
 class Series:
-    """A .ptk file that takes one time step after another. An existing one is carried on."""
+    """A .ptk file that takes one time step after another. An existing one is carried on.
 
-    def __init__(
-        self,
-        path: str | os.PathLike[str],
-        *,
-        max_error: float | None = None,
-        rmse: float | None = None,
-        psnr: float | None = None,
-        tol: float | None = None,
-    ) -> None:
-        target = target_of(max_error=max_error, rmse=rmse, psnr=psnr, tol=tol)
-        self._series: _core.Series | None = _core.Series(os.fspath(path), target)
+    It takes a target and options as `encode` does.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], **coding: Any) -> None:
+        self._series: _core.Series | None = _core.Series(os.fspath(path), coding_text(**coding))
+        self._turn = threading.Lock()
 
     def _open(self) -> _core.Series:
         if self._series is None:
@@ -112,15 +128,29 @@ class Series:
     def steps(self) -> int:
         return self._open().steps()
 
-    def append(self, step: ArrayLike) -> None:
-        self._open().append(as_reals(step))
+    def append(self, step: ArrayLike, time: float | None = None) -> None:
+        values = as_reals(step)
+        with self._turn:
+            self._open().append(values, None if time is None else real("the time", time))
+
+    def time(self, step: int) -> float | None:
+        """What `append` was given."""
+        with self._turn:
+            return self._open().time(range(self.steps)[step])
+
+    def cut_back(self, steps: int) -> None:
+        """Drops all but the first steps, for a run that starts again from one of them."""
+        with self._turn:
+            self._open().cut_back(whole("the number of steps", steps))
 
     def flush(self) -> None:
         """Once this returns, the steps so far survive a kill."""
-        self._open().flush()
+        with self._turn:
+            self._open().flush()
 
     def close(self) -> None:
-        series, self._series = self._series, None
+        with self._turn:
+            series, self._series = self._series, None
         if series is not None:
             series.flush()
 

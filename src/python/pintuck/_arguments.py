@@ -1,7 +1,9 @@
 """From Python's arguments to the library's."""
 
+import numbers
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +11,10 @@ from numpy.typing import ArrayLike
 from . import _core
 
 Ranks = int | Sequence[int]
+CODING_OPTIONS = ("effort", "keep", "keep_sum", "block")
 
 
-def _has_more_digits_than_doubles(x: np.ndarray) -> bool:
+def has_more_digits_than_doubles(x: np.ndarray) -> bool:
     if x.dtype.kind == "f" or x.itemsize < 8:
         return x.itemsize > 8
     valid = np.ma.compressed(x) if np.ma.is_masked(x) else np.asarray(x)
@@ -20,25 +23,73 @@ def _has_more_digits_than_doubles(x: np.ndarray) -> bool:
 
 def as_reals(x: ArrayLike) -> np.ndarray:
     """The array itself if it holds native float32 or float64. What is masked becomes NaN."""
-    array = np.asarray(x)
-    if array.dtype.kind not in "fiub":
-        raise TypeError(f"pintuck takes real numbers, not {array.dtype}")
-    if _has_more_digits_than_doubles(x if isinstance(x, np.ma.MaskedArray) else array):
+    given = np.asanyarray(x)
+    if given.dtype.kind not in "fiub":
+        raise TypeError(f"pintuck takes real numbers here, not {given.dtype}")
+    if has_more_digits_than_doubles(given):
         warnings.warn(
-            f"doubles cannot hold every digit of these {array.dtype.name} values; they are "
+            f"doubles cannot hold every digit of these {given.dtype.name} values; they are "
             "rounded first, and the error counts from the rounded ones",
             stacklevel=3,
         )
-    narrow = array.dtype.kind == "f" and array.itemsize <= 4
-    array = np.require(array, np.float32 if narrow else np.float64, "A")
-    return np.where(np.ma.getmask(x), np.nan, array) if np.ma.is_masked(x) else array
+    narrow = given.dtype.kind == "f" and given.itemsize <= 4
+    array = np.require(np.asarray(given), np.float32 if narrow else np.float64, "A")
+    return np.where(np.ma.getmask(given), np.nan, array) if np.ma.is_masked(given) else array
 
 
-def target_of(ranks: Ranks | None = None, **errors: float | None) -> _core.Target:
-    given = {kind: value for kind, value in errors.items() if value is not None}
-    if len(given) + (ranks is not None) != 1:
-        raise ValueError(f"give exactly one target, such as {' or '.join(f'{k}=' for k in errors)}")
-    if ranks is not None:
-        return _core.Target("ranks", 0.0, np.atleast_1d(ranks).tolist())
-    ((kind, value),) = given.items()
-    return _core.Target(kind, float(value), [])
+def real(name: str, value: Any) -> float:
+    try:
+        if not isinstance(value, complex | np.complexfloating):
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(f"{name} must be a real number, not {value!r}")
+
+
+def whole(name: str, value: Any, least: int = 0, most: int = 2**63 - 1) -> int:
+    if not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if not least <= int(value) <= most:
+        raise ValueError(f"{name} must lie from {least} to {most}, got {value}")
+    return int(value)
+
+
+def listed(values: Any) -> list[Any]:
+    return list(values) if np.ndim(values) > 0 else [np.asarray(values).item()]
+
+
+def target_of(tol: float | None, ranks: Any, max_ranks: Any = None) -> _core.Target:
+    if (tol is None) == (ranks is None):
+        raise ValueError("give exactly one target, such as tol= or ranks=")
+    if max_ranks is not None and tol is None:
+        raise ValueError("max_ranks= needs tol=")
+    given = ranks if tol is None else max_ranks
+    return _core.Target(
+        None if tol is None else real("tol", tol),
+        [] if given is None else [whole("every rank", rank, 1) for rank in listed(given)],
+    )
+
+
+def coding_of(**keywords: Any) -> dict[str, Any]:
+    """The keywords that were given, in types that JSON takes."""
+    given = {name: value for name, value in keywords.items() if value is not None}
+    if unknown := sorted(set(given) - {*_core.TARGETS, *CODING_OPTIONS}):
+        known = ", ".join([*_core.TARGETS, *CODING_OPTIONS])
+        raise TypeError(f"{unknown[0]}= is no target or option; there are {known}")
+    coding: dict[str, Any] = {k: real(k, given[k]) for k in _core.TARGETS if k in given}
+    if len(coding) != 1 and set(coding) != {"rel_error", "max_error"}:
+        raise ValueError(f"give exactly one target, such as {'= or '.join(_core.TARGETS)}=")
+    if "effort" in given:
+        coding["effort"] = str(given["effort"])
+    if "keep" in given:
+        coding["keep"] = [real("a value to keep", value) for value in listed(given["keep"])]
+    if given.get("keep_sum"):
+        coding["keep_sum"] = True
+    if "block" in given:
+        coding["block"] = [whole("an extent of a block", n, 1) for n in listed(given["block"])]
+    return coding
+
+
+def coding_text(**keywords: Any) -> str:
+    coding = coding_of(**keywords)
+    return " ".join(f"{name}={one}" for name, value in coding.items() for one in listed(value))

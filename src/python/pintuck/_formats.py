@@ -1,6 +1,7 @@
 """The Tucker and Hierarchical Tucker formats."""
 
 import ast
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -9,97 +10,186 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arguments import Ranks, as_reals, target_of
+from ._algebra import Decomposition, Parts
+from ._arguments import Ranks, as_reals, real, target_of, whole
 
 
-@dataclass(frozen=True)
-class Tucker:
-    """A core times a matrix with orthonormal columns in each mode."""
+def tree_of(tree: str, order: int) -> _core.Tree:
+    if not isinstance(tree, str):
+        raise TypeError(f'a tree is text, such as "balanced" or "((0,2),(1,3))", not {tree!r}')
+    named = {"balanced": _core.Tree.balanced, "linear": _core.Tree.linear}
+    return named[tree](order) if tree in named else _core.Tree.parse(tree)
+
+
+def made_of(parts: Parts) -> Any:
+    tree, arrays, report = parts
+    errors = report.relative_error, report.error_is_bound
+    t = HTucker(tree, arrays, *errors) if tree else Tucker(arrays[0], arrays[1:], *errors)
+    vars(t)["_report"] = {
+        "error_record": report.error_record,
+        "error_from_original": report.error_from_original,
+    }
+    return t
+
+
+def is_the_identity(factor: np.ndarray) -> bool:
+    n = len(factor)
+    return (
+        factor.shape == (n, n) and np.count_nonzero(factor) == n and (factor.diagonal() == 1).all()
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class Tucker(Decomposition):
+    """A core times a matrix in each mode. Those of a result have orthonormal columns.
+
+    It unpacks as `core, factors = t`, so `Tucker(*t)` takes a result of TensorLy.
+    """
 
     core: np.ndarray
     factors: list[np.ndarray]
-    relative_error: float
-    error_is_bound: bool
+    relative_error: float = 0.0
+    error_is_bound: bool = False
+
+    _fewest_modes = 1
+    _of = staticmethod(made_of)
+
+    def __post_init__(self) -> None:
+        core, factors = as_reals(self.core), [as_reals(factor) for factor in self.factors]
+        if [factor.shape[1:] for factor in factors] != [
+            (rank,) for rank in core.shape
+        ] or not factors:
+            raise ValueError(
+                f"a core of shape {core.shape} needs a matrix of that many columns for each mode, "
+                f"got the shapes {[factor.shape for factor in factors]}"
+            )
+        real("relative_error", self.relative_error)
+        vars(self).update(core=core, factors=factors, _report={})
+
+    @classmethod
+    def from_tensorly(cls, t: Any) -> "Tucker":
+        return cls(*t)
+
+    @classmethod
+    def from_pyttb(cls, t: Any) -> "Tucker":
+        return cls(t.core.double(), t.factor_matrices)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(factor) for factor in self.factors)
 
     @property
     def ranks(self) -> tuple[int, ...]:
         return self.core.shape
 
-    def reconstruct(self) -> np.ndarray:
-        x = self.core
-        for factor in self.factors:
-            x = np.tensordot(x, factor, (0, 1))
-        return x
+    def __iter__(self) -> Iterator[Any]:
+        return iter([self.core, self.factors])
 
-    def to_tensorly(self) -> Any:
-        import tensorly
+    def __repr__(self) -> str:
+        return self._described(self.ranks)
 
-        factors = [tensorly.tensor(factor) for factor in self.factors]
-        return tensorly.tucker_tensor.TuckerTensor((tensorly.tensor(self.core), factors))
+    def _arrays(self) -> tuple[str, list[np.ndarray]]:
+        return "", [self.core, *(u[:0, :0] if is_the_identity(u) else u for u in self.factors)]
+
+    def _constant(self, value: float) -> "Tucker":
+        core = np.full([1] * self.ndim, value, self.dtype)
+        return Tucker(core, [np.ones((n, 1), self.dtype) for n in self.shape])
+
+    def _like(self, other: Decomposition) -> "Tucker":
+        return other.to_tucker()
+
+    def singular_values(self) -> list[np.ndarray]:
+        """Of each mode's unfolding, largest first."""
+        core = made_of(_core.to_tucker(self._parts())).core
+        unfoldings = (np.moveaxis(core, k, 0).reshape(n, -1) for k, n in enumerate(core.shape))
+        return [np.linalg.svd(unfolding, compute_uv=False) for unfolding in unfoldings]
+
+    def refine(self, x: ArrayLike, sweeps: int = 1) -> "Tucker":
+        """Lowers the error against x at the same ranks, by HOOI."""
+        values = as_reals(x)
+        dtype = np.result_type(values, self.dtype)
+        count = whole("sweeps", sweeps, most=2**31 - 1)
+        return made_of(_core.refine(self._parts(dtype), values.astype(dtype, copy=False), count))
+
+    def to_tucker(self) -> "Tucker":
+        return self
+
+    def to_htucker(
+        self, *, tol: float | None = None, ranks: Ranks | None = None, tree: str = "balanced"
+    ) -> "HTucker":
+        """Exactly, unless there is a target."""
+        target = target_of(tol, 2**31 - 1 if tol is None and ranks is None else ranks)
+        return made_of(_core.to_htucker(self._parts(), target, tree_of(tree, self.ndim)))
 
 
-@dataclass(frozen=True)
-class HTucker:
+@dataclass(frozen=True, repr=False)
+class HTucker(Decomposition):
     """`nodes` run through the tree in pre-order: n x r at a leaf, r_left x r_right x r inside."""
 
     tree: str
     nodes: list[np.ndarray]
-    relative_error: float
-    error_is_bound: bool
+    relative_error: float = 0.0
+    error_is_bound: bool = False
+
+    _fewest_modes = 2
+    _of = staticmethod(made_of)
+
+    def __post_init__(self) -> None:
+        nodes = [as_reals(node) for node in self.nodes]
+        tree = str(tree_of(self.tree, (len(nodes) + 1) // 2))
+        vars(self).update(tree=tree, nodes=nodes, _report={})
+        if [node.ndim for node in nodes[1:]] != [3 - (k is not None) for k in self._leaves()[1:]]:
+            raise ValueError(
+                f"the tree {tree} needs a matrix for each leaf and an array of order 3 for each "
+                f"other node, got the shapes {[node.shape for node in nodes]}"
+            )
+
+    def _leaves(self) -> list[int | None]:
+        """For each node its mode, if it is a leaf."""
+
+        def below(node: Any) -> list[int | None]:
+            return [node] if isinstance(node, int) else [None, *below(node[0]), *below(node[1])]
+
+        return below(ast.literal_eval(self.tree))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        lengths = {k: len(node) for k, node in zip(self._leaves(), self.nodes, strict=True)}
+        return tuple(lengths[k] for k in range(len(lengths) - 1))
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        """Of the nodes below the root."""
+        return tuple(node.shape[-1] for node in self.nodes[1:])
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter([self.tree, self.nodes])
+
+    def __repr__(self) -> str:
+        return self._described(self.ranks)
+
+    def _arrays(self) -> tuple[str, list[np.ndarray]]:
+        return self.tree, self.nodes
+
+    def _constant(self, value: float) -> "HTucker":
+        shape = self.shape
+        nodes = [
+            np.ones((1, 1, 1) if k is None else (shape[k], 1), self.dtype) for k in self._leaves()
+        ]
+        return HTucker(self.tree, [value * nodes[0], *nodes[1:]])
+
+    def _like(self, other: Decomposition) -> "HTucker":
+        if isinstance(other, HTucker):
+            return other
+        return other.to_tucker().to_htucker(tree=self.tree)
 
     def to_tucker(self) -> Tucker:
-        factors: dict[int, np.ndarray] = {}
-
-        def core_below(node: Any, arrays: Iterator[np.ndarray]) -> np.ndarray:
-            own = next(arrays)
-            if isinstance(node, int):
-                factors[node] = own
-                return np.eye(own.shape[1], dtype=own.dtype)
-            left, right = core_below(node[0], arrays), core_below(node[1], arrays)
-            return np.tensordot(left, np.tensordot(right, own, (-1, 1)), (-1, -2))
-
-        core = core_below(ast.literal_eval(self.tree), iter(self.nodes))[..., 0]
-        in_order = [factors[mode] for mode in sorted(factors)]
-        return Tucker(
-            core.transpose(np.argsort(list(factors))),
-            in_order,
-            self.relative_error,
-            self.error_is_bound,
-        )
-
-    def reconstruct(self) -> np.ndarray:
-        return self.to_tucker().reconstruct()
-
-    def to_tensorly(self) -> Any:
-        """In the Tucker format, since TensorLy has no hierarchical one."""
-        return self.to_tucker().to_tensorly()
+        t = made_of(_core.to_tucker(self._parts()))
+        # The conversion adds only rounding, so the error that was reported stays.
+        vars(t).update(relative_error=self.relative_error, error_is_bound=self.error_is_bound)
+        return t
 
 
-def tucker(
-    x: ArrayLike,
-    *,
-    tol: float | None = None,
-    ranks: Ranks | None = None,
-    method: str = "auto",
-    seed: int = 0,
-) -> Tucker:
-    """To a relative error in the Frobenius norm, or to ranks: one for all, or one for each mode."""
-    (core, *factors), report = _core.tucker(as_reals(x), target_of(ranks, tol=tol), method, seed)
-    return Tucker(core, factors, report.relative_error, report.error_is_bound)
-
-
-def htucker(
-    x: ArrayLike,
-    *,
-    tol: float | None = None,
-    ranks: Ranks | None = None,
-    tree: str = "balanced",
-    method: str = "auto",
-    seed: int = 0,
-) -> HTucker:
-    """The tree is "balanced", "linear", or such as "((0,2),(1,3))"."""
-    array = as_reals(x)
-    named = {"balanced": _core.Tree.balanced, "linear": _core.Tree.linear}
-    parsed = named[tree](array.ndim) if tree in named else _core.Tree.parse(tree)
-    nodes, report = _core.htucker(array, target_of(ranks, tol=tol), parsed, method, seed)
-    return HTucker(str(parsed), nodes, report.relative_error, report.error_is_bound)
+def load(path: str | os.PathLike[str]) -> Tucker | HTucker:
+    """The decomposition in an HDF5 archive."""
+    return made_of(_core.load(os.fspath(path)))

@@ -1,17 +1,23 @@
-"""pintuck as a numcodecs codec, for Zarr."""
+"""pintuck as a codec for Zarr: `Pintuck` for format 2, and `PintuckCodec` for format 3."""
 
+import importlib.util
+from collections.abc import Sequence
 from typing import Any
 
+import numcodecs
 import numpy as np
 from numcodecs.abc import Codec
-from numcodecs.compat import ndarray_copy
+from numcodecs.compat import ensure_contiguous_ndarray, ndarray_copy
 
-from ._arguments import target_of
-from ._coded import decode, encode
+from ._chunks import decode_chunk, encode_chunk, settings_of
 
 
 class Pintuck(Codec):
-    """The target holds for each chunk. Chunks must be float32 or float64."""
+    """Takes a target and options as `encode` does. The target holds for each chunk.
+
+    Format 2 does not tell a codec the array's fill value, so `fills` names any that does not lie
+    far from the data.
+    """
 
     codec_id = "pintuck"
 
@@ -21,19 +27,24 @@ class Pintuck(Codec):
         rmse: float | None = None,
         psnr: float | None = None,
         tol: float | None = None,
+        *,
+        fills: float | Sequence[float] | None = None,
+        **coding: Any,
     ) -> None:
-        target_of(max_error=max_error, rmse=rmse, psnr=psnr, tol=tol)
-        self.max_error, self.rmse, self.psnr, self.tol = max_error, rmse, psnr, tol
+        targets = {"max_error": max_error, "rmse": rmse, "psnr": psnr, "tol": tol}
+        vars(self).update(targets | settings_of(fills, **targets, **coding))
 
     def encode(self, buf: Any) -> bytes:
         x = np.asarray(buf)
-        # Zarr takes the decoded memory as it lies, so its type and order must not change.
-        if x.dtype not in (np.dtype("=f4"), np.dtype("=f8")):
-            raise TypeError(f"the pintuck codec takes native float32 or float64, not {x.dtype}")
-        in_order = np.atleast_1d(x.T if x.flags.f_contiguous and not x.flags.c_contiguous else x)
-        return encode(
-            in_order, max_error=self.max_error, rmse=self.rmse, psnr=self.psnr, tol=self.tol
+        # Zarr takes the decoded memory as it lies, so its order must not change.
+        return encode_chunk(
+            x.T if x.flags.f_contiguous and not x.flags.c_contiguous else x, vars(self)
         )
 
     def decode(self, buf: Any, out: Any = None) -> Any:
-        return ndarray_copy(decode(buf).reshape(-1), out)
+        return ndarray_copy(decode_chunk(ensure_contiguous_ndarray(buf)), out)
+
+
+numcodecs.register_codec(Pintuck)
+if importlib.util.find_spec("zarr") and hasattr(importlib.import_module("zarr"), "create_array"):
+    from ._zarr import PintuckCodec as PintuckCodec

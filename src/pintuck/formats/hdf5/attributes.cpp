@@ -60,4 +60,13 @@ std::string metadata_of(hid_t file, hid_t dataset, const std::string& name) {
   return all["attributes"].empty() && all["global_attributes"].empty() ? "" : all.dump();
 }
 
+Decoding::Lookup attribute_lookup(hid_t object) {
+  return [object](const char* name) -> Decoding::Attribute {
+    std::vector<double> values = numbers_attribute<double>(object, name);
+    if (values.empty()) return {{}, false, text_attribute(object, name)};
+    const Handle stored(H5Aopen(object, name, H5P_DEFAULT));
+    return {std::move(values), H5Tget_class(Handle(H5Aget_type(stored))) == H5T_FLOAT};
+  };
+}
+
 }  // namespace pintuck::detail::hdf5

@@ -79,7 +79,7 @@ bool has_signature(const File& file) {
   return false;
 }
 
-std::vector<std::string> object_names(hid_t file) {
+std::vector<std::string> object_names(hid_t file, bool as_created) {
   std::vector<std::string> names;
   const auto note = [](hid_t /*group*/, const char* name, const H5L_info_t* link,
                        void* list) -> herr_t {
@@ -87,7 +87,7 @@ std::vector<std::string> object_names(hid_t file) {
       static_cast<std::vector<std::string>*>(list)->emplace_back(name);
     return 0;
   };
-  check(H5Lvisit(file, H5_INDEX_NAME, H5_ITER_INC, note, &names));
+  check(H5Lvisit(file, as_created ? H5_INDEX_CRT_ORDER : H5_INDEX_NAME, H5_ITER_INC, note, &names));
   return names;
 }
 
@@ -125,12 +125,25 @@ void require_filter(unsigned id) {
                            : "the plugins of netCDF-C or of Python's hdf5plugin");
 }
 
-void require_filters(hid_t dataset) {
+std::vector<std::pair<unsigned, std::vector<unsigned>>> filters_of(hid_t dataset) {
+  // HDF5 takes any more room for a mistake.
+  constexpr std::size_t most_parameters = 256;
   const Handle storage(H5Dget_create_plist(dataset));
-  for (int i = 0; i < H5Pget_nfilters(storage); ++i) {
+  std::vector<std::pair<unsigned, std::vector<unsigned>>> filters(
+      std::max(H5Pget_nfilters(storage), 0));
+  for (int i = 0; i < count(filters); ++i) {
+    auto& [id, parameters] = filters[i];
     unsigned flags = 0;
-    require_filter(H5Pget_filter2(storage, i, &flags, nullptr, nullptr, 0, nullptr, nullptr));
+    std::size_t n = most_parameters;
+    parameters.resize(n);
+    id = H5Pget_filter2(storage, i, &flags, &n, parameters.data(), 0, nullptr, nullptr);
+    parameters.resize(std::min(n, most_parameters));
   }
+  return filters;
+}
+
+void require_filters(hid_t dataset) {
+  for (const auto& filter : filters_of(dataset)) require_filter(filter.first);
 }
 
 Handle open_dataset(hid_t file, const std::string& name, Index chunks) {
@@ -186,6 +199,12 @@ Handle create_file(const std::string& path) {
   // With no chunk cache, a full disk shows in the write itself and not when a handle closes.
   check(H5Pset_cache(access, 0, 0, 0, 1));
   return Handle(H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access));
+}
+
+Handle access_for_copies() {
+  Handle access(H5Pcreate(H5P_FILE_ACCESS));
+  check(H5Pset_libver_bounds(access, H5F_LIBVER_V18, H5F_LIBVER_LATEST));
+  return access;
 }
 
 bool has_link(hid_t group, const std::string& name) {

@@ -47,6 +47,23 @@ class Handle {
   hid_t id_ = -1;
 };
 
+/// While one lives, HDF5 can read pintuck's filter and LZF, with or without their plugins.
+class BuiltInFilters {
+ public:
+  BuiltInFilters();
+  BuiltInFilters(const BuiltInFilters&) = delete;
+  BuiltInFilters& operator=(const BuiltInFilters&) = delete;
+  ~BuiltInFilters();
+
+  static std::shared_ptr<BuiltInFilters> shared();
+
+ private:
+  std::vector<H5Z_filter_t> registered_;
+};
+
+/// NetCDF-4 puts it before the name of a variable whose plain name a dimension has taken.
+inline constexpr std::string_view netcdf_name_prefix = "_nc4_non_coord_";
+
 /// Runs `work`, and names the file in any error.
 void on_file(const char* action, const std::string& path, const std::function<void()>& work);
 
@@ -55,13 +72,17 @@ bool is_netcdf(const std::string& path);
 Handle open_file(const std::string& path);
 /// In the format of HDF5 1.10, whose every structure has a checksum.
 Handle create_file(const std::string& path);
+/// In the oldest format that holds attributes of any size, or a later one where an object needs it.
+Handle access_for_copies();
 
 /// The paths of all groups and datasets below the root.
-std::vector<std::string> object_names(hid_t file);
+std::vector<std::string> object_names(hid_t file, bool as_created = false);
 std::vector<std::string> attribute_names(hid_t object, H5_index_t order);
 /// Both throw an error that names a missing filter and how to get it.
 void require_filter(unsigned id);
 void require_filters(hid_t dataset);
+/// Each with its parameters.
+std::vector<std::pair<unsigned, std::vector<unsigned>>> filters_of(hid_t dataset);
 
 inline constexpr std::size_t chunk_cache_slots = 4133;
 /// A chunk that does not fit the cache is decoded again for every read.

@@ -21,15 +21,6 @@ std::optional<ScalarType> real_type(hid_t dataset) {
   return std::nullopt;
 }
 
-Decoding::Lookup attribute_lookup(hid_t object) {
-  return [object](const char* name) -> Decoding::Attribute {
-    std::vector<double> values = hdf5::numbers_attribute<double>(object, name);
-    if (values.empty()) return {{}, false, hdf5::text_attribute(object, name)};
-    const Handle stored(H5Aopen(object, name, H5P_DEFAULT));
-    return {std::move(values), H5Tget_class(Handle(H5Aget_type(stored))) == H5T_FLOAT};
-  };
-}
-
 class Hdf5Dataset final : public Dataset {
  public:
   Hdf5Dataset(const std::string& path, const std::string& variable, bool matlab)
@@ -102,11 +93,13 @@ class Hdf5Dataset final : public Dataset {
     info_.stored_bytes = static_cast<Index>(H5Dget_storage_size(dataset_));
     info_.chunk = shown(hdf5::chunk_of(dataset_));
     if (!matlab_) info_.metadata = hdf5::metadata_of(file_, dataset_, info_.variable);
-    decoding_ = Decoding(info_, attribute_lookup(dataset_), attribute_lookup(file_), {});
+    decoding_ =
+        Decoding(info_, hdf5::attribute_lookup(dataset_), hdf5::attribute_lookup(file_), {});
   }
 
   std::string path_;
   bool matlab_;
+  std::shared_ptr<hdf5::BuiltInFilters> filters_ = hdf5::BuiltInFilters::shared();
   Handle file_;
   Handle dataset_;
 };

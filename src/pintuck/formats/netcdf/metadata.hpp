@@ -18,6 +18,26 @@ std::string common_metadata(const std::string& a, const std::string& b);
 std::string stacked_metadata(const std::string& metadata, bool as_last_mode,
                              const std::string& dimension, const std::vector<std::string>& labels);
 
+/// Sets the metadata and the attachments of members that follow each other along their first mode.
+/// `info` starts as the first one's, and `of_each` holds every one's comparable metadata.
+void join_metadata(const std::vector<StackMember>& members, const std::vector<std::string>& of_each,
+                   DatasetInfo& info);
+
+struct StepTime {
+  double value;
+  std::string meaning;  ///< its units and its calendar, as attributes
+};
+/// If a coordinate holds one time.
+std::optional<StepTime> time_of_a_step(const std::string& metadata);
+/// With a coordinate of times along the first dimension.
+std::string with_times(const std::string& metadata, int order, const std::vector<double>& times,
+                       const std::string& meaning);
+
+/// In its own type, last index fastest.
+std::vector<std::byte> values_of_a_coordinate(const std::string& metadata,
+                                              const Attachments& attachments,
+                                              const std::string& name);
+
 /// Empty if the metadata is.
 std::vector<std::string> dimension_names(const std::string& metadata);
 

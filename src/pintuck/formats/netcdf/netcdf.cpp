@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <filesystem>
+#include <map>
 
 #include "pintuck/formats/text.hpp"
 
@@ -124,6 +125,39 @@ std::string text_attribute(int group, int id, const char* attribute) {
   std::string value(kind == NC_CHAR ? length : 0, '\0');
   if (!value.empty()) check(nc_get_att_text(group, id, attribute, value.data()));
   return value.substr(0, value.find('\0'));
+}
+
+Decoding::Lookup attribute_lookup(int group, int id) {
+  return [=](const char* name) -> Decoding::Attribute {
+    nc_type type = NC_NAT;
+    std::size_t length = 0;
+    if (nc_inq_att(group, id, name, &type, &length) != NC_NOERR || length == 0) return {};
+    if (type == NC_CHAR || type >= NC_STRING) return {{}, false, text_attribute(group, id, name)};
+    std::vector<double> values(length);
+    check(nc_get_att_double(group, id, name, values.data()));
+    return {values, type == NC_FLOAT || type == NC_DOUBLE};
+  };
+}
+
+std::optional<double> Variable::default_fill() const {
+  if (type_bytes(type) == 1) return std::nullopt;
+  const std::map<nc_type, double> fills{{NC_SHORT, NC_FILL_SHORT},
+                                        {NC_USHORT, NC_FILL_USHORT},
+                                        {NC_INT, NC_FILL_INT},
+                                        {NC_UINT, NC_FILL_UINT},
+                                        {NC_INT64, static_cast<double>(NC_FILL_INT64)},
+                                        {NC_UINT64, static_cast<double>(NC_FILL_UINT64)},
+                                        {NC_FLOAT, NC_FILL_FLOAT},
+                                        {NC_DOUBLE, NC_FILL_DOUBLE}};
+  return fills.at(type);
+}
+
+ScalarType Variable::scalar_type() const {
+  const bool is_signed = type == NC_BYTE || type == NC_SHORT || type == NC_INT || type == NC_INT64;
+  return {type == NC_FLOAT || type == NC_DOUBLE ? 'f'
+          : is_signed                           ? 'i'
+                                                : 'u',
+          static_cast<int>(type_bytes(type))};
 }
 
 Variable::Variable(int group_id, int variable_id) : group(group_id), id(variable_id) {

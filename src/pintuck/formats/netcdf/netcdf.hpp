@@ -20,6 +20,7 @@ inline void check(int status) {
 /// Closes its file, quietly.
 struct OpenFile {
   int id = -1;
+  std::shared_ptr<hdf5::BuiltInFilters> filters = hdf5::BuiltInFilters::shared();
 
   OpenFile() = default;
   explicit OpenFile(const std::string& path);
@@ -86,6 +87,7 @@ inline constexpr std::array<Link, 13> links{{{"coordinates", true},
 
 /// Empty if there is no such text attribute.
 std::string text_attribute(int group, int id, const char* attribute);
+Decoding::Lookup attribute_lookup(int group, int id);
 
 struct Variable {
   int group;
@@ -98,6 +100,9 @@ struct Variable {
 
   Variable(int group_id, int variable_id);
   bool is_numeric() const { return type != NC_CHAR && type < NC_STRING; }
+  ScalarType scalar_type() const;
+  /// Bytes have none, by NetCDF's own rule: they have too few values to spare one.
+  std::optional<double> default_fill() const;
   std::string text_attribute(const char* attribute) const {
     return netcdf::text_attribute(group, id, attribute);
   }

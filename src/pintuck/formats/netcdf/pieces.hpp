@@ -2,7 +2,7 @@
 
 // The pieces of an attachment. docs/archive.md specifies them.
 
-#include "pintuck/codec/bytes.hpp"
+#include "pintuck/codec/stream/bytes.hpp"
 #include "pintuck/core/box.hpp"
 
 namespace pintuck::detail {

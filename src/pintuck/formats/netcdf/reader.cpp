@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <map>
 #include <set>
 
 #include "pintuck/formats/netcdf/netcdf.hpp"
@@ -27,33 +26,6 @@ std::vector<Candidate> candidates_among(
       found.push_back({path, variable.shape, helpers.count(variable.name) > 0});
   }
   return found;
-}
-
-Decoding::Lookup attribute_lookup(int group, int id) {
-  return [=](const char* name) -> Decoding::Attribute {
-    nc_type type = NC_NAT;
-    std::size_t length = 0;
-    if (nc_inq_att(group, id, name, &type, &length) != NC_NOERR || length == 0) return {};
-    if (type == NC_CHAR || type >= NC_STRING)
-      return {{}, false, netcdf::text_attribute(group, id, name)};
-    std::vector<double> values(length);
-    check(nc_get_att_double(group, id, name, values.data()));
-    return {values, type == NC_FLOAT || type == NC_DOUBLE};
-  };
-}
-
-/// Bytes have none, by NetCDF's own rule: they have too few values to spare one.
-std::optional<double> default_fill(const Variable& v) {
-  if (netcdf::type_bytes(v.type) == 1) return std::nullopt;
-  const std::map<nc_type, double> fills{{NC_SHORT, NC_FILL_SHORT},
-                                        {NC_USHORT, NC_FILL_USHORT},
-                                        {NC_INT, NC_FILL_INT},
-                                        {NC_UINT, NC_FILL_UINT},
-                                        {NC_INT64, static_cast<double>(NC_FILL_INT64)},
-                                        {NC_UINT64, static_cast<double>(NC_FILL_UINT64)},
-                                        {NC_FLOAT, NC_FILL_FLOAT},
-                                        {NC_DOUBLE, NC_FILL_DOUBLE}};
-  return fills.at(v.type);
 }
 
 class NetcdfDataset final : public Dataset {
@@ -89,13 +61,7 @@ class NetcdfDataset final : public Dataset {
  private:
   void describe(const Variable& v) {
     if (!v.is_numeric()) fail("'", v.name, "' does not hold real numbers");
-    const bool is_float = v.type == NC_FLOAT || v.type == NC_DOUBLE;
-    const bool is_signed =
-        v.type == NC_BYTE || v.type == NC_SHORT || v.type == NC_INT || v.type == NC_INT64;
-    info_.type = {is_float    ? 'f'
-                  : is_signed ? 'i'
-                              : 'u',
-                  static_cast<int>(netcdf::type_bytes(v.type))};
+    info_.type = v.scalar_type();
     info_.shape = v.shape;
     info_.layout = last_fastest(count(v.shape));
     info_.stored_bytes =
@@ -103,8 +69,8 @@ class NetcdfDataset final : public Dataset {
                  File(path_, File::reading).size());
     info_.chunk = v.chunk();
     v.keep_chunks(1);
-    decoding_ = Decoding(info_, attribute_lookup(v.group, v.id),
-                         attribute_lookup(file_->id, NC_GLOBAL), default_fill(v));
+    decoding_ = Decoding(info_, netcdf::attribute_lookup(v.group, v.id),
+                         netcdf::attribute_lookup(file_->id, NC_GLOBAL), v.default_fill());
     netcdf::describe(file_, path_, v, info_);
   }
 

@@ -40,6 +40,19 @@ bool needs_classic_format(const json& metadata) {
   return reserved && classic;
 }
 
+/// Integers keep their own marks of missing entries, if they came with any.
+nc_type netcdf_type(const ArrayDescription& array) {
+  const bool has_marks = array.metadata.find("\"_FillValue\"") != std::string::npos ||
+                         array.metadata.find("\"missing_value\"") != std::string::npos;
+  ArrayDescription without_holes{array.float32_values, 0, {}, {}, {}, {}, array.value_type};
+  const ScalarType type = written_type(has_marks ? without_holes : array);
+  if (type.kind == 'f') return type.bytes == 4 ? NC_FLOAT : NC_DOUBLE;
+  const std::array<nc_type, 4> types = type.kind == 'i'
+                                           ? std::array{NC_BYTE, NC_SHORT, NC_INT, NC_INT64}
+                                           : std::array{NC_UBYTE, NC_USHORT, NC_UINT, NC_UINT64};
+  return types.at(std::ilogb(type.bytes));
+}
+
 /// A variable that comes along, and the part of it that is written.
 struct Companion {
   int id;
@@ -75,9 +88,7 @@ struct Companion {
 class NetcdfSink final : public Sink {
  public:
   NetcdfSink(const OutputFile& output, const Selection& selection, const ArrayDescription& array)
-      : path_(output.path()),
-        kept_(kept_modes(selection)),
-        type_(array.float32_values ? NC_FLOAT : NC_DOUBLE) {
+      : path_(output.path()), kept_(kept_modes(selection)), type_(netcdf_type(array)) {
     hdf5::on_file("write", path_, [&] {
       try {
         const json metadata = array.metadata.empty()
@@ -104,7 +115,8 @@ class NetcdfSink final : public Sink {
     for (const double mark : marks_) {
       const double beside = type_ == NC_FLOAT
                                 ? std::nextafter(static_cast<float>(mark), mark > 0 ? 0.0F : 1.0F)
-                                : std::nextafter(mark, mark > 0 ? 0.0 : 1.0);
+                            : type_ == NC_DOUBLE ? std::nextafter(mark, mark > 0 ? 0.0 : 1.0)
+                                                 : mark + (mark > 0 ? -1 : 1);
       std::replace(values, end, mark, beside);
     }
     if (!marks_.empty())

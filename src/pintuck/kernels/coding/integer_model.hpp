@@ -22,15 +22,15 @@ class IntegerModel {
 
   PINTUCK_HOST_DEVICE IntegerModel() {
     for (int c = 0; c < contexts; ++c) {
-      // About the chances of a Laplace distribution whose mean size is `mean` / 512.
+      // About the probabilities of a Laplace distribution whose mean size is `mean` / 512.
       const std::uint32_t mean = (c % 2 == 0 ? 5U : 7U) << (c / 2);
       Context& context = contexts_[c];
       context.nonzero = {mean, mean + 300};
-      for (Chance& more : context.more)
-        more = c < level_of_one ? Chance{mean, mean + 700} : Chance{1, 2};
+      for (Probability& more : context.more)
+        more = c < level_of_one ? Probability{mean, mean + 700} : Probability{1, 2};
       context.longer = context.top[0] = context.top[1] = {1, 2};
     }
-    for (Chance& negative : negative_) negative = {1, 2};
+    for (Probability& negative : negative_) negative = {1, 2};
     any_[0] = {1, 32};
     any_[1] = {1, 8};
   }
@@ -61,10 +61,10 @@ class IntegerModel {
   static constexpr U longest_count = 12;
 
   struct Context {
-    Chance nonzero;
-    Chance more[longest_count];
-    Chance longer;
-    Chance top[2];
+    Probability nonzero;
+    Probability more[longest_count];
+    Probability longer;
+    Probability top[2];
   };
 
   PINTUCK_HOST_DEVICE static int sign(I value) { return (value > 0 ? 1 : 0) - (value < 0 ? 1 : 0); }
@@ -91,8 +91,8 @@ class IntegerModel {
   }
 
   Context contexts_[contexts];
-  Chance negative_[9];
-  Chance any_[2];
+  Probability negative_[9];
+  Probability any_[2];
 };
 // NOLINTEND(modernize-avoid-c-arrays)
 

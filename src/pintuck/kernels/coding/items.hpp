@@ -18,6 +18,15 @@
 #define PINTUCK_SIMD(...)
 #endif
 
+#if defined(__CUDA_ARCH__) || defined(__HIP_DEVICE_COMPILE__)
+#define PINTUCK_ON_GPU
+#endif
+#if defined(__CUDACC__) || defined(__HIP__)
+#define PINTUCK_UNROLL_ALL
+#else
+#define PINTUCK_UNROLL_ALL _Pragma("GCC unroll 16")
+#endif
+
 namespace pintuck::detail::coding {
 
 /// The integers that go with a scalar, and fit the same buffers.
@@ -52,6 +61,17 @@ PINTUCK_HOST_DEVICE inline int log2_of(std::uint64_t x) {
   return 63 - __builtin_clzll(x);
 #endif
 }
+/// Never fused with the sum that follows. Host builds turn fusing off for these kernels.
+PINTUCK_HOST_DEVICE inline double rounded_product(double a, double b) {
+#ifdef __CUDA_ARCH__
+  return __dmul_rn(a, b);
+#else
+#ifdef __clang__
+#pragma clang fp contract(off)
+#endif
+  return a * b;
+#endif
+}
 PINTUCK_HOST_DEVICE inline Index parts_of(Index size, Index part) {
   return (size + part - 1) / part;
 }
@@ -60,7 +80,7 @@ PINTUCK_HOST_DEVICE inline Index parts_of(Index size, Index part) {
 struct Span {
   static constexpr Index length = 1024;
   static constexpr Index warp = 32;
-#ifdef __CUDA_ARCH__
+#ifdef PINTUCK_ON_GPU
   static constexpr Index step = warp;
 #else
   static constexpr Index step = 1;

@@ -3,9 +3,11 @@
 #include <variant>
 
 #include "pintuck/kernels/coding/fibers.hpp"
-#include "pintuck/kernels/coding/lattice.hpp"
+#include "pintuck/kernels/coding/lanes_on_gpu.hpp"
+#include "pintuck/kernels/coding/pointwise.hpp"
 #include "pintuck/kernels/coding/quantiser.hpp"
 #include "pintuck/kernels/coding/segments.hpp"
+#include "pintuck/kernels/coding/value_quantiser.hpp"
 #include "pintuck/kernels/coding/wavelet.hpp"
 
 namespace pintuck::detail {
@@ -17,10 +19,13 @@ struct CodingKernel {
   std::variant<coding::Survey<T>, coding::Convert<Other, T>, coding::Centre<T>, coding::Restore<T>,
                coding::FinishValid, coding::FindCorrections<T>, coding::Quantise<T>,
                coding::Dequantise<T>, coding::UsedLength<T>, coding::ColumnPrices,
-               coding::ToLattice<T>, coding::FromLattice<T>, coding::Differences<T>,
+               coding::QuantiseValues<T>, coding::DequantiseValues<T>, coding::Differences<T>,
                coding::Pack<T>, coding::Unpack<T>, coding::FiberInterest<T>, coding::Fold<T>,
                coding::Smooth<T>, coding::WaveletLevel<T>, coding::EncodeSegments<T>,
-               coding::DecodeSegments<T>>
+               coding::DecodeSegments<T>, coding::BlankKept<T>, coding::Mask<T>,
+               coding::MapLogarithm<T, T>, coding::MapLogarithm<Other, T>, coding::Adjust<T>,
+               coding::MoveLanes<coding::Integer<T>>, coding::LanePass, coding::FindSymbols,
+               coding::JoinWords, coding::GatherNeighbours<T>>
       functor;
 };
 

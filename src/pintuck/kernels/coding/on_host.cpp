@@ -1,3 +1,4 @@
+#include "pintuck/core/stopwatch.hpp"
 #include "pintuck/kernels/coding/kernel.hpp"
 #include "pintuck/kernels/host/kernels.hpp"
 
@@ -21,11 +22,24 @@ void run(const Workers& workers, const CodingKernel<T>& kernel) {
         const Index items = functor.items();
         const Index runs = std::min(items, runs_for_a_worker * workers.count);
         std::atomic<Index> next = 0;
-        workers.run(functor.label, static_cast<int>(std::min<Index>(runs, workers.count)),
-                    [&](int /*worker*/) {
-                      for (Index i = next++; i < runs; i = next++)
-                        run_items(functor, items * i / runs, items * (i + 1) / runs);
-                    });
+        const auto take_a_run = [&] {
+          const Index i = next++;
+          if (i < runs) run_items(functor, items * i / runs, items * (i + 1) / runs);
+          return i < runs;
+        };
+        // The first of many runs tells whether the rest is worth waking the other threads for.
+        constexpr double seconds_worth_sharing = 5e-5;
+        bool shares = true;
+        if (workers.count > 1 && runs >= runs_for_a_worker) {
+          const Stopwatch clock;
+          take_a_run();
+          shares = clock.seconds() * static_cast<double>(runs) > seconds_worth_sharing;
+        }
+        const Index jobs = std::min<Index>(runs, shares ? workers.count : 1);
+        workers.run(functor.label, static_cast<int>(jobs), [&](int /*worker*/) {
+          while (take_a_run()) {
+          }
+        });
       },
       kernel.functor);
 }

@@ -7,11 +7,11 @@
 
 namespace pintuck::detail::coding {
 
-/// The chance of a 1, which follows the bits seen: quickly at first, and then more slowly.
-class Chance {
+/// The probability of a 1, which follows the bits seen: quickly at first, and then more slowly.
+class Probability {
  public:
-  Chance() = default;
-  PINTUCK_HOST_DEVICE Chance(std::uint32_t ones, std::uint32_t of)
+  Probability() = default;
+  PINTUCK_HOST_DEVICE Probability(std::uint32_t ones, std::uint32_t of)
       : chance_(static_cast<std::uint32_t>((std::uint64_t{ones} << bits) / of)),
         seen_(first_count) {}
 
@@ -45,9 +45,9 @@ class RangeEncoder {
   PINTUCK_HOST_DEVICE RangeEncoder(std::uint8_t* out, Index capacity)
       : out_(out), capacity_(capacity) {}
 
-  PINTUCK_HOST_DEVICE bool bit(Chance& chance, bool bit) {
-    const std::uint64_t of_one = (range_ >> 16) * chance.of_one();
-    chance.learn(bit);
+  PINTUCK_HOST_DEVICE bool bit(Probability& probability, bool bit) {
+    const std::uint64_t of_one = (range_ >> 16) * probability.of_one();
+    probability.learn(bit);
     narrow(bit ? range_ - of_one : 0, bit ? of_one : range_ - of_one);
     return bit;
   }
@@ -102,10 +102,10 @@ class RangeDecoder {
     shift_in();
   }
 
-  PINTUCK_HOST_DEVICE bool bit(Chance& chance, bool /*unknown*/) {
-    const std::uint64_t of_one = (range_ >> 16) * chance.of_one();
+  PINTUCK_HOST_DEVICE bool bit(Probability& probability, bool /*unknown*/) {
+    const std::uint64_t of_one = (range_ >> 16) * probability.of_one();
     const bool bit = code_ >= range_ - of_one;
-    chance.learn(bit);
+    probability.learn(bit);
     narrow(bit ? range_ - of_one : 0, bit ? of_one : range_ - of_one);
     return bit;
   }

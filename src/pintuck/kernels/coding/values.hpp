@@ -14,6 +14,9 @@ struct Survey {
     double low, high;
     /// The sums are of (x - middle) / unit, so that they neither cancel nor overflow.
     double middle, unit, sum, squares;
+    /// How often the ends come, and the values next to them, by which a fill shows.
+    Index at_low, at_high;
+    double next_low, next_high;
   };
   const T* x;
   Index size;
@@ -37,14 +40,22 @@ struct Survey {
     const T gain = 1 / unit;
     T sum = 0;
     T squares = 0;
-    PINTUCK_SIMD(reduction(+ : sum, squares))
+    Integer<T> at_low = 0, at_high = 0;
+    constexpr auto infinity = static_cast<T>(HUGE_VAL);
+    T next_low = infinity, next_high = -infinity;
+    PINTUCK_SIMD(reduction(+ : sum, squares, at_low, at_high) reduction(min : next_low) reduction(max : next_high))
     for (Index i = span.first; i < span.end; i += Span::step) {
       const T offset = (x[i] - middle) * gain;
       const T valid_offset = std::isnan(offset) ? 0 : offset;
       sum += valid_offset;
       squares += valid_offset * valid_offset;
+      at_low += x[i] == low ? 1 : 0;
+      at_high += x[i] == high ? 1 : 0;
+      next_low = lesser(x[i] > low ? x[i] : infinity, next_low);
+      next_high = greater(x[i] < high ? x[i] : -infinity, next_high);
     }
-    partials[item] = {valid, low, high, middle, unit, sum, squares};
+    partials[item] = {valid,   low,    high,    middle,   unit,     sum,
+                      squares, at_low, at_high, next_low, next_high};
   }
 };
 
@@ -122,18 +133,48 @@ struct FinishValid {
   }
 };
 
-/// Of x - y over the valid entries, times a scale that keeps the squares in range.
-struct Misfit {
+/// Of y - x over the valid entries, times a scale that keeps the squares in range.
+struct Residual {
   double squares;
   double largest;
+  double sum;
+  Index moved_low, moved_high;  ///< entries at the ends of the range that have left them
+
+  void add(const Residual& part) {
+    *this = {squares + part.squares, greater(largest, part.largest), sum + part.sum,
+             moved_low + part.moved_low, moved_high + part.moved_high};
+  }
 };
+
+/// `decoded(i)` gives y, and may store what it likes.
+template <class T, class Scale, class Decoded>
+PINTUCK_HOST_DEVICE Residual residual_of(const Span& span, const T* x, Scale scale,
+                                         const Finish& range, const Decoded& decoded) {
+  const auto low = static_cast<T>(range.low);
+  const auto high = static_cast<T>(range.high);
+  Scale squares = 0, largest = 0, sum = 0;
+  Integer<T> moved_low = 0, moved_high = 0;
+  PINTUCK_SIMD(reduction(+ : squares, sum, moved_low, moved_high) reduction(max : largest))
+  for (Index i = span.first; i < span.end; i += Span::step) {
+    const T before = x[i];
+    const T after = decoded(i);
+    const Scale difference = after * scale - before * scale;
+    const Scale error = std::isnan(difference) ? 0 : difference;
+    squares += error * error;
+    sum += error;
+    largest = greater<Scale>(std::fabs(error), largest);
+    moved_low += (before == low ? 1 : 0) & (after != low ? 1 : 0);
+    moved_high += (before == high ? 1 : 0) & (after != high ? 1 : 0);
+  }
+  return {squares, largest, sum, moved_low, moved_high};
+}
 
 /// y = finish((y + mean) / scale), or with corrections finish((y scale + correction step) / scale).
 /// It is measured against x if there is one.
 template <class T>
 struct Restore {
   static constexpr const char* label = "pintuck::restore";
-  using Partial = Misfit;
+  using Partial = Residual;
   T* y;
   const T* x;
   const Integer<T>* corrections;
@@ -156,17 +197,8 @@ struct Restore {
       for (Index i = span.first; i < span.end; i += Span::step)
         k.y[i] = k.finish((k.y[i] * k.scale + static_cast<T>(k.corrections[i]) * k.step) * unscale);
     }
-    if (x == nullptr) return;
-    T squares = 0;
-    T largest = 0;
-    PINTUCK_SIMD(reduction(+ : squares) reduction(max : largest))
-    for (Index i = span.first; i < span.end; i += Span::step) {
-      const T difference = k.x[i] * k.scale - k.y[i] * k.scale;
-      const T distance = std::isnan(difference) ? 0 : std::fabs(difference);
-      squares += distance * distance;
-      largest = greater(distance, largest);
-    }
-    partials[item] = {squares, largest};
+    if (x != nullptr)
+      partials[item] = residual_of(span, x, scale, finish, [&](Index i) { return k.y[i]; });
   }
 };
 
@@ -174,22 +206,27 @@ struct Restore {
 template <class T>
 struct FindCorrections {
   static constexpr const char* label = "pintuck::find_corrections";
+  using Partial = Index;  ///< how many are not 0
   const T* x;
   const T* y;
   Integer<T>* corrections;
   Index size;
   T scale, step;
+  Partial* partials = nullptr;
 
   Index items() const { return Span::items(size); }
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
     const Span span(item, size);
     const FindCorrections k = *this;
     const T per_step = 1 / step;
-    PINTUCK_SIMD()
+    Integer<T> nonzeros = 0;
+    PINTUCK_SIMD(reduction(+ : nonzeros))
     for (Index i = span.first; i < span.end; i += Span::step) {
       const T steps = (k.x[i] * k.scale - k.y[i] * k.scale) * per_step;
       k.corrections[i] = static_cast<Integer<T>>(std::rint(std::isnan(steps) ? 0 : steps));
+      nonzeros += k.corrections[i] != 0 ? 1 : 0;
     }
+    partials[item] = nonzeros;
   }
 };
 

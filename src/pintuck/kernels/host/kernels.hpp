@@ -3,6 +3,10 @@
 #include "pintuck/core/device.hpp"
 #include "pintuck/core/workers.hpp"
 
+namespace pintuck::detail::coding {
+struct LanePass;
+}
+
 // The vectorised, cache-blocked kernels of the host backends. Device documents each.
 namespace pintuck::detail::host {
 
@@ -23,6 +27,7 @@ template <class T>
 double run_stage(const Workers& workers, const Stage<T>& stage);
 template <class T>
 void run(const Workers& workers, const CodingKernel<T>& kernel);
+void run_segment(const coding::LanePass& pass, Index segment);
 template <class T>
 void fix_signs(const Workers& workers, const Tensor<T>& matrix, const Tensor<T>& signs);
 template <class T>

@@ -1,0 +1,64 @@
+#pragma once
+
+// Arithmetic on either format, where `Data` is a TuckerData or an HTuckerData. Every result is
+// orthonormal, and carries a bound on its distance from the same operation on the original data.
+
+#include "pintuck/htucker/data.hpp"
+#include "pintuck/tucker/data.hpp"
+
+namespace pintuck {
+
+/// The entries first, first + step... of one mode.
+struct Stride {
+  Index first;
+  Index length;
+  Index step = 1;
+};
+
+/// One list for each mode that is reduced. An empty one weighs all entries alike.
+using Weights = std::vector<std::vector<double>>;
+
+namespace detail {
+
+/// From the caller's arrays, which are copied. A factor without entries is the identity.
+template <class T>
+TuckerData<T> assembled(Device<T>& device, const Tensor<T>& core,
+                        const std::vector<Tensor<T>>& factors, const Report& report);
+template <class T>
+HTuckerData<T> assembled(Device<T>& device, const Tree& tree, const std::vector<Tensor<T>>& nodes,
+                         const Report& report);
+template <class T>
+TuckerData<T> as_tucker(Device<T>& device, const HTuckerData<T>& t);
+/// Without these modes of length 1.
+template <class T>
+TuckerData<T> squeezed(Device<T>& device, const TuckerData<T>& t, const Modes& modes);
+template <class T>
+HTuckerData<T> squeezed(Device<T>& device, const HTuckerData<T>& t, const Modes& modes);
+
+/// In these four, a target counts from the exact result.
+template <class T>
+TuckerData<T> added(Device<T>& device, const TuckerData<T>& a, const TuckerData<T>& b,
+                    double weight, const std::optional<Target>& target);
+template <class T>
+HTuckerData<T> added(Device<T>& device, const HTuckerData<T>& a, const HTuckerData<T>& b,
+                     double weight, const std::optional<Target>& target);
+template <class T>
+TuckerData<T> entrywise_product(Device<T>& device, const TuckerData<T>& a, const TuckerData<T>& b,
+                                const std::optional<Target>& target);
+template <class T>
+HTuckerData<T> entrywise_product(Device<T>& device, const HTuckerData<T>& a,
+                                 const HTuckerData<T>& b, const std::optional<Target>& target);
+
+template <class T, template <class> class Data>
+Data<T> times_number(Device<T>& device, const Data<T>& t, double factor);
+template <class T, template <class> class Data>
+Data<T> sliced(Device<T>& device, const Data<T>& t, const std::vector<Stride>& strides);
+
+enum class Reduction { sum, mean, variance };
+/// The modes stay, with a length of 1.
+template <class T, template <class> class Data>
+Data<T> reduced(Device<T>& device, const Data<T>& t, Reduction reduction, const Modes& modes,
+                const Weights& weights);
+
+}  // namespace detail
+}  // namespace pintuck

@@ -1,0 +1,229 @@
+// Operations that act on each mode by itself: slices, sums, means and variances.
+
+#include <numeric>
+
+#include "pintuck/algebra/parts.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+/// Acts along a mode of any tensor.
+template <class T>
+using LinearMap = std::function<Tensor<T>(const Tensor<T>& x, int mode)>;
+
+template <class T>
+void apply_map(Device<T>& device, TuckerData<T>& t, int mode, const LinearMap<T>& map) {
+  if (t.factors[mode].absent()) {
+    t.core = device.clone("pintuck::core", map(t.core, mode), t.core.layout());
+    t.shape[mode] = t.core.extents[mode];
+    return;
+  }
+  t.factors[mode] = device.clone("pintuck::basis", map(t.factors[mode], 0));
+  t.shape[mode] = t.factors[mode].rows();
+  orthogonalize_mode(device, t, mode);
+}
+
+template <class T>
+void apply_map(Device<T>& device, HTuckerData<T>& t, int mode, const LinearMap<T>& map) {
+  Tensor<T>& leaf = t.nodes[t.tree.leaf(mode)];
+  leaf = device.clone("pintuck::basis", map(leaf, 0));
+  t.shape[mode] = leaf.rows();
+  orthogonalize_mode(device, t, mode);
+}
+
+/// `gain` bounds the 2-norm of all the maps together.
+template <class T, template <class> class Data>
+Data<T> mapped(Device<T>& device, const Data<T>& t, const Modes& modes, double gain,
+               const std::function<LinearMap<T>(int)>& map_of) {
+  Data<T> result = t;
+  for (int i = 0; i < count(modes); ++i) apply_map(device, result, modes[i], map_of(i));
+  result.start_anew(
+      ErrorFigure::of_product(t.error, gain, checked_norm(device, result), rounding_of(t)),
+      spectra_of(t));
+  return result;
+}
+
+/// A row for each mode, of sum 1 unless it is for a plain sum.
+std::vector<HostMatrix> rows_of(const Extents& shape, Reduction reduction, const Modes& modes,
+                                const Weights& weights) {
+  check_modes(modes, count(shape), "the modes to reduce");
+  if (!weights.empty() && weights.size() != modes.size())
+    reject("got ", weights.size(), " lists of weights for ", modes.size(), " modes");
+  std::vector<HostMatrix> rows;
+  for (int i = 0; i < count(modes); ++i) {
+    const Index n = shape[modes[i]];
+    std::vector<double>& row = rows.emplace_back(1, n).values;
+    row = weights.empty() || weights[i].empty() ? std::vector<double>(n, 1) : weights[i];
+    if (count(row) != n) reject("mode ", modes[i], " needs ", n, " weights, got ", row.size());
+    const double total = std::accumulate(row.begin(), row.end(), 0.0);
+    if (!std::isfinite(total)) reject("the weights of mode ", modes[i], " are not finite");
+    if (reduction == Reduction::sum) continue;
+    if (!(total > 0) || *std::min_element(row.begin(), row.end()) < 0)
+      reject("the weights of mode ", modes[i], " must not be negative, nor all zero");
+    for (double& weight : row) weight /= total;
+  }
+  return rows;
+}
+
+/// The sum of squares along the modes, of a tensor whose bases there are orthonormal.
+template <class T>
+TuckerData<T> squares_along(Device<T>& device, TuckerData<T> t, const Modes& modes) {
+  // The sum is the same in any orthonormal coordinates, and the core's are the fewest.
+  Box slice = Box::whole(t.shape);
+  Extents sums = t.shape;
+  for (const int mode : modes) {
+    t.factors[mode] = {};
+    slice.extents[mode] = t.shape[mode] = t.core.extents[mode];
+    sums[mode] = 1;
+  }
+  TuckerData<T> result;
+  result.shape = sums;
+  result.factors.resize(sums.size());
+  result.core = device.zeros("pintuck::core", sums);
+  const Modes layout = concatenate(modes, complement(modes, count(sums)));
+  Tensor<T> buffer;
+  for_each_tile(
+      slice, tile_extents(t.shape, layout, device.traits().slab_bytes / Index{sizeof(T)}), layout,
+      [&](Box box) {
+        const Tensor<T> tile = device.reuse(buffer, "pintuck::panel", box.extents, t.core.layout());
+        t.expand(device, box.offsets, tile);
+        device.combine(Combine::multiply, 1, tile, tile);
+        std::vector<Tensor<T>> ones(sums.size());
+        for (const int mode : modes) {
+          device.fill(ones[mode] = device.allocate("pintuck::ones", {1, box.extents[mode]}), 1);
+          box.offsets[mode] = 0;
+          box.extents[mode] = 1;
+        }
+        multi_ttm(device, tile, ones, result.core.block(box), {true});
+      });
+  return result;
+}
+
+template <class T>
+HTuckerData<T> squares_along(Device<T>& device, HTuckerData<T> t, const Modes& modes) {
+  if (count(modes) == count(t.shape)) {
+    const double square = std::pow(norm(device, t), 2);
+    HTuckerData<T> result(Extents(t.shape.size(), 1), t.tree);
+    for (int node = 0; node < t.tree.size(); ++node)
+      device.fill(result.nodes[node] =
+                      device.allocate("pintuck::transfer", Extents(t.nodes[node].order(), 1)),
+                  static_cast<T>(node == 0 ? square : 1));
+    return result;
+  }
+  for (const int mode : modes) {
+    Tensor<T>& leaf = t.nodes[t.tree.leaf(mode)];
+    leaf = identity_matrix(device, t.shape[mode] = leaf.columns(), leaf.columns());
+  }
+  return reduced(device, entrywise_product(device, t, t, {}), Reduction::sum, modes, {});
+}
+
+template <class T, template <class> class Data>
+Data<T> variance_of(Device<T>& device, const Data<T>& t, const Data<T>& mean, const Modes& modes,
+                    std::vector<HostMatrix> rows) {
+  const Data<T> spread = mapped<T>(device, mean, modes, 1, [&](int i) -> LinearMap<T> {
+    return [n = t.shape[modes[i]]](Tensor<T> x, int mode) {
+      x.extents[mode] = n;
+      x.strides[mode] = 0;
+      return x;
+    };
+  });
+  double gain = 1;
+  for (HostMatrix& row : rows) {
+    for (double& weight : row.values) weight = std::sqrt(weight);
+    gain *= *std::max_element(row.values.begin(), row.values.end());
+  }
+  Data<T> deviations =
+      mapped<T>(device, added(device, t, spread, -1, {}), modes, gain, [&](int i) -> LinearMap<T> {
+        return [&, i](const Tensor<T>& x, int mode) {
+          Tensor<T> roots = device.to_device("pintuck::weights", rows[i]);
+          roots.extents = x.extents;
+          roots.strides.assign(x.order(), 0);
+          roots.strides[mode] = 1;
+          Tensor<T> weighted = device.clone("pintuck::weighted", x, x.layout());
+          device.combine(Combine::multiply, 1, roots, weighted);
+          return weighted;
+        };
+      });
+  // Weighing and then taking the mean away is a scaling and then an orthogonal projection.
+  const ErrorFigure of_deviations =
+      ErrorFigure::of_product(t.error, gain, deviations.error.norm(), 4 * rounding_of(t));
+  Data<T> result = squares_along(device, deviations, modes);
+  const double norm = checked_norm(device, result);
+  result.start_anew(
+      ErrorFigure::of_entrywise_product(of_deviations, std::sqrt(norm), of_deviations,
+                                        std::sqrt(norm), norm, rounding_of(deviations)),
+      spectra_of(t));
+  return result;
+}
+
+}  // namespace
+
+template <class T, template <class> class Data>
+Data<T> times_number(Device<T>& device, const Data<T>& t, double factor) {
+  if (!(std::abs(factor) <= std::numeric_limits<T>::max()))
+    reject("the factor ", factor, " is not a finite number of the tensor's type");
+  Data<T> result = t;
+  result.weights() = device.allocate("pintuck::core", t.weights().extents, t.weights().layout());
+  device.combine(Combine::assign, static_cast<T>(factor), t.weights(), result.weights());
+  result.start_anew(ErrorFigure::of_product(t.error, std::abs(factor), checked_norm(device, result),
+                                            std::numeric_limits<T>::epsilon()),
+                    spectra_of(t));
+  return result;
+}
+
+template <class T, template <class> class Data>
+Data<T> sliced(Device<T>& device, const Data<T>& t, const std::vector<Stride>& strides) {
+  const Region<T> region(device, "pintuck::slice");
+  if (strides.size() != t.shape.size())
+    reject("a tensor of order ", t.shape.size(), " needs as many strides, got ", strides.size());
+  Modes modes;
+  for (int k = 0; k < count(strides); ++k) {
+    const auto [first, length, step] = strides[k];
+    const Index n = t.shape[k];
+    if (length < 1 || length > n || step == 0 || first < 0 || first >= n ||
+        (length > 1 && (step >= n || step <= -n || first + (length - 1) * step < 0 ||
+                        first + (length - 1) * step >= n)))
+      reject(length, " entries from ", first, " in steps of ", step, " do not fit mode ", k,
+             ", of length ", n);
+    if (length < n || first > 0) modes.push_back(k);
+  }
+  // What shrinks most goes first.
+  std::stable_sort(modes.begin(), modes.end(),
+                   [&](int a, int b) { return strides[a].length < strides[b].length; });
+  return mapped<T>(device, t, modes, 1, [&](int i) -> LinearMap<T> {
+    return [stride = strides[modes[i]]](const Tensor<T>& x, int mode) {
+      Tensor<T> part = x.slice(mode, stride.first, stride.length);
+      if (stride.length > 1) part.strides[mode] *= stride.step;
+      return part;
+    };
+  });
+}
+
+template <class T, template <class> class Data>
+Data<T> reduced(Device<T>& device, const Data<T>& t, Reduction reduction, const Modes& modes,
+                const Weights& weights) {
+  const Region<T> region(device, "pintuck::reduce");
+  const std::vector<HostMatrix> rows = rows_of(t.shape, reduction, modes, weights);
+  double gain = 1;
+  for (const HostMatrix& row : rows)
+    gain *= std::sqrt(
+        std::inner_product(row.values.begin(), row.values.end(), row.values.begin(), 0.0));
+  Data<T> result = mapped<T>(device, t, modes, gain, [&](int i) -> LinearMap<T> {
+    return [&, i](const Tensor<T>& x, int mode) {
+      return ttm(device, x, mode, device.to_device("pintuck::weights", rows[i]));
+    };
+  });
+  return reduction == Reduction::variance ? variance_of(device, t, result, modes, rows) : result;
+}
+
+#define PINTUCK_FOR_A_FORMAT(Data, T)                                              \
+  template Data<T> times_number(Device<T>&, const Data<T>&, double);               \
+  template Data<T> sliced(Device<T>&, const Data<T>&, const std::vector<Stride>&); \
+  template Data<T> reduced(Device<T>&, const Data<T>&, Reduction, const Modes&, const Weights&);
+#define PINTUCK_INSTANTIATE(T) \
+  PINTUCK_FOR_A_FORMAT(TuckerData, T) PINTUCK_FOR_A_FORMAT(HTuckerData, T)
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
+#undef PINTUCK_FOR_A_FORMAT
+
+}  // namespace pintuck::detail

@@ -1,0 +1,308 @@
+// Sums and entrywise products. A Tucker result that is to be rounded is never held at its full
+// ranks: its core is computed a tile at a time, as the source of a decomposition.
+
+#include "pintuck/algebra/parts.hpp"
+#include "pintuck/source/memory_source.hpp"
+#include "pintuck/tucker/decompose.hpp"
+
+namespace pintuck::detail {
+namespace {
+
+template <class T>
+class ComputedSource final : public Source<T> {
+ public:
+  ComputedSource(Device<T>& device, const Extents& shape, Expander<T> expand, Index tile_entries)
+      : Source<T>(device, {shape, all_modes(count(shape)), tile_entries, 8 * tile_entries, true}),
+        expand_(std::move(expand)) {}
+
+ private:
+  void visit_blocks(const Box& region, const Modes& whole,
+                    const typename Source<T>::Visitor& visit) override {
+    Tensor<T> buffer;
+    for_each_tile(
+        region, tile_extents(region.extents, this->layout(), this->traits().panel_entries, whole),
+        this->layout(), [&](const Box& box) {
+          const Tensor<T> tile = this->device().reuse(buffer, "pintuck::panel", box.extents);
+          expand_(box.offsets, tile);
+          visit(box, tile);
+        });
+  }
+
+  Expander<T> expand_;
+};
+
+/// A Tucker tensor with orthonormal factors, whose core is given by a function.
+template <class T>
+struct LazyTucker {
+  TuckerData<T> outer;
+  Extents ranks;
+  Expander<T> core;
+
+  /// `figure` gives the exact result's error from its norm.
+  TuckerData<T> made(Device<T>& device, const std::optional<Target>& target,
+                     const std::function<ErrorFigure(double)>& figure) const {
+    TuckerData<T> result = outer;
+    result.report.singular_values.assign(ranks.size(), {});
+    const Index tile_entries = 4 * device.traits().slab_bytes / Index{sizeof(T)};
+    if (!target || saturating_product(ranks) <= tile_entries) {
+      result.core = device.allocate("pintuck::core", ranks);
+      core(Extents(ranks.size(), 0), result.core);
+      result.start_anew(figure(checked_norm(device, result)), count(ranks));
+      return target ? truncated(device, result, *target) : result;
+    }
+    check_request(outer.shape, *target, {});
+    ComputedSource<T> source(device, ranks, core, tile_entries);
+    const TuckerData<T> inner = decompose_tucker(source, *target, {});
+    result = compose(device, result, inner);
+    result.report = inner.report;
+    result.error = figure(inner.error.norm()).then(inner.error);
+    result.publish_error();
+    return result;
+  }
+
+  /// Makes this mode's factor from `spanning`, and returns that in the factor's coordinates.
+  Tensor<T> span(Device<T>& device, const Tensor<T>& spanning) {
+    if (spanning.rows() <= spanning.columns()) {
+      outer.factors.emplace_back();
+      ranks.push_back(spanning.rows());
+      return spanning;
+    }
+    const ThinQr<T> qr = thin_qr(device, spanning);
+    outer.factors.push_back(qr.q);
+    ranks.push_back(qr.q.columns());
+    return qr.r;
+  }
+};
+
+/// Column i + j a.columns() is column i of a times column j of b.
+template <class T>
+Tensor<T> products_of_columns(Device<T>& device, const Tensor<T>& a, const Tensor<T>& b) {
+  const Tensor<T> all = device.allocate("pintuck::basis", {a.rows(), a.columns() * b.columns()});
+  const Tensor<T> split = all.reshaped({a.rows(), a.columns(), b.columns()});
+  device.copy(repeated(a, 2, b.columns()), split);
+  device.combine(Combine::multiply, 1, repeated(b, 1, a.columns()), split);
+  return all;
+}
+
+/// No entry is larger.
+template <class T, template <class> class Data>
+double peak_of(Device<T>& device, const Data<T>& t) {
+  double peak = safe_norm(device, t.weights());
+  for (int k = 0; k < count(t.shape); ++k) {
+    if (basis_of(t, k).absent()) continue;
+    const HostMatrix basis = device.to_host(basis_of(t, k));
+    std::vector<double> squares(basis.rows);
+    for (Index j = 0; j < basis.columns; ++j) {
+      for (Index i = 0; i < basis.rows; ++i) squares[i] += basis(i, j) * basis(i, j);
+    }
+    peak *= std::sqrt(*std::max_element(squares.begin(), squares.end()));
+  }
+  return peak;
+}
+
+template <class T, template <class> class Data>
+std::function<ErrorFigure(double)> figure_of_a_product(Device<T>& device, const Data<T>& a,
+                                                       const Data<T>& b) {
+  return [&a, &b, peak_a = peak_of(device, a), peak_b = peak_of(device, b)](double norm) {
+    return ErrorFigure::of_entrywise_product(a.error, peak_a, b.error, peak_b, norm,
+                                             rounding_of(a) + rounding_of(b));
+  };
+}
+
+/// The Kronecker product of two cores times a matrix in each mode, one slice of the last at a time.
+template <class T>
+void expand_kronecker(Device<T>& device, const Tensor<T>& a, const Tensor<T>& b,
+                      const std::vector<Tensor<T>>& matrices, const Extents& offsets,
+                      const Tensor<T>& out) {
+  const int last = a.order() - 1;
+  Modes of_a;
+  Modes of_b;
+  Extents paired;
+  std::vector<Tensor<T>> rows;
+  for (int k = 0; k < last; ++k) {
+    of_a.push_back(2 * k);
+    of_b.push_back(2 * k + 1);
+    paired.push_back(a.extents[k] * b.extents[k]);
+    rows.push_back(matrices[k].slice(0, offsets[k], out.extents[k]));
+  }
+  for (Index i = 0; i < out.extents[last]; ++i) {
+    const Tensor<T> row =
+        device.clone("pintuck::row", matrices[last].slice(0, offsets[last] + i, 1));
+    const Tensor<T> mixed = ttm(device, b, last, row.reshaped({a.extents[last], b.extents[last]}));
+    const Tensor<T> slab = contract<T>(device, {a, concatenate(of_a, {-1})},
+                                       {mixed, concatenate(of_b, {-1})}, all_modes(2 * last));
+    multi_ttm(device, slab.reshaped(paired), rows, out.slice(last, i, 1).permuted(all_modes(last)));
+  }
+}
+
+double product_in_reals(const Extents& a, const Extents& b) {
+  double all = 1;
+  for (int k = 0; k < count(a); ++k)
+    all *= static_cast<double>(a[k]) * static_cast<double>(b.empty() ? 1 : b[k]);
+  return all;
+}
+
+/// Each node's new basis is made orthonormal before its parent is formed, which keeps that small.
+template <class T>
+HTuckerData<T> product_of_nodes(Device<T>& device, const HTuckerData<T>& a,
+                                const HTuckerData<T>& b) {
+  enum Label { left, left_a, left_b, right, right_a, right_b, own_a, own_b };
+  HTuckerData<T> result(a.shape, a.tree);
+  std::vector<Tensor<T>> coefficients(a.tree.size());
+  for (int node = a.tree.size() - 1; node >= 0; --node) {
+    const Tree::Node& here = a.tree.node(node);
+    Tensor<T> spanning;
+    if (here.is_leaf()) {
+      spanning = products_of_columns(device, a.nodes[node], b.nodes[node]);
+    } else {
+      Labelled<T> part{coefficients[here.left], {left, left_a, left_b}};
+      const auto take_in = [&](const Labelled<T>& next, const Modes& labels) {
+        part = {contract(device, part, next, labels), labels};
+      };
+      take_in({a.nodes[node], {left_a, right_a, own_a}}, {left, own_a, right_a, left_b});
+      take_in({b.nodes[node], {left_b, right_b, own_b}}, {left, own_a, right_a, right_b, own_b});
+      take_in({coefficients[here.right], {right, right_a, right_b}}, {left, right, own_a, own_b});
+      const Index columns = a.rank(node) * b.rank(node);
+      spanning = part.tensor.reshaped({part.tensor.size() / columns, columns});
+    }
+    if (node == 0) {
+      result.set_matrix(0, spanning);
+      break;
+    }
+    const ThinQr<T> qr = thin_qr(device, spanning);
+    result.set_matrix(node, qr.q);
+    coefficients[node] = device.clone("pintuck::coefficients", qr.r)
+                             .reshaped({qr.r.rows(), a.rank(node), b.rank(node)});
+  }
+  return result;
+}
+
+}  // namespace
+
+template <class T>
+TuckerData<T> added(Device<T>& device, const TuckerData<T>& a, const TuckerData<T>& b,
+                    double weight, const std::optional<Target>& target) {
+  const Region<T> region(device, "pintuck::sum");
+  check_same_shape(a.shape, b.shape);
+  const TuckerData<T> weighted = times_number(device, b, weight);
+  LazyTucker<T> sum;
+  sum.outer.shape = a.shape;
+  std::vector<Tensor<T>> of_a(a.factors.size());
+  std::vector<Tensor<T>> of_b(a.factors.size());
+  for (int k = 0; k < count(a.shape); ++k) {
+    const Tensor<T>& u = a.factors[k];
+    const Tensor<T>& v = b.factors[k];
+    const bool are_the_same =
+        !u.absent() && u.extents == v.extents && device.compare(u, v, 1).max_distance == 0;
+    if (u.absent() || v.absent() || are_the_same) {
+      sum.outer.factors.push_back(are_the_same ? u : Tensor<T>{});
+      sum.ranks.push_back(are_the_same ? u.columns() : a.shape[k]);
+      if (!are_the_same) std::tie(of_a[k], of_b[k]) = std::tie(u, v);
+      continue;
+    }
+    const Tensor<T> both = device.allocate("pintuck::basis", {u.rows(), u.columns() + v.columns()});
+    device.copy(u, both.slice(1, 0, u.columns()));
+    device.copy(v, both.slice(1, u.columns(), v.columns()));
+    const Tensor<T> coordinates = sum.span(device, both);
+    of_a[k] = coordinates.slice(1, 0, u.columns());
+    of_b[k] = coordinates.slice(1, u.columns(), v.columns());
+  }
+  sum.core = [&](const Extents& offsets, const Tensor<T>& out) {
+    const auto add = [&](Tensor<T> core, std::vector<Tensor<T>> matrices, bool accumulate) {
+      for (int k = 0; k < out.order(); ++k) {
+        Tensor<T>& spanning = matrices[k].absent() ? core : matrices[k];
+        spanning = spanning.slice(matrices[k].absent() ? k : 0, offsets[k], out.extents[k]);
+      }
+      multi_ttm(device, core, matrices, out, {accumulate});
+    };
+    add(a.core, of_a, false);
+    add(weighted.core, of_b, true);
+  };
+  return sum.made(device, target, [&](double norm) {
+    return ErrorFigure::of_sum(a.error, b.error, weight, norm, rounding_of(a) + rounding_of(b));
+  });
+}
+
+template <class T>
+HTuckerData<T> added(Device<T>& device, const HTuckerData<T>& a, const HTuckerData<T>& b,
+                     double weight, const std::optional<Target>& target) {
+  const HTuckerData<T> exact = sum(device, a, b, weight);
+  return target ? truncated(device, exact, *target) : exact;
+}
+
+template <class T>
+TuckerData<T> entrywise_product(Device<T>& device, const TuckerData<T>& a, const TuckerData<T>& b,
+                                const std::optional<Target>& target) {
+  const Region<T> region(device, "pintuck::product");
+  check_same_shape(a.shape, b.shape);
+  const int order = count(a.shape);
+  LazyTucker<T> product;
+  product.outer.shape = a.shape;
+  std::vector<Tensor<T>> coordinates;
+  Tensor<T> buffer;
+  if (order > 1 && 2 * order <= max_order &&
+      product_in_reals(a.ranks(), b.ranks()) < product_in_reals(a.shape, {})) {
+    for (int k = 0; k < order; ++k)
+      coordinates.push_back(
+          product.span(device, products_of_columns(device, explicit_factor(device, a, k),
+                                                   explicit_factor(device, b, k))));
+    product.core = [&](const Extents& offsets, const Tensor<T>& out) {
+      expand_kronecker(device, a.core, b.core, coordinates, offsets, out);
+    };
+  } else {
+    // The exact core would be no smaller than the tensor.
+    product.outer.factors.resize(order);
+    product.ranks = a.shape;
+    product.core = [&](const Extents& offsets, const Tensor<T>& out) {
+      const Tensor<T> other = device.reuse(buffer, "pintuck::panel", out.extents);
+      a.expand(device, offsets, out);
+      b.expand(device, offsets, other);
+      device.combine(Combine::multiply, 1, other, out);
+    };
+  }
+  return product.made(device, target, figure_of_a_product(device, a, b));
+}
+
+template <class T>
+HTuckerData<T> entrywise_product(Device<T>& device, const HTuckerData<T>& a,
+                                 const HTuckerData<T>& b, const std::optional<Target>& target) {
+  const Region<T> region(device, "pintuck::product");
+  check_alike(a, b);
+  double in_nodes = 0;
+  double in_a_core = 1;
+  for (int node = 0; node < a.tree.size(); ++node) {
+    const Tree::Node& here = a.tree.node(node);
+    if (here.is_leaf())
+      in_a_core *=
+          static_cast<double>(std::min(a.shape[here.modes[0]], a.rank(node) * b.rank(node)));
+    in_nodes += product_in_reals(a.nodes[node].extents, b.nodes[node].extents);
+  }
+  if (in_a_core < in_nodes) {
+    // With few modes, the core of a Tucker product is the smaller way.
+    constexpr double share_for_the_core = 0.3;
+    std::optional<Target> for_the_core;
+    if (target && target->tolerance)
+      for_the_core = Tolerance(share_for_the_core * *target->tolerance);
+    if (for_the_core) for_the_core->best_effort = true;
+    return from_tucker(
+        device, entrywise_product(device, as_tucker(device, a), as_tucker(device, b), for_the_core),
+        target.value_or(all_ranks()), a.tree);
+  }
+  HTuckerData<T> exact = product_of_nodes(device, a, b);
+  exact.start_anew(figure_of_a_product(device, a, b)(checked_norm(device, exact)),
+                   spectra_of(exact));
+  return target ? truncated(device, exact, *target) : exact;
+}
+
+#define PINTUCK_FOR_A_FORMAT(Data, T)                                            \
+  template Data<T> added(Device<T>&, const Data<T>&, const Data<T>&, double,     \
+                         const std::optional<Target>&);                          \
+  template Data<T> entrywise_product(Device<T>&, const Data<T>&, const Data<T>&, \
+                                     const std::optional<Target>&);
+#define PINTUCK_INSTANTIATE(T) \
+  PINTUCK_FOR_A_FORMAT(TuckerData, T) PINTUCK_FOR_A_FORMAT(HTuckerData, T)
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
+#undef PINTUCK_FOR_A_FORMAT
+
+}  // namespace pintuck::detail

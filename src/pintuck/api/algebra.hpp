@@ -1,0 +1,100 @@
+#pragma once
+
+// Arithmetic on a Tucker or an HTucker. A result's relative_error() is what its rounding to a
+// target has lost, and report().error_from_original bounds its error against the original data.
+
+#include "pintuck/api/operations.hpp"
+
+namespace pintuck {
+namespace detail {
+
+/// Returns work(device) as a `Format`, once it is done.
+template <class Format, class Exec, class Operand, class Work>
+Format computed(const Exec& exec, const Operand& t, const Work& work) {
+  const auto device = device_for(exec, t);
+  auto result = Access::make<Format>(work(*device));
+  device->fence();
+  return result;
+}
+
+template <class Exec, class Format>
+Format reduce_along(const Exec& exec, const Format& t, Reduction reduction, const Modes& modes,
+                    const Weights& weights) {
+  return computed<Format>(exec, t, [&](auto& device) {
+    return reduced(device, data_of(t), reduction, modes, weights);
+  });
+}
+
+}  // namespace detail
+
+/// a + weight b. Without a target it is exact, and the ranks add up.
+template <class Exec, class Format>
+Format sum(const Exec& exec, const Format& a, const Format& b, double weight = 1,
+           const std::optional<Target>& target = {}) {
+  return detail::computed<Format>(exec, a, [&](auto& device) {
+    return detail::added(device, detail::data_of(a), detail::data_of(b), weight, target);
+  });
+}
+
+template <class Exec, class T, class Memory>
+HTucker<T, Memory> sum(const Exec& exec, const HTucker<T, Memory>& a, const HTucker<T, Memory>& b,
+                       double weight = 1) {
+  return sum(exec, a, b, weight, std::nullopt);
+}
+
+/// Entry by entry. Without a target it is exact, and the ranks multiply.
+template <class Exec, class Format>
+Format multiply(const Exec& exec, const Format& a, const Format& b,
+                const std::optional<Target>& target = {}) {
+  return detail::computed<Format>(exec, a, [&](auto& device) {
+    return detail::entrywise_product(device, detail::data_of(a), detail::data_of(b), target);
+  });
+}
+
+template <class Exec, class Format>
+Format scale(const Exec& exec, const Format& t, double factor,
+             const std::optional<Target>& target = {}) {
+  return detail::computed<Format>(exec, t, [&](auto& device) {
+    const auto exact = detail::times_number(device, detail::data_of(t), factor);
+    return target ? detail::truncated(device, exact, *target) : exact;
+  });
+}
+
+/// With a Stride for each mode.
+template <class Exec, class Format>
+Format slice(const Exec& exec, const Format& t, const std::vector<Stride>& strides) {
+  return detail::computed<Format>(
+      exec, t, [&](auto& device) { return detail::sliced(device, detail::data_of(t), strides); });
+}
+
+/// In these three, the modes stay with a length of 1. The weights of a mean or a variance are
+/// divided by their sum.
+template <class Exec, class Format>
+Format sum_along(const Exec& exec, const Format& t, const Modes& modes,
+                 const Weights& weights = {}) {
+  return detail::reduce_along(exec, t, detail::Reduction::sum, modes, weights);
+}
+template <class Exec, class Format>
+Format mean(const Exec& exec, const Format& t, const Modes& modes, const Weights& weights = {}) {
+  return detail::reduce_along(exec, t, detail::Reduction::mean, modes, weights);
+}
+template <class Exec, class Format>
+Format variance(const Exec& exec, const Format& t, const Modes& modes,
+                const Weights& weights = {}) {
+  return detail::reduce_along(exec, t, detail::Reduction::variance, modes, weights);
+}
+
+/// Drops these modes of length 1.
+template <class Exec, class Format>
+Format squeeze(const Exec& exec, const Format& t, const Modes& modes) {
+  return detail::computed<Format>(
+      exec, t, [&](auto& device) { return detail::squeezed(device, detail::data_of(t), modes); });
+}
+
+template <class Exec, class T, class Memory>
+Tucker<T, Memory> to_tucker(const Exec& exec, const HTucker<T, Memory>& t) {
+  return detail::computed<Tucker<T, Memory>>(
+      exec, t, [&](auto& device) { return detail::as_tucker(device, detail::data_of(t)); });
+}
+
+}  // namespace pintuck

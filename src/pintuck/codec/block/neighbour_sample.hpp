@@ -1,0 +1,40 @@
+#pragma once
+
+#include "pintuck/codec/entropy/lane_coder.hpp"
+
+namespace pintuck::detail::codec {
+
+/// Evenly spread entries of a block with their neighbours, on the host. One download serves every
+/// choice among the quantised forms.
+template <class T>
+class NeighbourSample {
+ public:
+  NeighbourSample(Workspace<T>& work, const Tensor<T>& x, Effort effort);
+
+  const coding::LaneGrid& grid() const { return grid_; }
+  /// The valid ones, without the neighbours.
+  const std::vector<T>& entries() const { return entries_; }
+  /// Of the indices under a quantiser, whose table must be on the host.
+  Fit fit(const coding::ValueQuantiser& quantiser) const;
+
+ private:
+  coding::LaneGrid grid_;
+  int taps_;
+  Modes sampled_;
+  std::vector<T> values_;  ///< an entry and its neighbours, for each that has no hole among them
+  std::vector<T> entries_;
+};
+
+/// Whether, in some mode, a few rows of the unfolding tell the others far better than a predictor
+/// that leaves this residual.
+template <class T>
+bool looks_low_rank(Workspace<T>& work, const Tensor<T>& x, const coding::LaneGrid& grid,
+                    double residual);
+
+/// Of the places, along the smoothest mode, whose highest frequencies lie below the error. A
+/// transform drops those for nothing, where a predictor must pay for their rounding.
+template <class T>
+double share_without_detail(Workspace<T>& work, const Tensor<T>& x, const coding::LaneGrid& grid,
+                            double error);
+
+}  // namespace pintuck::detail::codec

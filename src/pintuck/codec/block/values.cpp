@@ -1,0 +1,162 @@
+#include "pintuck/codec/block/values.hpp"
+
+#include "pintuck/codec/block/lorenzo.hpp"
+#include "pintuck/codec/block/quantised_block.hpp"
+#include "pintuck/codec/block/transform_search.hpp"
+#include "pintuck/codec/tuning.hpp"
+
+namespace pintuck::detail::codec {
+namespace {
+
+template <class V>
+std::optional<CodedBlock> transformed_in_enough_precision(Workspaces& spaces, const Block<V>& block,
+                                                          const Goal& goal) {
+  if (std::is_same_v<V, double> || is_precise_enough(block, goal))
+    return encode_transformed(spaces, block, goal);
+  spaces.make_room<double>();
+  return encode_transformed<double>(
+      spaces, {spaces.as<double>(block.x), block.valid, block.finish, block.scale, block.mask},
+      goal);
+}
+
+/// From samples alone, so that the block is coded once.
+template <class V>
+bool transform_may_win(Workspace<V>& work, const Block<V>& block, const Goal& goal,
+                       const Rounding& rounding) {
+  const double bits = rounding.fit.bits;
+  if (rounding.fit.flat_share > tuning::flat_share_for_lorenzo &&
+      bits > tuning::bits_beside_flat_regions)
+    return false;
+  const double error = goal.rmse.value_or(goal.max_error.value_or(0));
+  // The inverse of how the fit turns a residual into bits.
+  const double residual = rounding.quantiser.step * std::exp2(bits) / 7;
+  return bits <= tuning::few_bits ||
+         share_without_detail(work, block.x, rounding.grid, error) >=
+             (goal.rmse ? tuning::smooth_share_for_an_rmse : tuning::smooth_share_for_a_bound) ||
+         looks_low_rank(work, block.x, rounding.grid, residual);
+}
+
+template <class V>
+std::optional<CodedBlock> encode_with_loss(Workspaces& spaces, const Block<V>& block,
+                                           const Goal& goal, const NeighbourSample<V>& sample) {
+  if (!goal.ranks.empty()) return transformed_in_enough_precision(spaces, block, goal);
+  Workspace<V>& work = spaces.of<V>();
+  const Effort effort = goal.effort();
+  const std::optional<Rounding> rounding = plan_rounding(block, goal, sample);
+  const bool is_flat = rounding && rounding->fit.flat_share > tuning::flat_share_for_lorenzo;
+  const bool is_small = block.x.size() < tuning::entries_for_lanes_alone;
+  const bool prediction_will_do =
+      rounding && (effort == Effort::fast || (effort == Effort::standard && !is_small &&
+                                              !transform_may_win(work, block, goal, *rounding)));
+  std::optional<CodedBlock> best;
+  if (!prediction_will_do && !goal.origin)
+    best = transformed_in_enough_precision(spaces, block, goal);
+  const auto within_reach = [&] {
+    const double bytes = rounding->fit.bits / 8 * static_cast<double>(block.valid.valid);
+    const double doubt =
+        effort == Effort::best || is_small || is_flat ? tuning::doubt_in_a_prediction : 1;
+    return !best || bytes < doubt * bytes_for_values(block, best);
+  };
+  if (rounding && within_reach())
+    keep_smaller(best, encode_predicted(work, block, goal, *rounding));
+  if (!best || !rounding || effort == Effort::best ||
+      (effort == Effort::standard && (is_small || (is_flat && within_reach()))))
+    keep_smaller(best, encode_by_lorenzo(work, block, goal, best));
+  return best;
+}
+
+}  // namespace
+
+template <class V>
+CodedBlock encode_values(Workspaces& spaces, const Tensor<V>& x, const Statistics& valid,
+                         const Goal& goal) {
+  Workspace<V>& work = spaces.of<V>();
+  if (valid.valid == 0) {
+    Writer out;
+    out.byte(static_cast<unsigned>(Form::constant));
+    out.real(NAN);
+    return {out.bytes};
+  }
+  Block<V> block{x, valid, {valid.low, valid.high, std::is_same_v<V, float>}, 1, {}};
+  block.scale = scale_for_variation(goal.ranks.empty() ? valid.half_range() : block.peak());
+  if (block.has_holes()) {
+    Writer out;
+    write_mask(work, mask_of(work, x, NAN), goal.effort(), out);
+    block.mask = std::move(out.bytes);
+  }
+  if (std::optional<CodedBlock> constant = encode_as_constant(work, block, goal))
+    return *std::move(constant);
+
+  const NeighbourSample<V> sample(work, x, goal.effort());
+  std::optional<CodedBlock> best;
+  if (goal.is_lossy()) best = encode_with_loss(spaces, block, goal, sample);
+  keep_smaller(best, encode_exactly(work, block, goal, sample, best));
+  return std::move(best).value();
+}
+
+template <class V>
+void decode_values(Workspaces& spaces, unsigned first, Reader& in, const Tensor<V>& out) {
+  constexpr bool to_float = std::is_same_v<V, float>;
+  Workspace<V>& work = spaces.of<V>();
+  const auto form = static_cast<Form>(first & ~(has_holes_flag | in_double_flag));
+  if (form > Form::packed && form != Form::predicted) damaged("a block starts with ", first);
+  const bool has_holes = (first & has_holes_flag) != 0;
+  if (form == Form::packed) return decode_packed(work, has_holes, in, out);
+  Tensor<V> holes;
+  const auto decode_into = [&](const auto& values) {
+    if (form == Form::transformed) return decode_transformed(spaces, to_float, in, values);
+    decode_by_lorenzo(spaces.of_tensor(values), to_float, in, values);
+  };
+  if (form == Form::constant) {
+    work.device().fill(out, static_cast<V>(in.real()));
+  } else if (form == Form::predicted) {
+    if (has_holes) holes = read_mask(work, out.extents, in);
+    decode_predicted(work, holes, in, out);
+  } else if (to_float == ((first & in_double_flag) == 0)) {
+    decode_into(out);
+  } else if constexpr (to_float) {
+    const Tensor<double> wide = spaces.of<double>().take(out.extents);
+    decode_into(wide);
+    spaces.convert(wide, out);
+  } else {
+    damaged("a block of doubles is coded in float");
+  }
+  if (!has_holes) return;
+  if (holes.absent()) holes = read_mask(work, out.extents, in);
+  work.run(coding::Mask<V>{coding::Mask<V>::set_value, values_of(out), integers_of(holes),
+                           out.size(), NAN});
+}
+
+template <class T>
+Tensor<T> mask_of(Workspace<T>& work, const Tensor<T>& x, double value) {
+  Tensor<T> mask = work.take(x.extents);
+  work.run(coding::Mask<T>{coding::Mask<T>::find_value, values_of(x), integers_of(mask), x.size(),
+                           static_cast<T>(value)});
+  return mask;
+}
+
+template <class T>
+void write_mask(Workspace<T>& work, const Tensor<T>& mask, Effort effort, Writer& out) {
+  // Copies keep 0 and 1 as they are, since their bits are those of subnormal numbers.
+  const Tiles<T> tiles(work, mask);
+  const Lorenzo lorenzo =
+      choose_lorenzo(work, tiles, work.device().clone("pintuck::tiles", tiles.x), true, HUGE_VAL);
+  write_lorenzo(work, mask, lorenzo, true, effort, out);
+}
+
+template <class T>
+Tensor<T> read_mask(Workspace<T>& work, const Extents& extents, Reader& in) {
+  return read_lorenzo(work, extents, true, in);
+}
+
+#define PINTUCK_INSTANTIATE(T)                                                        \
+  template CodedBlock encode_values(Workspaces&, const Tensor<T>&, const Statistics&, \
+                                    const Goal&);                                     \
+  template void decode_values(Workspaces&, unsigned, Reader&, const Tensor<T>&);      \
+  template Tensor<T> mask_of(Workspace<T>&, const Tensor<T>&, double);                \
+  template void write_mask(Workspace<T>&, const Tensor<T>&, Effort, Writer&);         \
+  template Tensor<T> read_mask(Workspace<T>&, const Extents&, Reader&);
+PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+#undef PINTUCK_INSTANTIATE
+
+}  // namespace pintuck::detail::codec

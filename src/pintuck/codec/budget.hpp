@@ -1,0 +1,30 @@
+#pragma once
+
+#include "pintuck/codec/encoder.hpp"
+
+namespace pintuck::detail::codec {
+
+/// Turns the target into each block's goal, once, from the survey. Blocks are then independent.
+class Budget {
+ public:
+  /// A ratio is met by trying RMSEs.
+  Budget(const Job& job, const Survey& survey, std::optional<double> rmse_of_a_trial = {});
+
+  Goal of_block(Index block) const;
+  /// A block of few numbers cannot land on its share of a squared error. What such blocks leave
+  /// goes to this one, which is likely to have the most bytes. Negative if there is none.
+  Index held_back() const { return held_back_; }
+  /// Its new goal, if the others and its own first coding have left enough.
+  std::optional<Goal> corrected(EntryErrors others, const EntryErrors& own) const;
+
+ private:
+  void share_out(double allowed);
+
+  const Blocking& blocking_;
+  const Survey& survey_;
+  Goal goal_;
+  double allowed_ = 0;
+  Index held_back_ = -1;
+};
+
+}  // namespace pintuck::detail::codec

@@ -1,0 +1,210 @@
+// The HDF5 filter's parameters. docs/filter.md specifies them.
+
+#include <cstring>
+
+#include "pintuck/chunks.hpp"
+#include "pintuck/codec/blocking.hpp"
+#include "pintuck/codec/stable_grid.hpp"
+#include "pintuck/core/target.hpp"
+
+namespace pintuck {
+namespace detail {
+namespace {
+
+constexpr unsigned parameters_version = 2;
+
+/// The second word of version 2.
+enum Field : unsigned {
+  width_bits = 15,
+  is_integer = 1U << 4,
+  is_unsigned = 1U << 5,
+  is_big_endian = 1U << 6,
+  has_valid_range = 1U << 7,
+  has_absolute_bound = 1U << 8,
+  is_lossless = 1U << 9,
+  keeps_the_sum = 1U << 10,
+};
+constexpr int effort_shift = 11;
+constexpr int kind_shift = 13;
+constexpr int order_shift = 16;
+constexpr int kept_shift = 24;
+
+/// The last word. NCO hands only that one on, so it tells the grid that the values are likely on.
+constexpr unsigned hint_mark = 1U << 31;
+constexpr unsigned hint_is_relative = 1U << 30;
+constexpr int bits_not_in_a_hint = 33;
+
+class WordReader {
+ public:
+  WordReader(const unsigned* words, std::size_t n) : next_(words), left_(n), all_(n) {}
+
+  std::size_t left() const { return left_; }
+  void require(bool sound) const {
+    if (!sound) reject("the ", all_, " parameters of the filter are malformed");
+  }
+  unsigned word() {
+    require(left_-- > 0);
+    return *next_++;
+  }
+  double real() {
+    const std::uint64_t low = word();
+    return coding::same_bits<double>(low | std::uint64_t{word()} << 32);
+  }
+  Extents shape(unsigned order) {
+    Extents extents;
+    while (extents.size() < order) extents.push_back(word());
+    return extents;
+  }
+
+ private:
+  const unsigned* next_;
+  std::size_t left_;
+  std::size_t all_;
+};
+
+/// No words, a hint alone, or a kind and its value as a float or a double.
+ChunkFormat from_a_few_words(WordReader in) {
+  ChunkFormat format;
+  if (in.left() == 0) return format;
+  const unsigned first = in.word();
+  if (in.left() == 0) {
+    in.require((first & hint_mark) != 0);
+    const auto bound =
+        coding::same_bits<double>(std::uint64_t{first % hint_is_relative} << bits_not_in_a_hint);
+    format.target =
+        (first & hint_is_relative) != 0 ? Target(RelativeError(bound)) : MaxError(bound);
+    format.loses_nothing = true;
+  } else if (in.left() == 1) {
+    // 0.1f stands for 0.1, and not for the float, which is a little more.
+    const auto value = coding::same_bits<float>(in.word());
+    in.require(std::isnormal(value) || value == 0);
+    format.target =
+        target_of_kind(static_cast<int>(first),
+                       parse_coding("tol=" + shortest_text(value, true)).target.tolerance.value());
+  } else {
+    format.target = target_of_kind(static_cast<int>(first), in.real());
+  }
+  return format;
+}
+
+/// Its chunks were not on a grid, so whatever is written to such a file keeps every bit.
+ChunkFormat from_version_1(WordReader in) {
+  ChunkFormat format{Ranks()};
+  const unsigned width = in.word();
+  in.require(width == 4 || width == 8);
+  format.float32 = width == 4;
+  format.big_endian = in.word() != 0;
+  const auto kind = static_cast<int>(in.word());
+  format.shape = in.shape(in.word());
+  format.target = target_of_kind(kind, in.real());
+  format.low = in.real();
+  format.high = in.real();
+  while (in.left() > 0) format.fills.push_back(in.real());
+  format.loses_nothing = true;
+  check_shape(format.shape);
+  return format;
+}
+
+ChunkFormat from_version_2(WordReader in) {
+  ChunkFormat format{Ranks()};
+  const unsigned fields = in.word();
+  const auto has = [&](Field field) { return (fields & field) != 0; };
+  const unsigned width = fields & width_bits;
+  const unsigned effort = fields >> effort_shift & 3;
+  in.require(effort < 3 &&
+             (width == 4 || width == 8 || (has(is_integer) && (width == 1 || width == 2))));
+  format.integer_bytes = has(is_integer) ? static_cast<int>(width) : 0;
+  format.float32 = !has(is_integer) && width == 4;
+  format.is_unsigned = has(is_unsigned);
+  format.big_endian = has(is_big_endian);
+  format.loses_nothing = has(is_lossless);
+  format.options.keep_sum = has(keeps_the_sum);
+  format.options.effort = static_cast<Effort>(effort);
+  format.shape = in.shape(fields >> order_shift & 255);
+  format.target = target_of_kind(static_cast<int>(fields >> kind_shift & 7), in.real());
+  if (has(has_absolute_bound)) format.target.max_error = in.real();
+  if (has(has_valid_range)) {
+    format.low = in.real();
+    format.high = in.real();
+  }
+  while (format.options.keep.size() < fields >> kept_shift)
+    format.options.keep.push_back(in.real());
+  while (in.left() > 1) format.fills.push_back(in.real());
+  in.require((in.word() & hint_mark) != 0);
+  return format;
+}
+
+void check_format(const ChunkFormat& format) {
+  if (!format.target.bounds_the_error())
+    reject("the HDF5 filter needs an error as its target, not ranks");
+  if (!format.options.block.empty())
+    reject("the filter's blocks are the dataset's chunks, so it takes no 'block'");
+  codec::check_coded_request(format.shape.empty() ? Extents{1} : format.shape, format.target,
+                             format.options, format.integer_bytes > 0);
+  if (saturating_product(format.shape) > Index{1} << 30)
+    reject("a chunk of ", shape_text(format.shape), " is too large for HDF5");
+  if (!(format.low <= format.high))
+    reject("the valid range from ", format.low, " to ", format.high, " is empty");
+}
+
+}  // namespace
+}  // namespace detail
+
+bool ChunkFormat::is_special(double value) const {
+  return !std::isfinite(value) || value < low || value > high ||
+         std::find(fills.begin(), fills.end(), value) != fills.end();
+}
+
+std::vector<unsigned> ChunkFormat::parameters() const {
+  using namespace detail;
+  check_format(*this);
+  const int kind = kind_of(target);
+  const bool has_range = low > -HUGE_VAL || high < HUGE_VAL;
+  const bool has_both = target.rel_error && target.max_error;
+  unsigned fields = width() | static_cast<unsigned>(options.effort) << effort_shift |
+                    kind << kind_shift | count(shape) << order_shift |
+                    count(options.keep) << kept_shift;
+  for (const auto& [field, is_set] : {std::pair{is_integer, integer_bytes > 0},
+                                      {Field::is_unsigned, is_unsigned},
+                                      {is_big_endian, big_endian},
+                                      {has_valid_range, has_range},
+                                      {has_absolute_bound, has_both},
+                                      {is_lossless, loses_nothing},
+                                      {keeps_the_sum, options.keep_sum}})
+    fields |= is_set ? field : 0U;
+  std::vector<unsigned> words{parameters_version, fields};
+  words.insert(words.end(), shape.begin(), shape.end());
+
+  std::vector<double> reals{(target.*target_kinds.at(kind - 1).value).value_or(0)};
+  if (has_both) reals.push_back(*target.max_error);
+  if (has_range) reals.insert(reals.end(), {low, high});
+  reals.insert(reals.end(), options.keep.begin(), options.keep.end());
+  reals.insert(reals.end(), fills.begin(), fills.end());
+  for (const double real : reals) {
+    const auto bits = coding::same_bits<std::uint64_t>(real);
+    words.insert(words.end(), {static_cast<unsigned>(bits), static_cast<unsigned>(bits >> 32)});
+  }
+  const double hint = is_stable() && !has_both ? std::abs(reals[0]) : 0;
+  words.push_back(
+      hint_mark | (target.rel_error ? hint_is_relative : 0) |
+      static_cast<unsigned>(coding::same_bits<std::uint64_t>(hint) >> bits_not_in_a_hint));
+  return words;
+}
+
+ChunkFormat ChunkFormat::of(const unsigned* parameters, std::size_t n) {
+  using namespace detail;
+  const DefaultFloatEnvironment environment;
+  constexpr std::size_t a_few = 3;
+  WordReader in(parameters, n);
+  const unsigned version = n > a_few ? in.word() : 0;
+  if (version > parameters_version)
+    fail("the filter's parameters have the newer version ", version);
+  in.require(n <= a_few || version > 0);
+  ChunkFormat format = version == 0   ? from_a_few_words(in)
+                       : version == 1 ? from_version_1(in)
+                                      : from_version_2(in);
+  check_format(format);
+  return format;
+}
+
+}  // namespace pintuck

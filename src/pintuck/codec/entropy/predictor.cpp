@@ -1,0 +1,295 @@
+#include "pintuck/codec/entropy/predictor.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "pintuck/kernels/host/kernels.hpp"
+
+namespace pintuck::detail::codec {
+namespace {
+
+using coding::LaneGrid;
+constexpr std::int32_t unit_weight = 1 << coding::weight_bits;
+constexpr int largest_weight = 64;
+
+struct SizeTap {
+  Tap offset;
+  int weight;
+};
+constexpr std::array<SizeTap, coding::most_size_taps> size_taps{{{{-1, 0, 0, 0}, 3},
+                                                                 {{0, -1, 0, 0}, 3},
+                                                                 {{-1, -1, 0, 0}, 1},
+                                                                 {{1, -1, 0, 0}, 1},
+                                                                 {{-2, 0, 0, 0}, 1},
+                                                                 {{0, -2, 0, 0}, 1},
+                                                                 {{0, 0, -1, 0}, 2},
+                                                                 {{-1, 0, -1, 0}, 1},
+                                                                 {{1, 0, -1, 0}, 1},
+                                                                 {{0, -1, -1, 0}, 1},
+                                                                 {{0, 1, -1, 0}, 1},
+                                                                 {{0, 0, 0, -1}, 2}}};
+
+/// The first place of a kind in a box, and how many there are.
+struct Places {
+  Tap first{};
+  Index number = 1;
+
+  Places(const LaneGrid& grid, int kind) {
+    const Tap kinds{kind % 4, kind / 4 % 4, kind / 16 % 3, kind / 48};
+    for (int k = 0; k < coding::lane_modes; ++k) {
+      const int n = grid.box[k];
+      first[k] = kinds[k] == 3 ? n - 1 : kinds[k];
+      const bool exists = first[k] < n && coding::kind_along(k, first[k], n) == kinds[k];
+      const int inner = k < 2 ? n - 3 : n - kinds[k];
+      number *= !exists ? 0 : kinds[k] == (k == 3 ? 1 : 2) ? inner : 1;
+    }
+  }
+  bool has(const LaneGrid& grid, const Tap& tap) const {
+    for (int k = 0; k < coding::lane_modes; ++k) {
+      if (first[k] + tap[k] < 0 || first[k] + tap[k] >= grid.box[k]) return false;
+    }
+    return number > 0;
+  }
+};
+
+std::int32_t distance_of(const LaneGrid& grid, const Tap& tap) {
+  return -(tap[0] + grid.box[0] * (tap[1] + grid.box[1] * (tap[2] + grid.box[2] * tap[3])));
+}
+
+/// Along the first two modes that have a neighbour. For all of `inside` but the first.
+std::vector<std::int32_t> lorenzo_weights(const Modes& inside) {
+  std::vector<std::int32_t> weights(inside.size() - 1, 0);
+  if (inside.size() < 2 || inside[1] >= coding::lane_modes) return weights;
+  Tap corner = value_taps()[inside[0]];
+  corner[inside[1]] = -1;
+  for (int i = 2; i < count(inside); ++i) {
+    if (value_taps()[inside[i]] != corner) continue;
+    weights[0] = unit_weight;
+    weights[i - 1] = -unit_weight;
+  }
+  return weights;
+}
+
+/// The weighted sums of products of the neighbours' distances from the entry.
+class NormalEquations {
+ public:
+  NormalEquations(const Modes& sampled, const HostMatrix& sample)
+      : gram_(count(sampled), count(sampled)) {
+    rows_.fill(-1);
+    const Index n = gram_.rows;
+    for (int i = 0; i < n; ++i) rows_[sampled[i]] = i;
+    HostMatrix gaps(n, sample.columns);
+    for (Index j = 0; j < sample.columns; ++j) {
+      // Bits grow with the logarithm of a residual, so rough places count less.
+      double spread = 0;
+      for (Index i = 0; i < n; ++i) spread += std::abs(sample(i + 1, j) - sample(1, j));
+      const double weight = 1 / (1 + spread / static_cast<double>(n));
+      for (Index i = 0; i < n; ++i) gaps(i, j) = weight * (sample(i + 1, j) - sample(0, j));
+      total_weight_ += weight * weight;
+    }
+    host::add_gram<double>({}, {DevicePointer(gaps.values.data()), {n, gaps.columns}, {1, n}, {}},
+                           {0}, true, gram_);
+  }
+
+  /// For all of `inside`, summing to one. Taps that were not sampled get none.
+  std::vector<double> solve(const Modes& inside) const {
+    Modes used;
+    std::copy_if(inside.begin(), inside.end(), std::back_inserter(used),
+                 [&](int tap) { return rows_[tap] >= 0; });
+    const int n = count(used);
+    // By a Cholesky factor, whose rows are the columns here.
+    HostMatrix factor(n, n);
+    std::vector<double> x(n);
+    for (int i = 0; i < n; ++i) {
+      double* row = &factor(0, i);
+      for (int j = 0; j <= i; ++j) {
+        const double ridge = i == j ? 1e-9 * at(used[i], used[i]) + 1e-4 * total_weight_ : 0;
+        const double rest =
+            at(used[i], used[j]) + ridge - std::inner_product(row, row + j, &factor(0, j), 0.0);
+        row[j] = i == j ? std::sqrt(std::max(rest, ridge)) : rest / factor(j, j);
+      }
+      x[i] = (1 - std::inner_product(row, row + i, x.begin(), 0.0)) / row[i];
+    }
+    for (int i = n - 1; i >= 0; --i) {
+      x[i] /= factor(i, i);
+      for (int j = 0; j < i; ++j) x[j] -= factor(j, i) * x[i];
+    }
+    const double sum = std::accumulate(x.begin(), x.end(), 0.0);
+    std::vector<double> weights;
+    auto next = x.begin();
+    for (const int tap : inside) weights.push_back(rows_[tap] >= 0 ? *next++ / sum : 0);
+    return weights;
+  }
+
+  /// The mean squared residual, for whole weights of all but the first.
+  double variance(const Modes& inside, const std::vector<std::int32_t>& others) const {
+    std::vector<double> weights{unit_weight - std::accumulate(others.begin(), others.end(), 0.0)};
+    weights.insert(weights.end(), others.begin(), others.end());
+    double sum = 0;
+    for (int i = 0; i < count(inside); ++i) {
+      for (int j = 0; j < count(inside) && weights[i] != 0; ++j)
+        sum += weights[j] == 0 ? 0 : weights[i] * weights[j] * at(inside[i], inside[j]);
+    }
+    return std::max(sum, 0.0) / total_weight_ / unit_weight / unit_weight;
+  }
+  double mean_squared_gap() const {
+    double sum = 0;
+    for (Index i = 0; i < gram_.rows; ++i) sum += gram_(i, i);
+    return sum / total_weight_ / static_cast<double>(gram_.rows);
+  }
+
+ private:
+  double at(int a, int b) const {
+    return std::min(rows_[a], rows_[b]) < 0
+               ? 0
+               : gram_(std::min(rows_[a], rows_[b]), std::max(rows_[a], rows_[b]));
+  }
+
+  HostMatrix gram_;
+  std::array<int, coding::most_taps> rows_{};
+  double total_weight_ = 0;
+};
+
+std::vector<std::int32_t> rounded_weights(const std::vector<double>& weights, int unused_bits) {
+  std::vector<std::int32_t> rounded;
+  for (int i = 1; i < count(weights); ++i) {
+    const double weight = std::abs(weights[i]) < largest_weight ? weights[i] : 0;
+    rounded.push_back(
+        static_cast<std::int32_t>(std::lround(weight * (unit_weight >> unused_bits))) *
+        (1 << unused_bits));
+  }
+  return rounded;
+}
+
+/// About the entropy of residuals of this size, and nothing for those far below a step.
+void judge_on_the_sample(const HostMatrix& sample, const std::vector<double>& weights, Fit& fit) {
+  for (Index j = 0; j < sample.columns; ++j) {
+    double residual = 0;
+    double spread = 0;
+    for (int i = 0; i < count(weights); ++i) {
+      residual += weights[i] * (sample(i + 1, j) - sample(0, j));
+      spread += std::abs(sample(i + 1, j) - sample(0, j));
+    }
+    const double square = residual * residual;
+    fit.bits += std::log2(1 + 50 * square * std::min(1.0, 2 * square)) / 2;
+    fit.flat_share += spread == 0 ? 1 : 0;
+  }
+  fit.bits /= static_cast<double>(sample.columns);
+  fit.flat_share /= static_cast<double>(sample.columns);
+}
+
+}  // namespace
+
+const std::array<Tap, coding::most_taps>& value_taps() {
+  static constexpr std::array<Tap, coding::most_taps> taps{
+      {{-1, 0, 0, 0},   {0, -1, 0, 0},   {0, 0, -1, 0},   {0, 0, 0, -1},    {-1, -1, 0, 0},
+       {-1, 0, -1, 0},  {0, -1, -1, 0},  {-1, -1, -1, 0}, {1, -1, 0, 0},    {-2, 0, 0, 0},
+       {0, -2, 0, 0},   {0, 0, -2, 0},   {1, 0, -1, 0},   {0, 1, -1, 0},    {-1, 0, 0, -1},
+       {0, -1, 0, -1},  {0, 0, -1, -1},  {-1, -1, 0, -1}, {1, -1, -1, 0},   {-1, 1, -1, 0},
+       {1, 1, -1, 0},   {-2, -1, 0, 0},  {-1, -2, 0, 0},  {1, -2, 0, 0},    {-2, -2, 0, 0},
+       {-1, 0, -2, 0},  {0, -1, -2, 0},  {-2, 0, -1, 0},  {0, -2, -1, 0},   {1, 0, 0, -1},
+       {0, 1, 0, -1},   {-1, 0, -1, -1}, {0, -1, -1, -1}, {1, 0, -2, 0},    {0, 1, -2, 0},
+       {-1, -1, -2, 0}, {-2, -1, -1, 0}, {-1, -2, -1, 0}, {-1, -1, -1, -1}, {-2, 0, -2, 0}}};
+  return taps;
+}
+
+Modes taps_at(const LaneGrid& grid, int kind, int taps) {
+  const Places places(grid, kind);
+  Modes inside;
+  for (int t = 0; t < taps && places.number > 0; ++t) {
+    if (places.has(grid, value_taps()[t])) inside.push_back(t);
+  }
+  return inside;
+}
+
+void Predictor::write(Writer& out) const {
+  out.number(taps);
+  out.signed_number(origin);
+  out.number(unused_bits);
+  for (int kind = 0; kind < coding::stencil_kinds; ++kind) {
+    if (!weights[kind].empty()) out.number(kind);
+    for (const std::int32_t weight : weights[kind]) out.signed_number(weight / (1 << unused_bits));
+  }
+  out.number(0);
+}
+
+Predictor Predictor::read(const LaneGrid& grid, Reader& in) {
+  Predictor p{
+      static_cast<int>(in.number(coding::lane_modes, coding::most_taps, "the number of taps")),
+      static_cast<std::int32_t>(in.signed_number()),
+      static_cast<int>(in.number(0, coding::weight_bits, "the precision of the weights"))};
+  while (const auto kind =
+             static_cast<int>(in.number(0, coding::stencil_kinds - 1, "a kind of place"))) {
+    p.weights[kind].resize(std::max(count(taps_at(grid, kind, p.taps)) - 1, 0));
+    for (std::int32_t& weight : p.weights[kind]) {
+      const Index stored = in.signed_number();
+      const Index most = Index{largest_weight} * unit_weight >> p.unused_bits;
+      if (stored > most || stored < -most) damaged("a weight is ", stored);
+      weight = static_cast<std::int32_t>(stored) * (1 << p.unused_bits);
+    }
+  }
+  return p;
+}
+
+std::vector<coding::Stencil> Predictor::stencils(const LaneGrid& grid) const {
+  std::vector<coding::Stencil> all(coding::stencil_kinds);
+  for (int kind = 0; kind < coding::stencil_kinds; ++kind) {
+    const Places places(grid, kind);
+    if (places.number == 0) continue;
+    coding::Stencil& stencil = all[kind];
+    int total = 0;
+    for (int t = 0; t < coding::most_size_taps; ++t) {
+      if (!places.has(grid, size_taps[t].offset)) continue;
+      stencil.size_distances[t] = distance_of(grid, size_taps[t].offset);
+      total += stencil.size_weights[t] = size_taps[t].weight;
+    }
+    stencil.size_gain = total > 0 ? 256 / total : 0;
+    const Modes inside = taps_at(grid, kind, taps);
+    if (inside.empty()) continue;
+    const auto others = weights[kind].empty() ? lorenzo_weights(inside) : weights[kind];
+    stencil.base = stencil.distances[0] = distance_of(grid, value_taps()[inside[0]]);
+    stencil.taps = 1;
+    for (int i = 1; i < count(inside); ++i) {
+      if (others[i - 1] == 0) continue;
+      stencil.distances[stencil.taps] = distance_of(grid, value_taps()[inside[i]]);
+      stencil.weights[0] -= stencil.weights[stencil.taps++] = others[i - 1];
+    }
+  }
+  return all;
+}
+
+Fit fit_predictor(const LaneGrid& grid, int taps, const Modes& sampled, const HostMatrix& sample) {
+  Fit fit{{taps}, 0, 0};
+  if (sampled.empty() || sample.columns == 0) return fit;
+  const NormalEquations equations(sampled, sample);
+  const std::vector<double> inner = equations.solve(sampled);
+  judge_on_the_sample(sample, inner, fit);
+
+  // Below this variance, a better prediction saves little.
+  constexpr double least_variance = 0.03;
+  constexpr double share_for_rounding = 0.01;
+  constexpr int most_unused_bits = 5;
+  Predictor& p = fit.predictor;
+  const double allowed = share_for_rounding *
+                         (equations.variance(sampled, rounded_weights(inner, 0)) + least_variance);
+  const double for_a_bit =
+      equations.mean_squared_gap() * count(sampled) / 12 / unit_weight / unit_weight;
+  while (p.unused_bits < most_unused_bits && std::ldexp(for_a_bit, 2 * p.unused_bits + 2) < allowed)
+    ++p.unused_bits;
+
+  const double boxes = static_cast<double>(grid.extents[0]) * grid.extents[1] * grid.extents[2] *
+                       grid.extents[3] / static_cast<double>(grid.places());
+  for (int kind = 1; kind < coding::stencil_kinds; ++kind) {
+    const double entries = boxes * static_cast<double>(Places(grid, kind).number);
+    const Modes inside = taps_at(grid, kind, taps);
+    const double price = (p.unused_bits > 2 ? 9.0 : 12.0) * count(inside);
+    if (inside.size() < 2 || entries < price || sample.columns < 2 * count(inside)) continue;
+    const auto weights = rounded_weights(equations.solve(inside), p.unused_bits);
+    const double gain = (equations.variance(inside, lorenzo_weights(inside)) + least_variance) /
+                        (equations.variance(inside, weights) + least_variance);
+    if (entries * std::log2(gain) / 2 > price) p.weights[kind] = weights;
+  }
+  return fit;
+}
+
+}  // namespace pintuck::detail::codec

@@ -1,0 +1,77 @@
+#include "pintuck/codec/schedule.hpp"
+
+#include <mutex>
+
+#include "pintuck/linalg/lapack.hpp"
+
+namespace pintuck::detail::codec {
+
+Schedule::Lane::Lane(DeviceHandle<float> narrow, DeviceHandle<double> wide, Index memory)
+    : for_float(std::move(narrow)),
+      for_double(std::move(wide)),
+      spaces(*for_float, *for_double, memory) {
+  for_float->pool_buffers();
+  for_double->pool_buffers();
+}
+
+void Schedule::Lane::limit(Index bytes) const {
+  for_float->limit_memory(bytes);
+  for_double->limit_memory(bytes);
+}
+
+Tuning Schedule::tuning() const {
+  // A kernel holds a few slabs and a few tiles.
+  Tuning tuning;
+  tuning.slab_bytes = given_ ? std::min(memory_ / 24, outer_->traits().slab_bytes) : 0;
+  tuning.tile_bytes = given_ ? memory_ / 96 : 0;
+  return tuning;
+}
+
+Schedule::Schedule(const Devices& devices, Index memory, bool given)
+    : memory_(memory), given_(given), outer_(devices.for_double({})) {
+  if (outer_->traits().team_kernels) {
+    shared_.emplace(devices.for_float(tuning()), devices.for_double(tuning()), given_memory());
+  } else {
+    shared_.emplace(make_cpu_device<float>(outer_->workers(), tuning()),
+                    make_cpu_device<double>(outer_->workers(), tuning()), given_memory());
+  }
+  shared_->limit(given_memory());
+}
+
+int Schedule::at_once(Index jobs, Index bytes_for_a_job) const {
+  return static_cast<int>(
+      std::max<Index>(1, std::min<Index>({jobs, outer_->workers().count, lapack::most_callers(),
+                                          memory_ / bytes_for_a_job})));
+}
+
+void Schedule::run(Index jobs, int at_once, const std::function<void(Workspaces&, Index)>& job) {
+  const lapack::OneThread blas;
+  const DefaultFloatEnvironment environment;
+  if (at_once == 1 || jobs <= 1) {
+    for (Index i = 0; i < jobs; ++i) job(shared(), i);
+    return;
+  }
+  while (count(threads_) < at_once)
+    threads_.emplace_back(make_cpu_device<float>({}, tuning()),
+                          make_cpu_device<double>({}, tuning()), given_memory());
+  for (const Lane& thread : threads_) thread.limit(given_ ? memory_ / at_once : unlimited);
+  std::atomic<Index> next = 0;
+  std::mutex mutex;
+  std::atomic<Index> failed = jobs;
+  std::exception_ptr error;
+  outer_->workers().run("pintuck::blocks", at_once, [&](int thread) {
+    for (Index i = next++; i < failed; i = next++) {
+      try {
+        job(threads_[thread].spaces, i);
+      } catch (...) {
+        const std::lock_guard lock(mutex);
+        if (i >= failed) return;
+        failed = i;
+        error = std::current_exception();
+      }
+    }
+  });
+  if (error) std::rethrow_exception(error);
+}
+
+}  // namespace pintuck::detail::codec

@@ -1,0 +1,116 @@
+#pragma once
+
+// The coder's tuned constants. `./run perf real --fields FOLDER` shows what a change does to bytes
+// and speed. None is part of the format, and none depends on the machine.
+
+#include <algorithm>
+
+#include "pintuck/core/options.hpp"
+
+namespace pintuck::detail::codec::tuning {
+
+/// What differs between the efforts.
+struct OfAnEffort {
+  /// Each block pays for its own bases, but threads gain most on whole blocks. A fast block is
+  /// shared well, and a GPU wants it large.
+  Index block_entries;
+  /// The working memory, for deciding how many blocks are coded at once.
+  Index bytes_for_an_entry;
+  /// Of the predictor. Beyond 24, each tap saves about a tenth of a percent.
+  int taps;
+  /// The entries that the predictor is fitted on: one in this many, and at most so many.
+  Index entries_for_a_sample;
+  Index most_samples;
+  /// A squared error may land this far below its share, which costs bytes but saves tries.
+  double least_share;
+};
+
+inline constexpr OfAnEffort of(Effort effort) {
+  if (effort == Effort::fast) return {Index{1} << 24, 64, 25, 256, 3000, 0.96};
+  if (effort == Effort::standard) return {Index{1} << 22, 128, 40, 160, 6000, 0.98};
+  return {Index{1} << 24, 128, 40, 16, 30000, 0.992};
+}
+
+/// The boxes of the lane coder. Entries on a box's faces lack neighbours, and take about a bit
+/// more. The fast effort reaches 16,384 at 2^24 entries, to fill a GPU, and has few until near that
+/// size.
+inline Index boxes_for(Index entries, Effort effort) {
+  if (effort == Effort::best)
+    return std::max(std::clamp<Index>(entries >> 18, 1, 8), entries >> 19);
+  if (effort == Effort::standard)
+    return std::max(std::clamp<Index>(entries >> 13, 2, 32), entries >> 16);
+  const Index sixtyfourths = entries >> 18;
+  return std::max({std::clamp<Index>(entries >> 11, 4, 32), std::min<Index>(entries >> 15, 64),
+                   sixtyfourths * sixtyfourths * sixtyfourths / 16});
+}
+
+/// The adaptive coder takes fewer bytes, and its time goes by the entries that are not zero, where
+/// the lane coder's goes by all.
+inline bool suits_lanes(Index entries, Index nonzeros, Effort effort) {
+  if (effort == Effort::best) return false;
+  return nonzeros > (effort == Effort::fast ? 512 : 20000) && nonzeros > entries / 12;
+}
+
+/// A transform is tried where prediction takes few bits an entry, or where this share of the places
+/// has no detail above the error. Under a bound it pays for corrections, and so needs more of them.
+inline constexpr double few_bits = 0.5;
+inline constexpr double detail_below_the_error = 0.55;
+inline constexpr double smooth_share_for_an_rmse = 0.45;
+inline constexpr double smooth_share_for_a_bound = 0.82;
+/// It is also tried where a low rank leaves less than this share of the predictor's residual.
+inline constexpr double residual_of_low_rank = 0.3;
+/// A transform rings around the edges of constant regions, if the rest takes this many bits.
+inline constexpr double bits_beside_flat_regions = 1.1;
+/// Beyond this, most residuals would escape the lane coder's tables.
+inline constexpr double most_bits_for_lanes = 17;
+/// A sample overrates the bytes of the predicted form by up to this factor.
+inline constexpr double doubt_in_a_prediction = 1.3;
+/// Tiles overrate those of the Lorenzo form by up to this factor.
+inline constexpr double doubt_in_tiles = 1.15;
+/// Data with this share of flat places has constant regions, where the Lorenzo form may win.
+inline constexpr double flat_share_for_lorenzo = 0.3;
+/// Below this size, the lane coder's tables and states count, and the Lorenzo form is tried too.
+inline constexpr Index entries_for_lanes_alone = 1 << 14;
+inline constexpr Index longest_table = 256;
+
+/// Up to this size, the best effort searches harder still.
+inline constexpr Index small_block = Index{1} << 21;
+
+// The search for bases.
+/// A longer mode keeps its wavelet, since a few of its fibers would fill the memory of a block.
+inline constexpr Index longest_judged_mode = 8192;
+/// Up to this length, cosines cost no more than a wavelet.
+inline constexpr Index cheap_cosines = 128;
+inline constexpr Index shortest_for_a_wavelet_start = 16;
+/// The box on which the two starts are compared.
+inline constexpr Index entries_to_judge_the_start = 1 << 16;
+/// Below the best effort, a mode is judged on this share of the block, or on at least so many
+/// fibers.
+inline constexpr Index entries_for_a_judged_one = 16;
+inline constexpr Index fewest_judged_fibers = 64;
+/// There, a basis is learned only if the block has this many times the entries of its Gram matrix.
+inline constexpr Index block_over_gram_matrix = 10;
+inline constexpr Index fibers_for_a_spectrum = 512;
+inline constexpr Index entries_to_find_a_step = 1 << 18;
+/// Truncated cosines that lose this share of the error have met something that the sample missed.
+inline constexpr double share_that_shows_a_miss = 0.6;
+inline constexpr double share_for_the_bases = 0.98;
+
+// A bound on every entry, after a transform. Steps count in that bound.
+/// A coarser core needs more corrections. The sum of the two has one flat minimum, which on real
+/// data lies at this step or above.
+inline constexpr double usual_step = 2.3;
+/// At the best step, the corrections are about this share of the core's nonzeros. The share grows
+/// with up to the inverse of this power of the step.
+inline constexpr double corrections_for_a_nonzero = 0.1;
+inline constexpr double power_of_the_share = 0.15;
+inline constexpr double stride_of_steps = 1.4;
+inline constexpr int most_strides = 6;
+inline constexpr double bound_over_usual_rmse = 6;
+
+/// Of the squared error of all blocks. The RMSE then lands within 2 % of its target.
+inline constexpr double share_that_may_be_left = 0.04;
+/// A ratio's stream is at most this share below its budget.
+inline constexpr double share_of_a_budget_to_leave = 0.03;
+
+}  // namespace pintuck::detail::codec::tuning

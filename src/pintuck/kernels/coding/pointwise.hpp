@@ -1,0 +1,227 @@
+#pragma once
+
+// What is done to single values around a block's coder: setting kept values aside, logarithms for a
+// relative bound, and a last adjustment. All of it gives the same bits on every backend.
+
+#include "pintuck/kernels/coding/values.hpp"
+
+namespace pintuck::detail::coding {
+
+inline constexpr int most_kept_values = 12;
+
+/// Makes holes of the entries that equal a kept value, and counts them.
+template <class T>
+struct BlankKept {
+  static constexpr const char* label = "pintuck::blank_kept";
+  struct Partial {
+    std::int32_t times[most_kept_values];  // NOLINT(modernize-avoid-c-arrays)
+  };
+  const T* x;
+  T* rest;
+  Index size;
+  int kept;
+  T values[most_kept_values];  // NOLINT(modernize-avoid-c-arrays)
+  Partial* partials = nullptr;
+
+  Index items() const { return Span::items(size); }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    const Span span(item, size);
+    Partial found{};
+    for (int k = 0; k < kept; ++k) {
+      const T* const from = k == 0 ? x : rest;
+      T* const to = rest;
+      const T value = values[k];
+      std::int32_t times = 0;
+      PINTUCK_SIMD(reduction(+ : times))
+      for (Index i = span.first; i < span.end; i += Span::step) {
+        times += from[i] == value ? 1 : 0;
+        to[i] = from[i] == value ? static_cast<T>(NAN) : from[i];
+      }
+      found.times[k] = times;
+    }
+    partials[item] = found;
+  }
+};
+
+/// Between a mask of 0 and 1 and the entries that it stands for.
+template <class T>
+struct Mask {
+  static constexpr const char* label = "pintuck::mask";
+  enum Task : std::uint8_t { find_value, find_negative, set_value, negate, fill_holes };
+  Task task;
+  T* x;
+  Integer<T>* mask;
+  Index size;
+  T value;  ///< NaN for the holes
+
+  Index items() const { return Span::items(size); }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    const Span span(item, size);
+    const Mask k = *this;
+    const bool of_holes = std::isnan(value);
+    if (task == find_value || task == find_negative) {
+      PINTUCK_SIMD()
+      for (Index i = span.first; i < span.end; i += Span::step) {
+        const int is_value = of_holes ? (std::isnan(k.x[i]) ? 1 : 0) : (k.x[i] == k.value ? 1 : 0);
+        k.mask[i] = k.task == find_value
+                        ? is_value
+                        : (std::copysign(T{1}, std::isnan(k.x[i]) ? T{1} : k.x[i]) < 0 ? 1 : 0);
+      }
+    } else if (task == fill_holes) {
+      PINTUCK_SIMD()
+      for (Index i = span.first; i < span.end; i += Span::step)
+        k.x[i] = std::isnan(k.x[i]) ? k.value : k.x[i];
+    } else {
+      PINTUCK_SIMD()
+      for (Index i = span.first; i < span.end; i += Span::step)
+        k.x[i] = (k.mask[i] & 1) == 0 ? k.x[i] : k.task == negate ? -k.x[i] : k.value;
+    }
+  }
+};
+
+/// Of a positive, finite number, to about 1e-15.
+PINTUCK_HOST_DEVICE inline double portable_log2(double x) {
+  const bool subnormal = x < 0x1p-1000;
+  // With the exponent split off, the rest lies between the roots of 1/2 and of 2.
+  constexpr std::int64_t root_of_half = 0x3fe6a09e667f3bcd;
+  const auto bits = same_bits<std::int64_t>(subnormal ? x * 0x1p100 : x);
+  const std::int64_t exponent = (bits - root_of_half) >> 52;
+  const auto m = same_bits<double>(bits - exponent * (std::int64_t{1} << 52));
+  const double s = (m - 1) / (m + 1);
+  const double square = rounded_product(s, s);
+  double series = 1.0 / 19;
+  PINTUCK_UNROLL_ALL
+  for (int k = 17; k > 0; k -= 2) series = rounded_product(series, square) + 1.0 / k;
+  constexpr double two_over_ln_2 = 2.8853900817779268;
+  return rounded_product(rounded_product(series, s), two_over_ln_2) +
+         (static_cast<double>(static_cast<std::int32_t>(exponent)) - (subnormal ? 100 : 0));
+}
+
+PINTUCK_HOST_DEVICE inline double portable_exp2(double y) {
+  constexpr double beyond_doubles = 1100;
+  const double inside = clamped(y, -beyond_doubles, beyond_doubles);
+  const double whole = std::rint(inside);
+  constexpr double ln_2 = 0.6931471805599453;
+  const double t = rounded_product(inside - whole, ln_2);
+  double series = 1;
+  PINTUCK_UNROLL_ALL
+  for (int k = 13; k > 0; --k) series = rounded_product(series, rounded_product(t, 1.0 / k)) + 1;
+  // In two factors, since the power itself may be no normal number.
+  const auto power = static_cast<std::int32_t>(whole);
+  const auto first = same_bits<double>(std::int64_t{power / 2 + 1023} << 52);
+  const auto second = same_bits<double>(std::int64_t{power - power / 2 + 1023} << 52);
+  return rounded_product(rounded_product(series, first), second);
+}
+
+/// A map under which a relative bound becomes an absolute one.
+struct Logarithm {
+  /// If positive, sizes below it are mapped linearly and signs stay. Else only sizes are mapped.
+  double knee;
+  double centre;  ///< the logarithm of the knee, or one that keeps the mapped values small
+  /// Below this logarithm it counts twice, since rounding to a subnormal can double an error.
+  double steep_below;
+  double lift;  ///< added on the way back, where a factor may be further below 1 than above
+  Finish finish;
+
+  static constexpr double slope = 1.4426950408889634;
+
+  PINTUCK_HOST_DEVICE double forward(double x) const {
+    const double size = std::fabs(x);
+    const double y = portable_log2(size);
+    const double mapped = y + lesser(y - steep_below, 0.0) - centre;
+    const double joined = size < knee ? rounded_product(size / knee, slope) : mapped + slope;
+    return std::isnan(x) ? x : knee > 0 ? std::copysign(joined, x) : mapped;
+  }
+  PINTUCK_HOST_DEVICE double backward(double y) const {
+    const double mapped = (knee > 0 ? std::fabs(y) - slope : y) + centre;
+    const double size = portable_exp2(mapped - lesser(mapped - steep_below, 0.0) / 2 + lift);
+    const double linear = rounded_product(y / slope, knee);
+    const double x = knee > 0 ? (std::fabs(y) < slope ? linear : std::copysign(size, y)) : size;
+    return std::isnan(y) ? y : finish(x);
+  }
+};
+
+template <class From, class To>
+struct MapLogarithm {
+  static constexpr const char* label = "pintuck::logarithm";
+  const From* from;
+  To* to;
+  Index size;
+  Logarithm logarithm;
+  bool forward;
+
+  Index items() const { return Span::items(size); }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    const Span span(item, size);
+    const MapLogarithm k = *this;
+    if (forward) {  // NOLINT(bugprone-branch-clone): it cannot see into a SIMD loop
+      PINTUCK_SIMD()
+      for (Index i = span.first; i < span.end; i += Span::step)
+        k.to[i] = static_cast<To>(k.logarithm.forward(k.from[i]));
+    } else {
+      PINTUCK_SIMD()
+      for (Index i = span.first; i < span.end; i += Span::step)
+        k.to[i] = static_cast<To>(k.logarithm.backward(k.from[i]));
+    }
+  }
+};
+
+/// y + shift, or y + shift |y|; or y rounded to a whole number.
+struct Adjustment {
+  enum Kind : std::uint8_t { add, add_in_proportion, round };
+  Kind kind;
+  double shift;
+  Finish finish;
+
+  PINTUCK_HOST_DEVICE double operator()(double y) const {
+    const double moved = y + (kind == add ? shift : rounded_product(shift, std::fabs(y)));
+    return std::isnan(y) ? y : finish(kind == round ? std::rint(y) : moved);
+  }
+};
+
+/// Adjusts y in place; or, if there is an x, only measures what that would give.
+template <class T>
+struct Adjust {
+  static constexpr const char* label = "pintuck::adjust";
+  struct Partial {
+    Residual residual;
+    double sizes;   ///< the sum of |y|, with the scale
+    Index outside;  ///< entries that miss the bound
+  };
+  T* y;
+  const T* x;
+  Index size;
+  Adjustment adjustment;
+  double scale;
+  double absolute, relative;
+  Partial* partials = nullptr;
+
+  Index items() const { return Span::items(size); }
+  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    const Span span(item, size);
+    const Adjust k = *this;
+    if (x == nullptr) {
+      PINTUCK_SIMD()
+      for (Index i = span.first; i < span.end; i += Span::step)
+        k.y[i] = static_cast<T>(k.adjustment(k.y[i]));
+      return;
+    }
+    double squares = 0, largest = 0, sum = 0, sizes = 0, outside = 0;
+    PINTUCK_SIMD(reduction(+ : squares, sum, sizes, outside) reduction(max : largest))
+    for (Index i = span.first; i < span.end; i += Span::step) {
+      const bool valid = !std::isnan(k.y[i]);
+      const double before = valid ? k.x[i] : 0;
+      const double after = valid ? k.adjustment(k.y[i]) : 0;
+      const double error = after * k.scale - before * k.scale;
+      squares += error * error;
+      sum += error;
+      sizes += std::fabs(after) * k.scale;
+      largest = greater(std::fabs(error), largest);
+      outside +=
+          std::fabs(after - before) > greater(k.absolute, k.relative * std::fabs(before)) ? 1 : 0;
+    }
+    partials[item] = {{squares, largest, sum, 0, 0}, sizes, static_cast<Index>(outside)};
+  }
+};
+
+}  // namespace pintuck::detail::coding

@@ -1,0 +1,147 @@
+"""Other programs write through the HDF5 filter, and the bound holds against the first data."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import netCDF4
+import numpy as np
+import pytest
+from tool import BIN, MPI_ENVIRONMENT, ROOT, run
+
+T, Y, X = np.indices((8, 40, 50))
+NOISE = np.random.default_rng(1).normal(0, 0.2, T.shape)
+FIELD = (280 + 5 * np.sin(T / 5 + Y / 7) * np.cos(X / 5) + NOISE).astype("f4")
+HOLES = (X + 2 * Y) % 23 == 0
+BOUND = (4, *np.array([0.1]).view("u4").tolist())
+h5py.h5pl.append(bytes(BIN.parent / "lib/hdf5"))
+
+
+@pytest.fixture(autouse=True)
+def with_the_plugin_and_an_input(monkeypatch, in_a_fresh_folder):
+    monkeypatch.setenv("HDF5_PLUGIN_PATH", str(BIN.parent / "lib/hdf5"))
+    with netCDF4.Dataset("in.nc", "w") as file:
+        for name, n in [("time", None), ("y", 40), ("x", 50)]:
+            file.createDimension(name, n)
+        file.createVariable("time", "f8", "time")[:] = np.arange(8)
+        file["time"].units = "days since 2000-01-01"
+        v = file.createVariable("T", "f4", ("time", "y", "x"), fill_value=-999.9)
+        v[:] = np.ma.masked_array(FIELD, HOLES)
+
+
+def call(line):
+    subprocess.run(line.split(), check=True)
+
+
+def largest_error(path, expected=FIELD, holes=HOLES, is_small=True):
+    with h5py.File(path) as file:
+        y, size = file["T"][...], file["T"].id.get_storage_size()
+    np.testing.assert_array_equal(y == np.float32(-999.9), holes)
+    assert size < y.nbytes / 4 or not is_small
+    return np.abs(y - expected)[~holes].max()
+
+
+def test_copies_and_other_chunks_change_nothing():
+    run("repack", "in.nc", "-o", "0.nc", "--max-error", 0.1)
+    for i, chunks in enumerate(["", "-c time/3,y/17,x/50", "-c time/8,y/40,x/9", "", ""]):
+        call(f"nccopy {chunks} {i}.nc {i + 1}.nc")
+    call("h5repack -l T:CHUNK=2x30x30 5.nc 6.nc")
+    assert 0.09 < largest_error("6.nc") == largest_error("0.nc") <= 0.1
+
+
+@pytest.mark.parametrize("source", ["rmse", "released"])
+def test_what_is_on_no_grid_is_copied_without_loss(source):
+    run("repack", "in.nc", "-o", "a.nc", "--rmse", 0.1)
+    path = "a.nc" if source == "rmse" else ROOT / "tests/released/second/repacked.nc"
+    call(f"nccopy {path} b.nc")
+    with h5py.File(path) as before, h5py.File("b.nc") as after:
+        np.testing.assert_array_equal(after["T"], before["T"])
+
+
+def test_nco_and_cdo_work_on_a_repacked_file():
+    run("repack", "in.nc", "-o", "a.nc", "--max-error", 0.1)
+    call("ncks -d x,3,30 a.nc cut.nc")
+    assert largest_error("cut.nc", FIELD[..., 3:31], HOLES[..., 3:31], False) <= 0.1
+    call("ncrcat a.nc a.nc twice.nc")
+    assert largest_error("twice.nc", np.tile(FIELD, (2, 1, 1)), np.tile(HOLES, (2, 1, 1))) <= 0.1
+    call("ncra a.nc mean.nc")
+    assert largest_error("mean.nc", FIELD.mean(0), HOLES[:1], False) <= 0.1
+    call("ncdiff a.nc in.nc difference.nc")
+    assert 0.09 < largest_error("difference.nc", 0, is_small=False) <= 0.1
+    call("cdo -s copy a.nc cdo.nc")
+    assert largest_error("cdo.nc", is_small=False) <= 0.1
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "nccopy -F T,47101,4,0.1d in.nc out.nc",
+        "nccopy -F T,47101,4,0.1f in.nc out.nc",
+        f"h5repack -f T:UD=47101,0,3,{','.join(map(str, BOUND))} in.nc out.nc",
+    ],
+)
+def test_a_target_alone_is_enough(line):
+    call(line)
+    assert 0.09 < largest_error("out.nc") <= 0.1
+
+
+def test_steps_are_appended_and_rewritten_one_by_one():
+    call("nccopy -F T,47101,4,0.1d -c time/8,y/40,x/50 in.nc out.nc")
+    np.save("x.npy", np.where(HOLES, np.float32(-999.9), FIELD))
+    writer = """
+import netCDF4, numpy
+x = numpy.load("x.npy")
+for step in [*range(8, 16), *[11] * 20]:
+    with netCDF4.Dataset("out.nc", "a") as file:
+        file["T"][step] = x[step - 8]
+"""
+    subprocess.run([sys.executable, "-c", writer], check=True)
+    assert largest_error("out.nc", np.tile(FIELD, (2, 1, 1)), np.tile(HOLES, (2, 1, 1))) <= 0.1
+
+
+@pytest.mark.parametrize("dtype", ["f4", ">f8", "u2", ">i4", "i8"])
+def test_h5py_gives_type_shape_and_fill(dtype):
+    x = (10 * FIELD).astype(dtype)
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("exact", data=x, compression=47101)
+        loose = (4, *np.array([3.0]).view("u4").tolist())
+        v = file.create_dataset(
+            "v", x.shape, dtype, compression=47101, compression_opts=loose, fillvalue=9
+        )
+        v[1:] = x[1:]
+    with h5py.File("a.h5") as file:
+        np.testing.assert_array_equal(file["exact"], x, strict=True)
+        assert file["exact"].id.get_storage_size() < 0.8 * x.nbytes
+        assert (file["v"][0] == 9).all()
+        assert 2 < np.abs(file["v"][1:].astype(float) - x[1:]).max() <= 3
+
+
+def test_what_it_cannot_take_is_refused(capfd):
+    with h5py.File("a.h5", "w") as file:
+        for settings, cause in [
+            ({"data": np.zeros(9, "S4")}, "no other type"),
+            ({"data": FIELD, "shuffle": True}, "no shuffle"),
+            ({"data": FIELD, "compression_opts": (9, 0, 0)}, "9 is no kind of target"),
+            ({"data": FIELD, "compression_opts": (5,)}, "malformed"),
+        ]:
+            with pytest.raises((ValueError, OSError)):
+                file.create_dataset("v", compression=47101, **settings)
+            assert cause in capfd.readouterr().err
+
+
+def test_two_ranks_write_collectively():
+    flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", "hdf5-openmpi"], text=True)
+    library = BIN.parent / "src"
+    call(
+        f"mpicc {Path(__file__).with_name('collective.c')} -I{ROOT}/src/fortran -L{library} "
+        f"-Wl,-rpath,{library} -lpintuck_c -lm {flags} -o collective"
+    )
+    subprocess.run(
+        ["mpirun", "-n", "2", "./collective"], check=True, env=os.environ | MPI_ENVIRONMENT
+    )
+    i, j = np.indices((100, 90))
+    assert (
+        0 < largest_error("collective.h5", np.sin(i / 9 + j / 7), np.zeros(i.shape, bool)) <= 0.01
+    )
