@@ -30,6 +30,8 @@ struct ChunkFormat {
   bool is_unsigned = false;
   /// The values may have lost something before, so nothing more is lost. The target is only a hint.
   bool loses_nothing = false;
+  /// A dataset has these parameters. One that inherits them, in a copy or a result, loses nothing.
+  bool is_in_use = false;
 
   /// With an empty shape, they leave the type and the shape to the filter.
   std::vector<unsigned> parameters() const;

@@ -25,7 +25,7 @@ def small(monkeypatch):
 def test_every_kernel_is_run():
     coded = [f"Coded/*.{name}*" for name in ["Keeps", "LosesNothing", "Constant", "DecodesABlock"]]
     others = ["Tucker/*.NamesTheFirst*", "Plans.*", "FunctionTensors.Are*", "Archives.Hold*"]
-    tests = ":".join([KERNEL_TESTS, *coded, *others])
+    tests = ":".join([KERNEL_TESTS, *coded, "CodedTargets/*", *others])
     done = emulate(TESTS, f"--gtest_filter={tests}", ORDER="random", REPORT="launches")
     ours = [counts for counts in kernel_counts(done) if "pintuck::detail" in counts["kernel"]]
     assert len(ours) > 60

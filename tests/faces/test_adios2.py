@@ -1,5 +1,8 @@
 """The operator, in PyPI's ADIOS2."""
 
+import subprocess
+import sys
+
 import adios2
 import numpy as np
 import pytest
@@ -27,9 +30,13 @@ def round_trip(x, tmp_path, **keywords):
             v.set_selection([[first, 0, 0], [10, *x.shape[1:]]])
             stream.write(v, x[first : first + 10])
     with adios2.FileReader("a.bp") as reader:
-        y, part = reader.read("v"), reader.read("v", [8, 3, 4], [5, 6, 7])
+        # Its read() knows no complex types.
+        y, part = np.empty_like(x), np.empty((5, 6, 7), x.dtype)
+        v = reader.inquire_variable("v")
+        reader.engine.get(v, y)
+        v.set_selection([[8, 3, 4], [5, 6, 7]])
+        reader.engine.get(v, part)
     np.testing.assert_array_equal(part, y[8:13, 3:9, 4:11])
-    assert y.dtype == x.dtype
     return y, (tmp_path / "a.bp/data.0").stat().st_size
 
 
@@ -61,6 +68,14 @@ def test_other_types_and_values_that_are_not_finite(tmp_path):
     assert 0 < abs(round_trip(z, tmp_path, max_error=0.01)[0] - z).max() <= 0.01
 
 
-def test_a_bad_parameter_is_named(tmp_path):
-    with pytest.raises(ValueError, match="'maxerror=1' is no target"):
-        round_trip(FIELD, tmp_path, maxerror=1)
+def test_a_bad_parameter_stops_the_program_before_it_writes():
+    program = """
+import adios2, numpy
+adios = adios2.Adios()
+v = adios.declare_io("io").define_variable("v", numpy.ones(9), [9], [0], [9])
+v.add_operation_string(
+    "plugin", {"PluginName": "pintuck", "PluginLibrary": "PintuckOperator", "maxerror": "1"})
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode != 0
+    assert "'maxerror=1' is no target" in done.stderr

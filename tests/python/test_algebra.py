@@ -104,9 +104,12 @@ def test_the_options_of_the_library_are_there():
     for form in [pintuck.tucker, pintuck.htucker]:
         filled = form(holed, tol=1e-3, missing=-999).reconstruct()
         assert error(x[holed > 0], filled[holed > 0]) <= 1e-3
-        units = 10.0 ** np.arange(-9, 11)
-        scaled = form(x * units, tol=1e-4, scaling="max", scale_mode=2)
-        assert error(x, scaled.reconstruct() / units) <= 1e-3
+        units = 10.0 ** np.linspace(-9, 10 if form is pintuck.tucker else -3, 20)
+        for kind in ["max", "standard"]:
+            scaled = form(x * units, tol=1e-4, scaling=kind, scale_mode=2)
+            assert error(x, scaled.reconstruct() / units) <= 1e-3
+    with pytest.raises(ValueError, match="differ too much"):
+        pintuck.htucker(x * units**4, tol=1e-4, scaling="max", scale_mode=2)
 
 
 def test_a_bad_argument_names_its_cause():

@@ -23,6 +23,7 @@ enum Field : unsigned {
   has_absolute_bound = 1U << 8,
   is_lossless = 1U << 9,
   keeps_the_sum = 1U << 10,
+  belongs_to_a_dataset = 1U << 23,
 };
 constexpr int effort_shift = 11;
 constexpr int kind_shift = 13;
@@ -118,9 +119,10 @@ ChunkFormat from_version_2(WordReader in) {
   format.is_unsigned = has(is_unsigned);
   format.big_endian = has(is_big_endian);
   format.loses_nothing = has(is_lossless);
+  format.is_in_use = has(belongs_to_a_dataset);
   format.options.keep_sum = has(keeps_the_sum);
   format.options.effort = static_cast<Effort>(effort);
-  format.shape = in.shape(fields >> order_shift & 255);
+  format.shape = in.shape(fields >> order_shift & 127);
   format.target = target_of_kind(static_cast<int>(fields >> kind_shift & 7), in.real());
   if (has(has_absolute_bound)) format.target.max_error = in.real();
   if (has(has_valid_range)) {
@@ -170,6 +172,7 @@ std::vector<unsigned> ChunkFormat::parameters() const {
                                       {has_valid_range, has_range},
                                       {has_absolute_bound, has_both},
                                       {is_lossless, loses_nothing},
+                                      {belongs_to_a_dataset, is_in_use},
                                       {keeps_the_sum, options.keep_sum}})
     fields |= is_set ? field : 0U;
   std::vector<unsigned> words{parameters_version, fields};

@@ -74,7 +74,11 @@ void with_reals(const char* data, const Extents& shape, bool float32, const Work
 
 class Operator final : public adios2::plugin::PluginOperatorInterface {
  public:
-  using PluginOperatorInterface::PluginOperatorInterface;
+  /// ADIOS2 does not survive an error in the middle of a step, so bad parameters stop the program
+  /// here, before anything is written. A reader has none.
+  explicit Operator(const adios2::Params& parameters) : PluginOperatorInterface(parameters) {
+    if (!keywords().empty()) asked();
+  }
 
   bool IsDataTypeValid(const DataType type) const override { return find_type(type) != nullptr; }
 
@@ -138,7 +142,7 @@ class Operator final : public adios2::plugin::PluginOperatorInterface {
   }
 
  private:
-  Coding asked() const {
+  std::string keywords() const {
     std::string text;
     for (const auto& [key, value] : m_Parameters) {
       std::string keyword = key;
@@ -152,7 +156,11 @@ class Operator final : public adios2::plugin::PluginOperatorInterface {
         text.begin(), text.end(),
         [](char c) { return c == '[' || c == ']' || c == '(' || c == ')'; }, ',');
     for (std::size_t at = 0; (at = text.find("=,")) != std::string::npos;) text.erase(at + 1, 1);
-    const Coding coding = parse_coding(text);
+    return text;
+  }
+
+  Coding asked() const {
+    const Coding coding = parse_coding(keywords());
     if (!coding.target.bounds_the_error())
       throw InvalidArgument("the pintuck operator needs a target, such as max_error");
     return coding;

@@ -92,10 +92,10 @@ void set_type(const Caller& hdf5, hid_t type, ChunkFormat& format) {
       throw pintuck::InvalidArgument(
           "it must see the values themselves, so no shuffle or other filter may come before it");
     ChunkFormat format = ChunkFormat::of(words.data(), std::min(n, words.size()));
-    const ChunkFormat before = format;
     set_type(hdf5, type, format);
-    // Numbers that were coded as another type, and so in other units, have lost what they may.
-    if (!before.shape.empty() && before.integer_bytes != format.integer_bytes) {
+    // Copied values have lost what they may, and a difference of two fields may lie below the
+    // bound.
+    if (std::exchange(format.is_in_use, true)) {
       format.loses_nothing = true;
       format.options.keep_sum = false;
     }

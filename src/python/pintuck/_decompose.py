@@ -47,6 +47,32 @@ def scaling_of(x: np.ndarray, kind: str, mode: int) -> tuple[np.ndarray, np.ndar
     return np.nan_to_num(offset), np.where(unit > 0, unit, 1)
 
 
+def unscaled(scaled: Any, offset: np.ndarray, unit: np.ndarray, mode: int) -> Any:
+    # An orthonormal factor mixes the slices, and so gives each the rounding of the largest.
+    rounding = np.finfo(scaled.dtype).eps * (abs(offset) + unit).max() / unit.min()
+    if rounding > 0.01 * scaled.relative_error and isinstance(scaled, Tucker):
+        factors = [*scaled.factors]
+        matrix = unit.reshape(-1, 1) * factors[mode]
+        factors[mode] = np.eye(len(matrix), dtype=scaled.dtype)
+        core = np.moveaxis(np.tensordot(matrix, scaled.core, (1, mode)), 0, mode)
+        t = Tucker(core, factors)
+        constant = Tucker(
+            offset,
+            [
+                *(np.ones((n, 1), t.dtype) for n in t.shape[:mode]),
+                factors[mode],
+                *(np.ones((n, 1), t.dtype) for n in t.shape[mode + 1 :]),
+            ],
+        )
+        return t + constant if offset.any() else t
+    if rounding > max(scaled.relative_error, 1000 * np.finfo(scaled.dtype).eps):
+        raise ValueError("the slices differ too much in size for an HTucker; use tucker()")
+    t = scaled.ttm(np.diag(unit.ravel()), mode)
+    factors = [np.ones((n, 1), t.dtype) for n in t.shape]
+    factors[mode] = offset.reshape(-1, 1)
+    return t + Tucker(np.ones([1] * t.ndim, t.dtype), factors) if offset.any() else t
+
+
 def decomposed(
     x: np.ndarray,
     target: _core.Target,
@@ -65,11 +91,7 @@ def decomposed(
     mode = whole("scale_mode", scale_mode, -x.ndim, x.ndim - 1) % x.ndim
     offset, unit = scaling_of(x, scaling, mode)
     scaled = made_of(_core.decompose((x - offset) / unit, target, tree, options, has_holes))
-    t = scaled.ttm(np.diag(unit.ravel()), mode)
-    if offset.any():
-        factors = [np.ones((n, 1), x.dtype) for n in x.shape]
-        factors[mode] = offset.reshape(-1, 1)
-        t = t + Tucker(np.ones([1] * x.ndim, x.dtype), factors)
+    t = unscaled(scaled, offset, unit, mode)
     vars(t).update(relative_error=scaled.relative_error, error_is_bound=scaled.error_is_bound)
     return t
 

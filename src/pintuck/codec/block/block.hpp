@@ -56,6 +56,7 @@ struct Goal {
   Window window;
   bool whole_numbers = false;
   bool zeros_are_gone = false;   ///< an outer layer has made holes of them
+  bool looks_low_rank = false;   ///< a sample has shown that learned bases pay
   std::optional<double> origin;  ///< asks for a uniform quantiser that has this value
 
   bool is_lossy() const { return rmse || max_error || rel_error || !ranks.empty(); }

@@ -179,13 +179,14 @@ class BasisChooser {
     // Fewer fibers give a basis that codes the others measurably worse.
     const Index fibers_for_a_column = is_thorough() ? 24 : 12;
     const Index fewest_fibers = is_thorough() ? 1024 : 512;
-    const bool is_best = goal_.effort == Effort::best;
-    const Index most_entries =
-        is_best ? 1 << 20
-                : std::max<Index>(1 << 13, block_.size() / tuning::entries_for_a_judged_one);
     const Index length = t_.core.extents[mode];
+    const bool is_cheap = length * length * tuning::block_over_gram_matrix <= block_.size();
+    const bool is_worth_more = goal_.effort == Effort::best || (goal_.looks_low_rank && !is_cheap);
+    const Index most_entries =
+        is_worth_more ? 1 << 20
+                      : std::max<Index>(1 << 13, block_.size() / tuning::entries_for_a_judged_one);
     const Index affordable = std::max(
-        is_best ? 2 * most_columns_if_long : tuning::fewest_judged_fibers, most_entries / n);
+        is_worth_more ? 2 * most_columns_if_long : tuning::fewest_judged_fibers, most_entries / n);
     const Index within_the_limit = std::max<Index>(1, wide_.memory() / (256 * n));
     FiberDraw<T> fibers(work_, t_.core, mode, t_.search.step);
     const auto sample = [&](Index wanted, int use) -> WeightedFibers {
@@ -194,10 +195,8 @@ class BasisChooser {
               std::move(draw.weights)};
     };
     const ModeBasis<T> old = t_.bases[mode];
-    const bool may_learn =
-        goal_.may_truncate &&
-        (is_best || length * length * tuning::block_over_gram_matrix <= block_.size()) &&
-        length * std::min(length, most_columns_if_long) <= n * within_the_limit;
+    const bool may_learn = goal_.may_truncate && (is_worth_more || is_cheap) &&
+                           length * std::min(length, most_columns_if_long) <= n * within_the_limit;
     const ModeQuestion question{
         n,
         {old.kind, old.matrix.absent() ? Tensor<double>{} : wide_.cosines(n).slice(1, 0, length)},

@@ -13,6 +13,7 @@ struct BasisGoal {
   Modes untouched;
   std::uint64_t seed;
   Effort effort;
+  bool looks_low_rank;
 };
 
 /// A block in the Tucker format, before its core is rounded.

@@ -60,7 +60,9 @@ CodedBlock encode_logarithm(Workspaces& spaces, const Tensor<V>& x, const Statis
   const double peak = std::max(-valid.low, valid.high);
   double bound = std::log1p(allowed) * coding::Logarithm::slope;
   if (logarithm.knee > 0) {
-    logarithm.centre = logarithm.forward(logarithm.knee) - coding::Logarithm::slope;
+    coding::Logarithm of_sizes = logarithm;
+    of_sizes.knee = 0;
+    logarithm.centre = of_sizes.forward(logarithm.knee);
   } else {
     logarithm.centre = std::rint(logarithm.forward(valid.low) / 2 + logarithm.forward(peak) / 2);
     // A factor of 1 - E is further from 1 than one of 1 + E.

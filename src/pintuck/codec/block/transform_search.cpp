@@ -187,7 +187,7 @@ class TransformSearch {
     const Transformed<T> found =
         choose_bases(spaces_, z,
                      {squared_norm, squared_error, step, may_truncate, goal_.options.uncompressed,
-                      goal_.options.seed, goal_.effort()});
+                      goal_.options.seed, goal_.effort(), goal_.looks_low_rank});
     core_ = found.core;
     loss_ = found.loss;
     t_.bases = found.bases;

@@ -21,7 +21,7 @@ std::optional<CodedBlock> transformed_in_enough_precision(Workspaces& spaces, co
 
 /// From samples alone, so that the block is coded once.
 template <class V>
-bool transform_may_win(Workspace<V>& work, const Block<V>& block, const Goal& goal,
+bool transform_may_win(Workspace<V>& work, const Block<V>& block, Goal& goal,
                        const Rounding& rounding) {
   const double bits = rounding.fit.bits;
   if (rounding.fit.flat_share > tuning::flat_share_for_lorenzo &&
@@ -30,15 +30,16 @@ bool transform_may_win(Workspace<V>& work, const Block<V>& block, const Goal& go
   const double error = goal.rmse.value_or(goal.max_error.value_or(0));
   // The inverse of how the fit turns a residual into bits.
   const double residual = rounding.quantiser.step * std::exp2(bits) / 7;
-  return bits <= tuning::few_bits ||
-         share_without_detail(work, block.x, rounding.grid, error) >=
-             (goal.rmse ? tuning::smooth_share_for_an_rmse : tuning::smooth_share_for_a_bound) ||
-         looks_low_rank(work, block.x, rounding.grid, residual);
+  if (bits <= tuning::few_bits ||
+      share_without_detail(work, block.x, rounding.grid, error) >=
+          (goal.rmse ? tuning::smooth_share_for_an_rmse : tuning::smooth_share_for_a_bound))
+    return true;
+  return goal.looks_low_rank = looks_low_rank(work, block.x, rounding.grid, residual);
 }
 
 template <class V>
-std::optional<CodedBlock> encode_with_loss(Workspaces& spaces, const Block<V>& block,
-                                           const Goal& goal, const NeighbourSample<V>& sample) {
+std::optional<CodedBlock> encode_with_loss(Workspaces& spaces, const Block<V>& block, Goal goal,
+                                           const NeighbourSample<V>& sample) {
   if (!goal.ranks.empty()) return transformed_in_enough_precision(spaces, block, goal);
   Workspace<V>& work = spaces.of<V>();
   const Effort effort = goal.effort();

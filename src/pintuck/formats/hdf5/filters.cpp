@@ -63,12 +63,27 @@ std::size_t apply(unsigned flags, std::size_t n, const unsigned* parameters, std
   }
 }
 
+/// As the plugin does, so that a file is the same with and without it.
+herr_t mark_as_in_use(hid_t storage, hid_t /*type*/, hid_t /*space*/) try {
+  std::vector<unsigned> words(256);
+  std::size_t n = words.size();
+  unsigned flags = 0;
+  check(
+      H5Pget_filter_by_id2(storage, hdf5_filter_id, &flags, &n, words.data(), 0, nullptr, nullptr));
+  ChunkFormat format = ChunkFormat::of(words.data(), std::min(n, words.size()));
+  format.is_in_use = true;
+  words = format.parameters();
+  return H5Pmodify_filter(storage, hdf5_filter_id, flags, words.size(), words.data());
+} catch (const std::exception&) {
+  return -1;
+}
+
 }  // namespace
 
 BuiltInFilters::BuiltInFilters() {
   const Quiet quiet;
   for (const H5Z_class2_t& filter : {H5Z_class2_t{H5Z_CLASS_T_VERS, hdf5_filter_id, 1, 1, "pintuck",
-                                                  nullptr, nullptr, apply<hdf5_filter_id>},
+                                                  nullptr, mark_as_in_use, apply<hdf5_filter_id>},
                                      H5Z_class2_t{H5Z_CLASS_T_VERS, lzf_filter_id, 1, 1, "lzf",
                                                   nullptr, nullptr, apply<lzf_filter_id>}}) {
     if (H5Zfilter_avail(filter.id) > 0) continue;
