@@ -45,6 +45,13 @@ if(PINTUCK_ENABLE_FORTRAN)
 endif()
 if(PINTUCK_ENABLE_IO OR PINTUCK_ENABLE_FILTER)
   find_package(HDF5 1.10.5 REQUIRED COMPONENTS C)
+  if(HDF5_IS_PARALLEL)
+    # Its headers include mpi.h, although pintuck makes no parallel call of it.
+    set(MPI_CXX_SKIP_MPICXX ON)
+    find_package(MPI REQUIRED COMPONENTS CXX)
+    include_directories(SYSTEM ${MPI_CXX_INCLUDE_DIRS})
+    add_compile_definitions(MPICH_SKIP_MPICXX OMPI_SKIP_MPICXX)
+  endif()
 endif()
 
 if(PINTUCK_ENABLE_IO)

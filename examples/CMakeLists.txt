@@ -3,7 +3,7 @@ cmake_minimum_required(VERSION 3.22)
 project(pintuck_examples LANGUAGES CXX)
 
 if(NOT TARGET pintuck::pintuck)
-  find_package(pintuck 0.1 REQUIRED OPTIONAL_COMPONENTS mpi)
+  find_package(pintuck 0.1 REQUIRED OPTIONAL_COMPONENTS mpi io)
 endif()
 
 foreach(example IN ITEMS first heat sub_r_hosvd)
@@ -14,6 +14,19 @@ endforeach()
 if(TARGET pintuck::mpi)
   add_executable(heat_mpi heat_mpi.cpp)
   target_link_libraries(heat_mpi PRIVATE pintuck::mpi)
+endif()
+
+if(TARGET pintuck::io)
+  add_executable(winds winds.cpp)
+  target_link_libraries(winds PRIVATE pintuck::io)
+endif()
+
+if(TARGET pintuck::mpi AND ADIOS2_DIR)
+  enable_language(C)
+  find_package(MPI REQUIRED)
+  find_package(ADIOS2 2.12 REQUIRED)
+  add_executable(heat_adios2 heat_adios2.cpp)
+  target_link_libraries(heat_adios2 PRIVATE Kokkos::kokkos adios2::cxx_mpi MPI::MPI_CXX)
 endif()
 
 if(TARGET pintuck::fortran)

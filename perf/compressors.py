@@ -1,6 +1,9 @@
 """Other lossy compressors, each as a function from a field and one setting to a round trip."""
 
 import ctypes
+import re
+import statistics
+import subprocess
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -119,6 +122,24 @@ def sz3(x: np.ndarray, bound: float) -> Trip:
 def zfp(x: np.ndarray, bound: float) -> Trip:
     x = at_most(3, x)
     return trip(x, lambda: zfpy.compress_numpy(x, tolerance=bound), zfpy.decompress_numpy)
+
+
+def pfpl(folder: Path, scratch: Path) -> Compressor:
+    """Its two serial programs time their own calls, without the files."""
+    raw, coded = scratch / "pfpl.raw", scratch / "pfpl.coded"
+
+    def seconds(program: str, *words: Any) -> float:
+        printed = subprocess.check_output([folder / program, *words], text=True)
+        return statistics.median(map(float, re.findall(r"ecltime, +(\S+)", printed)))
+
+    def compress(x: np.ndarray, bound: float) -> Trip:
+        x.tofile(raw)
+        encoding = seconds("abs_compress_ser", raw, coded, repr(bound))
+        decoding = seconds("abs_decompress_ser", coded, raw)
+        found = trip(x, coded.read_bytes, lambda _: np.fromfile(raw, "f4"))
+        return Trip(found.size, found.rmse, found.largest, encoding, decoding)
+
+    return compress
 
 
 def tthresh_size(x: np.ndarray, rmse: float) -> int:

@@ -3,6 +3,7 @@
 #include <dlfcn.h>
 
 #include "benchmarks.hpp"
+#include "pintuck/codec/codec.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/kernels/sample.hpp"
@@ -82,6 +83,24 @@ void count_repeated_call(const Run<double>& run) {
   count_for(run, run.tensor.size(), run.workload.flops(), call);
 }
 
+/// A repeated call of the fast effort, on floats with noise of about three bits an entry.
+void count_coding(const Run<double>& run, bool decodes) {
+  const auto device = run.backend.device<float>();
+  const Tensor<float> x = make_block(*device, run.workload, detail::Box::whole(run.workload.shape));
+  const double rms = std::sqrt(device->squared_norm(x) / static_cast<double>(x.size()));
+  detail::CodingPlan plan({[&](const auto& /*tuning*/) { return run.backend.device<float>(); },
+                           [&](const auto& /*tuning*/) { return run.backend.device<double>(); }});
+  detail::MemorySource source(*device, x);
+  Options options;
+  options.effort = Effort::fast;
+  std::vector<std::byte> stream;
+  const auto encode = [&] { stream = plan.encode(source, MaxError(rms / 4), options); };
+  const auto decode = [&] { plan.decode(stream.data(), stream.size(), x, {}); };
+  encode();
+  if (decodes) decode();
+  decodes ? count_for(run, x.size(), 0, decode) : count_for(run, x.size(), 0, encode);
+}
+
 }  // namespace
 
 void add_counts(const Settings& settings) {
@@ -101,6 +120,9 @@ void add_counts(const Settings& settings) {
   add_one(b, "multi_ttm", count_projection);
   add_one(b, "gather", count_gather);
   add_one(b, "qr", count_qr);
+  const Workload c{"cube", Workload::low_rank, {64, 64, 64}, {4, 4, 4}};
+  add_one(c, "encode", [](const Run<double>& run) { count_coding(run, false); });
+  add_one(c, "decode", [](const Run<double>& run) { count_coding(run, true); });
 }
 
 }  // namespace pintuck::perf

@@ -44,22 +44,56 @@ Kokkos::View<T*> load_field(const FieldRequest& request) {
   return values;
 }
 
-/// The median seconds to encode floats, and to decode them.
-inline std::string coder_times(const FieldRequest& request, const Target& target) {
+struct CoderTimes {
+  std::size_t bytes = 0;
+  double encode = 0, encode_again = 0, decode = 0;  ///< median seconds; again is a reused Encoder's
+  double largest = 0, rmse = 0;
+
+  std::string json() const {
+    std::ostringstream out;
+    out.precision(17);
+    out << R"({"size": )" << bytes << R"(, "encode": )" << encode << R"(, "encode_again": )"
+        << encode_again << R"(, "decode": )" << decode << R"(, "largest": )" << largest
+        << R"(, "rmse": )" << rmse << '}';
+    return out.str();
+  }
+};
+
+inline CoderTimes coder_times(const FieldRequest& request, const Coding& coding) {
   const Kokkos::DefaultExecutionSpace exec;
   const Kokkos::View<float*> values = load_field<float>(request);
   const Kokkos::View<float*> copy("copy", values.size());
-  std::vector<double> encoding;
-  std::vector<double> decoding;
-  for (int run = 0; run < 5; ++run) {
-    const detail::Stopwatch clock{};
-    const std::vector<std::byte> stream =
-        encode(exec, FieldRef<float>(values.data(), request.shape), target);
-    encoding.push_back(clock.seconds());
-    decode(exec, stream, FieldRef<float>(copy.data(), request.shape));
-    decoding.push_back(clock.seconds() - encoding.back());
+  const FieldRef<float> x(values.data(), request.shape);
+  const auto median_seconds = [&](const auto& call) {
+    constexpr double enough = 1;
+    std::vector<double> times;
+    for (const detail::Stopwatch all{};
+         times.empty() ||
+         (times.size() < (values.size() < 50000 ? 51 : 5) && all.seconds() < enough);) {
+      const detail::Stopwatch clock{};
+      call();
+      times.push_back(clock.seconds());
+    }
+    return median(times);
+  };
+  CoderTimes found;
+  std::vector<std::byte> stream;
+  found.encode = median_seconds([&] { stream = encode(exec, x, coding.target, coding.options); });
+  found.decode =
+      median_seconds([&] { decode(exec, stream, FieldRef<float>(copy.data(), request.shape)); });
+  Encoder encoder(exec, x, coding.target, coding.options);
+  stream.resize(encoder.max_bytes());
+  found.encode_again = median_seconds([&] { found.bytes = encoder(x, stream); });
+
+  const auto before = Kokkos::create_mirror_view_and_copy(Kokkos::HostSpace(), values);
+  const auto after = Kokkos::create_mirror_view_and_copy(Kokkos::HostSpace(), copy);
+  for (std::size_t i = 0; i < before.size(); ++i) {
+    const double error = std::abs(double{after(i)} - before(i));
+    found.largest = std::max(found.largest, error);
+    found.rmse += error * error;
   }
-  return detail::text('[', median(encoding), ", ", median(decoding), ']');
+  found.rmse = std::sqrt(found.rmse / static_cast<double>(before.size()));
+  return found;
 }
 
 /// One way to decompose a field, and the best of its calls so far.

@@ -20,8 +20,6 @@ def derived(counts: dict[str, Any]) -> dict[str, float]:
         "over_least_transactions": counts["transactions"] / counts["least_transactions"],
         "conflict_share": counts["bank_conflicts"] / max(counts["shared_cycles"], 1),
     }
-    if "multi_ttm" not in counts["name"]:
-        return row
     # The busiest unit sets the time. There is no cache, and cuBLAS reaches the roofline.
     cycles = max(
         counts["warp_instructions"] / WARP_INSTRUCTIONS_A_CYCLE,
@@ -30,6 +28,10 @@ def derived(counts: dict[str, Any]) -> dict[str, float]:
     )
     own = max(cycles / PROCESSOR_CYCLES, SECTOR * counts["transactions"] / BYTES_A_SECOND)
     blas = max(2 * counts["blas_multiply_adds"] / FLOPS, counts["blas_bytes"] / BYTES_A_SECOND)
+    if "code/" in counts["name"]:
+        return row | {"modelled_gb_s": 4e-9 * entries / own}
+    if "multi_ttm" not in counts["name"]:
+        return row
     roofline = max(8 * entries / BYTES_A_SECOND, counts["flops"] / FLOPS)
     return row | {
         "instructions_a_multiply_add": counts["instructions"]

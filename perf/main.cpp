@@ -26,7 +26,7 @@ constexpr const char* usage = R"(pintuck-perf [--suite=NAME] [--tiny] [Google Be
   --tiny            miniature workloads, to see that everything runs
   --write=W:FILE    write the workload W as raw doubles, and stop
   --code=SHAPE:RMSE:FILE  print the seconds to encode and to decode raw floats, and stop
-  --bound=SHAPE:ERROR:FILE  the same, to a largest error
+  --coding=TEXT     with --code, a target and options in place of the RMSE; prints more, as JSON
   --decompose=SHAPE:TOL:FILE  print the seconds and ranks of each method on raw floats, and stop
   --field=SHAPE:TOL:FILE  instead of a suite, raw doubles; the file names the workload
 )";
@@ -75,7 +75,7 @@ struct Arguments {
   std::string suite = "default";
   std::string write;
   std::string code;
-  std::string bound;
+  std::string coding;
   std::string decompose;
   std::string field;
   bool tiny = false;
@@ -90,8 +90,8 @@ struct Arguments {
         write = text.substr(8);
       } else if (text.rfind("--code=", 0) == 0) {
         code = text.substr(7);
-      } else if (text.rfind("--bound=", 0) == 0) {
-        bound = text.substr(8);
+      } else if (text.rfind("--coding=", 0) == 0) {
+        coding = text.substr(9);
       } else if (text.rfind("--decompose=", 0) == 0) {
         decompose = text.substr(12);
       } else if (text.rfind("--field=", 0) == 0) {
@@ -128,10 +128,11 @@ void add_benchmarks(const Arguments& arguments, const Settings& settings) {
 std::optional<std::string> times_of_a_field(const Arguments& arguments) {
   if (!arguments.decompose.empty())
     return decomposition_times(FieldRequest(arguments.decompose), arguments.tiny ? 1 : 5);
-  if (arguments.code.empty() && arguments.bound.empty()) return std::nullopt;
-  const bool by_rmse = arguments.bound.empty();
-  const FieldRequest field(by_rmse ? arguments.code : arguments.bound);
-  return coder_times(field, by_rmse ? Target(Rmse(field.error)) : MaxError(field.error));
+  if (arguments.code.empty()) return std::nullopt;
+  const FieldRequest field(arguments.code);
+  if (!arguments.coding.empty()) return coder_times(field, parse_coding(arguments.coding)).json();
+  const CoderTimes times = coder_times(field, {Rmse(field.error)});
+  return detail::text('[', times.encode, ", ", times.decode, ']');
 }
 
 void run(const Arguments& arguments, int rank) {

@@ -1,4 +1,7 @@
+#include <filesystem>
+
 #include "benchmarks.hpp"
+#include "pintuck/api/series_state.hpp"
 #include "pintuck/mpi/mpi_peers.hpp"
 #include "pintuck/source/distributed_source.hpp"
 #include "pintuck/source/memory_source.hpp"
@@ -39,6 +42,27 @@ void count_traffic(benchmark::State& state, const Backend& backend, const Worklo
     state.counters["ranks"] = peers.size();
     state.counters["messages"] = slowest(static_cast<double>(peers.traffic().messages));
     state.counters["moved_mb"] = slowest(static_cast<double>(peers.traffic().bytes)) / 1e6;
+  }
+}
+
+/// For one step, in a file of the working folder.
+void count_series_traffic(benchmark::State& state, const Backend& backend, const Workload& w) {
+  const auto device = backend.device<double>();
+  const detail::Devices devices{[&](const auto& /*tuning*/) { return backend.device<float>(); },
+                                [&](const auto& /*tuning*/) { return backend.device<double>(); }};
+  const std::string path = "pintuck-perf-traffic.ptk";
+  for ([[maybe_unused]] const auto iteration : state) {
+    const auto peers = std::make_shared<detail::MpiPeers>(MPI_COMM_WORLD, false);
+    const detail::Box box = slab_of(*peers, w.shape);
+    detail::MemorySource<double> local(*device, make_block(*device, w, box));
+    detail::SeriesState series(path, Tolerance(0.01), {}, peers);
+    const auto before = peers->traffic();
+    series.append(devices, local, w.shape, box.offsets, {});
+    const auto after = peers->traffic();
+    state.counters["ranks"] = peers->size();
+    state.counters["messages"] = slowest(static_cast<double>(after.messages - before.messages));
+    state.counters["moved_mb"] = slowest(static_cast<double>(after.bytes - before.bytes)) / 1e6;
+    if (peers->rank() == 0) std::filesystem::remove(path);
   }
 }
 
@@ -95,6 +119,10 @@ void add_mpi_suite(const Settings& settings) {
       count_traffic(state, backend, counted, method);
     })->Iterations(1);
   }
+  benchmark::RegisterBenchmark(
+      detail::text("traffic/series/", ranks).c_str(),
+      [=](benchmark::State& state) { count_series_traffic(state, backend, counted); })
+      ->Iterations(1);
   for (const Workload& w : headline_workloads(settings.tiny)) {
     if (w.name == "C") continue;
     const std::string name =

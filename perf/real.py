@@ -3,7 +3,6 @@
 import argparse
 import json
 import os
-import statistics
 import subprocess
 import time
 import timeit
@@ -11,17 +10,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import compressors
+import coder
 import fields
 import numpy as np
 import peers
-import sizes
-from report import table
+from report import median_and_worst, table
 
 Row = dict[str, Any]
 LARGE = 4 * 10**6
 LADDER = [0.3, 0.1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5]
-BY_LARGEST = sizes.BY_LARGEST | {"ZFP": compressors.zfp}
 
 
 def stored(core: np.ndarray, factors: list[np.ndarray]) -> int:
@@ -71,29 +68,6 @@ def decompositions(arguments: argparse.Namespace, scratch: Path, name: str, x: n
     return {"name": f"tucker/{name}", "shape": x.shape, "tolerance": tolerance, "by": found}
 
 
-def codings(arguments: argparse.Namespace, scratch: Path, name: str, x: np.ndarray) -> list[Row]:
-    """On one thread, at an error of a hundredth of the standard deviation."""
-    comparison = sizes.Comparison(arguments, scratch, name, x)
-    error = sizes.TIMED_LEVEL * comparison.deviation
-    rows = []
-    for option, flag in [("--max-error", "--bound"), ("--rmse", "--code")]:
-        size = comparison.ours(option, error)
-        found = {"pintuck": [size, *comparison.our_seconds(error, 1, flag)]}
-        for peer, (compress, first) in sizes.BY_RMSE.items() if not arguments.no_peers else []:
-            if option == "--rmse":
-                setting = compressors.at_rmse(compress, x, error, first, 7)[0]
-                trips = [compress(x, setting) for _ in range(3)]
-            else:
-                trips = [BY_LARGEST[peer](x, error) for _ in range(3)]
-            found[peer] = [
-                trips[0].size,
-                statistics.median(trip.encode_seconds for trip in trips),
-                statistics.median(trip.decode_seconds for trip in trips),
-            ]
-        rows.append({"name": f"{option[2:]}/{name}", "values": x.size, "by": found})
-    return rows
-
-
 def run(arguments: argparse.Namespace, scratch: Path) -> list[Row]:
     rows = []
     for name, x in fields.real(arguments.fields):
@@ -102,7 +76,7 @@ def run(arguments: argparse.Namespace, scratch: Path) -> list[Row]:
             x = x[tuple(slice(None, None, -(-n // 24)) for n in x.shape)].copy()
         rows.append(decompositions(arguments, scratch, name, x))
         if not arguments.no_coder:
-            rows += codings(arguments, scratch, name, x)
+            rows += coder.run(arguments, scratch, name, x)
     return rows
 
 
@@ -139,13 +113,6 @@ RATIOS: dict[str, tuple[Ratio, Callable[[list[float]], float], str]] = {
     ),
 }
 """Each with what picks its worst case, and its target."""
-
-
-def median_and_worst(
-    ratios: list[float | None], worst: Callable[[list[float]], float]
-) -> list[float | None]:
-    found = [ratio for ratio in ratios if ratio is not None]
-    return [statistics.median(found), worst(found)] if found else [None, None]
 
 
 def field_of(row: Row) -> str:
@@ -189,38 +156,6 @@ def decomposition_tables(rows: list[Row]) -> str:
     return f"\n## Tucker decomposition to a tolerance\n\n{summary}\n{each}"
 
 
-def coder_tables(rows: list[Row], title: str) -> str:
-    names = [name for name in rows[0]["by"] if name != "pintuck"]
-
-    def ours_over(peer: str, i: int) -> list[float]:
-        return [row["by"]["pintuck"][i] / row["by"][peer][i] for row in rows]
-
-    summary = table(
-        ["beside", "our bytes: median", "worst", "encoding speed", "worst", "decoding", "worst"],
-        (
-            [peer, *median_and_worst([*ours_over(peer, 0)], max)]
-            + [
-                x
-                for i in (1, 2)
-                for x in median_and_worst([*map(inverse, ours_over(peer, i))], min)
-            ]
-            for peer in names
-        ),
-    )
-    each = table(
-        ["field", *(f"{name}: bytes; MB/s to encode, decode" for name in rows[0]["by"])],
-        (
-            [field_of(row)]
-            + [
-                f"{size}; " + ", ".join(f"{4e-6 * row['values'] / s:.0f}" for s in seconds)
-                for size, *seconds in row["by"].values()
-            ]
-            for row in rows
-        ),
-    )
-    return f"\n## Coding at equal {title}, on one thread\n\n{summary}\n{each}"
-
-
 def write(results: Row, folder: Path) -> str:
     def rows_of(kind: str) -> list[Row]:
         return [row for row in results["benchmarks"] if row["name"].startswith(kind)]
@@ -235,7 +170,6 @@ def write(results: Row, folder: Path) -> str:
             if "cold_vs_limit" in row
         ),
     )
-    for kind, title in [("max-error/", "largest error"), ("rmse/", "RMSE")]:
-        text += coder_tables(rows_of(kind), title) if rows_of(kind) else ""
+    text += coder.write(results["benchmarks"], folder)
     (folder / "report.md").write_text(text)
     return text

@@ -1,7 +1,8 @@
 """Tables and plots from the results of suite.py."""
 
 import math
-from collections.abc import Iterable
+import statistics
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,9 @@ COLUMNS = {
     "copies": "copies",
     "allocations": "allocations",
     "modelled_roofline": "share of an A100's roofline (a model)",
+    "modelled_gb_s": "GB/s on an A100 (a model)",
+    "ratio": "ratio",
+    "target": "target",
     "vs_limit": "over limit",
     "vs_pass": "over one pass",
     "vs_pintuck": "over pintuck",
@@ -47,6 +51,8 @@ TITLES = {
     "real": "Real data",
     "traffic": "MPI traffic (method/ranks)",
     "kernel": "Kernels",
+    "parallel": "Threads, jobs, slices and plugins",
+    "algebra": "The algebra",
     "count": "Executed on the emulator, never on a GPU",
 }
 PEERS = {
@@ -65,6 +71,13 @@ def table(header: list[str], rows: Iterable[list[Any]]) -> str:
     return "".join(
         "| " + " | ".join(map(cell, row)) + " |\n" for row in [header, ["---"] * len(header), *rows]
     )
+
+
+def median_and_worst(
+    ratios: Iterable[float | None], worst: Callable[[list[float]], float]
+) -> list[float | None]:
+    found = [ratio for ratio in ratios if ratio is not None]
+    return [statistics.median(found), worst(found)] if found else [None, None]
 
 
 def named(rows: list[Row], prefix: str) -> list[Row]:

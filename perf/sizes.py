@@ -78,12 +78,12 @@ class Comparison:
             for kind, sizes in [("rmse", by_rmse), ("largest", by_largest)]
         ]
 
-    def our_seconds(self, error: float, threads: int, flag: str = "--code") -> list[float]:
+    def our_seconds(self, error: float, threads: int) -> list[float]:
         self.x.tofile(self.file.with_suffix(".raw"))
         shape = ",".join(map(str, self.x.shape[::-1]))
         command = [
             self.arguments.bin / "pintuck-perf",
-            f"{flag}={shape}:{error!r}:{self.file.with_suffix('.raw')}",
+            f"--code={shape}:{error!r}:{self.file.with_suffix('.raw')}",
         ]
         settings = {"OMP_NUM_THREADS": str(threads), "OMP_PROC_BIND": "spread"}
         return json.loads(subprocess.check_output(command, env=os.environ | settings))

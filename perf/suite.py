@@ -226,6 +226,16 @@ class Suite:
                 {"name": f"peer/python/{name}", "seconds": seconds, "vs_pintuck": ratio}
             )
 
+    def run_parallel(self) -> None:
+        import parallel
+
+        self.rows += parallel.run(self.arguments, self.scratch)
+
+    def run_algebra(self) -> None:
+        import algebra
+
+        self.rows += algebra.run(self.arguments.tiny)
+
     def run_large(self) -> None:
         self.benchmark("large")
 
@@ -273,6 +283,8 @@ def main() -> None:
             "kernels",
             "counts",
             "python",
+            "parallel",
+            "algebra",
             "paper",
             "cliffs",
             "large",
@@ -294,6 +306,7 @@ def main() -> None:
     )
     parser.add_argument("--fields", type=Path, help="for real: a folder of more fields, as .npy")
     parser.add_argument("--no-coder", action="store_true", help="for real: only decompositions")
+    parser.add_argument("--pfpl", type=Path, help="for real: PFPL's folder bin/f32/serial")
     parser.add_argument("--sperr", type=Path, help="for sizes: libSPERR.so, built with OpenMP")
     parser.add_argument("--no-peers", action="store_true")
     parser.add_argument(

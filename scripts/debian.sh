@@ -21,9 +21,34 @@ logged() {
   }
 }
 
+# On another system, by the program or the header that each Debian package stands for.
+name_what_is_missing() {
+  local -A programs=([g++]=${CXX:-c++} [gfortran]=${FC:-gfortran} [cmake]=cmake [ninja-build]=ninja
+    [libopenmpi-dev]=mpicxx [openmpi-bin]=mpiexec [git]=git [netcdf-bin]=nccopy [hdf5-tools]=h5repack
+    [nco]=ncks [cdo]=cdo [python3-venv]=python3 [patchelf]=patchelf)
+  local -A headers=([libopenblas-openmp-dev]=cblas.h [librandom123-dev]=philox.h [libhdf5-dev]=hdf5.h
+    [libnetcdf-dev]=netcdf.h [libcli11-dev]=CLI.hpp [nlohmann-json3-dev]=json.hpp [libgtest-dev]=gtest.h
+    [libbenchmark-dev]=benchmark.h [zlib1g-dev]=zlib.h)
+  local package prefixes missing=() unknown=()
+  IFS=':;' read -ra prefixes <<<"/usr:/usr/local:${CONDA_PREFIX:-}:${CMAKE_PREFIX_PATH:-}"
+  for package; do
+    if [[ -v programs[$package] ]]; then
+      command -v "${programs[$package]}" >/dev/null || missing+=("$package (${programs[$package]})")
+    elif [[ -v headers[$package] ]]; then
+      [[ -n $(find "${prefixes[@]/%//include}" -name "${headers[$package]}" -print -quit 2>/dev/null) ]] ||
+        missing+=("$package (${headers[$package]})")
+    else
+      unknown+=("$package")
+    fi
+  done
+  ((${#missing[@]} == 0)) ||
+    say "this is not Debian, so nothing is installed. Not found, by their Debian names: ${missing[*]}"
+  ((${#unknown[@]} == 0)) || say "some steps also need what Debian calls ${unknown[*]}"
+}
+
 need_packages() {
   if ! on_debian; then
-    say "this is not Debian, so nothing is installed; you need the equivalents of: $*"
+    name_what_is_missing "$@"
     return
   fi
   local package missing=() as_root=()
@@ -44,6 +69,15 @@ need_packages() {
     apt-get install -y --no-install-recommends "${missing[@]}"
 }
 
+debian_suite() { sed -n 's/^VERSION_CODENAME=//p' /etc/os-release; }
+
+debian_mirror() {
+  # shellcheck disable=SC2016 # apt expands these fields, not the shell
+  apt-get indextargets --no-release-info --format '$(RELEASE) $(COMPONENT) $(REPO_URI)' |
+    awk -v suite="$(debian_suite)" '$1 == suite && $2 == "main" && !found { print $3; found = 1 } END { exit !found }' ||
+    die "apt has no mirror set up for the suite '$(debian_suite)'"
+}
+
 # apt-get on a private index of the machine's own mirror, with sources and non-free added,
 # and the packages of $architecture if that is set.
 private_apt() {
@@ -54,11 +88,8 @@ private_apt() {
   if [[ ! -f $state/ready ]]; then
     local suite mirror trust=
     local keyring=/usr/share/keyrings/debian-archive-keyring.gpg
-    suite=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
-    # shellcheck disable=SC2016 # apt expands these fields, not the shell
-    mirror=$(apt-get indextargets --no-release-info --format '$(RELEASE) $(COMPONENT) $(REPO_URI)' |
-      awk -v suite="$suite" '$1 == suite && $2 == "main" && !found { print $3; found = 1 }')
-    [[ -n $mirror ]] || die "apt has no mirror set up for the suite '$suite'"
+    suite=$(debian_suite)
+    mirror=$(debian_mirror)
     [[ ! -f $keyring ]] || trust="[signed-by=$keyring]"
     mkdir -p "$state/none" "$state/lists/partial" "$state/cache/archives/partial"
     printf '%s\n' "deb $trust $mirror $suite main contrib non-free" \

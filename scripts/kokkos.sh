@@ -29,7 +29,8 @@ unpack_kokkos() {
   local tarball=trilinos_13.2.0.orig.tar.gz
   local sha256=0ddb47784ba7b8a6b9a07a4822b33be508feb4ccd54301b2a5d10c9e54524b90
   [[ ! -f $deps/source/ready ]] || return 0
-  on_debian || die "install Kokkos and Kokkos Kernels and name them in CMAKE_PREFIX_PATH"
+  on_debian || die "name Kokkos and Kokkos Kernels in CMAKE_PREFIX_PATH. The shortest way to them is
+    spack install kokkos-kernels +blas ^kokkos +openmp +serial +pic && spack load kokkos-kernels"
   say "downloading Kokkos and Kokkos Kernels (Debian's trilinos source package, 166 MB)"
   mkdir -p "$deps/source"
   (cd "$deps/source" && private_apt source --download-only --tar-only trilinos)

@@ -68,6 +68,17 @@ TEST_F(Archives, HoldMaskedAndScaledViews) {
   }
 }
 
+TEST_F(Archives, RefuseFloatsThatCannotKeepTheBound) {
+  const Array x = Dice(1).gaussian({20, 18});
+  const Context context{Exec()};
+  const auto stored_within = [&](double bound) {
+    return Archive::compress(context, Input(Exec(), on_device(x)), {path("a.ptk"), true},
+                             {MaxError(bound)});
+  };
+  const auto floats = on_device<float>(Array(x.shape));
+  EXPECT_CONTAINS(message_of([&] { stored_within(1e-10).read(Exec(), floats); }), "float");
+}
+
 TEST_F(Archives, KeepTheReportOfAMissedTolerance) {
   Tolerance capped(1e-3, {2});
   capped.best_effort = true;

@@ -39,5 +39,20 @@ int main(void) {
   REQUIRE(pintuck_encode(&in, 9, 1, &stream, &size) == 1 &&
           strstr(pintuck_error(), "9 is no kind"));
   REQUIRE(pintuck_series_append(NULL, &in) == 1 && strstr(pintuck_error(), "'series' is null"));
+
+  REQUIRE(pintuck_encode_with(&in, "rel_error=1e-3 effort=fast", &stream, &size) == 0);
+  REQUIRE(pintuck_decode(stream, size, &out) == 0);
+  free(stream);
+  for (int i = 0; i < rows * columns; ++i)
+    REQUIRE(fabs(turned[i % columns][i / columns] / x[i / columns][i % columns] - 1) <= 1e-3);
+  pintuck_series* series = NULL;
+  int64_t steps = 0;
+  double time = 0;
+  remove("c_interface.ptk");
+  REQUIRE(pintuck_series_open_with("c_interface.ptk", "rmse=1e-4 keep_sum=true", &series) == 0);
+  for (int step = 0; step < 3; ++step) REQUIRE(pintuck_series_append_at(series, &in, step) == 0);
+  REQUIRE(pintuck_series_cut_back(series, 2) == 0 && pintuck_series_steps(series, &steps) == 0);
+  REQUIRE(pintuck_series_time(series, 1, &time) == 0 && steps == 2 && time == 1);
+  REQUIRE(pintuck_series_close(series) == 0);
   return 0;
 }

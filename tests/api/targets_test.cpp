@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "pintuck/chunks.hpp"
+#include "pintuck/codec/stream/directory.hpp"
 #include "support/fields.hpp"
 
 namespace pintuck::test {
@@ -109,7 +110,8 @@ TYPED_TEST(CodedTargets, KeptValuesAndSumsComeBackUnderEveryTarget) {
 
 TYPED_TEST(CodedTargets, ARatioFillsItsBudget) {
   Dice dice(1);
-  const Array x = combined(1, waves(dice, {40, 36, 30}), 0.01, dice.gaussian({40, 36, 30}));
+  const Extents shape = full_or_small<Extents>({40, 36, 30}, {24, 20, 18});
+  const Array x = combined(1, waves(dice, shape), 0.01, dice.gaussian(shape));
   for (const double ratio : {6.0, 25.0, 90.0}) {
     const auto size =
         static_cast<double>(encode(Exec(), on_device<TypeParam>(x), Ratio(ratio)).size());
@@ -176,6 +178,18 @@ TEST(CodedPlan, ContradictoryRequestsAreRefused) {
   EXPECT_CONTAINS(refusal("rmse=1 effort=most"), "fast, default or best");
   EXPECT_CONTAINS(refusal("rms=1"), "no target or option");
   EXPECT_CONTAINS(refusal("rmse=1 keep=1,2,3,4,5,6,7,8,9"), "at most 8");
+}
+
+TEST(CodedPlan, AStreamOfCountlessTinyBlocksIsRefusedAtOnce) {
+  namespace codec = detail::codec;
+  codec::Directory directory{{{8192, 8192}, {0, 1}, {1, 1}}, true, MaxError(1)};
+  directory.ranks = {1, 1};
+  const codec::Bytes block(3);
+  directory.runs = {{0, 8192 * Index{8192}, 5, 3, codec::checksum(block)}};
+  codec::Bytes stream = codec::stream_start();
+  for (const codec::Bytes& part : {block, codec::stream_end(directory)})
+    stream.insert(stream.end(), part.begin(), part.end());
+  EXPECT_CONTAINS(message_of([&] { inspect(stream); }), "each must have 256 entries");
 }
 
 TEST(CodedPlan, ThreadsAndReuseChangeNoByte) {

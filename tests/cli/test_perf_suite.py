@@ -43,8 +43,8 @@ def test_a_tiny_comparison_of_sizes():
 def test_a_tiny_count_of_traffic():
     assert "not a measurement" in perf("traffic", "--tiny", "--out", "out")
     rows = json.loads(Path("out/results.json").read_text())["benchmarks"]
-    assert [row["ranks"] for row in rows] == [2, 2, 4, 4]
-    assert all(row["messages"] > 0 and row["error"] < 2e-3 for row in rows)
+    assert [row["ranks"] for row in rows] == [2, 2, 2, 4, 4, 4]
+    assert all(row["messages"] > 0 and row.get("error", 0) < 2e-3 for row in rows)
 
 
 def test_a_tiny_run_of_the_kernels_agrees_with_the_plain_way():
@@ -67,4 +67,7 @@ def test_a_tiny_run_on_real_fields_and_a_folder_of_ones_own():
         row = rows[f"tucker/{name}"]
         assert 0 < row["by"]["auto"]["error"] <= row["tolerance"] or name == "waves"
         assert row["by"]["auto"]["stored"] <= 1.2 * row["by"]["numpy"]["stored"]
-        assert list(rows[f"max-error/{name}"]["by"]) == ["pintuck", "SPERR", "SZ3", "ZFP"]
+        coders = rows[f"max_error/{name}/0.01"]["by"]
+        assert list(coders) == ["fast", "default", "best", "SPERR", "SZ3", "ZFP"]
+        assert coders["best"]["size"] < coders["ZFP"]["size"]
+    assert "(coders.png)" in text

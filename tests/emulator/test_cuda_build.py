@@ -5,10 +5,12 @@ import os
 import subprocess
 import sys
 
+import h5py
 import netCDF4
 import numpy as np
 import pytest
 from emulated import emulate, kernel_counts
+from read_stream import read_stream
 from tool import BIN, PINTUCK, ROOT, error, saved, smooth
 
 TESTS = BIN / "pintuck-tests"
@@ -25,7 +27,9 @@ def small(monkeypatch):
 def test_every_kernel_is_run():
     coded = [f"Coded/*.{name}*" for name in ["Keeps", "LosesNothing", "Constant", "DecodesABlock"]]
     others = ["Tucker/*.NamesTheFirst*", "Plans.*", "FunctionTensors.Are*", "Archives.Hold*"]
-    tests = ":".join([KERNEL_TESTS, *coded, "CodedTargets/*", *others])
+    tests = ":".join(
+        [KERNEL_TESTS, *coded, "CodedTargets/*.ARel*:CodedTargets/*.Kept*:Adios2*", *others]
+    )
     done = emulate(TESTS, f"--gtest_filter={tests}", ORDER="random", REPORT="launches")
     ours = [counts for counts in kernel_counts(done) if "pintuck::detail" in counts["kernel"]]
     assert len(ours) > 60
@@ -44,6 +48,7 @@ def test_the_kernels_keep_their_counts():
         ("multi_ttm/small-B", "instructions_a_multiply_add", 1.6),
         ("copy/T5", "instructions_an_entry", 15),
         ("gather/small-B", "instructions_an_entry", 15),
+        ("encode/cube", "allocations", 0),
         ("plan/T5", "waits", 6),
         ("plan/T5", "allocations", 0),
     ]:
@@ -56,6 +61,26 @@ def test_the_tool_needs_no_library_but_the_driver():
     assert [
         line for line in found.splitlines() if "not found" in line and "libcuda.so" not in line
     ] == []
+
+
+def test_the_filter_reads_without_a_gpu():
+    kept = ROOT / "tests/released/third"
+    h5py.h5pl.append(bytes(BIN.parent / "lib/hdf5"))
+    with h5py.File(kept / "filter.h5") as file:
+        np.testing.assert_array_equal(file["grid"][...], np.load(kept / "values.npz")["grid"])
+
+
+@pytest.mark.parametrize("name", ["predicted-holes.ptk", "relative.ptk"])
+def test_a_stream_from_a_cpu_gives_the_same_bits(name):
+    kept = ROOT / "tests/released/third"
+    emulate(PINTUCK, "decompress", kept / name, "-o", "y.npy")
+    np.testing.assert_array_equal(np.load("y.npy"), np.load(kept / "values.npz")[name])
+
+
+def test_its_stream_is_read_by_numpy():
+    x = smooth(30, 28, 26).astype("f4")
+    emulate(PINTUCK, "compress", saved(x), "--max-error", 1e-5, "--effort", "fast", "-o", "a.ptk")
+    assert abs(read_stream("a.ptk") - x).max() <= 1e-5
 
 
 def test_the_memory_budget_is_the_devices():

@@ -1,14 +1,16 @@
 """Installs the Python package from a git URL into a new environment, and runs its tests there."""
 
 import os
+import platform
 import shutil
 import site
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 from test_package import call, copy_into_git
-from tool import ROOT
+from tool import ROOT, saved, smooth
 
 
 def test_pip_installs_a_package_that_passes_its_tests():
@@ -28,3 +30,25 @@ def test_pip_installs_a_package_that_passes_its_tests():
         check=True,
         env=os.environ | {"PINTUCK_BIN": str(Path("venv/bin").absolute())},
     )
+    if platform.machine() == "x86_64":
+        check_older_processors()
+
+
+def check_older_processors():
+    """One without AVX and one without AVX-512 run the same program, and give the same values."""
+    x = smooth(40, 50, 60) + np.random.default_rng(1).normal(0, 1e-3, (40, 50, 60))
+    results = []
+    for cpu in [None, "Nehalem", "Haswell"]:
+        tool = [*(["qemu-x86_64", "-cpu", cpu] if cpu else []), "venv/bin/pintuck"]
+        # Otherwise OpenBLAS may be told to use this machine's own kernels.
+        plain = {k: v for k, v in os.environ.items() if not k.startswith("OPENBLAS")}
+        for name, *target in [
+            ("a.h5", "--tol", 0.2),
+            ("a.ptk", "--rmse", 2e-3),
+            ("a.ptk", "--max-error", 1e-4, "--effort", "fast"),
+        ]:
+            call(*tool, "compress", saved(x), *target, "-o", name, "--force", env=plain)
+            call("venv/bin/pintuck", "verify", name, "x.npy")
+        call(*tool, "decompress", "a.ptk", "-o", "y.npy", "--force", env=plain)
+        results.append(np.load("y.npy").tobytes())
+    assert len(set(results)) == 1

@@ -5,8 +5,10 @@ import re
 import runpy
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
+import adios2
 import pytest
 from tool import ROOT
 
@@ -63,21 +65,26 @@ def test_conditions_and_environments_name_real_variants(recipe):
     )
     version = re.search(r"pintuck VERSION (\S+)", (ROOT / "CMakeLists.txt").read_text())[1]
     assert f'version("{version}")' in RECIPE.read_text()
+    assert f"version: {version}" in (ROOT / "CITATION.cff").read_text()
 
 
-@pytest.mark.parametrize("variant", [None, "mpi", "io", "perf", "filter", "fortran", "python"])
+@pytest.mark.parametrize(
+    "variant", [None, "mpi", "io", "perf", "filter", "adios2", "fortran", "python"]
+)
 def test_each_variant_configures(recipe, variant, tmp_path):
     targets = {
         "mpi": "pintuck_mpi",
         "io": "pintuck_cli",
         "perf": "pintuck_perf",
         "filter": "pintuck_hdf5_filter",
+        "adios2": "pintuck_adios2_operator",
         "fortran": "pintuck_fortran",
         "python": "pintuck_python",
     }
     arguments = recipe.package(**{name: name == variant for name in targets}).cmake_args()
     options = re.findall(r"option\((\w+)", (ROOT / "CMakeLists.txt").read_text())
     assert set(re.findall(r"PINTUCK_\w+", " ".join(arguments))) <= set(options)
+    arguments.append(f"-DCMAKE_INCLUDE_PATH={Path(adios2.__file__).parent / 'include'}")
     subprocess.run(["cmake", "-S", ROOT, "-B", tmp_path, "-G", "Ninja", *arguments], check=True)
     rules = (tmp_path / "build.ninja").read_text()
     assert [name for name, target in targets.items() if f"build {target}:" in rules] == (

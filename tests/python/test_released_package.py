@@ -54,3 +54,9 @@ def test_an_archive_and_the_constants():
     assert any(Path(pintuck.PLUGIN_PATH).iterdir())
     with pytest.raises(pintuck.Error):
         pintuck.decode(b"nonsense")
+
+
+def test_a_zarr_chunk_of_the_third_release():
+    kept = ROOT / "tests/released/third"
+    values = pintuck.codec.Pintuck(max_error=0.05).decode((kept / "zarr.chunk").read_bytes())
+    np.testing.assert_array_equal(values, np.load(kept / "values.npz")["zarr.chunk"])

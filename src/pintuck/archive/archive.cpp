@@ -151,7 +151,7 @@ bool is_an_archive(const std::string& path) {
 
 Archive Archive::open(const Context& context, const std::string& path) {
   return on_all(context, [&] {
-    const Stopwatch clock;
+    const Stopwatch clock{};
     const File file(path, File::reading);
     if (codec::SeriesFile::is_in(file))
       return Archive(context, std::make_shared<SeriesContents>(path), {clock.seconds()});
@@ -276,7 +276,7 @@ ComparedSlice Archive::compare_a_slice(const Input& input) const {
 
 Verdict Archive::verify(const Input& input) const {
   return on_all(context_, [&] {
-    const Stopwatch clock;
+    const Stopwatch clock{};
     MeteredDataset dataset(resources_of(context_), *data_of(input)->dataset);
     Verdict verdict = compare_with(resources_of(context_), *contents_, dataset, &description_);
     verdict.failure = broken_promise(*contents_, description_, verdict);

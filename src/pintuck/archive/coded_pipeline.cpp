@@ -199,7 +199,7 @@ void check_coded_request(const DatasetInfo& info, const Request& request) {
 std::shared_ptr<const Contents> compress_to_stream(const Resources& resources,
                                                    const OpenInput& input, Request request,
                                                    ReservedOutput& output, Seconds& seconds) {
-  const Stopwatch clock;
+  const Stopwatch clock{};
   if (!request.scaling.empty() && !scaling_applies(request, input.dataset->info())) {
     resources.warn("this target counts in the data's own units, so the scaling is left out");
     request.scaling.clear();

@@ -152,7 +152,7 @@ template <class T>
 void MeteredDataset::read_block(const Box& box, T* out) {
   std::unique_lock lock(mutex_, std::defer_lock);
   if (!info_.reads_concurrently) lock.lock();
-  const Stopwatch clock;
+  const Stopwatch clock{};
   if constexpr (std::is_same_v<T, float>) {
     dataset_.read_floats(box, out);
   } else {
@@ -168,7 +168,7 @@ template void MeteredDataset::read_block(const Box&, float*);
 template void MeteredDataset::read_block(const Box&, double*);
 
 std::shared_ptr<void> MeteredDataset::map(int bytes) {
-  const Stopwatch clock;
+  const Stopwatch clock{};
   mapped_ = dataset_.map(bytes);
   seconds_ += clock.seconds();
   return mapped_;

@@ -130,7 +130,7 @@ void check_model_request(const Extents& shape, const Request& request) {
 std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, const OpenInput& input,
                                                  const Request& request, ReservedOutput* output,
                                                  Seconds& seconds) {
-  const Stopwatch clock;
+  const Stopwatch clock{};
   Prepared data(resources, input, request, OpenTensor::once_if_it_fits);
   Source<double>& source = data.source();
   const DatasetInfo& info = data.dataset.info();
@@ -184,7 +184,7 @@ std::shared_ptr<ModelContents> truncate_model(const Resources& resources,
                                               const ModelContents& before, const Target& target,
                                               const std::optional<Tree>& tree,
                                               ReservedOutput& output, Seconds& seconds) {
-  const Stopwatch clock;
+  const Stopwatch clock{};
   Device<double>& device = resources.device();
   const Approximation& old = before.about();
   check_request(old.shape, target, {});

@@ -78,7 +78,7 @@ class HostDevice final : public CpuDevice<T> {
     const double start = clock_.seconds();
     Kokkos::parallel_for(label, policy, [&](int i) {
       const DefaultFloatEnvironment environment;
-      const Stopwatch clock;
+      const Stopwatch clock{};
       try {
         job(i);
       } catch (...) {

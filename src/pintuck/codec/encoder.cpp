@@ -224,7 +224,9 @@ Encoded to_a_ratio(Schedule& schedule, const BlockReader<V>& reader, Peers& peer
   RatioSearch search(survey.counted, budget);
   std::optional<Encoded> best;
   std::vector<std::pair<Index, Bytes>> kept;
-  double best_rmse = 0;
+  Job tried = job;
+  std::optional<Budget> of_the_best;
+  Index best_size = 0;
   Index size = 0;
   int passes = 0;
   for (bool more = true; more; ++passes) {
@@ -232,25 +234,31 @@ Encoded to_a_ratio(Schedule& schedule, const BlockReader<V>& reader, Peers& peer
     const Write hold = [&](Index offset, const Bytes& bytes) {
       if (holds && static_cast<double>(offset) < budget) pieces.emplace_back(offset, bytes);
     };
-    const double rmse = search.rmse;
-    Encoded trial =
-        Pass<V>(schedule, reader, peers, job, survey, Budget(job, survey, rmse), hold).run();
+    const Budget shares(tried, survey, search.rmse);
+    Encoded trial = Pass<V>(schedule, reader, peers, job, survey, shares, hold).run();
     size = trial.end + count(stream_end(trial.directory)) + job.added_bytes;
     more = search.goes_on_after(static_cast<double>(size), trial.directory.error.highest() == 0);
-    if (static_cast<double>(size) > budget ||
-        (best && best->directory.error.highest() <= trial.directory.error.highest()))
-      continue;
-    best = std::move(trial);
-    best_rmse = rmse;
-    kept = std::move(pieces);
+    if (static_cast<double>(size) <= budget &&
+        (!best || trial.directory.error.highest() < best->directory.error.highest())) {
+      best = std::move(trial);
+      of_the_best.emplace(shares);
+      best_size = size;
+      kept = std::move(pieces);
+    }
+    // The size jumps where the samples choose another form. The best effort tries them all.
+    const bool is_full = best && (best->directory.error.highest() == 0 ||
+                                  static_cast<double>(best_size) >=
+                                      (1 - tuning::share_of_a_budget_to_leave) * budget);
+    if (!more && !is_full && std::exchange(tried.options.effort, Effort::best) != Effort::best) {
+      search = RatioSearch(survey.counted, budget);
+      more = true;
+    }
   }
   if (!best)
     reject("the ratio ", job.target.ratio.value(), " cannot be met: it allows ", budget,
            " bytes, and the least that this data takes is ", size);
   for (const auto& [offset, bytes] : kept) write(offset, bytes);
-  if (!holds)
-    best =
-        Pass<V>(schedule, reader, peers, job, survey, Budget(job, survey, best_rmse), write).run();
+  if (!holds) best = Pass<V>(schedule, reader, peers, job, survey, *of_the_best, write).run();
   best->passes = passes + (holds ? 0 : 1);
   return *std::move(best);
 }

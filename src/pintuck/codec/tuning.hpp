@@ -53,7 +53,8 @@ inline bool suits_lanes(Index entries, Index nonzeros, Effort effort) {
 
 /// A transform is tried where prediction takes few bits an entry, or where this share of the places
 /// has no detail above the error. Under a bound it pays for corrections, and so needs more of them.
-inline constexpr double few_bits = 0.5;
+inline constexpr double few_bits_for_a_bound = 0.5;
+inline constexpr double few_bits_for_an_rmse = 1.8;
 inline constexpr double detail_below_the_error = 0.55;
 inline constexpr double smooth_share_for_an_rmse = 0.45;
 inline constexpr double smooth_share_for_a_bound = 0.82;

@@ -9,7 +9,8 @@
 namespace pintuck {
 
 struct TargetKind {
-  std::optional<double> Target::*value;
+  using Member = std::optional<double> Target::*;
+  Member value;
   const char* keyword;  ///< in Python and in text; with hyphens it is the command line's flag
   const char* name;     ///< for messages
   const char* meaning;

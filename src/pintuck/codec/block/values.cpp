@@ -30,7 +30,7 @@ bool transform_may_win(Workspace<V>& work, const Block<V>& block, Goal& goal,
   const double error = goal.rmse.value_or(goal.max_error.value_or(0));
   // The inverse of how the fit turns a residual into bits.
   const double residual = rounding.quantiser.step * std::exp2(bits) / 7;
-  if (bits <= tuning::few_bits ||
+  if (bits <= (goal.rmse ? tuning::few_bits_for_an_rmse : tuning::few_bits_for_a_bound) ||
       share_without_detail(work, block.x, rounding.grid, error) >=
           (goal.rmse ? tuning::smooth_share_for_an_rmse : tuning::smooth_share_for_a_bound))
     return true;

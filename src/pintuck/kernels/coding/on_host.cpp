@@ -31,7 +31,7 @@ void run(const Workers& workers, const CodingKernel<T>& kernel) {
         constexpr double seconds_worth_sharing = 5e-5;
         bool shares = true;
         if (workers.count > 1 && runs >= runs_for_a_worker) {
-          const Stopwatch clock;
+          const Stopwatch clock{};
           take_a_run();
           shares = clock.seconds() * static_cast<double>(runs) > seconds_worth_sharing;
         }

@@ -18,13 +18,14 @@ class Pintuck(CMakePackage, CudaPackage):
 
     license("BSD-3-Clause")
 
-    version("0.1.0")
+    version("0.2.0")
 
     variant("openmp", default=True, description="Use the OpenMP backend of Kokkos")
     variant("mpi", default=True, description="Build pintuck::mpi")
     variant("io", default=True, description="Build pintuck::io and the command line")
     variant("perf", default=False, description="Build pintuck-perf")
     variant("filter", default=True, description="Build the HDF5 filter")
+    variant("adios2", default=False, description="Build the ADIOS2 operator")
     variant("fortran", default=False, description="Build the C interface and the Fortran module")
     variant("python", default=False, description="Build the Python package")
 
@@ -32,6 +33,7 @@ class Pintuck(CMakePackage, CudaPackage):
     depends_on("c", type="build")
     depends_on("fortran", type="build", when="+fortran")
     depends_on("cmake@3.22:", type=("build", "test"))
+    depends_on("binutils +ld", type="build", when="target=x86_64:")
     depends_on("random123", type="build")
     depends_on("blas")
     depends_on("lapack")
@@ -47,7 +49,7 @@ class Pintuck(CMakePackage, CudaPackage):
     ]:
         conflicts(f"^{blas} +ilp64", msg="pintuck passes 32-bit integers to BLAS and LAPACK")
     depends_on("zlib-api")
-    depends_on("kokkos@:4 +serial")
+    depends_on("kokkos +serial +pic")
     depends_on("kokkos-kernels +blas")
 
     depends_on("kokkos +openmp", when="+openmp")
@@ -67,23 +69,25 @@ class Pintuck(CMakePackage, CudaPackage):
         depends_on(f"kokkos-kernels cuda_arch={arch}", when=f"+cuda cuda_arch={arch}")
 
     depends_on("mpi", when="+mpi")
-    depends_on("hdf5@1.10.5: ~mpi", when="+io")
+    depends_on("hdf5@1.10.5:", when="+io")
     depends_on("hdf5@1.10.5:", when="+filter")
-    depends_on("netcdf-c@4.8: ~mpi", when="+io")
+    depends_on("netcdf-c@4.8:", when="+io")
     depends_on("cli11@2:", type="build", when="+io")
     depends_on("nlohmann-json@3.9:", type="build", when="+io")
+    depends_on("adios2@2.12:", when="+adios2")
     depends_on("benchmark", when="+perf")
 
     extends("python@3.10:", when="+python")
     depends_on("py-nanobind@2.5:", type="build", when="+python")
     depends_on("py-numpy", type="run", when="+python")
+    depends_on("py-numcodecs", type="run", when="+python")
     requires("+io +filter", when="+python")
 
     def setup_run_environment(self, env: EnvironmentModifications) -> None:
-        if self.spec.satisfies("+filter"):
+        for name in ["hdf5", "adios2"]:
             for folder in [self.prefix.lib, self.prefix.lib64]:
-                if os.path.isdir(folder.hdf5):
-                    env.append_path("HDF5_PLUGIN_PATH", folder.hdf5)
+                if os.path.isdir(join_path(folder, name)):
+                    env.append_path(f"{name.upper()}_PLUGIN_PATH", join_path(folder, name))
 
     def cmake_args(self) -> list:
         return [
@@ -92,10 +96,11 @@ class Pintuck(CMakePackage, CudaPackage):
             self.define_from_variant("PINTUCK_ENABLE_IO", "io"),
             self.define_from_variant("PINTUCK_ENABLE_PERF", "perf"),
             self.define_from_variant("PINTUCK_ENABLE_FILTER", "filter"),
+            self.define_from_variant("PINTUCK_ENABLE_ADIOS2", "adios2"),
             self.define_from_variant("PINTUCK_ENABLE_FORTRAN", "fortran"),
             self.define_from_variant("PINTUCK_ENABLE_PYTHON", "python"),
             self.define("PINTUCK_ENABLE_TESTS", False),
-            # Spack's compiler wrappers already pass the flags of the spec's target.
+            # The kernels choose their vector instructions at run time.
             self.define("PINTUCK_NATIVE", False),
         ]
 

@@ -1,0 +1,183 @@
+"""The coder's three efforts on real fields, beside other compressors at the same error."""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+from pathlib import Path
+from typing import Any
+
+import compressors
+import numpy as np
+import sizes
+from matplotlib.figure import Figure
+from report import median_and_worst, named, table
+
+Row = dict[str, Any]
+LEVELS = [0.01, 0.001]
+"""Errors over the field's standard deviation."""
+EFFORTS = ["fast", "default", "best"]
+KINDS = {"max_error": "largest error", "rmse": "RMSE"}
+MEGABYTE_OF_FLOATS = 250_000
+
+
+def ours(folder: Path, raw: Path, x: np.ndarray, coding: str, threads: int = 1) -> Row:
+    """From memory to memory, with the errors that a plain loop finds. `raw` holds x."""
+    shape = ",".join(map(str, x.shape[::-1]))
+    command = [str(folder / "pintuck-perf"), f"--code={shape}:0:{raw}", f"--coding={coding}"]
+    settings = {"OMP_NUM_THREADS": str(threads), "OMP_PROC_BIND": "spread"}
+    return json.loads(subprocess.check_output(command, env=os.environ | settings))
+
+
+def theirs(compress: compressors.Compressor, x: np.ndarray, setting: float) -> Row:
+    trips = [compress(x, setting) for _ in range(3 if x.size > 50_000 else 51)]
+    return {
+        "size": trips[0].size,
+        "encode": statistics.median(trip.encode_seconds for trip in trips),
+        "decode": statistics.median(trip.decode_seconds for trip in trips),
+    }
+
+
+def run(arguments: argparse.Namespace, scratch: Path, name: str, x: np.ndarray) -> list[Row]:
+    raw = scratch / "field.raw"
+    x.tofile(raw)
+    by_largest = sizes.BY_LARGEST | {"ZFP": compressors.zfp}
+    if arguments.pfpl:
+        by_largest["PFPL"] = compressors.pfpl(arguments.pfpl, scratch)
+    rows = []
+    for level in LEVELS[: 1 if arguments.tiny else None]:
+        error = level * float(x.std(dtype="f8"))
+        for kind in KINDS:
+            by = {e: ours(arguments.bin, raw, x, f"{kind}={error!r} effort={e}") for e in EFFORTS}
+            if any(one["rmse" if kind == "rmse" else "largest"] > error for one in by.values()):
+                raise RuntimeError(f"pintuck missed {kind}={error} on {name}: {by}")
+            if kind == "max_error" and not arguments.no_peers:
+                by |= {peer: theirs(compress, x, error) for peer, compress in by_largest.items()}
+            for peer, (compress, first) in sizes.BY_RMSE.items():
+                if kind == "rmse" and not arguments.no_peers:
+                    setting = compressors.at_rmse(compress, x, error, first, 7)[0]
+                    by[peer] = theirs(compress, x, setting)
+            rows.append({"name": f"{kind}/{name}/{level}", "values": x.size, "by": by})
+    return rows + other_targets(arguments, raw, name, x) + cubes(arguments, raw, name, x)
+
+
+def other_targets(arguments: argparse.Namespace, raw: Path, name: str, x: np.ndarray) -> list[Row]:
+    """Each beside the plain target that it resembles."""
+
+    def coded(coding: str) -> Row:
+        return ours(arguments.bin, raw, x, coding)
+
+    error = LEVELS[0] * float(x.std(dtype="f8"))
+    by = {"rel_error": coded("rel_error=0.01"), "max_error": coded(f"max_error={error!r}")}
+    by["rmse"] = coded(f"rmse={error!r}")
+    by["ratio"] = coded(f"ratio={max(1, x.nbytes / by['rmse']['size'])!r}")
+    return [{"name": f"targets/{name}", "values": x.size, "by": by}]
+
+
+def cubes(arguments: argparse.Namespace, raw: Path, name: str, x: np.ndarray) -> list[Row]:
+    """From the middle of the field, as the blocks of a mesh would be."""
+    error = LEVELS[0] * float(x.std(dtype="f8"))
+    rows = []
+    for n in [16, 32] if x.ndim == 3 and min(x.shape) >= 32 and not arguments.no_peers else []:
+        cube = x[tuple(slice((m - n) // 2, (m + n) // 2) for m in x.shape)].copy()
+        cube.tofile(raw)
+        fast = ours(arguments.bin, raw, cube, f"max_error={error!r} effort=fast")
+        by = {"fast": fast, "SZ3": theirs(compressors.sz3, cube, error)}
+        rows.append({"name": f"cube-{n}/{name}", "by": by})
+    return rows
+
+
+def large(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if row["values"] >= MEGABYTE_OF_FLOATS] or rows
+
+
+def ratios(rows: list[Row], one: str, other: str, of: str, other_of: str = "") -> list[float]:
+    return [row["by"][one][of] / row["by"][other][other_of or of] for row in rows]
+
+
+def tables(rows: list[Row], title: str) -> str:
+    names = list(rows[0]["by"])
+    summary = table(
+        ["effort", "beside", "bytes", "worst", "encoding speed", "worst", "decoding", "worst"],
+        (
+            [
+                effort,
+                peer,
+                *median_and_worst(ratios(large(rows), effort, peer, "size"), max),
+                *median_and_worst(ratios(large(rows), peer, effort, "encode"), min),
+                *median_and_worst(ratios(large(rows), peer, effort, "decode"), min),
+            ]
+            for effort in EFFORTS
+            for peer in names[len(EFFORTS) :]
+        ),
+    )
+    each = table(
+        ["field", "level", *(f"{name}: bytes; MB/s to encode, decode" for name in names)],
+        (
+            row["name"].split("/")[1:]
+            + [
+                f"{one['size']}; "
+                + ", ".join(
+                    f"{4e-6 * row['values'] / one[way]:.0f}" for way in ["encode", "decode"]
+                )
+                for one in row["by"].values()
+            ]
+            for row in rows
+        ),
+    )
+    heading = f"\n## Coding at equal {title}, on one thread\n\n"
+    return f"{heading}Medians of {len(large(rows))} cases of 1 MB or more.\n\n{summary}\n{each}"
+
+
+def smaller_comparisons(rows: list[Row]) -> str:
+    targets = large(named(rows, "targets/"))
+    found = {
+        "a relative bound's time over a largest error's": ratios(
+            targets, "rel_error", "max_error", "encode"
+        ),
+        "a ratio's time over an RMSE's": ratios(targets, "ratio", "rmse", "encode"),
+    }
+    for n in [16, 32]:
+        members = named(rows, f"cube-{n}/")
+        found[f"cubes of {n}, fast, a reused Encoder's time over SZ3's"] = ratios(
+            members, "fast", "SZ3", "encode_again", "encode"
+        )
+        found[f"cubes of {n}, fast, bytes over SZ3's"] = ratios(members, "fast", "SZ3", "size")
+    return "\n## Other targets, and small arrays\n\n" + table(
+        ["", "median", "worst"],
+        ([title, *median_and_worst(values, max)] for title, values in found.items()),
+    )
+
+
+def plot(rows: list[Row], figure: Figure) -> None:
+    """A large dot is the median, and a small one is a field at one level."""
+    for axes, (kind, title) in zip(figure.subplots(1, 2, sharey=True), KINDS.items(), strict=True):
+        members = large(named(rows, f"{kind}/"))
+        colours = ["#6baed6", "#2171b5", "#08306b", "#e6550d", "#31a354", "#756bb1", "#636363"]
+        for name, colour in zip(members[0]["by"], colours, strict=False):
+            speeds = [4e-6 * row["values"] / row["by"][name]["encode"] for row in members]
+            shares = ratios(members, name, "SZ3", "size")
+            middle = statistics.median(speeds), statistics.median(shares)
+            label = f"pintuck, {name}" if name in EFFORTS else name
+            axes.scatter(speeds, shares, 8, colour, alpha=0.35, linewidths=0)
+            axes.scatter(*middle, 90, colour, edgecolors="white", zorder=3, label=label)
+        axes.set(xscale="log", yscale="log", ylim=(0.3, 5), title=f"At equal {title}")
+        axes.set(xlabel="encoding on one thread, MB/s")
+        axes.set_yticks([0.5, 1, 2, 4], ["0.5", "1", "2", "4"])
+        axes.tick_params("y", which="minor", left=False, labelleft=False)
+    figure.axes[0].set(ylabel="bytes over SZ3's")
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right", frameon=False)
+
+
+def write(rows: list[Row], folder: Path) -> str:
+    if not named(rows, "rmse/"):
+        return ""
+    text = "".join(tables(named(rows, f"{kind}/"), title) for kind, title in KINDS.items())
+    text += smaller_comparisons(rows)
+    if "SZ3" in named(rows, "rmse/")[0]["by"]:
+        figure = Figure((9, 3.4), layout="constrained")
+        plot(rows, figure)
+        figure.savefig(folder / "coders.png", dpi=100)
+        text += "\n![coders](coders.png)\n"
+    return text
