@@ -9,7 +9,7 @@ make_wheel() {
   rm -rf "$root/build/wheel"/{plain,*.whl}
   say "building the wheel in $root/build/wheel"
   logged "$plain.log" pip wheel --no-deps --wheel-dir "$plain" "$root"
-  logged "$plain.log" auditwheel repair --strip --wheel-dir "$root/build/wheel" "$plain"/*.whl
+  logged "$plain.log" auditwheel repair --wheel-dir "$root/build/wheel" "$plain"/*.whl
   rm -r "$plain"
   ls "$root/build/wheel"/*.whl
 }

@@ -182,14 +182,15 @@ TEST(CodedPlan, ContradictoryRequestsAreRefused) {
 
 TEST(CodedPlan, AStreamOfCountlessTinyBlocksIsRefusedAtOnce) {
   namespace codec = detail::codec;
-  codec::Directory directory{{{8192, 8192}, {0, 1}, {1, 1}}, true, MaxError(1)};
-  directory.ranks = {1, 1};
-  const codec::Bytes block(3);
-  directory.runs = {{0, 8192 * Index{8192}, 5, 3, codec::checksum(block)}};
-  codec::Bytes stream = codec::stream_start();
-  for (const codec::Bytes& part : {block, codec::stream_end(directory)})
-    stream.insert(stream.end(), part.begin(), part.end());
-  EXPECT_CONTAINS(message_of([&] { inspect(stream); }), "each must have 256 entries");
+  codec::Writer directory;
+  for (const Index number : {2, 8192, 1, 0, 8192, 1, 1}) directory.number(number);
+  codec::Writer out;
+  out.append(codec::stream_start());
+  out.append(directory.bytes);
+  out.word(directory.size());
+  out.word(codec::checksum(directory.bytes));
+  const codec::Bytes& stream = out.bytes;
+  EXPECT_CONTAINS(message_of<Error>([&] { inspect(stream); }), "each must have 256 entries");
 }
 
 TEST(CodedPlan, ThreadsAndReuseChangeNoByte) {

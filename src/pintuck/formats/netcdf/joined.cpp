@@ -35,7 +35,7 @@ void visit_shifted(const StackMember& member, const json& coordinate, Index star
   }
   const DatasetHandle dataset = member.open();
   for (const Attachment& attachment : dataset->info().attachments) {
-    if (attachment.name == coordinate.at("name"))
+    if (attachment.name == coordinate.at("name").get<std::string>())
       attachment.for_each_piece([&](const std::string& bytes) { shifted(Piece::unpacked(bytes)); });
   }
 }
@@ -91,7 +91,9 @@ void join_metadata(const std::vector<StackMember>& members, const std::vector<st
     for (const json& metadata : all)
       parts.push_back(named(metadata["coordinates"], coordinate["name"]));
     if (!coordinate["dimensions"].empty() && coordinate["dimensions"][0] == along) {
-      const auto is_this = [&](const Attachment& a) { return a.name == coordinate["name"]; };
+      const auto is_this = [&](const Attachment& a) {
+        return a.name == coordinate["name"].get<std::string>();
+      };
       info.attachments.erase(
           std::remove_if(info.attachments.begin(), info.attachments.end(), is_this),
           info.attachments.end());
