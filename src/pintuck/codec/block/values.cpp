@@ -21,20 +21,17 @@ std::optional<CodedBlock> transformed_in_enough_precision(Workspaces& spaces, co
 
 /// From samples alone, so that the block is coded once.
 template <class V>
-bool transform_may_win(Workspace<V>& work, const Block<V>& block, Goal& goal,
+bool transform_may_win(Workspace<V>& work, const Block<V>& block, const Goal& goal,
                        const Rounding& rounding) {
   const double bits = rounding.fit.bits;
   if (rounding.fit.flat_share > tuning::flat_share_for_lorenzo &&
       bits > tuning::bits_beside_flat_regions)
     return false;
   const double error = goal.rmse.value_or(goal.max_error.value_or(0));
-  // The inverse of how the fit turns a residual into bits.
-  const double residual = rounding.quantiser.step * std::exp2(bits) / 7;
-  if (bits <= (goal.rmse ? tuning::few_bits_for_an_rmse : tuning::few_bits_for_a_bound) ||
-      share_without_detail(work, block.x, rounding.grid, error) >=
-          (goal.rmse ? tuning::smooth_share_for_an_rmse : tuning::smooth_share_for_a_bound))
-    return true;
-  return goal.looks_low_rank = looks_low_rank(work, block.x, rounding.grid, residual);
+  return goal.looks_low_rank ||
+         bits <= (goal.rmse ? tuning::few_bits_for_an_rmse : tuning::few_bits_for_a_bound) ||
+         share_without_detail(work, block.x, rounding.grid, error) >=
+             (goal.rmse ? tuning::smooth_share_for_an_rmse : tuning::smooth_share_for_a_bound);
 }
 
 template <class V>
@@ -44,6 +41,11 @@ std::optional<CodedBlock> encode_with_loss(Workspaces& spaces, const Block<V>& b
   Workspace<V>& work = spaces.of<V>();
   const Effort effort = goal.effort();
   const std::optional<Rounding> rounding = plan_rounding(block, goal, sample);
+  // The residual is the inverse of how the fit turns one into bits.
+  goal.looks_low_rank =
+      effort == Effort::standard &&
+      (!rounding || looks_low_rank(work, block.x, rounding->grid,
+                                   rounding->quantiser.step * std::exp2(rounding->fit.bits) / 7));
   const bool is_flat = rounding && rounding->fit.flat_share > tuning::flat_share_for_lorenzo;
   const bool is_small = block.x.size() < tuning::entries_for_lanes_alone;
   const bool prediction_will_do =
