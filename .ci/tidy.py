@@ -16,13 +16,15 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def groups(build: Path) -> list[dict[Path, list[str]]]:
     """Files that need much the same headers, each with the flags that matter for parsing it."""
-    found: dict[tuple[bool, bool], dict[Path, list[str]]] = defaultdict(dict)
+    found: dict[tuple[bool, bool, bool], dict[Path, list[str]]] = defaultdict(dict)
     for entry in json.loads((build / "compile_commands.json").read_text()):
         path = Path(entry["file"])
         words = shlex.split(entry["command"].replace("-isystem ", "-isystem"))
         flags = [w for w in words if w.startswith(("-I", "-isystem", "-D", "-fopenmp", "-m"))]
         if path.suffix == ".cpp" and ROOT in path.parents and ROOT / "build" not in path.parents:
-            found["-DKOKKOS_DEPENDENCE" in flags, ROOT / "src" in path.parents][path] = flags
+            # The pinned programs share names, and must not be changed.
+            apart = path == ROOT / "tests/released/coding.cpp"
+            found["-DKOKKOS_DEPENDENCE" in flags, ROOT / "src" in path.parents, apart][path] = flags
     return list(found.values())
 
 

@@ -42,7 +42,7 @@ def theirs(compress: compressors.Compressor, x: np.ndarray, setting: float) -> R
 def run(arguments: argparse.Namespace, scratch: Path, name: str, x: np.ndarray) -> list[Row]:
     raw = scratch / "field.raw"
     x.tofile(raw)
-    by_largest = sizes.BY_LARGEST | {"ZFP": compressors.zfp}
+    by_largest: dict[str, compressors.Compressor] = sizes.BY_LARGEST | {"ZFP": compressors.zfp}
     if arguments.pfpl:
         by_largest["PFPL"] = compressors.pfpl(arguments.pfpl, scratch)
     rows = []
@@ -167,7 +167,9 @@ def plot(rows: list[Row], figure: Figure) -> None:
         axes.set_yticks([0.5, 1, 2, 4], ["0.5", "1", "2", "4"])
         axes.tick_params("y", which="minor", left=False, labelleft=False)
     figure.axes[0].set(ylabel="bytes over SZ3's")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right", frameon=False)
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False
+    )
 
 
 def write(rows: list[Row], folder: Path) -> str:

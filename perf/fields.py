@@ -81,7 +81,7 @@ DEBIAN: dict[str, Callable[[], np.ndarray]] = {
     "sea surface": lambda: variable(NCAR / "cdf/sstdata_netcdf.nc", "sst"),
     "terrain": lambda: variable(NCAR / "cdf/trinidad.nc", "data"),
 }
-FIELDS = DEBIAN | {"turbulence": turbulence, "flame": flame}
+FIELDS: dict[str, Callable[[], np.ndarray]] = DEBIAN | {"turbulence": turbulence, "flame": flame}
 TINY_FIELDS: dict[str, Callable[[], np.ndarray]] = {"turbulence": lambda: turbulence(44)}
 TUNED_ON = {
     "winds": 0.1,

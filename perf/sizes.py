@@ -19,13 +19,16 @@ LEVELS = [0.1, 0.01, 0.001]
 """Errors over the field's standard deviation."""
 TIMED_LEVEL = 0.01
 LARGE = 10**7
-BY_RMSE = {
+BY_RMSE: dict[str, tuple[compressors.Compressor, float]] = {
     "SPERR": (compressors.sperr, 1.5),
     "SZ3": (compressors.sz3, 2.5),
     "ZFP": (compressors.zfp, 16),
 }
 """Each with the setting, over the RMSE, at which its search starts."""
-BY_LARGEST = {"SPERR": compressors.sperr_pointwise, "SZ3": compressors.sz3}
+BY_LARGEST: dict[str, compressors.Compressor] = {
+    "SPERR": compressors.sperr_pointwise,
+    "SZ3": compressors.sz3,
+}
 
 
 class Comparison:

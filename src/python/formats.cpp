@@ -176,6 +176,7 @@ void add_algebra(nb::module_& m) {
   m.def("slice", [](const Parts& a, const std::vector<std::tuple<Index, Index, Index>>& ranges,
                     const Modes& dropped) {
     std::vector<Stride> strides;
+    strides.reserve(ranges.size());
     for (const auto& [first, length, step] : ranges) strides.push_back({first, length, step});
     return result_of(a, [&](const auto& exec, const auto& t) {
       const auto part = slice(exec, t, strides);

@@ -111,6 +111,8 @@ def test_ctrl_c_stops_a_call_while_other_threads_run():
     endless = np.broadcast_to(
         np.random.default_rng(1).normal(size=(300, 300)), (300, 300, 300, 300)
     )
+    # A shell has its background jobs ignore the signal.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         pintuck.encode(endless, rmse=1e-3)

@@ -54,10 +54,10 @@ Data<T> times_number(Device<T>& device, const Data<T>& t, double factor);
 template <class T, template <class> class Data>
 Data<T> sliced(Device<T>& device, const Data<T>& t, const std::vector<Stride>& strides);
 
-enum class Reduction { sum, mean, variance };
+enum class Statistic { sum, mean, variance };
 /// The modes stay, with a length of 1.
 template <class T, template <class> class Data>
-Data<T> reduced(Device<T>& device, const Data<T>& t, Reduction reduction, const Modes& modes,
+Data<T> reduced(Device<T>& device, const Data<T>& t, Statistic statistic, const Modes& modes,
                 const Weights& weights);
 
 }  // namespace detail

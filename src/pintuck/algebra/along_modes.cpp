@@ -44,7 +44,7 @@ Data<T> mapped(Device<T>& device, const Data<T>& t, const Modes& modes, double g
 }
 
 /// A row for each mode, of sum 1 unless it is for a plain sum.
-std::vector<HostMatrix> rows_of(const Extents& shape, Reduction reduction, const Modes& modes,
+std::vector<HostMatrix> rows_of(const Extents& shape, Statistic statistic, const Modes& modes,
                                 const Weights& weights) {
   check_modes(modes, count(shape), "the modes to reduce");
   if (!weights.empty() && weights.size() != modes.size())
@@ -57,7 +57,7 @@ std::vector<HostMatrix> rows_of(const Extents& shape, Reduction reduction, const
     if (count(row) != n) reject("mode ", modes[i], " needs ", n, " weights, got ", row.size());
     const double total = std::accumulate(row.begin(), row.end(), 0.0);
     if (!std::isfinite(total)) reject("the weights of mode ", modes[i], " are not finite");
-    if (reduction == Reduction::sum) continue;
+    if (statistic == Statistic::sum) continue;
     if (!(total > 0) || *std::min_element(row.begin(), row.end()) < 0)
       reject("the weights of mode ", modes[i], " must not be negative, nor all zero");
     for (double& weight : row) weight /= total;
@@ -114,7 +114,7 @@ HTuckerData<T> squares_along(Device<T>& device, HTuckerData<T> t, const Modes& m
     Tensor<T>& leaf = t.nodes[t.tree.leaf(mode)];
     leaf = identity_matrix(device, t.shape[mode] = leaf.columns(), leaf.columns());
   }
-  return reduced(device, entrywise_product(device, t, t, {}), Reduction::sum, modes, {});
+  return reduced(device, entrywise_product(device, t, t, {}), Statistic::sum, modes, {});
 }
 
 template <class T, template <class> class Data>
@@ -200,10 +200,10 @@ Data<T> sliced(Device<T>& device, const Data<T>& t, const std::vector<Stride>& s
 }
 
 template <class T, template <class> class Data>
-Data<T> reduced(Device<T>& device, const Data<T>& t, Reduction reduction, const Modes& modes,
+Data<T> reduced(Device<T>& device, const Data<T>& t, Statistic statistic, const Modes& modes,
                 const Weights& weights) {
   const Region<T> region(device, "pintuck::reduce");
-  const std::vector<HostMatrix> rows = rows_of(t.shape, reduction, modes, weights);
+  const std::vector<HostMatrix> rows = rows_of(t.shape, statistic, modes, weights);
   double gain = 1;
   for (const HostMatrix& row : rows)
     gain *= std::sqrt(
@@ -213,13 +213,13 @@ Data<T> reduced(Device<T>& device, const Data<T>& t, Reduction reduction, const 
       return ttm(device, x, mode, device.to_device("pintuck::weights", rows[i]));
     };
   });
-  return reduction == Reduction::variance ? variance_of(device, t, result, modes, rows) : result;
+  return statistic == Statistic::variance ? variance_of(device, t, result, modes, rows) : result;
 }
 
 #define PINTUCK_FOR_A_FORMAT(Data, T)                                              \
   template Data<T> times_number(Device<T>&, const Data<T>&, double);               \
   template Data<T> sliced(Device<T>&, const Data<T>&, const std::vector<Stride>&); \
-  template Data<T> reduced(Device<T>&, const Data<T>&, Reduction, const Modes&, const Weights&);
+  template Data<T> reduced(Device<T>&, const Data<T>&, Statistic, const Modes&, const Weights&);
 #define PINTUCK_INSTANTIATE(T) \
   PINTUCK_FOR_A_FORMAT(TuckerData, T) PINTUCK_FOR_A_FORMAT(HTuckerData, T)
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)

@@ -77,7 +77,7 @@ struct LazyTucker {
 /// Column i + j a.columns() is column i of a times column j of b.
 template <class T>
 Tensor<T> products_of_columns(Device<T>& device, const Tensor<T>& a, const Tensor<T>& b) {
-  const Tensor<T> all = device.allocate("pintuck::basis", {a.rows(), a.columns() * b.columns()});
+  Tensor<T> all = device.allocate("pintuck::basis", {a.rows(), a.columns() * b.columns()});
   const Tensor<T> split = all.reshaped({a.rows(), a.columns(), b.columns()});
   device.copy(repeated(a, 2, b.columns()), split);
   device.combine(Combine::multiply, 1, repeated(b, 1, a.columns()), split);

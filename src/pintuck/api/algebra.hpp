@@ -18,10 +18,10 @@ Format computed(const Exec& exec, const Operand& t, const Work& work) {
 }
 
 template <class Exec, class Format>
-Format reduce_along(const Exec& exec, const Format& t, Reduction reduction, const Modes& modes,
+Format reduce_along(const Exec& exec, const Format& t, Statistic statistic, const Modes& modes,
                     const Weights& weights) {
   return computed<Format>(exec, t, [&](auto& device) {
-    return reduced(device, data_of(t), reduction, modes, weights);
+    return reduced(device, data_of(t), statistic, modes, weights);
   });
 }
 
@@ -72,16 +72,16 @@ Format slice(const Exec& exec, const Format& t, const std::vector<Stride>& strid
 template <class Exec, class Format>
 Format sum_along(const Exec& exec, const Format& t, const Modes& modes,
                  const Weights& weights = {}) {
-  return detail::reduce_along(exec, t, detail::Reduction::sum, modes, weights);
+  return detail::reduce_along(exec, t, detail::Statistic::sum, modes, weights);
 }
 template <class Exec, class Format>
 Format mean(const Exec& exec, const Format& t, const Modes& modes, const Weights& weights = {}) {
-  return detail::reduce_along(exec, t, detail::Reduction::mean, modes, weights);
+  return detail::reduce_along(exec, t, detail::Statistic::mean, modes, weights);
 }
 template <class Exec, class Format>
 Format variance(const Exec& exec, const Format& t, const Modes& modes,
                 const Weights& weights = {}) {
-  return detail::reduce_along(exec, t, detail::Reduction::variance, modes, weights);
+  return detail::reduce_along(exec, t, detail::Statistic::variance, modes, weights);
 }
 
 /// Drops these modes of length 1.

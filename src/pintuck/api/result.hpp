@@ -13,6 +13,7 @@ template <class Exec, class Arrays>
 auto tensors_of(const Arrays& arrays) {
   using X = std::decay_t<decltype(*std::begin(arrays))>;
   std::vector<Tensor<CheckedScalar<Exec, X>>> tensors;
+  tensors.reserve(arrays.size());
   for (const X& x : arrays) tensors.push_back(tensor_of<Exec>(x));
   return tensors;
 }

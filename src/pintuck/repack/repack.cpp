@@ -63,7 +63,7 @@ class Rules {
   /// `result` tells what the variable has lost before. It gets the reason, if there is no target.
   std::optional<Target> target_of(const StoredVariable& v, Repacked& result) const {
     const bool is_named = rules_.count(v.path) > 0;
-    const std::optional<Target> target = asked_for(v.path);
+    std::optional<Target> target = asked_for(v.path);
     const bool has_numbers = v.type && !v.shape.empty() && v.entries() > 0;
     if (is_named && target && !has_numbers)
       reject("'", v.path, "' is no array of numbers, so it stays exact");

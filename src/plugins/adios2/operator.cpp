@@ -160,7 +160,7 @@ class Operator final : public adios2::plugin::PluginOperatorInterface {
   }
 
   Coding asked() const {
-    const Coding coding = parse_coding(keywords());
+    Coding coding = parse_coding(keywords());
     if (!coding.target.bounds_the_error())
       throw InvalidArgument("the pintuck operator needs a target, such as max_error");
     return coding;

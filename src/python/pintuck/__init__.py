@@ -1,6 +1,7 @@
 """Compresses dense arrays: into few bytes, or into the Tucker and Hierarchical Tucker formats."""
 
 import importlib
+import sys
 from typing import Any
 
 from ._archive import Archive, Series, open
@@ -16,6 +17,10 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'pintuck' has no attribute {name!r}")
     return importlib.import_module(".codec", __name__)
 
+
+# Without pip's metadata, only an import tells Zarr of the codecs.
+if "numcodecs" in sys.modules:
+    importlib.import_module(".codec", __name__)
 
 __all__ = [
     "FILTER_ID",

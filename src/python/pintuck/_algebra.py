@@ -174,7 +174,7 @@ class Decomposition:
             weights = [weights]
         if weights is not None and not all(w is None or np.ndim(w) == 1 for w in weights):
             raise ValueError("the weights are one list of numbers, or None, for each axis")
-        lists = [
+        lists: list[list[float]] = [
             [] if w is None else as_reals(w).tolist() for w in ([] if weights is None else weights)
         ]
         return self._dropping(

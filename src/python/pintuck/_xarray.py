@@ -51,7 +51,7 @@ class LazyValues(BackendArray):
 
     def _read(self, index: tuple[Any, ...]) -> np.ndarray:
         values = np.ma.asarray(self.archive[index]).astype(self.dtype, copy=False)
-        return values.filled(np.nan) if np.ma.is_masked(values) else values.data
+        return np.ma.filled(values, np.nan) if np.ma.is_masked(values) else np.ma.getdata(values)
 
 
 def coordinate_of(archive: Archive, item: dict[str, Any]) -> xarray.Variable:

@@ -32,13 +32,13 @@ class Pintuck(Codec):
         **coding: Any,
     ) -> None:
         targets = {"max_error": max_error, "rmse": rmse, "psnr": psnr, "tol": tol}
-        vars(self).update(targets | settings_of(fills, **targets, **coding))
+        self.__dict__.update(targets | settings_of(fills, **targets, **coding))
 
     def encode(self, buf: Any) -> bytes:
         x = np.asarray(buf)
         # Zarr takes the decoded memory as it lies, so its order must not change.
         return encode_chunk(
-            x.T if x.flags.f_contiguous and not x.flags.c_contiguous else x, vars(self)
+            x.T if x.flags.f_contiguous and not x.flags.c_contiguous else x, self.__dict__
         )
 
     def decode(self, buf: Any, out: Any = None) -> Any:

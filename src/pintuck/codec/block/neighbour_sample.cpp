@@ -40,8 +40,8 @@ std::vector<T> gathered(Workspace<T>& work, const Tensor<T>& x, const coding::La
     constexpr std::array<std::uint32_t, coding::lane_modes> turns{0xdb4f0b91, 0xbbe05633,
                                                                   0xa0f2ec75, 0x89e18285};
     for (int k = 0; k < coding::lane_modes; ++k) {
-      const std::uint64_t share = turns[k] * static_cast<std::uint32_t>(i + 1);
-      const auto place = share * (grid.extents[k] - before[k] - after[k]) >> 32;
+      const std::uint32_t share = turns[k] * static_cast<std::uint32_t>(i + 1);
+      const auto place = std::uint64_t{share} * (grid.extents[k] - before[k] - after[k]) >> 32;
       centres[i] += (before[k] + static_cast<std::int32_t>(place)) * grid.strides[k];
     }
   }

@@ -283,7 +283,7 @@ Fit fit_predictor(const LaneGrid& grid, int taps, const Modes& sampled, const Ho
     const double entries = boxes * static_cast<double>(Places(grid, kind).number);
     const Modes inside = taps_at(grid, kind, taps);
     const double price = (p.unused_bits > 2 ? 9.0 : 12.0) * count(inside);
-    if (inside.size() < 2 || entries < price || sample.columns < 2 * count(inside)) continue;
+    if (inside.size() < 2 || entries < price || sample.columns < Index{2} * count(inside)) continue;
     const auto weights = rounded_weights(equations.solve(inside), p.unused_bits);
     const double gain = (equations.variance(inside, lorenzo_weights(inside)) + least_variance) /
                         (equations.variance(inside, weights) + least_variance);

@@ -94,7 +94,7 @@ struct MoveLanes {
       std::int32_t l = first_row / grid.box[1] / grid.box[2];
       for (Index row = first_row; row < end_row; ++row) {
         if (j < inside[1] && k < inside[2] && l < inside[3])
-          move_row(start + j * grid.strides[1] + k * grid.strides[2] + l * grid.strides[3],
+          move_row(start + (j * grid.strides[1] + k * grid.strides[2] + l * grid.strides[3]),
                    lanes + (segment * grid.places() + row * grid.box[0]) * grid.lanes + lane,
                    inside[0]);
         if (++j < grid.box[1]) continue;

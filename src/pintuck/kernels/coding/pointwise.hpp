@@ -59,6 +59,7 @@ struct Mask {
     const Span span(item, size);
     const Mask k = *this;
     const bool of_holes = std::isnan(value);
+    // NOLINTBEGIN(bugprone-branch-clone): it cannot see into a SIMD loop
     if (task == find_value || task == find_negative) {
       PINTUCK_SIMD()
       for (Index i = span.first; i < span.end; i += Span::step) {
@@ -76,6 +77,7 @@ struct Mask {
       for (Index i = span.first; i < span.end; i += Span::step)
         k.x[i] = (k.mask[i] & 1) == 0 ? k.x[i] : k.task == negate ? -k.x[i] : k.value;
     }
+    // NOLINTEND(bugprone-branch-clone)
   }
 };
 

@@ -200,7 +200,8 @@ class GramPart {
 #pragma GCC unroll 8
     for (int j = 0; j < tile_columns; ++j) {
 #pragma GCC unroll 3
-      for (int i = 0; i < Blocks; ++i) V::add_to_doubles(to + j * band + i * lanes, sums[j][i]);
+      for (int i = 0; i < Blocks; ++i)
+        V::add_to_doubles(to + j * band + Index{i} * lanes, sums[j][i]);
     }
   }
 
