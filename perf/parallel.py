@@ -30,9 +30,9 @@ def over(one: Callable[[], Any], other: Callable[[], Any], rounds: int = 7) -> f
 
 
 def mirrored(x: np.ndarray, size: int) -> np.ndarray:
-    """The field, continued by its mirror images along the first mode until it has so many bytes."""
+    """The field and its mirror images, up to so many bytes. Each is shifted, and so is new."""
     copies = -(-size // x.nbytes)
-    return np.concatenate([x[:: -1 if i % 2 else 1] for i in range(copies)])
+    return np.concatenate([np.roll(x[:: -1 if i % 2 else 1], 7 * i, -1) for i in range(copies)])
 
 
 class Comparisons:

@@ -5,6 +5,7 @@
 #include "pintuck/backend/cpu_device.hpp"
 #include "pintuck/backend/team_device.hpp"
 #include "pintuck/core/stopwatch.hpp"
+#include "pintuck/linalg/lapack.hpp"
 
 namespace pintuck::detail {
 
@@ -35,6 +36,7 @@ class HostDevice final : public CpuDevice<T> {
   }
 
   void multiply(const std::vector<Product<T>>& products) override {
+    if (is_alone()) return Base::multiply(products);
     // Between the sizes for a team and for threaded BLAS, each thread takes whole products.
     std::vector<Product<T>> small;
     std::vector<Product<T>> middling;
@@ -50,6 +52,7 @@ class HostDevice final : public CpuDevice<T> {
     team::batched_multiply(exec_, this->traits().team_size, small);
   }
   void orthonormalize(const Matrices& matrices) override {
+    if (is_alone()) return Base::orthonormalize(matrices);
     // On a CPU, LAPACK overtakes the unblocked team QR at about this many rows x columns^2.
     constexpr Index small = 1 << 13;
     Matrices batch;
@@ -63,10 +66,14 @@ class HostDevice final : public CpuDevice<T> {
   }
 
  private:
+  bool is_alone() const { return clock_.seconds() < alone_until_; }
+
   void launch(const char* label, int jobs, const std::function<void(int)>& job) {
     if (jobs == 0) return;
     // A lone job runs outside a parallel region, where BLAS may use the other threads.
-    if (this->workers_.count > 1 && (jobs == 1 || clock_.seconds() < alone_until_)) {
+    if (const bool alone = is_alone(); alone || (this->workers_.count > 1 && jobs == 1)) {
+      std::optional<lapack::OneThread> blas;
+      if (alone) blas.emplace();
       fence();
       for (int i = 0; i < jobs; ++i) job(i);
       return;

@@ -83,11 +83,13 @@ void join_metadata(const std::vector<StackMember>& members, const std::vector<st
     return;
   }
   std::vector<json> all;
+  all.reserve(of_each.size());
   for (const std::string& text : of_each) all.push_back(json::parse(text));
   const json along = all[0]["dimensions"][0]["name"];
   json joined = json::array();
   for (const json& coordinate : all[0]["coordinates"]) {
     std::vector<json> parts;
+    parts.reserve(all.size());
     for (const json& metadata : all)
       parts.push_back(named(metadata["coordinates"], coordinate["name"]));
     if (!coordinate["dimensions"].empty() && coordinate["dimensions"][0] == along) {

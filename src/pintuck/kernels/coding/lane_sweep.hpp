@@ -82,7 +82,7 @@ class LaneSweep {
       const std::int32_t index[] = {0, row % box[1], row / box[1] % box[2], row / box[1] / box[2]};
       const Stencil* stencils = p_.stencils + Index{4} * kind_along(1, index[1], box[1]) +
                                 Index{16} * kind_along(2, index[2], box[2]) +
-                                48 * kind_along(3, index[3], box[3]);
+                                Index{48} * kind_along(3, index[3], box[3]);
       Ints length[Groups];
       PINTUCK_EACH(g) {
         length[g] = M::load(inside[0] + g * M::width);
