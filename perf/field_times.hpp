@@ -48,16 +48,33 @@ struct CoderTimes {
   std::size_t bytes = 0;
   double encode = 0, encode_again = 0, decode = 0;  ///< median seconds; again is a reused Encoder's
   double largest = 0, rmse = 0;
+  double serial_share = 0;  ///< of a reused Encoder's time, what lies outside parallel regions
 
   std::string json() const {
     std::ostringstream out;
     out.precision(17);
     out << R"({"size": )" << bytes << R"(, "encode": )" << encode << R"(, "encode_again": )"
         << encode_again << R"(, "decode": )" << decode << R"(, "largest": )" << largest
-        << R"(, "rmse": )" << rmse << '}';
+        << R"(, "rmse": )" << rmse << R"(, "serial_share": )" << serial_share << '}';
     return out.str();
   }
 };
+
+inline double serial_share_of(const std::function<void()>& call) {
+  static detail::Stopwatch clock;
+  static double inside = 0;
+  namespace tools = Kokkos::Tools::Experimental;
+  tools::set_begin_parallel_for_callback([](const char* /*label*/, std::uint32_t /*device*/,
+                                            std::uint64_t* /*id*/) { inside -= clock.seconds(); });
+  tools::set_end_parallel_for_callback([](std::uint64_t /*id*/) { inside += clock.seconds(); });
+  inside = 0;
+  clock = {};
+  call();
+  const double share = 1 - inside / clock.seconds();
+  tools::set_begin_parallel_for_callback(nullptr);
+  tools::set_end_parallel_for_callback(nullptr);
+  return share;
+}
 
 inline CoderTimes coder_times(const FieldRequest& request, const Coding& coding) {
   const Kokkos::DefaultExecutionSpace exec;
@@ -84,6 +101,7 @@ inline CoderTimes coder_times(const FieldRequest& request, const Coding& coding)
   Encoder encoder(exec, x, coding.target, coding.options);
   stream.resize(encoder.max_bytes());
   found.encode_again = median_seconds([&] { found.bytes = encoder(x, stream); });
+  found.serial_share = serial_share_of([&] { encoder(x, stream); });
 
   const auto before = Kokkos::create_mirror_view_and_copy(Kokkos::HostSpace(), values);
   const auto after = Kokkos::create_mirror_view_and_copy(Kokkos::HostSpace(), copy);

@@ -24,9 +24,13 @@ Row = dict[str, Any]
 
 def over(one: Callable[[], Any], other: Callable[[], Any], rounds: int = 7) -> float:
     """One's time over the other's. They take turns, and so share the machine's drift."""
-    return statistics.median(
-        timeit.timeit(one, number=1) / timeit.timeit(other, number=1) for _ in range(rounds)
-    )
+
+    def seconds(call: Callable[[], Any]) -> float:
+        # The other's idle threads spin for a while.
+        time.sleep(0.02)
+        return timeit.timeit(call, number=1)
+
+    return statistics.median(seconds(one) / seconds(other) for _ in range(rounds))
 
 
 def mirrored(x: np.ndarray, size: int) -> np.ndarray:
@@ -56,15 +60,18 @@ class Comparisons:
 
     def two_threads(self) -> None:
         raw = self.scratch / "field.raw"
-        gains: dict[str, list[float]] = {"encode": [], "decode": []}
+        gains: dict[str, list[float]] = {"encode_again": [], "encode": [], "decode": []}
         for field in self.fields.values():
             x = mirrored(field, 20_000_000 // self.scale)
             x.tofile(raw)
             coding = f"max_error={0.01 * float(x.std())!r}"
-            one, two = (coder.ours(self.bin, raw, x, coding, threads) for threads in (1, 2))
+            runs = [coder.ours(self.bin, raw, x, coding, threads) for threads in (1, 2, 1, 2)]
             for way, found in gains.items():
-                found.append(one[way] / two[way])
-        for way, found in gains.items():
+                one, two = (min(run[way] for run in runs[i::2]) for i in (0, 1))
+                found.append(one / two)
+        for way, found in zip(
+            ["a reused Encoder", "encode", "decode"], gains.values(), strict=True
+        ):
             self.add(f"two threads' speed over one's, {way}", statistics.median(found), "1.8")
             self.add(f"the same, worst field, {way}", min(found), "")
 
@@ -103,19 +110,14 @@ class Comparisons:
 
         self.add(
             "33 slices' time over the whole's",
-            over(one_by_one, lambda: pintuck.open(path)[...]),
+            over(one_by_one, lambda: pintuck.open(path)[...], 31),
             "1.5",
         )
 
     def serial_share(self) -> None:
-        """From the time that a core idles, which also counts uneven work."""
-        x = mirrored(self.winds, 10**9 // self.scale)
-        cores = len(os.sched_getaffinity(0))
-        pintuck.encode(x[: len(x) // 8], max_error=0.1)
-        wall, busy = time.perf_counter(), time.process_time()
-        pintuck.encode(x, max_error=0.1)
-        wall, busy = time.perf_counter() - wall, time.process_time() - busy
-        share = max(0.0, (cores * wall / busy - 1) / max(cores - 1, 1))
+        x, raw = mirrored(self.winds, 10**9 // self.scale), self.scratch / "field.raw"
+        x.tofile(raw)
+        share = coder.ours(self.bin, raw, x, "max_error=0.1", 2)["serial_share"]
         self.add("serial share of encoding 1 GB", share, "0.01")
         self.add("its speed-up on 64 cores (a model)", 1 / (share + (1 - share) / 64), "")
 
@@ -127,13 +129,16 @@ class Comparisons:
             variable = stream.io.define_variable("u", x, x.shape, [0] * x.ndim, x.shape)
             variable.add_operation_string("plugin", plugin)
 
-            def step() -> None:
+            def step(values: np.ndarray, name: str) -> None:
                 stream.begin_step()
-                stream.write(variable, x)
+                stream.write(name, values, values.shape, [0] * values.ndim, values.shape)
                 stream.end_step()
 
-            ratio = over(step, lambda: pintuck.encode(x, max_error=0.1), 21)
-        self.add("an ADIOS2 step's time over encode's", ratio, "1.1")
+            def by_hand() -> None:
+                step(np.frombuffer(pintuck.encode(x, max_error=0.1), "u1").copy(), "bytes")
+
+            ratio = over(lambda: step(x, "u"), by_hand, 31)
+        self.add("the ADIOS2 operator's time over encode's, with the writing", ratio, "1.1")
 
     def repack(self) -> None:
         def seconds(variables: int, chunks: int) -> float:

@@ -182,7 +182,9 @@ TYPED_TEST(Coding, LanesGiveTheSameBytesEverywhereAndComeBack) {
     EXPECT_EQ(codec::checksum(out.bytes), cases[trial].second) << trial;
     codec::Reader in(out.bytes);
     std::vector<Integer> back(values.size());
-    work.download(codec::read_lanes(work, shape, mask, trial != 2, in), bytes, back.data());
+    const auto decoded = work.take(shape);
+    codec::read_lanes(work, mask, trial != 2, in, decoded);
+    work.download(decoded, bytes, back.data());
     for (std::size_t i = 0; i < values.size(); ++i) back[i] = holes[i] != 0 ? values[i] : back[i];
     EXPECT_EQ(back, values) << trial;
     EXPECT_EQ(in.left(), 0);

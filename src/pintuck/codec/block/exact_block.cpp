@@ -114,7 +114,8 @@ class ExactSearch {
     if (indices.changed > 0) return false;
     is_on_a_grid_ = quantiser.kind == ValueQuantiser::uniform;
     if (by_lanes && within_reach)
-      offer(in_predicted_form(work_, block_, levels, indices, sample_.grid(), fit.predictor));
+      offer(in_predicted_form(work_, block_, levels, indices, sample_.grid(), fit.predictor,
+                              !lorenzo));
     if (lorenzo && lorenzo_may_win())
       offer(in_lorenzo_form(work_, block_, levels, indices, *lorenzo));
     if (packed_bytes < to_beat_ + static_cast<double>(block_.mask.size()))

@@ -67,6 +67,7 @@ bool has_short_indices(const Block<T>& block, const coding::ValueQuantiser& quan
 
 template <class T>
 struct Indices {
+  Tensor<T> buffer;  ///< with room for the lane coder's padding, so that it can use this again
   Tensor<T> integers;
   coding::Residual residual = {};
   Index changed = 0;
@@ -74,7 +75,8 @@ struct Indices {
 
   Indices(Workspace<T>& work, const Tensor<T>& x, const coding::ValueQuantiser& quantiser,
           double scale, bool in_vectors = false)
-      : integers(work.take(x.extents)) {
+      : buffer(work.take({x.size() + x.size() / 8})),
+        integers(buffer.slice(0, 0, x.size()).reshaped(x.extents)) {
     for (const auto& part : work.collect(coding::QuantiseValues<T>{
              values_of(x), integers_of(integers), x.size(), quantiser, scale, in_vectors})) {
       residual.add(part.residual);
@@ -88,12 +90,12 @@ struct Indices {
 template <class T>
 CodedBlock in_predicted_form(Workspace<T>& work, const Block<T>& block, const Levels<T>& levels,
                              const Indices<T>& indices, const coding::LaneGrid& grid,
-                             const Predictor& predictor) {
+                             const Predictor& predictor, bool may_change_the_indices) {
   Writer out = block.start(Form::predicted);
   out.append(block.mask);
   levels.write(out);
   write_lanes(work, indices.integers, block.has_holes() ? mask_of(work, block.x, NAN) : Tensor<T>{},
-              grid, &predictor, out);
+              grid, &predictor, out, may_change_the_indices ? indices.buffer : Tensor<T>{});
   return block.result(std::move(out), indices.residual);
 }
 

@@ -107,7 +107,8 @@ std::optional<CodedBlock> encode_predicted(Workspace<T>& work, const Block<T>& b
   Levels<T> levels{rounding.quantiser};
   const auto indices = indices_within(work, block, goal, levels.quantiser, true);
   if (!indices) return std::nullopt;
-  return in_predicted_form(work, block, levels, *indices, rounding.grid, rounding.fit.predictor);
+  return in_predicted_form(work, block, levels, *indices, rounding.grid, rounding.fit.predictor,
+                           true);
 }
 
 template <class T>
@@ -142,9 +143,10 @@ template <class T>
 void decode_predicted(Workspace<T>& work, const Tensor<T>& holes, Reader& in,
                       const Tensor<T>& out) {
   const auto levels = Levels<T>::read(work, std::is_same_v<T, float>, in);
-  const Tensor<T> indices = read_lanes(work, out.extents, holes, true, in);
-  work.run(coding::DequantiseValues<T>{integers_of(indices), values_of(out), out.size(),
-                                       levels.quantiser});
+  // In place, since touching fresh memory costs as much as this kernel.
+  read_lanes(work, holes, true, in, out);
+  work.run(
+      coding::DequantiseValues<T>{integers_of(out), values_of(out), out.size(), levels.quantiser});
 }
 
 template <class T>

@@ -85,13 +85,16 @@ template <class T>
 Tensor<T> read_integers(Workspace<T>& work, const Extents& extents, const Modes& wavelets,
                         Reader& in) {
   const auto halvings = static_cast<int>(in.number(0, by_lanes, "the number of halvings"));
-  if (halvings == by_lanes) return read_lanes<T>(work, extents, {}, false, in);
+  Tensor<T> integers = work.take(extents);
+  if (halvings == by_lanes) {
+    read_lanes<T>(work, {}, false, in, integers);
+    return integers;
+  }
   Extents starts{0};
   for (Index i = 0; i < Index{1} << halvings; ++i)
     starts.push_back(starts.back() + in.number(0, in.left(), "the size of a segment"));
   const Tensor<T> bytes = work.upload(in.take(starts.back()), starts.back());
   const Tensor<T> places = work.upload(starts.data(), count(starts) * Index{sizeof(Index)});
-  Tensor<T> integers = work.take(extents);
   work.device().fill(integers, 0);
   work.run(coding::DecodeSegments<T>{integers_of(integers), grid_of(integers, wavelets, halvings),
                                      address_as<std::uint8_t>(bytes), address_as<Index>(places)});

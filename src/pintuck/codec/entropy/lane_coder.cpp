@@ -122,14 +122,17 @@ std::optional<coding::LaneGrid> lane_grid(const Extents& extents, const Extents&
 
 template <class T>
 void write_lanes(Workspace<T>& work, const Tensor<T>& integers, const Tensor<T>& holes,
-                 const coding::LaneGrid& grid, const Predictor* predictor, Writer& out) {
+                 const coding::LaneGrid& grid, const Predictor* predictor, Writer& out,
+                 const Tensor<T>& spare) {
   for (const std::int32_t extent : grid.box) out.number(extent);
   out.number(grid.lanes);
   if (predictor != nullptr) predictor->write(out);
   Lanes<T> lanes(work, grid, predictor, !holes.absent());
   LanePass& pass = lanes.pass;
   lanes.move(integers, holes, true);
-  pass.events = lanes.template take<std::int32_t>(lanes.entries());
+  const bool has_room = !spare.absent() && spare.size() * Index{sizeof(T)} / 4 >= lanes.entries();
+  pass.events = has_room ? address_as<std::int32_t>(spare)
+                         : lanes.template take<std::int32_t>(lanes.entries());
   std::vector<std::uint32_t> counts(table_entries);
   pass.counts = lanes.uploaded(counts);
   lanes.run(LanePass::model);
@@ -160,9 +163,9 @@ void write_lanes(Workspace<T>& work, const Tensor<T>& integers, const Tensor<T>&
 }
 
 template <class T>
-Tensor<T> read_lanes(Workspace<T>& work, const Extents& extents, const Tensor<T>& holes,
-                     bool predicted, Reader& in) {
-  coding::LaneGrid grid = in_four_modes(extents, dense_strides(extents)).value();
+void read_lanes(Workspace<T>& work, const Tensor<T>& holes, bool predicted, Reader& in,
+                const Tensor<T>& integers) {
+  coding::LaneGrid grid = in_four_modes(integers.extents, dense_strides(integers.extents)).value();
   for (int k = 0; k < lane_modes; ++k)
     grid.box[k] = static_cast<std::int32_t>(in.number(1, grid.extents[k], "an extent of a box"));
   grid.lanes = static_cast<std::int32_t>(in.number(8, coding::most_lanes, "the number of lanes"));
@@ -192,15 +195,13 @@ Tensor<T> read_lanes(Workspace<T>& work, const Extents& extents, const Tensor<T>
   pass.symbol_at = symbol_at;
   if (!holes.absent()) lanes.move({}, holes, true);
   lanes.run(LanePass::decode);
-  Tensor<T> integers = work.take(extents);
   lanes.move(integers, {}, false);
-  return integers;
 }
 
-#define PINTUCK_INSTANTIATE(T)                                                   \
-  template void write_lanes(Workspace<T>&, const Tensor<T>&, const Tensor<T>&,   \
-                            const coding::LaneGrid&, const Predictor*, Writer&); \
-  template Tensor<T> read_lanes(Workspace<T>&, const Extents&, const Tensor<T>&, bool, Reader&);
+#define PINTUCK_INSTANTIATE(T)                                                                     \
+  template void write_lanes(Workspace<T>&, const Tensor<T>&, const Tensor<T>&,                     \
+                            const coding::LaneGrid&, const Predictor*, Writer&, const Tensor<T>&); \
+  template void read_lanes(Workspace<T>&, const Tensor<T>&, bool, Reader&, const Tensor<T>&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
 

@@ -13,12 +13,14 @@ std::optional<coding::LaneGrid> lane_grid(const Extents& extents, const Extents&
                                           Effort effort);
 
 /// The integers must fit 32 bits. Entries where `holes` is not 0 are left out; it may be absent.
+/// `spare` is a buffer that may be overwritten, and may be the one that holds the integers.
 template <class T>
 void write_lanes(Workspace<T>& work, const Tensor<T>& integers, const Tensor<T>& holes,
-                 const coding::LaneGrid& grid, const Predictor* predictor, Writer& out);
+                 const coding::LaneGrid& grid, const Predictor* predictor, Writer& out,
+                 const Tensor<T>& spare = {});
 
 template <class T>
-Tensor<T> read_lanes(Workspace<T>& work, const Extents& extents, const Tensor<T>& holes,
-                     bool predicted, Reader& in);
+void read_lanes(Workspace<T>& work, const Tensor<T>& holes, bool predicted, Reader& in,
+                const Tensor<T>& integers);
 
 }  // namespace pintuck::detail::codec

@@ -1,5 +1,6 @@
 #include "pintuck/core/stopwatch.hpp"
 #include "pintuck/kernels/coding/kernel.hpp"
+#include "pintuck/kernels/coding/transpose_lanes.hpp"
 #include "pintuck/kernels/host/kernels.hpp"
 
 namespace pintuck::detail::host {
@@ -8,6 +9,9 @@ namespace {
 /// Flattened, so that no part is shared with the copy that the team device builds with other flags.
 template <class Kernel>
 [[gnu::flatten]] void run_items(const Kernel kernel, Index first, Index end) {
+  if constexpr (std::is_same_v<Kernel, coding::MoveLanes<std::int32_t>>) {
+    if (const LaneTransposer faster(kernel); faster.applies()) return run_items(faster, first, end);
+  }
   for (Index item = first; item < end; ++item) kernel(item);
 }
 
