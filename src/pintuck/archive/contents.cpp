@@ -6,6 +6,7 @@
 #include "pintuck/core/staged.hpp"
 #include "pintuck/core/target.hpp"
 #include "pintuck/formats/file_source.hpp"
+#include "pintuck/kernels/coding/pointwise.hpp"
 #include "pintuck/kernels/host_block.hpp"
 
 namespace pintuck::detail {
@@ -73,7 +74,7 @@ struct EntryChecks {
     for (Index i = 0; i < n; ++i) {
       const double error = y[i] * scale - x[i] * scale;
       sum += std::isnan(error) ? 0 : error;
-      outside += std::abs(y[i] - x[i]) > std::max(relative * std::abs(x[i]), absolute) ? 1 : 0;
+      outside += coding::misses_both(x[i], y[i], absolute, relative) ? 1 : 0;
     }
     for (const double kept : promised.options.keep) {
       for (Index i = 0; i < n; ++i) moved += x[i] == kept && y[i] != kept ? 1 : 0;

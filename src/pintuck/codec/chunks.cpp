@@ -126,12 +126,11 @@ class ChunkEncoder {
       if (std::isnan(x)) continue;
       const double index = grid.index(x);
       const T y = on.value<T>(index, whole);
-      const bool fits =
-          std::abs(index) < most_index &&
-          (y == x ? std::signbit(y) == std::signbit(x) || absolute > 0
-                  : std::abs(double{y} - x) <= std::max(absolute, relative * std::abs(x)) &&
-                        grid.index(y) == index && !format_.is_special(y) &&
-                        std::find(kept.begin(), kept.end(), x) == kept.end());
+      const bool fits = std::abs(index) < most_index &&
+                        (y == x ? std::signbit(y) == std::signbit(x) || absolute > 0
+                                : !coding::misses_both(x, y, absolute, relative) &&
+                                      grid.index(y) == index && !format_.is_special(y) &&
+                                      std::find(kept.begin(), kept.end(), x) == kept.end());
       if (!fits) {
         misfits += std::exchange(last_misfit, x) != x ? 1 : 0;
         continue;

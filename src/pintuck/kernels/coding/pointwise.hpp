@@ -168,6 +168,12 @@ struct MapLogarithm {
   }
 };
 
+/// By a quotient, since the product `relative` |x| is rounded up by much if it is subnormal.
+PINTUCK_HOST_DEVICE inline bool misses_both(double x, double y, double absolute, double relative) {
+  const double error = std::fabs(y - x);
+  return (error > absolute ? error : 0) / std::fabs(x) > relative;
+}
+
 /// y + shift, or y + shift |y|; or y rounded to a whole number.
 struct Adjustment {
   enum Kind : std::uint8_t { add, add_in_proportion, round };
@@ -219,8 +225,7 @@ struct Adjust {
       sum += error;
       sizes += std::fabs(after) * k.scale;
       largest = greater(std::fabs(error), largest);
-      outside +=
-          std::fabs(after - before) > greater(k.absolute, k.relative * std::fabs(before)) ? 1 : 0;
+      outside += misses_both(before, after, k.absolute, k.relative) ? 1 : 0;
     }
     partials[item] = {{squares, largest, sum, 0, 0}, sizes, static_cast<Index>(outside)};
   }
