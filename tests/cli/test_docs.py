@@ -12,7 +12,7 @@ def test_links_lead_somewhere():
     links = [
         page.parent / link.split("#")[0]
         for page in PAGES
-        for link in re.findall(r"\]\((.*?)\)", page.read_text())
+        for link in re.findall(r"\]\((\S*?)\)", page.read_text())
     ]
     assert len(links) > 10
     assert [link for link in links if not link.exists()] == []

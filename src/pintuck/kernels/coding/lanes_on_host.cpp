@@ -126,14 +126,19 @@ struct Avx2Vectors : PlainVectors<8> {
         x, _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(static_cast<std::int64_t>(order))));
   }
 
-  static Words gather(const std::uint32_t* table, Ints i) {
-    return reinterpret_cast<Words>(
-        _mm256_i32gather_epi32(reinterpret_cast<const int*>(table), raw(i), 4));
+  /// Not the intrinsic, whose indices may land in register 4, which qemu 7.2 takes for no index.
+  template <int Bytes>
+  static Ints gather_by(const void* table, Ints i) {
+    using Table = std::array<char, Bytes*(lane_contexts << coding::probability_bits)>;
+    Ints x{}, all = Ints{} - 1;
+    asm("vpgatherdd %1, (%2, %3, %c4), %0"
+        : "+&x"(x), "+&x"(all)
+        : "r"(table), "x"(i), "n"(Bytes), "m"(*static_cast<const Table*>(table))
+        : "xmm4");
+    return x;
   }
-  static Ints gather_bytes(const std::uint8_t* table, Ints i) {
-    return reinterpret_cast<Ints>(
-        _mm256_i32gather_epi32(reinterpret_cast<const int*>(table), raw(i), 1));
-  }
+  static Words gather(const std::uint32_t* table, Ints i) { return words(gather_by<4>(table, i)); }
+  static Ints gather_bytes(const std::uint8_t* table, Ints i) { return gather_by<1>(table, i); }
   static bool any(Ints x) { return _mm256_testz_si256(raw(x), raw(x)) == 0; }
   static Words refilled(Words state, std::uint32_t least, const std::uint16_t*& in) {
     const Ints low = state < least;
