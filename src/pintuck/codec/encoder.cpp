@@ -189,8 +189,10 @@ class RatioSearch {
     last_octaves_ = octaves(bytes);
     (fits ? fitting_ : too_fine_) = here;
     double next = here + slope_ * (last_octaves_ - octaves(aim_));
-    if (const double width = fitting_ - too_fine_; std::isfinite(width))
-      next = std::clamp(next, too_fine_ + width / 10, fitting_ - width / 10);
+    // The secant is trusted at first. Later each trial must narrow the interval.
+    constexpr int trusted_trials = 4;
+    const double edge = (fitting_ - too_fine_) / (trials_ <= trusted_trials ? 200 : 10);
+    if (std::isfinite(edge)) next = std::clamp(next, too_fine_ + edge, fitting_ - edge);
     rmse = std::min(std::exp2(next), widest_);
     return !(fitting_ - too_fine_ < 0.002);
   }

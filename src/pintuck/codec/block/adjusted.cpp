@@ -40,6 +40,7 @@ AdjustedErrors<V> find_shift(Workspace<V>& work, const Tensor<V>& x, const Tenso
 /// For the inner block, with this share of the bound.
 Goal tightened(Goal goal, double share) {
   goal.options.keep_sum = false;
+  goal.wants_decoded = true;
   for (std::optional<double>* bound : {&goal.rmse, &goal.max_error, &goal.rel_error}) {
     if (*bound) **bound *= share;
   }
@@ -72,8 +73,7 @@ CodedBlock encode_adjusted(Workspaces& spaces, const Tensor<V>& x, const BlockSu
   for (const double share : {first, 0.85, 0.45}) {
     CodedBlock inner = encode_layers(spaces, x, survey, tightened(goal, share));
     if (inner.errors.largest == 0) return inner;
-    const Tensor<V> y = work.take(x.extents);
-    decode_block(spaces, inner.bytes, y);
+    const Tensor<V> y = take_decoded<V>(spaces, inner, x.extents);
     Adjustment adjustment{rounds           ? Adjustment::round
                           : goal.rel_error ? Adjustment::add_in_proportion
                                            : Adjustment::add,

@@ -39,8 +39,14 @@ CodedBlock encode_kept(Workspaces& spaces, const Tensor<V>& x, const BlockSurvey
   const EntryErrors of_the_kept{all.valid - survey.rest.valid};
   if (goal.rmse) goal.rmse = of_the_kept.room_for(survey.rest.valid, *goal.rmse);
   BlockSurvey unused;
-  CodedBlock masked =
-      wrapped(head, encode_layers(spaces, without_kept(work, x, kept, unused), of_the_rest, goal));
+  CodedBlock inner = encode_layers(spaces, without_kept(work, x, kept, unused), of_the_rest, goal);
+  const auto decoded = inner.decoded;
+  CodedBlock masked = wrapped(head, std::move(inner));
+  if (const auto* y = std::get_if<Tensor<V>>(&decoded); y != nullptr && count(present) == 1) {
+    work.run(coding::Mask<V>{coding::Mask<V>::fill_holes, values_of(*y), nullptr, x.size(),
+                             static_cast<V>(present[0].second)});
+    masked.decoded = decoded;
+  }
   masked.errors.merge(of_the_kept);
   Writer masks;
   for (int i = 1; i < count(present); ++i)
@@ -85,15 +91,17 @@ CodedBlock encode_relative(Workspaces& spaces, const Tensor<V>& x, const Statist
   head.byte(static_cast<unsigned>(Form::signs));
   head.real(valid.low);
   head.real(valid.high);
-  write_mask(work, signs, goal.effort(), head);
-  CodedBlock coded =
-      wrapped(head, encode_kept(spaces, sizes, survey_block(work, sizes, {0}), goal));
-  if (valid.low == 0) return coded;
+  // Writing a mask changes it.
+  write_mask(work, work.device().clone("pintuck::signs", signs), goal.effort(), head);
+  CodedBlock inner = encode_kept(spaces, sizes, survey_block(work, sizes, {0}), goal);
+  if (valid.low == 0) return wrapped(head, std::move(inner));
   // The inner block has measured the sizes, whose bias is not that of the values.
-  decode_block(spaces, coded.bytes, sizes);
+  const Tensor<V> y = take_decoded<V>(spaces, inner, x.extents);
+  work.run(Mask{Mask::negate, values_of(y), integers_of(signs), x.size(), 0});
+  CodedBlock coded = wrapped(head, std::move(inner));
   const coding::Adjustment none{coding::Adjustment::add, 0, {valid.low, valid.high, false}};
   const double margin = coded.errors.margin;
-  coded.errors = AdjustedErrors<V>(work, x, sizes, valid, none, goal).errors;
+  coded.errors = AdjustedErrors<V>(work, x, y, valid, none, goal).errors;
   coded.errors.margin = margin;
   return coded;
 }

@@ -4,6 +4,8 @@
 
 #include <array>
 
+#include <variant>
+
 #include "pintuck/codec/stream/bytes.hpp"
 #include "pintuck/codec/workspace.hpp"
 #include "pintuck/core/error_figure.hpp"
@@ -57,6 +59,7 @@ struct Goal {
   bool whole_numbers = false;
   bool zeros_are_gone = false;   ///< an outer layer has made holes of them
   bool looks_low_rank = false;   ///< a sample has shown that learned bases pay
+  bool wants_decoded = false;    ///< an outer layer will look at the result
   std::optional<double> origin;  ///< asks for a uniform quantiser that has this value
 
   bool is_lossy() const { return rmse || max_error || rel_error || !ranks.empty(); }
@@ -88,6 +91,8 @@ struct CodedBlock {
   Extents ranks = {};       ///< of the core, if there is one
   Index moved_low = 0;      ///< entries at the ends of the range that do not come back
   Index moved_high = 0;
+  /// What the bytes decode to, if the goal wants that and the coder has had it anyway.
+  std::variant<std::monostate, Tensor<float>, Tensor<double>> decoded = {};
 
   Index size() const { return static_cast<Index>(bytes.size()); }
 };

@@ -53,7 +53,18 @@ inline Goal without_loss(const Goal& goal) {
 inline CodedBlock wrapped(Writer head, CodedBlock inner) {
   head.append(inner.bytes);
   inner.bytes = std::move(head.bytes);
+  inner.decoded = {};
   return inner;
+}
+
+/// Takes the decoded values out of the block, or else decodes it.
+template <class V>
+Tensor<V> take_decoded(Workspaces& spaces, CodedBlock& coded, const Extents& extents) {
+  const auto decoded = std::exchange(coded.decoded, {});
+  if (const auto* y = std::get_if<Tensor<V>>(&decoded)) return *y;
+  Tensor<V> y = spaces.of<V>().take(extents);
+  decode_block(spaces, coded.bytes, y);
+  return y;
 }
 
 /// What adjusted values y would lose of x.

@@ -23,19 +23,27 @@ void decode_mapped(Workspaces& spaces, const coding::Logarithm& logarithm, Reade
 template <class W, class V>
 CodedBlock encode_mapped(Workspaces& spaces, const Tensor<V>& x, const coding::Logarithm& logarithm,
                          double bound, const Goal& goal) {
-  const Tensor<W> mapped = spaces.of<W>().take(x.extents);
+  Tensor<W> mapped = spaces.of<W>().take(x.extents);
   map_logarithm(spaces, x, mapped, logarithm, true);
   Goal absolute{};
   absolute.max_error = bound;
   absolute.options = goal.options;
+  absolute.wants_decoded = true;
   Writer head;
   head.byte(static_cast<unsigned>(Form::logarithm));
   head.number(sizeof(W));
   for (const double value : {logarithm.knee, logarithm.centre, logarithm.steep_below,
                              logarithm.lift, logarithm.finish.low, logarithm.finish.high})
     head.real(value);
-  return wrapped(
-      head, encode_values(spaces, mapped, survey_block(spaces.of<W>(), mapped).rest, absolute));
+  CodedBlock inner =
+      encode_values(spaces, mapped, survey_block(spaces.of<W>(), mapped).rest, absolute);
+  mapped = {};
+  mapped = take_decoded<W>(spaces, inner, x.extents);
+  const Tensor<V> y = spaces.of<V>().take(x.extents);
+  map_logarithm(spaces, mapped, y, logarithm, false);
+  CodedBlock coded = wrapped(head, std::move(inner));
+  coded.decoded = y;
+  return coded;
 }
 
 }  // namespace
@@ -85,11 +93,8 @@ CodedBlock encode_logarithm(Workspaces& spaces, const Tensor<V>& x, const Statis
                          ? encode_mapped<float>(spaces, x, logarithm, bound - in_float, goal)
                          : encode_mapped<double>(spaces, x, logarithm, bound - in_double, goal);
 
-  Workspace<V>& work = spaces.of<V>();
-  const Tensor<V> y = work.take(x.extents);
-  decode_block(spaces, coded.bytes, y);
-  const AdjustedErrors<V> found(work, x, y, valid, {coding::Adjustment::add, 0, logarithm.finish},
-                                goal);
+  const AdjustedErrors<V> found(spaces.of<V>(), x, std::get<Tensor<V>>(coded.decoded), valid,
+                                {coding::Adjustment::add, 0, logarithm.finish}, goal);
   if (found.outside > 0) return exactly();
   // Another backend's logarithm may differ by the inner margin, and a value by that share of
   // itself.

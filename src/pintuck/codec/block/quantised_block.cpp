@@ -107,8 +107,16 @@ std::optional<CodedBlock> encode_predicted(Workspace<T>& work, const Block<T>& b
   Levels<T> levels{rounding.quantiser};
   const auto indices = indices_within(work, block, goal, levels.quantiser, true);
   if (!indices) return std::nullopt;
-  return in_predicted_form(work, block, levels, *indices, rounding.grid, rounding.fit.predictor,
-                           true);
+  Tensor<T> y;
+  if (goal.wants_decoded) {
+    y = work.take(block.x.extents);
+    work.run(coding::DequantiseValues<T>{integers_of(indices->integers), values_of(y), y.size(),
+                                         levels.quantiser});
+  }
+  CodedBlock coded =
+      in_predicted_form(work, block, levels, *indices, rounding.grid, rounding.fit.predictor, true);
+  if (goal.wants_decoded) coded.decoded = y;
+  return coded;
 }
 
 template <class T>

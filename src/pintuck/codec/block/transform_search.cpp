@@ -80,7 +80,9 @@ class TransformSearch {
     t_.corrections = work_.take(block_.x.extents);
     if (goal_.effort() != Effort::best) {
       find_corrections(foreseen_step(first_step));
-      return corrected(bound);
+      std::optional<CodedBlock> coded = corrected(bound);
+      if (coded && goal_.wants_decoded) coded->decoded = y_;
+      return coded;
     }
     const double share_worth_a_stride = block_.x.size() <= tuning::small_block ? 0.995 : 0.97;
     find_corrections(first_step);

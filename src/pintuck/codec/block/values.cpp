@@ -14,9 +14,12 @@ std::optional<CodedBlock> transformed_in_enough_precision(Workspaces& spaces, co
   if (std::is_same_v<V, double> || is_precise_enough(block, goal))
     return encode_transformed(spaces, block, goal);
   spaces.make_room<double>();
-  return encode_transformed<double>(
+  std::optional<CodedBlock> coded = encode_transformed<double>(
       spaces, {spaces.as<double>(block.x), block.valid, block.finish, block.scale, block.mask},
       goal);
+  if (const auto* y = coded ? std::get_if<Tensor<double>>(&coded->decoded) : nullptr)
+    coded->decoded = spaces.as<V>(*y);
+  return coded;
 }
 
 /// From samples alone, so that the block is coded once.
@@ -94,7 +97,13 @@ CodedBlock encode_values(Workspaces& spaces, const Tensor<V>& x, const Statistic
   std::optional<CodedBlock> best;
   if (goal.is_lossy()) best = encode_with_loss(spaces, block, goal, sample);
   keep_smaller(best, encode_exactly(work, block, goal, sample, best));
-  return std::move(best).value();
+  CodedBlock coded = std::move(best).value();
+  if (const auto* y = std::get_if<Tensor<V>>(&coded.decoded); y != nullptr && block.has_holes()) {
+    const Tensor<V> holes = mask_of(work, x, NAN);
+    work.run(coding::Mask<V>{coding::Mask<V>::set_value, values_of(*y), integers_of(holes),
+                             x.size(), NAN});
+  }
+  return coded;
 }
 
 template <class V>

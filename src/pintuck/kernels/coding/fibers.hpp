@@ -47,9 +47,37 @@ struct Smooth {
   Fibering fibers;
   T memory;  ///< the weight of the entry before
 
-  Index items() const { return fibers.strips(); }
+  /// Each entry waits for the one before it, so a host takes contiguous fibers side by side.
+  static constexpr int together = 8;
+  PINTUCK_HOST_DEVICE bool is_in_groups() const { return fibers.inner == 1 && fibers.width > 1; }
+
+  Index items() const {
+    return is_in_groups() ? parts_of(fibers.outer, together) : fibers.strips();
+  }
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
-    const Fibering::Strip strip = fibers.strip(item);
+    if (!is_in_groups()) return smooth_strip(fibers.strip(item));
+    const Index first = item * together;
+    if (first + together <= fibers.outer) return smooth_group(x + first * fibers.length);
+    for (Index i = first; i < fibers.outer; ++i) smooth_strip(fibers.strip(i));
+  }
+
+  PINTUCK_HOST_DEVICE void smooth_group(T* entry) const {
+    const T old = memory;
+    const T fresh = 1 - memory;
+    const Index length = fibers.length;
+    T last[together];  // NOLINT(modernize-avoid-c-arrays)
+    for (int i = 0; i < together; ++i) last[i] = entry[i * length];
+    for (int step = 1; step >= -1; step -= 2) {
+      for (Index j = 1; j < length; ++j) {
+        entry += step;
+        PINTUCK_UNROLL_ALL
+        for (int i = 0; i < together; ++i)
+          entry[i * length] = last[i] = fresh * entry[i * length] + old * last[i];
+      }
+    }
+  }
+
+  PINTUCK_HOST_DEVICE void smooth_strip(const Fibering::Strip& strip) const {
     T* row = x + fibers.start(strip);
     const T old = memory;
     const T fresh = 1 - memory;

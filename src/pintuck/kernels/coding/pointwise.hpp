@@ -99,6 +99,11 @@ PINTUCK_HOST_DEVICE inline double portable_log2(double x) {
          (static_cast<double>(static_cast<std::int32_t>(exponent)) - (subnormal ? 100 : 0));
 }
 
+/// Of a whole number from -1022 to 1023. The sum leaves the biased exponent in the lowest bits.
+PINTUCK_HOST_DEVICE inline double power_of_two(double exponent) {
+  return same_bits<double>(same_bits<std::uint64_t>(exponent + (0x1p52 + 1023)) << 52);
+}
+
 PINTUCK_HOST_DEVICE inline double portable_exp2(double y) {
   constexpr double beyond_doubles = 1100;
   const double inside = clamped(y, -beyond_doubles, beyond_doubles);
@@ -109,10 +114,8 @@ PINTUCK_HOST_DEVICE inline double portable_exp2(double y) {
   PINTUCK_UNROLL_ALL
   for (int k = 13; k > 0; --k) series = rounded_product(series, rounded_product(t, 1.0 / k)) + 1;
   // In two factors, since the power itself may be no normal number.
-  const auto power = static_cast<std::int32_t>(whole);
-  const auto first = same_bits<double>(std::int64_t{power / 2 + 1023} << 52);
-  const auto second = same_bits<double>(std::int64_t{power - power / 2 + 1023} << 52);
-  return rounded_product(rounded_product(series, first), second);
+  const double half = std::rint(whole / 2);
+  return rounded_product(rounded_product(series, power_of_two(half)), power_of_two(whole - half));
 }
 
 /// A map under which a relative bound becomes an absolute one.
@@ -127,19 +130,23 @@ struct Logarithm {
 
   static constexpr double slope = 1.4426950408889634;
 
+  double forward(double x) const { return knee > 0 ? forward<true>(x) : forward<false>(x); }
+  template <bool HasKnee>
   PINTUCK_HOST_DEVICE double forward(double x) const {
     const double size = std::fabs(x);
     const double y = portable_log2(size);
-    const double mapped = y + lesser(y - steep_below, 0.0) - centre;
-    const double joined = size < knee ? rounded_product(size / knee, slope) : mapped + slope;
-    return std::isnan(x) ? x : knee > 0 ? std::copysign(joined, x) : mapped;
+    double mapped = y + lesser(y - steep_below, 0.0) - centre;
+    if (HasKnee)
+      mapped = std::copysign(size < knee ? rounded_product(size / knee, slope) : mapped + slope, x);
+    return std::isnan(x) ? x : mapped;
   }
+  template <bool HasKnee>
   PINTUCK_HOST_DEVICE double backward(double y) const {
-    const double mapped = (knee > 0 ? std::fabs(y) - slope : y) + centre;
-    const double size = portable_exp2(mapped - lesser(mapped - steep_below, 0.0) / 2 + lift);
-    const double linear = rounded_product(y / slope, knee);
-    const double x = knee > 0 ? (std::fabs(y) < slope ? linear : std::copysign(size, y)) : size;
-    return std::isnan(y) ? y : finish(x);
+    const double mapped = (HasKnee ? std::fabs(y) - slope : y) + centre;
+    double x = portable_exp2(mapped - lesser(mapped - steep_below, 0.0) / 2 + lift);
+    if (HasKnee) x = std::fabs(y) < slope ? rounded_product(y / slope, knee) : std::copysign(x, y);
+    x = clamped(x, finish.low, finish.high);
+    return std::isnan(y) ? y : x;
   }
 };
 
@@ -155,15 +162,18 @@ struct MapLogarithm {
   Index items() const { return Span::items(size); }
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
     const Span span(item, size);
+    if (logarithm.knee > 0) return forward ? map<true, true>(span) : map<false, true>(span);
+    forward ? map<true, false>(span) : map<false, false>(span);
+  }
+  /// A branch inside the loop would keep it out of vectors.
+  template <bool Forward, bool HasKnee>
+  PINTUCK_HOST_DEVICE void map(const Span& span) const {
     const MapLogarithm k = *this;
-    if (forward) {  // NOLINT(bugprone-branch-clone): it cannot see into a SIMD loop
-      PINTUCK_SIMD()
-      for (Index i = span.first; i < span.end; i += Span::step)
-        k.to[i] = static_cast<To>(k.logarithm.forward(k.from[i]));
-    } else {
-      PINTUCK_SIMD()
-      for (Index i = span.first; i < span.end; i += Span::step)
-        k.to[i] = static_cast<To>(k.logarithm.backward(k.from[i]));
+    const Logarithm of = logarithm;
+    PINTUCK_SIMD()
+    for (Index i = span.first; i < span.end; i += Span::step) {
+      const double x = k.from[i];
+      k.to[i] = static_cast<To>(Forward ? of.forward<HasKnee>(x) : of.backward<HasKnee>(x));
     }
   }
 };

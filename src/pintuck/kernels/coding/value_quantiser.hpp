@@ -164,12 +164,18 @@ struct Differences {
     const Index length = fibers.length;
     const U kept = modulo_two ? 1 : ~U{0};
     const U sign = undo ? 1 : ~U{0};
+    if (inner == 1) {
+      U before = first[0];
+      for (Index j = 1; j < length; ++j) {
+        const U entry = first[j];
+        before = undo ? before + entry : entry - before;
+        first[j] = before & kept;
+        before = undo ? before : entry;
+      }
+      return;
+    }
     for (Index j = 1; j < length; ++j) {
       U* const row = first + (undo ? j : length - j) * inner;
-      if (inner == 1) {
-        row[0] = (row[0] + sign * row[-1]) & kept;
-        continue;
-      }
       PINTUCK_SIMD()
       for (Index i = 0; i < strip.width; ++i) row[i] = (row[i] + sign * row[i - inner]) & kept;
     }
