@@ -15,7 +15,7 @@ double gain_of(Device<T>& device, const Tensor<T>& matrix) {
   if (safe.tensor.columns() > longest_short_side)
     return safe_norm(device, matrix) * (1 + rounding_distance<T>({}));
   const HostMatrix gram = device.accurate_gram(device.clone("pintuck::scaled", safe.tensor));
-  return margin * std::sqrt(lapack::eigenvectors(gram).squares[0]) / safe.scale;
+  return margin * std::sqrt(lapack::largest_eigenvalue(gram)) / safe.scale;
 }
 
 template double gain_of(Device<float>&, const Tensor<float>&);

@@ -16,6 +16,9 @@ template <class T, class Result, class Inner>
 double safe_inner(Device<T>& device, Result a, Result b, const Inner& inner) {
   int exponent = 0;
   for (Result* t : {&a, &b}) {
+    constexpr int safe_exponent = 16;
+    const double norm = safe_norm(device, t->weights());
+    if (norm > 0 && std::abs(std::log2(norm)) < safe_exponent) continue;
     const Normalized<T> safe = normalized(device, t->weights());
     t->weights() = safe.tensor;
     exponent -= std::ilogb(safe.scale);

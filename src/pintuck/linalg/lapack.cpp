@@ -28,6 +28,8 @@ __attribute__((weak)) char* openblas_get_config();
 __attribute__((weak)) int omp_get_max_threads();
 __attribute__((weak)) void omp_set_num_threads(int);
 
+void dsyev_(const char*, const char*, In, double*, In, double*, double*, In, int*, std::size_t,
+            std::size_t);
 void dsytrd_(const char*, In, double*, In, double*, double*, double*, double*, In, int*,
              std::size_t);
 void dstedc_(const char*, In, double*, double*, double*, In, double*, In, int*, In, int*,
@@ -140,6 +142,16 @@ void replace_by_r(Index m, Index n, T* a, Index lead) {
 Decomposition eigenvectors(HostMatrix gram) {
   return leading_eigenvectors(std::move(gram),
                               [](const std::vector<double>& squares) { return count(squares); });
+}
+
+double largest_eigenvalue(HostMatrix gram) {
+  const Index n = gram.rows;
+  std::vector<double> values(n), work(70 * n);
+  int info = 0;
+  dsyev_("N", "U", Int(n), gram.values.data(), Int(n), values.data(), work.data(), Int(count(work)),
+         &info, 1, 1);
+  check(info, "syev", n, n);
+  return std::max(values.back(), 0.0);
 }
 
 Decomposition leading_eigenvectors(HostMatrix gram,

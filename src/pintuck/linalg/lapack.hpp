@@ -47,6 +47,7 @@ struct Decomposition {
 
 /// Of a positive semi-definite matrix given by its upper triangle.
 Decomposition eigenvectors(HostMatrix gram);
+double largest_eigenvalue(HostMatrix gram);
 /// All squares, but only as many vectors as `wanted` says once it has seen them.
 Decomposition leading_eigenvectors(HostMatrix gram,
                                    const std::function<Index(const std::vector<double>&)>& wanted);
