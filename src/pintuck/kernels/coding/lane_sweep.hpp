@@ -6,11 +6,12 @@
 
 #include "pintuck/kernels/coding/lanes.hpp"
 
-#if defined(__CUDACC__) || defined(__HIP__)
+// HIP's compiler builds the host's kernels too, and checks a call only where it is used.
+#ifdef __CUDACC__
 #define PINTUCK_LANE_CODE __device__
 #define PINTUCK_EACH(g) for (int g = 0; (g) < Groups; ++(g))
 #else
-#define PINTUCK_LANE_CODE
+#define PINTUCK_LANE_CODE PINTUCK_HOST_DEVICE
 #define PINTUCK_EACH(g) _Pragma("GCC unroll 8") for (int g = 0; (g) < Groups; ++(g))
 #endif
 

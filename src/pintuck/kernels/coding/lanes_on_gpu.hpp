@@ -5,6 +5,9 @@
 #include "pintuck/kernels/coding/lanes.hpp"
 #include "pintuck/kernels/host/kernels.hpp"
 
+#ifdef __HIP__
+#include <hip/hip_runtime.h>
+#endif
 #if defined(__CUDACC__) || defined(__HIP__)
 #include "pintuck/kernels/coding/lane_sweep.hpp"
 #endif

@@ -1,5 +1,7 @@
 #include "pintuck/kernels/dispatch/table.hpp"
 
+// HIP would copy a constant table to the GPU, where these functions are not.
+#ifndef __HIP_DEVICE_COMPILE__
 namespace pintuck::detail::host {
 namespace {
 
@@ -25,3 +27,4 @@ const KernelTable PINTUCK_TABLE{kernels_for<float>,
                                 twisted_eigenvectors};
 
 }  // namespace pintuck::detail::host
+#endif
