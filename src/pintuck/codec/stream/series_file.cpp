@@ -1,6 +1,7 @@
 #include "pintuck/codec/stream/series_file.hpp"
 
 #include <filesystem>
+#include <set>
 
 #include "pintuck/core/target.hpp"
 
@@ -94,18 +95,23 @@ Index sound_entries(const File& file, const Part& part) {
 Index for_each_whole_step(const File& file,
                           const std::function<void(const std::vector<Part>&)>& visit) {
   std::vector<Part> parts;
+  std::set<Extents> corners;
   Index entries = 0;
   Index seen = 0;
   for (std::optional<Part> part = next_part(file, header_size); part;) {
     if (!parts.empty() && parts[0].step != part->step) {
       parts.clear();
+      corners.clear();
       entries = 0;
     }
     seen = std::max(seen, part->step + 1);
     const Index sound = sound_entries(file, *part);
-    parts.push_back(*part);
-    entries += sound;
-    if (sound > 0 && entries == saturating_product(part->shape)) visit(parts);
+    // A copy that was resumed can leave a part twice, or a piece of it and then the whole.
+    if (sound > 0 && corners.insert(part->offsets).second) {
+      parts.push_back(*part);
+      entries += sound;
+      if (entries == saturating_product(part->shape)) visit(parts);
+    }
     part = next_part(file, part->position + (sound > 0 ? part->size : 0));
   }
   return seen;
