@@ -128,8 +128,8 @@ def test_damage_names_its_step_and_recover_saves_the_others():
         assert "pintuck recover" in message
         assert f"lost are {lost}," in run("recover", "d.ptk", "-o", "r.ptk", "--force").stdout
         np.testing.assert_array_equal(decompressed(archive="r.ptk"), np.delete(values, lost, 0))
-    # As when a copy starts a step again.
-    for stop in [ends[0] + 90, ends[1]]:
+    # As when a copy starts again at an earlier step.
+    for stop in [ends[0] + 90, ends[1], ends[2]]:
         Path("d.ptk").write_bytes(whole[:stop] + whole[ends[0] :])
         run("recover", "d.ptk", "-o", "r.ptk", "--force")
         assert Path("r.ptk").read_bytes() == whole

@@ -201,7 +201,7 @@ Extents SeriesFile::recover(const File& damaged, File& out, Index& steps_seen) {
   const auto append = [&](const Bytes& bytes) { out.append(bytes.data(), count(bytes)); };
   append(header_of(header_size, 0));
   steps_seen = for_each_whole_step(damaged, [&](const std::vector<Part>& parts) {
-    if (!saved.empty() && parts[0].shape != shape) return;
+    if (!saved.empty() && (parts[0].shape != shape || parts[0].step <= saved.back())) return;
     shape = parts[0].shape;
     for (Part part : parts) {
       part.step = count(saved);
