@@ -129,7 +129,8 @@ struct Avx2Vectors : PlainVectors<8> {
   /// Not the intrinsic, whose indices may land in register 4, which qemu 7.2 takes for no index.
   template <int Bytes>
   static Ints gather_by(const void* table, Ints i) {
-    using Table = std::array<char, Bytes*(lane_contexts << coding::probability_bits)>;
+    using Table =
+        std::array<char, std::size_t{Bytes} * (lane_contexts << coding::probability_bits)>;
     Ints x{}, all = Ints{} - 1;
     asm("vpgatherdd %1, (%2, %3, %c4), %0"
         : "+&x"(x), "+&x"(all)
