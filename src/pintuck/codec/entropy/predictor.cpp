@@ -12,22 +12,18 @@ using coding::LaneGrid;
 constexpr std::int32_t unit_weight = 1 << coding::weight_bits;
 constexpr int largest_weight = 64;
 
-struct SizeTap {
-  Tap offset;
-  int weight;
-};
-constexpr std::array<SizeTap, coding::most_size_taps> size_taps{{{{-1, 0, 0, 0}, 3},
-                                                                 {{0, -1, 0, 0}, 3},
-                                                                 {{-1, -1, 0, 0}, 1},
-                                                                 {{1, -1, 0, 0}, 1},
-                                                                 {{-2, 0, 0, 0}, 1},
-                                                                 {{0, -2, 0, 0}, 1},
-                                                                 {{0, 0, -1, 0}, 2},
-                                                                 {{-1, 0, -1, 0}, 1},
-                                                                 {{1, 0, -1, 0}, 1},
-                                                                 {{0, -1, -1, 0}, 1},
-                                                                 {{0, 1, -1, 0}, 1},
-                                                                 {{0, 0, 0, -1}, 2}}};
+constexpr std::array<Tap, coding::most_size_taps> size_taps{{{-1, 0, 0, 0},
+                                                             {0, -1, 0, 0},
+                                                             {0, 0, -1, 0},
+                                                             {0, 0, 0, -1},
+                                                             {-1, -1, 0, 0},
+                                                             {1, -1, 0, 0},
+                                                             {-2, 0, 0, 0},
+                                                             {0, -2, 0, 0},
+                                                             {-1, 0, -1, 0},
+                                                             {1, 0, -1, 0},
+                                                             {0, -1, -1, 0},
+                                                             {0, 1, -1, 0}}};
 
 /// The first place of a kind in a box, and how many there are.
 struct Places {
@@ -239,9 +235,9 @@ std::vector<coding::Stencil> Predictor::stencils(const LaneGrid& grid) const {
     coding::Stencil& stencil = all[kind];
     int total = 0;
     for (int t = 0; t < coding::most_size_taps; ++t) {
-      if (!places.has(grid, size_taps[t].offset)) continue;
-      stencil.size_distances[t] = distance_of(grid, size_taps[t].offset);
-      total += stencil.size_weights[t] = size_taps[t].weight;
+      if (!places.has(grid, size_taps[t])) continue;
+      stencil.size_distances[t] = distance_of(grid, size_taps[t]);
+      total += coding::size_weight(t);
     }
     stencil.size_gain = total > 0 ? 256 / total : 0;
     const Modes inside = taps_at(grid, kind, taps);

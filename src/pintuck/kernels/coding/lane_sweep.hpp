@@ -34,15 +34,14 @@ class LaneSweep {
       : p_(pass),
         m_(machine),
         segment_(segment),
-        lanes_(pass.grid.lanes),
-        first_(segment * pass.grid.places() * lanes_ + first_lane),
+        first_(segment * pass.grid.places() * lanes() + first_lane),
         first_lane_(first_lane) {}
 
   PINTUCK_LANE_CODE void run() {
     if (p_.task == LanePass::encode) return encode();
     if (p_.task == LanePass::model) {
       p_.predicts ? sweep<true, false>() : sweep<false, false>();
-      return m_.count(p_.events + first_, p_.grid.places(), lanes_, p_.counts);
+      return m_.count(p_.events + first_, p_.grid.places(), lanes(), p_.counts);
     }
     in_ = p_.words + p_.starts[segment_];
     end_ = p_.words + p_.starts[segment_ + 1];
@@ -61,6 +60,11 @@ class LaneSweep {
     Ints shift;
   };
 
+  /// A host takes all lanes at once, so its compiler knows their number.
+  PINTUCK_LANE_CODE std::int32_t lanes() const {
+    return M::width > 1 ? Groups * M::width : p_.grid.lanes;
+  }
+
   PINTUCK_LANE_CODE static Ints size_of(Ints x) {
     return M::ints(x < 0 ? -M::words(x) : M::words(x));
   }
@@ -74,7 +78,7 @@ class LaneSweep {
     std::int32_t inside[lane_modes][Groups * M::width];
     for (int lane = 0; lane < Groups * M::width; ++lane) {
       std::int32_t own[lane_modes];
-      p_.grid.locate(static_cast<std::int32_t>(segment_) * lanes_ + first_lane_ + lane, own);
+      p_.grid.locate(static_cast<std::int32_t>(segment_) * lanes() + first_lane_ + lane, own);
       for (int k = 0; k < lane_modes; ++k) inside[k][lane] = own[k];
     }
     const std::int32_t* const box = p_.grid.box;
@@ -98,7 +102,7 @@ class LaneSweep {
   template <bool Predicts, bool Decodes>
   PINTUCK_LANE_CODE void step(const Stencil& stencil, std::int32_t place, std::int32_t i,
                               const Ints* length) {
-    const Index at = first_ + Index{place} * lanes_;
+    const Index at = first_ + Index{place} * lanes();
     std::int32_t* const here = p_.values + at;
     Guess guesses[Groups];
     Ints active[Groups], values[Groups];
@@ -131,7 +135,7 @@ class LaneSweep {
   }
 
   PINTUCK_LANE_CODE std::int32_t* size_at(std::int32_t place) const {
-    return p_.sizes + (segment_ * p_.ring + (place & (p_.ring - 1))) * lanes_ + first_lane_;
+    return p_.sizes + (segment_ * p_.ring + (place & (p_.ring - 1))) * lanes() + first_lane_;
   }
 
   template <bool Predicts>
@@ -141,20 +145,20 @@ class LaneSweep {
     Ints near[Groups] = {};
     // The farthest come first, since the nearest has only just been decoded.
     for (int t = Predicts ? stencil.taps - 1 : -1; t >= 0; --t) {
-      const std::int32_t* const tap = here - Index{stencil.distances[t]} * lanes_;
+      const std::int32_t* const tap = here - Index{stencil.distances[t]} * lanes();
       const auto weight = static_cast<std::uint32_t>(stencil.weights[t]);
       PINTUCK_EACH(g) sums[g] += M::words(M::load(tap + g * M::width)) * weight;
     }
+    PINTUCK_UNROLL_ALL
     for (int t = most_size_taps - 1; t >= 0; --t) {
-      const std::int32_t weight = stencil.size_weights[t];
-      if (weight == 0) continue;
+      if (stencil.size_distances[t] == 0) continue;
       const std::int32_t* const tap = size_at(place - stencil.size_distances[t]);
-      PINTUCK_EACH(g) near[g] += M::load(tap + g * M::width) * weight;
+      PINTUCK_EACH(g) near[g] += M::load(tap + g * M::width) * size_weight(t);
     }
     PINTUCK_EACH(g) {
       Guess& guess = guesses[g];
       guess.base = Predicts && stencil.base > 0
-                       ? M::load(here - Index{stencil.base} * lanes_ + g * M::width)
+                       ? M::load(here - Index{stencil.base} * lanes() + g * M::width)
                        : Ints{} + p_.origin;
       guess.sum = sums[g];
       const Ints whole = M::ints(sums[g] + (1U << (weight_bits - 1))) >> weight_bits;
@@ -240,7 +244,7 @@ class LaneSweep {
   PINTUCK_LANE_CODE void encode() {
     std::uint16_t* const end = out_ = p_.words + (segment_ + 1) * p_.room;
     PINTUCK_EACH(g) states_[g] = Words{} + least_state;
-    for (Index at = first_ + (p_.grid.places() - 1) * lanes_; at >= first_; at -= lanes_) {
+    for (Index at = first_ + (p_.grid.places() - 1) * lanes(); at >= first_; at -= lanes()) {
       Ints events[Groups], escaped[Groups];
       Words entries[Groups];
       Ints any_plain{}, any_escape{};
@@ -289,7 +293,6 @@ class LaneSweep {
   const LanePass p_;
   M m_;
   Index segment_;
-  std::int32_t lanes_;
   Index first_;
   int first_lane_;
   Words states_[Groups];

@@ -49,12 +49,14 @@ struct Stencil {
   std::int32_t base;  ///< the distance of the nearest; 0 at a box's first place
   std::int32_t taps;
   std::int32_t distances[most_taps];
-  std::int32_t weights[most_taps];  ///< with the base's, so that they sum to zero
-  std::int32_t size_distances[most_size_taps];
-  std::int32_t size_weights[most_size_taps];
+  std::int32_t weights[most_taps];              ///< with the base's, so that they sum to zero
+  std::int32_t size_distances[most_size_taps];  ///< 0 for one that is missing
   std::int32_t size_gain;  ///< in sixteenths; it makes up for the neighbours that are missing
 };
 // NOLINTEND(modernize-avoid-c-arrays)
+
+/// Constants, so that weighing a size takes no multiplication.
+PINTUCK_HOST_DEVICE constexpr int size_weight(int tap) { return tap < 2 ? 3 : tap < 4 ? 2 : 1; }
 
 /// First, second, inner or last in each mode. Beyond the second mode, the ends do not matter.
 inline constexpr int stencil_kinds = 4 * 4 * 3 * 2;

@@ -85,9 +85,10 @@ struct PlainVectors {
     std::array<std::uint32_t, std::size_t{4} * kinds + 16> tallies{};
     for (Index i = 0; i < places * lanes; i += 4) {
       for (std::uint32_t k = 0; k < 4; ++k)
-        tallies[k * (kinds + 4) + (events[i + k] & (kinds - 1))] += events[i + k] >= 0 ? 1 : 0;
+        ++tallies[k * (kinds + 4) + (events[i + k] & (kinds - 1))];
     }
-    for (std::uint32_t i = 0; i < kinds; ++i) {
+    // Inactive lanes have counted as the last kind, whose context no entry has.
+    for (std::uint32_t i = 0; i < kinds - 1; ++i) {
       std::uint32_t sum = 0;
       for (std::uint32_t k = 0; k < 4; ++k) sum += tallies[k * (kinds + 4) + i];
       if (sum > 0) __atomic_fetch_add(counts + i, sum, __ATOMIC_RELAXED);

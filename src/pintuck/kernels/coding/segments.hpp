@@ -19,7 +19,8 @@ struct Grid {
   std::int32_t strides[most_grid_modes];
 };
 
-template <class I, class Coder>
+/// Where rows are known to be contiguous, the work on whole rows is done in vectors.
+template <class I, class Coder, bool Contiguous>
 class SegmentCoder {
   using Model = IntegerModel<I>;
   using U = typename Model::U;
@@ -70,6 +71,8 @@ class SegmentCoder {
     }
   };
 
+  PINTUCK_HOST_DEVICE Index stride() const { return Contiguous ? 1 : grid_.strides[0]; }
+
   /// Capped so that the weighted sum cannot overflow.
   PINTUCK_HOST_DEVICE static U size_of(I value) {
     return lesser(Model::size_of(value), U{~U{0} >> 5});
@@ -98,12 +101,14 @@ class SegmentCoder {
 
   /// The extents beyond which all is zero.
   PINTUCK_HOST_DEVICE void find_used(std::int32_t* used) {
-    const Index stride = grid_.strides[0];
     for (I* row = data_; row != nullptr; row = next(row)) {
-      std::int32_t length = any_in(row, 0, extents_[0]) ? extents_[0] : 0;
-      while (length > greater(used[0], 1) && row[(length - 1) * stride] == 0) --length;
-      used[0] = greater(used[0], length);
-      for (int k = 1; length > 0 && k < grid_.order; ++k) used[k] = greater(used[k], index_[k] + 1);
+      const bool is_longer = any_in(row, used[0], extents_[0] - used[0]);
+      if (is_longer) used[0] = extents_[0];
+      while (is_longer && row[(used[0] - 1) * stride()] == 0) --used[0];
+      bool lies_beyond = false;
+      for (int k = 1; k < grid_.order; ++k) lies_beyond = lies_beyond || index_[k] >= used[k];
+      if (!lies_beyond || !any_in(row, 0, used[0])) continue;
+      for (int k = 1; k < grid_.order; ++k) used[k] = greater(used[k], index_[k] + 1);
     }
   }
 
@@ -123,8 +128,7 @@ class SegmentCoder {
 
   PINTUCK_HOST_DEVICE void add_sizes(const I* row, Index first, int count, U weight,
                                      U* sums) const {
-    const Index stride = grid_.strides[0];
-    for (int i = 0; i < count; ++i) sums[i] += weight * size_of(row[(first + i) * stride]);
+    for (int i = 0; i < count; ++i) sums[i] += weight * size_of(row[(first + i) * stride()]);
   }
 
   /// What the other rows add to the weighted sum of each entry's neighbours.
@@ -146,15 +150,14 @@ class SegmentCoder {
   }
 
   PINTUCK_HOST_DEVICE bool any_in(const I* row, Index first, int count) const {
-    const Index stride = grid_.strides[0];
     I any = 0;
-    for (int i = 0; i < count; ++i) any |= row[(first + i) * stride];
+    for (int i = 0; i < count; ++i) any |= row[(first + i) * stride()];
     return any != 0;
   }
 
   PINTUCK_HOST_DEVICE void code_row(Model& model, I* row) {
     const Neighbours around = neighbours(row);
-    const Index stride = grid_.strides[0];
+    const Index stride = this->stride();
     const Index length = extents_[0];
     const int level_shift = 4 * Model::level_of_one - eighths(around.weight());
     const I* const above = around.adjacents > 0 ? around.adjacent[0] : nullptr;
@@ -196,6 +199,14 @@ class SegmentCoder {
 };
 // NOLINTEND(modernize-avoid-c-arrays)
 
+template <class I, class Coder>
+PINTUCK_HOST_DEVICE void code_segment(const Grid& grid, I* array, Index segment, Coder& coder) {
+#ifndef PINTUCK_ON_GPU
+  if (grid.strides[0] == 1) return SegmentCoder<I, Coder, true>(grid, array, segment, coder).run();
+#endif
+  SegmentCoder<I, Coder, false>(grid, array, segment, coder).run();
+}
+
 /// Segment i goes to `capacity` bytes at i times that. Its size may exceed them, and is then all
 /// that is right.
 template <class T>
@@ -211,7 +222,7 @@ struct EncodeSegments {
   Index items() const { return Index{1} << grid.halvings; }
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
     RangeEncoder coder(bytes + item * capacity, capacity);
-    SegmentCoder<Integer<T>, RangeEncoder>(grid, integers, item, coder).run();
+    code_segment(grid, integers, item, coder);
     partials[item] = coder.finish();
   }
 };
@@ -227,7 +238,7 @@ struct DecodeSegments {
   Index items() const { return Index{1} << grid.halvings; }
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
     RangeDecoder coder(bytes + starts[item], starts[item + 1] - starts[item]);
-    SegmentCoder<Integer<T>, RangeDecoder>(grid, integers, item, coder).run();
+    code_segment(grid, integers, item, coder);
   }
 };
 
