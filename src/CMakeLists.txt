@@ -20,7 +20,7 @@ sources_in(algorithm_sources pintuck/core pintuck/linalg pintuck/source pintuck/
   pintuck/accuracy pintuck/tucker pintuck/htucker pintuck/algebra pintuck/synthetic pintuck/prepare pintuck/codec
   pintuck/codec/* pintuck/api)
 pintuck_host_objects(pintuck_algorithms ${algorithm_sources} pintuck/kernels/multi_ttm.cpp
-  pintuck/kernels/sample.cpp pintuck/backend/cpu_device.cpp
+  pintuck/kernels/sample.cpp pintuck/backend/cpu_device.cpp pintuck/backend/huge_pages.cpp
   pintuck/kernels/team_pass.cpp pintuck/kernels/ttm_plan.cpp)
 target_link_libraries(pintuck_algorithms PRIVATE ZLIB::ZLIB)
 target_include_directories(pintuck_algorithms SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})

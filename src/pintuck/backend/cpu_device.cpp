@@ -3,6 +3,7 @@
 #include <cmath>
 #include <cstdlib>
 
+#include "pintuck/backend/huge_pages.hpp"
 #include "pintuck/core/raw_access.hpp"
 #include "pintuck/kernels/host/kernels.hpp"
 #include "pintuck/kernels/loop_nest.hpp"
@@ -146,15 +147,19 @@ Tensor<T> CpuDevice<T>::fix_signs(const Tensor<T>& matrix) {
 template <class T>
 auto CpuDevice<T>::new_buffer(const char* /*label*/, Index rows, Index columns) -> Buffer {
   // Touching a huge page costs as much as touching an eighth of it in small ones.
-  constexpr Index huge_page = Index{1} << 21;
   constexpr Index cache_line = 64;
   const Index bytes = std::max<Index>(rows * columns * Index{sizeof(T)}, 1);
-  const bool has_room = this->memory_limit() / 64 > huge_page;
-  const Index alignment = has_room && bytes >= huge_page / 4 ? huge_page : cache_line;
-  const Index whole = ceil_div(bytes, alignment) * alignment;
-  const std::shared_ptr<void> memory(std::aligned_alloc(alignment, whole), &std::free);
+  const bool is_large = bytes >= huge_page / 4 && this->memory_limit() / 64 > huge_page;
+  // Idle pages would count against a limit, and add to the peak of a device without a pool.
+  const bool recycles =
+      this->is_pooled() && this->memory_limit() == std::numeric_limits<Index>::max();
+  const std::shared_ptr<void> memory =
+      is_large ? take_huge_pages(ceil_div(bytes, huge_page), recycles)
+               : std::shared_ptr<void>(
+                     std::aligned_alloc(cache_line, ceil_div(bytes, cache_line) * cache_line),
+                     &std::free);
   if (memory == nullptr) throw std::bad_alloc();
-  host::prefer_huge_pages(memory.get(), whole);
+  if (!is_large) host::prefer_huge_pages(memory.get(), bytes);
   return {memory, DevicePointer<T>(static_cast<T*>(memory.get()))};
 }
 

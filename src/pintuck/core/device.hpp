@@ -140,6 +140,7 @@ class Device {
   void keep_buffers() { keep_ = true; }
   /// The same for requests of about the same size. Their tensors cannot become Views.
   void pool_buffers() { keep_ = pooled_ = true; }
+  bool is_pooled() const { return pooled_; }
   /// Frees the kept buffers that are not in use.
   void release_buffers();
   std::vector<BufferShape> buffer_shapes() const;
