@@ -13,7 +13,13 @@ void run_wavelet(Workspace<T>& work, const Tensor<T>& signal, const Tensor<T>& b
   using Level = coding::WaveletLevel<T>;
   const coding::Fibering all = work.fibering(signal.extents, mode);
   Extents lengths{all.length};
-  while (lengths.back() >= coding::shortest_split) lengths.push_back(ceil_div(lengths.back(), 2));
+  // On a host, the last launch does all the levels that are left.
+  bool ends_in_tiles = false;
+  while (lengths.back() >= coding::shortest_split && !ends_in_tiles) {
+    ends_in_tiles =
+        !work.device().traits().team_kernels && lengths.back() <= coding::longest_in_a_tile;
+    lengths.push_back(ceil_div(lengths.back(), 2));
+  }
   const int levels = count(lengths) - 1;
   if (levels == 0) return work.device().copy(merge ? bands : signal, merge ? signal : bands);
 
@@ -36,7 +42,8 @@ void run_wavelet(Workspace<T>& work, const Tensor<T>& signal, const Tensor<T>& b
                    {values_of(bands) + all.inner * lengths[level + 1], whole},
                    {all.inner, lengths[level], all.outer, all.width},
                    pairs,
-                   merge});
+                   merge,
+                   ends_in_tiles && level == levels - 1});
   }
 }
 

@@ -1,6 +1,7 @@
 #include "pintuck/core/stopwatch.hpp"
 #include "pintuck/kernels/coding/kernel.hpp"
 #include "pintuck/kernels/coding/transpose_lanes.hpp"
+#include "pintuck/kernels/coding/wavelet_tiles.hpp"
 #include "pintuck/kernels/host/kernels.hpp"
 
 namespace pintuck::detail::host {
@@ -11,6 +12,10 @@ template <class Kernel>
 [[gnu::flatten]] void run_items(const Kernel kernel, Index first, Index end) {
   if constexpr (std::is_same_v<Kernel, coding::MoveLanes<std::int32_t>>) {
     if (const LaneTransposer faster(kernel); faster.applies()) return run_items(faster, first, end);
+  }
+  if constexpr (std::is_same_v<Kernel, coding::WaveletLevel<float>> ||
+                std::is_same_v<Kernel, coding::WaveletLevel<double>>) {
+    if (kernel.all_levels) return run_items(WaveletTiles(kernel), first, end);
   }
   for (Index item = first; item < end; ++item) kernel(item);
 }

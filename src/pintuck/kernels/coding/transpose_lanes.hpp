@@ -6,12 +6,12 @@
 #include <array>
 
 #include "pintuck/kernels/coding/lanes.hpp"
+#include "pintuck/kernels/coding/transpose_square.hpp"
 
 namespace pintuck::detail::host {
 
 class LaneTransposer {
-  static constexpr int side = 8;
-  using Eight = std::int32_t __attribute__((vector_size(4 * side)));
+  static constexpr int side = square_side;
   using Rows = std::array<std::int32_t*, side>;
 
  public:
@@ -64,29 +64,8 @@ class LaneTransposer {
  private:
   void move_square(const Rows& rows, Index first, std::int32_t* lanes) const {
     const auto in_lanes = [&](int i) { return lanes + (first + i) * m_.grid.lanes; };
-    Eight a[side], b[side];  // NOLINT(modernize-avoid-c-arrays): std::array drops the attribute
-    PINTUCK_UNROLL_ALL
-    for (int i = 0; i < side; ++i)
-      std::memcpy(&a[i], m_.to_lanes ? rows[i] + first : in_lanes(i), sizeof(Eight));
-    // Three rounds of zipping rows i and i + 4 turn a square over.
-    PINTUCK_UNROLL_ALL
-    for (int round = 0; round < 3; ++round) {
-      PINTUCK_UNROLL_ALL
-      for (Index i = 0; i < side / 2; ++i) {
-#ifdef __clang__
-        b[2 * i] = __builtin_shufflevector(a[i], a[i + 4], 0, 8, 1, 9, 2, 10, 3, 11);
-        b[2 * i + 1] = __builtin_shufflevector(a[i], a[i + 4], 4, 12, 5, 13, 6, 14, 7, 15);
-#else
-        b[2 * i] = __builtin_shuffle(a[i], a[i + 4], Eight{0, 8, 1, 9, 2, 10, 3, 11});
-        b[2 * i + 1] = __builtin_shuffle(a[i], a[i + 4], Eight{4, 12, 5, 13, 6, 14, 7, 15});
-#endif
-      }
-      PINTUCK_UNROLL_ALL
-      for (int i = 0; i < side; ++i) a[i] = b[i];
-    }
-    PINTUCK_UNROLL_ALL
-    for (int i = 0; i < side; ++i)
-      std::memcpy(m_.to_lanes ? in_lanes(i) : rows[i] + first, &a[i], sizeof(Eight));
+    const auto in_rows = [&](int i) { return rows[i] + first; };
+    m_.to_lanes ? transpose_square(in_rows, in_lanes) : transpose_square(in_lanes, in_rows);
   }
 
   coding::MoveLanes<std::int32_t> m_;

@@ -6,6 +6,7 @@ namespace pintuck::detail::coding {
 
 /// Shorter signals are not split. The filters then reach past at most one end.
 inline constexpr Index shortest_split = 8;
+inline constexpr Index longest_in_a_tile = 512;
 
 /// One level of the CDF 9/7 wavelet with mirrored ends: from a signal to its low and high bands, or
 /// back. Seen as one sequence, the low band has the even places and the high band the odd ones.
@@ -20,13 +21,18 @@ struct WaveletLevel {
   Fibering fibers;
   Index pairs_in_an_item;
   bool merge;
+  /// Only on a host, up to `longest_in_a_tile`. All bands then lie in `low`.
+  bool all_levels = false;
+  static constexpr Index fibers_in_a_tile = 64 / sizeof(T);
 
   PINTUCK_HOST_DEVICE Index stretches() const {
     return parts_of(parts_of(fibers.length, 2), pairs_in_an_item);
   }
   Index items() const {
-    return (fibers.inner == 1 ? parts_of(fibers.outer, rows_in_an_item()) : fibers.strips()) *
-           stretches();
+    if (!all_levels) return fibers.strips() * stretches();
+    return fibers.inner < fibers_in_a_tile
+               ? parts_of(fibers.inner * fibers.outer, fibers_in_a_tile)
+               : parts_of(fibers.inner, fibers_in_a_tile) * fibers.outer;
   }
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
     const Index count = stretches();
@@ -36,7 +42,6 @@ struct WaveletLevel {
     merge ? run<true>(item, first, end) : run<false>(item, first, end);
   }
 
- private:
   static constexpr T h0 = 0.852698679009403419, h1 = 0.377402855612653764,
                      h2 = -0.110624404418423409, h3 = -0.023849465019380002,
                      h4 = 0.037828455506995461;
@@ -55,6 +60,7 @@ struct WaveletLevel {
                  : g0 * at + g1 * by1 + g2 * by2 + g3 * by3;
   }
 
+ private:
   struct Rows {
     T *signal, *low, *high;
     Index inner, length;
@@ -70,60 +76,37 @@ struct WaveletLevel {
     return array.data + strip.outer * array.outer_stride + strip.first;
   }
 
-  /// Contiguous fibers that are short go several to an item, which share the work on their ends.
-  PINTUCK_HOST_DEVICE Index rows_in_an_item() const {
-    return clamped<Index>(pairs_in_an_item / fibers.length, 1, 32);
-  }
-
-  PINTUCK_HOST_DEVICE Rows rows_of(const Fibering::Strip& strip) const {
-    return {start(signal, strip), start(low, strip), start(high, strip), fibers.inner,
-            fibers.length};
-  }
-
   template <bool Merge>
   PINTUCK_HOST_DEVICE void run(Index item, Index first, Index end) const {
-    if (fibers.inner > 1) {
-      const Fibering::Strip strip = fibers.strip(item);
-      const Rows rows = rows_of(strip);
-      for (Index j = first; j < end; ++j) across<Merge>(rows, j, strip.width, 1, 1, 1);
-      return;
-    }
-    // Here the vectors run along the fibers, away from the ends.
-    const Index outer = item * rows_in_an_item();
-    const Index count = lesser(rows_in_an_item(), fibers.outer - outer);
-    const Index inside = clamped<Index>(2, first, end);
+    const Fibering::Strip strip = fibers.strip(item);
+    const Rows rows{start(signal, strip), start(low, strip), start(high, strip), fibers.inner,
+                    fibers.length};
+    // In contiguous fibers the vectors run along them, away from the ends.
+    const Index inside = fibers.inner == 1 ? clamped<Index>(2, first, end) : end;
     const Index outside = clamped((fibers.length - 4) / 2, inside, end);
-    for (Index i = 0; i < count && inside < outside; ++i)
-      along<Merge>(rows_of({outer + i, 0, 1}), inside, outside);
+    along<Merge>(rows, inside, outside);
     for (Index j = first; j < end; ++j) {
       if (j == inside) j = outside;
-      if (j < end)
-        across<Merge>(rows_of({outer, 0, 1}), j, count, signal.outer_stride, low.outer_stride,
-                      high.outer_stride);
+      if (j < end) across<Merge>(rows, j, strip.width);
     }
   }
 
-  /// One pair of places in `width` fibers, which lie this far apart in the three arrays.
+  /// One pair of places in `width` neighbouring fibers.
   template <bool Merge>
-  PINTUCK_HOST_DEVICE static void across(const Rows& rows, Index pair, Index width, Index in_signal,
-                                         Index in_low, Index in_high) {
+  PINTUCK_HOST_DEVICE static void across(const Rows& rows, Index pair, Index width) {
     const T* w[10];  // NOLINT(modernize-avoid-c-arrays): std::array is not there on a GPU
     for (int k = 0; k < 10; ++k) w[k] = rows.template at<Merge>(2 * pair + k - 4);
     const bool has_odd = 2 * pair + 1 < rows.length;
     T* const to_even = rows.template at<!Merge>(2 * pair);
     // Without an odd place, its value goes to the even one, and is overwritten.
     T* const to_odd = has_odd ? rows.template at<!Merge>(2 * pair + 1) : to_even;
-    const Index even_step = Merge ? in_signal : in_low;
-    const Index odd_step = Merge ? in_signal : has_odd ? in_high : in_low;
     PINTUCK_SIMD()
     for (Index i = 0; i < width; ++i) {
-      const Index e = i * (Merge ? in_low : in_signal);
-      const Index o = i * (Merge ? in_high : in_signal);
-      const T at_even = even<Merge>(w[4][e], w[3][o] + w[5][o], w[2][e] + w[6][e],
-                                    w[1][o] + w[7][o], w[0][e] + w[8][e]);
-      to_odd[i * odd_step] = odd<Merge>(w[5][o], w[4][e] + w[6][e], w[3][o] + w[7][o],
-                                        w[2][e] + w[8][e], w[1][o] + w[9][o]);
-      to_even[i * even_step] = at_even;
+      const T at_even = even<Merge>(w[4][i], w[3][i] + w[5][i], w[2][i] + w[6][i],
+                                    w[1][i] + w[7][i], w[0][i] + w[8][i]);
+      to_odd[i] = odd<Merge>(w[5][i], w[4][i] + w[6][i], w[3][i] + w[7][i], w[2][i] + w[8][i],
+                             w[1][i] + w[9][i]);
+      to_even[i] = at_even;
     }
   }
 
