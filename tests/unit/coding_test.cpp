@@ -1,3 +1,4 @@
+#include "pintuck/backend/huge_pages.hpp"
 #include "pintuck/codec/block/block.hpp"
 #include "pintuck/codec/block/transform.hpp"
 #include "pintuck/codec/entropy/integers.hpp"
@@ -47,11 +48,16 @@ Array cosine_matrix(Index rank, Index n) {
 }
 
 TYPED_TEST(Coding, TheWaveletIsTheLiftedOneAndComesBack) {
-  for (int trial = 0; trial < trials(24); ++trial) {
+  // Around the longest fiber of a tile, and with tiles that are whole, partial and scattered.
+  const std::vector<Extents> edges{{512, 3, 1}, {17, 513, 1}, {2, 1, 1031}, {1029, 1, 2},
+                                   {32, 9, 2},  {3, 3, 511},  {8, 5, 5},    {3, 15, 11}};
+  for (int trial = 0; trial < detail::count(edges) + trials(24); ++trial) {
     Dice dice(trial);
     const Bench<TypeParam> bench(tuning_for(trial));
     codec::Workspace<TypeParam> work(bench.device());
-    const Array x = dice.gaussian(dice.shape(3, trial % 2 == 0 ? 20 : 150, 5000));
+    const Array x = dice.gaussian(trial < detail::count(edges)
+                                      ? edges[trial]
+                                      : dice.shape(3, trial % 2 == 0 ? 20 : 150, 5000));
     const int mode = trial % 3;
     const Tensor<TypeParam> bands =
         codec::analyse(work, bench.put(x), mode, {codec::Kind::wavelet});
@@ -61,6 +67,38 @@ TYPED_TEST(Coding, TheWaveletIsTheLiftedOneAndComesBack) {
     EXPECT_LT(distance(x, bench.get(codec::synthesise(work, bands, mode, {codec::Kind::wavelet}))),
               20 * bench.epsilon)
         << trial;
+  }
+}
+
+TEST(CodingArithmetic, LogarithmsAndPowersAreThoseOfTheMathLibrary) {
+  constexpr double epsilon = std::numeric_limits<double>::epsilon();
+  for (int i = -10000; i <= 10000; ++i) {
+    const double y = i * 0.1013;
+    const double x = std::exp2(y);
+    ASSERT_NEAR(detail::coding::portable_exp2(y) / x, 1, 3 * epsilon) << y;
+    ASSERT_NEAR(detail::coding::portable_log2(x), std::log2(x), 2 * epsilon * (1 + std::abs(y)))
+        << y;
+  }
+}
+
+TEST(CodingMemory, RecycledPagesServeOneBufferAtATime) {
+  using detail::huge_page;
+  Dice dice(1);
+  std::vector<std::pair<std::shared_ptr<void>, Index>> held(6);
+  const auto last_byte = [](const auto& buffer) -> char& {
+    return static_cast<char*>(buffer.first.get())[buffer.second * huge_page - 1];
+  };
+  for (int trial = 0; trial < 200; ++trial) {
+    const int turn = static_cast<int>(dice.between(0, 5));
+    const Index pages = trial % 10 == 0 ? dice.between(50, 140) : dice.between(1, 4);
+    held[turn] = {detail::take_huge_pages(pages, true), pages};
+    *static_cast<char*>(held[turn].first.get()) = last_byte(held[turn]) =
+        static_cast<char>(turn + 1);
+    for (int i = 0; i < 6; ++i) {
+      if (held[i].first == nullptr) continue;
+      ASSERT_EQ(*static_cast<char*>(held[i].first.get()), i + 1) << trial;
+      ASSERT_EQ(last_byte(held[i]), i + 1) << trial;
+    }
   }
 }
 

@@ -89,7 +89,7 @@ Row roots_of(const Row& counts) {
   return roots;
 }
 
-void append_table(const Row& roots, std::vector<std::uint32_t>& tables) {
+Row table_of(const Row& roots) {
   constexpr std::uint32_t whole = 1U << coding::probability_bits;
   const std::uint32_t squares = std::inner_product(roots.begin(), roots.end(), roots.begin(), 0U);
   const auto used =
@@ -100,8 +100,9 @@ void append_table(const Row& roots, std::vector<std::uint32_t>& tables) {
   *std::max_element(frequencies.begin(), frequencies.end()) +=
       whole - std::accumulate(frequencies.begin(), frequencies.end(), 0U);
   std::uint32_t start = 0;
-  for (const std::uint32_t frequency : frequencies)
-    tables.push_back(frequency << 16 | std::exchange(start, start + frequency));
+  for (std::uint32_t& entry : frequencies)
+    entry = entry << 16 | std::exchange(start, start + entry);
+  return frequencies;
 }
 
 }  // namespace
@@ -125,12 +126,14 @@ std::vector<std::uint32_t> write_tables(const std::vector<std::uint32_t>& counts
 
   BitWriter bits(out);
   std::vector<std::uint32_t> tables;
-  Row roots{};
+  tables.reserve(counts.size());
+  Row table{};
   auto group = groups.begin();
   for (const bool is_new : starts_a_group) {
     bits.bit(is_new);
     if (is_new) {
-      roots = roots_of(*group++);
+      const Row roots = roots_of(*group++);
+      table = table_of(roots);
       const int length = length_of(roots);
       bits.number(length, 3);
       std::uint32_t before = 0;
@@ -141,7 +144,7 @@ std::vector<std::uint32_t> write_tables(const std::vector<std::uint32_t>& counts
         before = root;
       }
     }
-    append_table(roots, tables);
+    tables.insert(tables.end(), table.begin(), table.end());
   }
   return tables;
 }
@@ -149,10 +152,10 @@ std::vector<std::uint32_t> write_tables(const std::vector<std::uint32_t>& counts
 std::vector<std::uint32_t> read_tables(Reader& in) {
   BitReader bits(in);
   std::vector<std::uint32_t> tables;
-  Row roots{};
+  Row table = table_of({});
   for (int context = 0; context < lane_contexts; ++context) {
     if (bits.bit()) {
-      roots = {};
+      Row roots{};
       const std::uint32_t length = bits.number(3);
       if (length > lane_symbols) damaged("a table has ", length, " symbols");
       std::uint32_t root = 0;
@@ -161,8 +164,9 @@ std::vector<std::uint32_t> read_tables(Reader& in) {
         roots[s] = root = folded % 2 == 1 ? root + (folded + 1) / 2 : root - folded / 2;
         if (root > largest_root) damaged("a frequency is out of range");
       }
+      table = table_of(roots);
     }
-    append_table(roots, tables);
+    tables.insert(tables.end(), table.begin(), table.end());
   }
   return tables;
 }

@@ -192,6 +192,7 @@ const std::array<Tap, coding::most_taps>& value_taps() {
 Modes taps_at(const LaneGrid& grid, int kind, int taps) {
   const Places places(grid, kind);
   Modes inside;
+  inside.reserve(places.number > 0 ? taps : 0);
   for (int t = 0; t < taps && places.number > 0; ++t) {
     if (places.has(grid, value_taps()[t])) inside.push_back(t);
   }
@@ -277,6 +278,7 @@ Fit fit_predictor(const LaneGrid& grid, int taps, const Modes& sampled, const Ho
                        grid.extents[3] / static_cast<double>(grid.places());
   for (int kind = 1; kind < coding::stencil_kinds; ++kind) {
     const double entries = boxes * static_cast<double>(Places(grid, kind).number);
+    if (entries == 0) continue;
     const Modes inside = taps_at(grid, kind, taps);
     const double price = (p.unused_bits > 2 ? 9.0 : 12.0) * count(inside);
     if (inside.size() < 2 || entries < price || sample.columns < Index{2} * count(inside)) continue;

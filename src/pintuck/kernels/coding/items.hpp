@@ -53,6 +53,15 @@ PINTUCK_HOST_DEVICE To same_bits(From from) {
   memcpy(&to, &from, sizeof to);
   return to;
 }
+/// x or 0. A compiler would put a plain choice behind the sum that uses it, where the next waits.
+template <class T>
+PINTUCK_HOST_DEVICE T masked(T x, bool stays) {
+  return same_bits<T>(same_bits<Integer<T>>(x) & -static_cast<Integer<T>>(stays));
+}
+template <class T>
+PINTUCK_HOST_DEVICE T unless_nan(T x) {
+  return masked(x, !std::isnan(x));
+}
 /// Rounded down; `x` must not be 0.
 PINTUCK_HOST_DEVICE inline int log2_of(std::uint64_t x) {
 #ifdef __CUDA_ARCH__

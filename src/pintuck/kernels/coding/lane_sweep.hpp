@@ -204,13 +204,17 @@ class LaneSweep {
   PINTUCK_LANE_CODE void decode(const Guess* guesses, const Ints* active, Ints* values) {
     Ints symbols[Groups];
     Ints any_plain{}, any_escape{};
+    Words slots[Groups], entries[Groups];
+    // All gathers start before any is waited for.
     PINTUCK_EACH(g) {
-      const Words slot = states_[g] & ((1U << probability_bits) - 1);
-      const Ints context = guesses[g].context;
-      symbols[g] = M::gather_bytes(p_.symbol_at, context << probability_bits | M::ints(slot)) &
-                   (lane_symbols - 1);
-      const Words entry = M::gather(p_.table, context << 6 | symbols[g]);
-      const Words next = (entry >> 16) * (states_[g] >> probability_bits) + slot - (entry & 0xffff);
+      slots[g] = states_[g] & ((1U << probability_bits) - 1);
+      const Ints at = guesses[g].context << probability_bits | M::ints(slots[g]);
+      symbols[g] = M::gather_bytes(p_.symbol_at, at) & (lane_symbols - 1);
+    }
+    PINTUCK_EACH(g) entries[g] = M::gather(p_.table, guesses[g].context << 6 | symbols[g]);
+    PINTUCK_EACH(g) {
+      const Words next =
+          (entries[g] >> 16) * (states_[g] >> probability_bits) + slots[g] - (entries[g] & 0xffff);
       states_[g] = active[g] != 0 ? next : states_[g];
       refill(g);
     }

@@ -81,6 +81,38 @@ struct Mask {
   }
 };
 
+/// The `Count` terms of a power series from term `First` on, over x^First. The halves are summed
+/// apart, since by Horner's rule each step would wait for the last.
+template <class Series, int Count, int First = 0>
+PINTUCK_HOST_DEVICE double power_series(double x) {
+  if constexpr (Count == 1) {
+    constexpr double coefficient = Series::coefficient(First);
+    return coefficient;
+  } else {
+    static_assert(Count <= 16);
+    constexpr int half = Count > 8 ? 8 : Count > 4 ? 4 : Count > 2 ? 2 : 1;
+    const double square = rounded_product(x, x);
+    const double fourth = rounded_product(square, square);
+    const double power = half == 1   ? x
+                         : half == 2 ? square
+                         : half == 4 ? fourth
+                                     : rounded_product(fourth, fourth);
+    return power_series<Series, half, First>(x) +
+           rounded_product(power_series<Series, Count - half, First + half>(x), power);
+  }
+}
+struct Exponential {
+  PINTUCK_HOST_DEVICE static constexpr double coefficient(int k) {
+    double factorial = 1;
+    for (int i = 2; i <= k; ++i) factorial *= i;
+    return 1 / factorial;
+  }
+};
+/// atanh(s) / s, in s².
+struct AreaTangent {
+  PINTUCK_HOST_DEVICE static constexpr double coefficient(int k) { return 1.0 / (2 * k + 1); }
+};
+
 /// Of a positive, finite number, to about 1e-15.
 PINTUCK_HOST_DEVICE inline double portable_log2(double x) {
   const bool subnormal = x < 0x1p-1000;
@@ -90,10 +122,7 @@ PINTUCK_HOST_DEVICE inline double portable_log2(double x) {
   const std::int64_t exponent = (bits - root_of_half) >> 52;
   const auto m = same_bits<double>(bits - exponent * (std::int64_t{1} << 52));
   const double s = (m - 1) / (m + 1);
-  const double square = rounded_product(s, s);
-  double series = 1.0 / 19;
-  PINTUCK_UNROLL_ALL
-  for (int k = 17; k > 0; k -= 2) series = rounded_product(series, square) + 1.0 / k;
+  const double series = power_series<AreaTangent, 10>(rounded_product(s, s));
   constexpr double two_over_ln_2 = 2.8853900817779268;
   return rounded_product(rounded_product(series, s), two_over_ln_2) +
          (static_cast<double>(static_cast<std::int32_t>(exponent)) - (subnormal ? 100 : 0));
@@ -109,10 +138,7 @@ PINTUCK_HOST_DEVICE inline double portable_exp2(double y) {
   const double inside = clamped(y, -beyond_doubles, beyond_doubles);
   const double whole = std::rint(inside);
   constexpr double ln_2 = 0.6931471805599453;
-  const double t = rounded_product(inside - whole, ln_2);
-  double series = 1;
-  PINTUCK_UNROLL_ALL
-  for (int k = 13; k > 0; --k) series = rounded_product(series, rounded_product(t, 1.0 / k)) + 1;
+  const double series = power_series<Exponential, 14>(rounded_product(inside - whole, ln_2));
   // In two factors, since the power itself may be no normal number.
   const double half = std::rint(whole / 2);
   return rounded_product(rounded_product(series, power_of_two(half)), power_of_two(whole - half));
@@ -191,9 +217,11 @@ struct Adjustment {
   double shift;
   Finish finish;
 
-  PINTUCK_HOST_DEVICE double operator()(double y) const {
-    const double moved = y + (kind == add ? shift : rounded_product(shift, std::fabs(y)));
-    return std::isnan(y) ? y : finish(kind == round ? std::rint(y) : moved);
+  template <Kind Of, class T>
+  PINTUCK_HOST_DEVICE T applied(T y) const {
+    const double moved = y + (Of == add ? shift : rounded_product(shift, std::fabs(y)));
+    const T finished = finish(Of == round ? std::rint(y) : static_cast<T>(moved));
+    return std::isnan(y) ? y : finished;
   }
 };
 
@@ -216,20 +244,26 @@ struct Adjust {
 
   Index items() const { return Span::items(size); }
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
+    if (adjustment.kind == Adjustment::add) return run<Adjustment::add>(item);
+    if (adjustment.kind == Adjustment::round) return run<Adjustment::round>(item);
+    run<Adjustment::add_in_proportion>(item);
+  }
+  template <Adjustment::Kind Of>
+  PINTUCK_HOST_DEVICE void run(Index item) const {
     const Span span(item, size);
     const Adjust k = *this;
+    const Adjustment by = adjustment;
     if (x == nullptr) {
       PINTUCK_SIMD()
-      for (Index i = span.first; i < span.end; i += Span::step)
-        k.y[i] = static_cast<T>(k.adjustment(k.y[i]));
+      for (Index i = span.first; i < span.end; i += Span::step) k.y[i] = by.applied<Of>(k.y[i]);
       return;
     }
-    double squares = 0, largest = 0, sum = 0, sizes = 0, outside = 0;
+    double squares = 0, largest = 0, sum = 0, sizes = 0;
+    std::int64_t outside = 0;
     PINTUCK_SIMD(reduction(+ : squares, sum, sizes, outside) reduction(max : largest))
     for (Index i = span.first; i < span.end; i += Span::step) {
-      const bool valid = !std::isnan(k.y[i]);
-      const double before = valid ? k.x[i] : 0;
-      const double after = valid ? k.adjustment(k.y[i]) : 0;
+      const double before = masked(k.x[i], !std::isnan(k.y[i]));
+      const double after = unless_nan(by.applied<Of>(k.y[i]));
       const double error = after * k.scale - before * k.scale;
       squares += error * error;
       sum += error;
@@ -237,7 +271,7 @@ struct Adjust {
       largest = greater(std::fabs(error), largest);
       outside += misses_both(before, after, k.absolute, k.relative) ? 1 : 0;
     }
-    partials[item] = {{squares, largest, sum, 0, 0}, sizes, static_cast<Index>(outside)};
+    partials[item] = {{squares, largest, sum, 0, 0}, sizes, outside};
   }
 };
 

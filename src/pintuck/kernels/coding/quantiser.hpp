@@ -25,43 +25,74 @@ struct Quantise {
   Index items() const { return Span::items(parts_of(size, thinning)); }
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
     const Span span(item / Span::step * Span::step * thinning + item % Span::step, size);
-    partials[item] = span.first >= c && span.end + c <= size ? run<true>(span) : run<false>(span);
+    const bool inside = span.first >= c && span.end + c <= size;
+    partials[item] = is_all_zero(span) ? zeros(span) : inside ? run<true>(span) : run<false>(span);
+  }
+
+ private:
+  // A lone 1 among zeros costs many bits, so it takes more to become one: the threshold falls from
+  // the first of these to the second as the neighbours grow.
+  static constexpr T threshold_alone = 1.15;
+  static constexpr T threshold_in_company = 0.58;
+  static constexpr T round_up_from = 0.56;
+
+  /// Compared as integers, which takes one instruction on any vector unit.
+  PINTUCK_HOST_DEVICE static T size_up_to(T x, T most) {
+    return same_bits<T>(lesser(same_bits<Integer<T>>(std::fabs(x)), same_bits<Integer<T>>(most)));
+  }
+
+  PINTUCK_HOST_DEVICE bool is_all_zero(const Span& span) const {
+    Integer<T> largest = 0;
+    PINTUCK_SIMD(reduction(max : largest))
+    for (Index i = span.first; i < span.end; i += Span::step)
+      largest = greater(same_bits<Integer<T>>(std::fabs(core[i])), largest);
+    return same_bits<T>(largest) * per_step < threshold_in_company;
+  }
+
+  PINTUCK_HOST_DEVICE Partial zeros(const Span& span) const {
+    const Quantise k = *this;
+    T squares = 0;
+    PINTUCK_SIMD(reduction(+ : squares))
+    for (Index i = span.first; i < span.end; i += Span::step) {
+      squares += (k.core[i] * k.per_step) * (k.core[i] * k.per_step);
+      k.integers[i] = 0;
+    }
+    return {squares, 0, 0, 0, 0};
   }
 
   template <bool Inside>
   PINTUCK_HOST_DEVICE Partial run(const Span& span) const {
-    // A lone 1 among zeros costs many bits, so it takes more to become one: the threshold falls
-    // from the first of these to the second as the neighbours grow.
-    constexpr T threshold_alone = 1.15;
-    constexpr T threshold_in_company = 0.58;
-    constexpr T round_up_from = 0.56;
     const Quantise k = *this;
-    T squares = 0, ones = 0, rest_of_ones = 0, others = 0, rest_of_others = 0;
-    PINTUCK_SIMD(reduction(+ : squares, ones, rest_of_ones, others, rest_of_others))
+    const T most = T{1.5} / per_step;
+    const T weight = per_step / 6;
+    T squares = 0, nonzeros = 0, rest_of_nonzeros = 0, others = 0, rest_of_others = 0;
+    PINTUCK_SIMD(reduction(+ : squares, nonzeros, rest_of_nonzeros, others, rest_of_others))
     for (Index i = span.first; i < span.end; i += Span::step) {
-      const T around =
-          (k.pair<Inside>(i, k.a) + k.pair<Inside>(i, k.b) + k.pair<Inside>(i, k.c)) * T{1.0 / 6};
+      const T around = weight * (k.pair<Inside>(i, k.a, most) + k.pair<Inside>(i, k.b, most) +
+                                 k.pair<Inside>(i, k.c, most));
       const T steps = std::fabs(k.core[i]) * k.per_step;
       const T rounded = std::floor(steps + (1 - round_up_from));
-      const T whole = steps < greater(threshold_alone - around, threshold_in_company) ? 0 : rounded;
+      const T threshold =
+          threshold_alone - size_up_to(around, threshold_alone - threshold_in_company);
+      const T whole = steps < threshold ? 0 : rounded;
       const T rest = steps - whole;
+      const T is_nonzero = size_up_to(whole, 1);
+      const T is_other = size_up_to(whole, 2) - is_nonzero;
       squares += rest * rest;
-      ones += whole == 1 ? 1 : 0;
-      rest_of_ones += whole == 1 ? rest : 0;
-      others += whole > 1 ? 1 : 0;
-      rest_of_others += whole > 1 ? rest : 0;
-      k.integers[i] = static_cast<Integer<T>>(k.core[i] < 0 ? -whole : whole);
+      nonzeros += is_nonzero;
+      rest_of_nonzeros += is_nonzero * rest;
+      others += is_other;
+      rest_of_others += is_other * rest;
+      k.integers[i] = static_cast<Integer<T>>(std::copysign(whole, k.core[i]));
     }
-    return {squares, ones, rest_of_ones, others, rest_of_others};
+    return {squares, nonzeros - others, rest_of_nonzeros - rest_of_others, others, rest_of_others};
   }
 
   template <bool Inside>
-  PINTUCK_HOST_DEVICE T pair(Index i, Index stride) const {
-    constexpr T most = 1.5;
+  PINTUCK_HOST_DEVICE T pair(Index i, Index stride, T most) const {
     const Index before = Inside || i >= stride ? i - stride : i;
     const Index after = Inside || i + stride < size ? i + stride : i;
-    return lesser(std::fabs(core[before]) * per_step, most) +
-           lesser(std::fabs(core[after]) * per_step, most);
+    return size_up_to(core[before], most) + size_up_to(core[after], most);
   }
 };
 

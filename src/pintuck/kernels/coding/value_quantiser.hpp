@@ -89,8 +89,8 @@ struct QuantiseValues {
       const double per_step = 1 / on.step;
       const Residual residual = residual_of(span, x, scale, on.finish, [&](Index i) {
         const double steps = std::rint((k.x[i] - on.origin) * per_step);
-        k.indices[i] = static_cast<std::int32_t>(std::isnan(steps) ? 0 : steps);
-        return static_cast<T>(on.finish(rounded_product(steps, on.step) + on.origin));
+        k.indices[i] = static_cast<std::int32_t>(unless_nan(steps));
+        return on.finish(static_cast<T>(rounded_product(steps, on.step) + on.origin));
       });
       partials[item] = {residual, residual.largest > 0 ? 1 : 0, 0};
       return;

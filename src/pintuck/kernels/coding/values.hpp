@@ -45,10 +45,9 @@ struct Survey {
     T next_low = infinity, next_high = -infinity;
     PINTUCK_SIMD(reduction(+ : sum, squares, at_low, at_high) reduction(min : next_low) reduction(max : next_high))
     for (Index i = span.first; i < span.end; i += Span::step) {
-      const T offset = (x[i] - middle) * gain;
-      const T valid_offset = std::isnan(offset) ? 0 : offset;
-      sum += valid_offset;
-      squares += valid_offset * valid_offset;
+      const T offset = unless_nan((x[i] - middle) * gain);
+      sum += offset;
+      squares += offset * offset;
       at_low += x[i] == low ? 1 : 0;
       at_high += x[i] == high ? 1 : 0;
       next_low = lesser(x[i] > low ? x[i] : infinity, next_low);
@@ -158,8 +157,7 @@ PINTUCK_HOST_DEVICE Residual residual_of(const Span& span, const T* x, Scale sca
   for (Index i = span.first; i < span.end; i += Span::step) {
     const T before = x[i];
     const T after = decoded(i);
-    const Scale difference = after * scale - before * scale;
-    const Scale error = std::isnan(difference) ? 0 : difference;
+    const Scale error = unless_nan(after * scale - before * scale);
     squares += error * error;
     sum += error;
     largest = greater<Scale>(std::fabs(error), largest);
