@@ -142,7 +142,7 @@ port_newest() {
       -DPINTUCK_KERNEL_OPTIMIZATION=-O1 -DPINTUCK_ENABLE_{ADIOS2,PERF}=OFF -DPINTUCK_WARNINGS_AS_ERRORS=ON \
       -DHDF5_C_LIBRARY="/usr/lib/$(gcc -print-multiarch)/libhdf5_serial.so" >/dev/null
     cmake --build build
-    export PINTUCK_SMALL_TESTS=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+    export PINTUCK_SMALL_TESTS=1
     ctest --test-dir build --output-on-failure
     cd build
     bin/pintuck generate paper-tucker --shape 40,30,20 -o x.npy --force
