@@ -163,22 +163,29 @@ class Pass {
 /// The RMSE whose stream fills the budget, from trials that each code everything.
 class RatioSearch {
  public:
-  RatioSearch(const Statistics& valid, double budget)
+  RatioSearch(const Statistics& valid, double budget, const Precision& precision)
       : entries_(static_cast<double>(std::max<Index>(valid.valid, 1))),
         budget_(budget),
         aim_((1 - tuning::share_of_a_budget_to_leave / 2) * budget),
         widest_(std::min(2 * valid.deviation, std::numeric_limits<double>::max())),
+        finest_(precision.epsilon * valid.rms()),
         // On real fields, the first bit an entry gains about this many octaves, and each other one.
-        rmse(valid.deviation *
-             std::exp2(-bits(aim_) - 6 * std::pow(std::min(bits(aim_), 1.0), 0.2))) {}
+        rmse(std::max(finest_,
+                      valid.deviation *
+                          std::exp2(-bits(aim_) - 6 * std::pow(std::min(bits(aim_), 1.0), 0.2)))) {}
 
   /// Moves `rmse` on. Returns false once there is nothing more to try.
   bool goes_on_after(double bytes, bool is_exact) {
     constexpr int most_trials = 40;
     const bool fits = bytes <= budget_;
-    if ((fits && (is_exact || bytes >= (1 - tuning::share_of_a_budget_to_leave) * budget_)) ||
-        (!fits && rmse >= widest_) || ++trials_ == most_trials)
-      return false;
+    has_ended = rmse == 0 ||
+                (fits && (is_exact || bytes >= (1 - tuning::share_of_a_budget_to_leave) * budget_));
+    if (has_ended || (!fits && rmse >= widest_) || ++trials_ == most_trials) return false;
+    // Below the input's precision, only the exact values are left to try.
+    if (fits && rmse <= finest_) {
+      rmse = 0;
+      return true;
+    }
     // An octave of the error costs a bit an entry at high rates, and a share of the bytes at low
     // ones.
     const auto octaves = [&](double size) { return bits(size) + std::log2(size) * 0.9; };
@@ -193,7 +200,7 @@ class RatioSearch {
     constexpr int trusted_trials = 4;
     const double edge = (fitting_ - too_fine_) / (trials_ <= trusted_trials ? 200 : 10);
     if (std::isfinite(edge)) next = std::clamp(next, too_fine_ + edge, fitting_ - edge);
-    rmse = std::min(std::exp2(next), widest_);
+    rmse = std::max(finest_, std::min(std::exp2(next), widest_));
     return !(fitting_ - too_fine_ < 0.002);
   }
 
@@ -204,6 +211,7 @@ class RatioSearch {
   double budget_;
   double aim_;
   double widest_;
+  double finest_;
   double fitting_ = HUGE_VAL;
   double too_fine_ = -HUGE_VAL;
   double last_ = 0;
@@ -213,6 +221,7 @@ class RatioSearch {
 
  public:
   double rmse;
+  bool has_ended = false;  ///< with the budget filled, or with nothing left to spend it on
 };
 
 template <class V>
@@ -223,12 +232,11 @@ Encoded to_a_ratio(Schedule& schedule, const BlockReader<V>& reader, Peers& peer
   const double budget = std::floor(static_cast<double>(input) / job.target.ratio.value());
   // A stream that is too large to hold is coded once more.
   const bool holds = budget < static_cast<double>(schedule.memory()) / 32;
-  RatioSearch search(survey.counted, budget);
+  RatioSearch search(survey.counted, budget, job.precision);
   std::optional<Encoded> best;
   std::vector<std::pair<Index, Bytes>> kept;
   Job tried = job;
   std::optional<Budget> of_the_best;
-  Index best_size = 0;
   Index size = 0;
   int passes = 0;
   for (bool more = true; more; ++passes) {
@@ -244,15 +252,12 @@ Encoded to_a_ratio(Schedule& schedule, const BlockReader<V>& reader, Peers& peer
         (!best || trial.directory.error.highest() < best->directory.error.highest())) {
       best = std::move(trial);
       of_the_best.emplace(shares);
-      best_size = size;
       kept = std::move(pieces);
     }
     // The size jumps where the samples choose another form. The best effort tries them all.
-    const bool is_full = best && (best->directory.error.highest() == 0 ||
-                                  static_cast<double>(best_size) >=
-                                      (1 - tuning::share_of_a_budget_to_leave) * budget);
-    if (!more && !is_full && std::exchange(tried.options.effort, Effort::best) != Effort::best) {
-      search = RatioSearch(survey.counted, budget);
+    if (!more && !search.has_ended &&
+        std::exchange(tried.options.effort, Effort::best) != Effort::best) {
+      search = RatioSearch(survey.counted, budget, job.precision);
       more = true;
     }
   }
