@@ -49,6 +49,36 @@ def test_a_ratio_counts_the_whole_file():
     assert 12 <= said["input_bytes"] / Path("a.ptk").stat().st_size <= 12 / 0.965
 
 
+def band_limited(n, waves):
+    grid = np.cos(np.pi * np.outer(np.arange(n) + 0.5, np.arange(waves)) / n)
+    weights = np.random.default_rng(2).normal(size=(waves,) * 3)
+    return np.einsum("abc,ia,jb,kc->ijk", weights, grid, grid, grid, optimize=True)
+
+
+def test_a_ratio_that_the_precision_cannot_fill_ends_at_that_precision():
+    x = band_limited(64, 6).astype("f4")
+    said = report("compress", saved(x), "--ratio", 8, "--block", "32,64,64", "-o", "a.ptk")
+    assert Path("a.ptk").stat().st_size < x.nbytes / 8
+    assert said["relative_error"] < 1.01 * np.finfo("f4").eps
+    assert said["passes"] <= 10
+
+
+def front(n):
+    z, y, x = np.indices((n,) * 3) / n
+    return np.tanh(40 * (x - 0.5 + 0.03 * np.sin(5 * y) + 0.02 * np.cos(4 * z)))
+
+
+@pytest.mark.parametrize(
+    ("x", "rmse"), [(band_limited(96, 44), 1e-2), (front(96), 1e-6)], ids=["spectral", "front"]
+)
+def test_the_default_transforms_smooth_fields_at_tight_targets_too(x, rmse):
+    def size(effort):
+        run("compress", saved(x), "--rmse", rmse, "--effort", effort, "-o", f"{effort}.ptk")
+        return Path(f"{effort}.ptk").stat().st_size
+
+    assert size("default") < 0.7 * size("fast")
+
+
 @pytest.mark.parametrize("dtype", ["u1", "i2", ">i4", "i8", "?"])
 def test_integers_keep_their_type(dtype):
     x = (WAVES > 0 if dtype == "?" else 120 + 100 * WAVES).astype(dtype)

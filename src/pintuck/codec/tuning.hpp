@@ -58,10 +58,16 @@ inline constexpr double few_bits_for_an_rmse = 1.8;
 inline constexpr double detail_below_the_error = 0.55;
 inline constexpr double smooth_share_for_an_rmse = 0.45;
 inline constexpr double smooth_share_for_a_bound = 0.82;
+/// However small the error, it is tried where this share of the places has detail that is faint
+/// beside the predictor's residual, as the output of a spectral model has.
+inline constexpr double share_with_faint_detail = 0.55;
+inline constexpr double faint_share_of_a_residual = 0.125;
 /// It is also tried where a low rank leaves less than this share of the predictor's residual.
 inline constexpr double residual_of_low_rank = 0.3;
-/// A transform rings around the edges of constant regions, if the rest takes this many bits.
+/// A transform rings around the edges of constant regions, if the rest takes this many bits and
+/// less than this share of it is smooth.
 inline constexpr double bits_beside_flat_regions = 1.1;
+inline constexpr double smooth_share_beside_flat_regions = 0.7;
 /// Beyond this, most residuals would escape the lane coder's tables.
 inline constexpr double most_bits_for_lanes = 17;
 /// A sample overrates the bytes of the predicted form by up to this factor.
@@ -70,6 +76,8 @@ inline constexpr double doubt_in_a_prediction = 1.3;
 inline constexpr double doubt_in_tiles = 1.15;
 /// Data with this share of flat places has constant regions, where the Lorenzo form may win.
 inline constexpr double flat_share_for_lorenzo = 0.3;
+/// The edges of smaller regions count too, where that share times the bits of an entry is this.
+inline constexpr double flat_bits_for_lorenzo = 0.6;
 /// Below this size, the lane coder's tables and states count, and the Lorenzo form is tried too.
 inline constexpr Index entries_for_lanes_alone = 1 << 14;
 inline constexpr Index longest_table = 256;

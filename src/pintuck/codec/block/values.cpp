@@ -22,19 +22,29 @@ std::optional<CodedBlock> transformed_in_enough_precision(Workspaces& spaces, co
   return coded;
 }
 
+/// The inverse of how the fit turns a residual into bits.
+double usual_residual(const Rounding& rounding) {
+  return rounding.quantiser.step * std::exp2(rounding.fit.bits) / 7;
+}
+
 /// From samples alone, so that the block is coded once.
 template <class V>
 bool transform_may_win(Workspace<V>& work, const Block<V>& block, const Goal& goal,
                        const Rounding& rounding) {
   const double bits = rounding.fit.bits;
-  if (rounding.fit.flat_share > tuning::flat_share_for_lorenzo &&
-      bits > tuning::bits_beside_flat_regions)
-    return false;
+  const double flat = rounding.fit.flat_share;
   const double error = goal.rmse.value_or(goal.max_error.value_or(0));
+  const auto smooth_share = [&](double size) {
+    return share_without_detail(work, block.x, rounding.grid, size);
+  };
+  if (flat > tuning::flat_share_for_lorenzo && bits > tuning::bits_beside_flat_regions)
+    return smooth_share(error) - flat >= tuning::smooth_share_beside_flat_regions * (1 - flat);
+  const double faint = tuning::faint_share_of_a_residual * usual_residual(rounding);
   return goal.looks_low_rank ||
          bits <= (goal.rmse ? tuning::few_bits_for_an_rmse : tuning::few_bits_for_a_bound) ||
-         share_without_detail(work, block.x, rounding.grid, error) >=
-             (goal.rmse ? tuning::smooth_share_for_an_rmse : tuning::smooth_share_for_a_bound);
+         smooth_share(error) >=
+             (goal.rmse ? tuning::smooth_share_for_an_rmse : tuning::smooth_share_for_a_bound) ||
+         smooth_share(faint) >= tuning::share_with_faint_detail;
 }
 
 template <class V>
@@ -44,12 +54,12 @@ std::optional<CodedBlock> encode_with_loss(Workspaces& spaces, const Block<V>& b
   Workspace<V>& work = spaces.of<V>();
   const Effort effort = goal.effort();
   const std::optional<Rounding> rounding = plan_rounding(block, goal, sample);
-  // The residual is the inverse of how the fit turns one into bits.
   goal.looks_low_rank =
       effort == Effort::standard &&
-      (!rounding || looks_low_rank(work, block.x, rounding->grid,
-                                   rounding->quantiser.step * std::exp2(rounding->fit.bits) / 7));
-  const bool is_flat = rounding && rounding->fit.flat_share > tuning::flat_share_for_lorenzo;
+      (!rounding || looks_low_rank(work, block.x, rounding->grid, usual_residual(*rounding)));
+  const bool is_flat =
+      rounding && (rounding->fit.flat_share > tuning::flat_share_for_lorenzo ||
+                   rounding->fit.flat_share * rounding->fit.bits > tuning::flat_bits_for_lorenzo);
   const bool is_small = block.x.size() < tuning::entries_for_lanes_alone;
   const bool prediction_will_do =
       rounding && (effort == Effort::fast || (effort == Effort::standard && !is_small &&
