@@ -61,7 +61,9 @@ def test_fetch_content_then_a_moved_install_without_its_build_tree():
     build(ROOT / "examples", "user", prefix, *extras, target="heat")
     assert "times smaller" in call("user/heat")
     missing = subprocess.run(
-        ["cmake", "-S", CONSUMER, "-B", "other", prefix], capture_output=True, text=True
+        ["cmake", "-S", CONSUMER, "-B", "other", "-G", "Ninja", prefix],
+        capture_output=True,
+        text=True,
     )
     assert "pintuck_FOUND to FALSE" in " ".join(missing.stderr.split())
 
