@@ -96,8 +96,10 @@ port_shared() {
   build_kokkos kokkos-shared -DKokkos_ENABLE_OPENMP=ON -DBUILD_SHARED_LIBS=ON
   local netcdf
   netcdf=/usr/lib/$(gcc -print-multiarch)/netcdf/mpi
+  # CMake finds the run path by itself only for libraries outside the checkout.
   build_port shared kokkos-shared "pintuck_cli pintuck_python pintuck_plugins" -DPINTUCK_ENABLE_MPI=ON \
     -DPINTUCK_ENABLE_PYTHON=ON -DPython_EXECUTABLE="$(command -v python)" -DHDF5_PREFER_PARALLEL=ON \
+    -DCMAKE_INSTALL_RPATH="$deps/kokkos-shared/lib" \
     -DNETCDF_INCLUDE_DIR="$netcdf/include" -DNETCDF_LIBRARY="$netcdf/libnetcdf.so"
   logged "$folder.log" cmake --install "$folder" --component python --prefix "$folder/installed"
   ldd "$folder/bin/pintuck" | grep -E 'hdf5_openmpi|netcdf_mpi|kokkoscore'
