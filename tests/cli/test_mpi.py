@@ -1,4 +1,5 @@
 import os
+import shlex
 import subprocess
 
 import numpy as np
@@ -50,13 +51,16 @@ def test_a_failure_on_one_rank_ends_all_with_one_message():
     assert "(29, 1, 2) is Inf" in refusal(*command, ranks=3)
     assert "No such file" in refusal(*command[:-1], "absent/a.h5", ranks=3)
     os.mkdir("elsewhere")
+    first = f"exec {shlex.join([PINTUCK, *map(str, command)])}"
     for second, cause in [
-        ([PINTUCK, *command, "--seed", "1"], "arguments differ"),
-        ([PINTUCK, "--bad"], "arguments differ"),
-        (["-wdir", os.path.abspath("elsewhere"), PINTUCK, *command], "cannot open 'x.npy'"),
+        (f"{first} --seed 1", "arguments differ"),
+        (f"exec {shlex.quote(PINTUCK)} --bad", "arguments differ"),
+        (f"cd elsewhere; {first}", "cannot open 'x.npy'"),
     ]:
+        # Debian 13's mpirun crashes when it is given a program for each rank.
+        script = f'if [ "$OMPI_COMM_WORLD_RANK" = 0 ]; then {first}; else {second}; fi'
         done = subprocess.run(
-            ["mpirun", "-n", "1", PINTUCK, *command, ":", "-n", "1", *second],
+            ["mpirun", "-n", "2", "sh", "-c", script],
             capture_output=True,
             text=True,
             timeout=60,
