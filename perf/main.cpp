@@ -1,5 +1,6 @@
 #include <Kokkos_Core.hpp>
 #include <algorithm>
+#include <filesystem>
 #include <iostream>
 
 #ifdef KOKKOS_ENABLE_OPENMP
@@ -7,7 +8,6 @@
 #endif
 #ifdef PINTUCK_WITH_MPI
 #include <mpi.h>
-#include <filesystem>
 #endif
 
 #include "benchmarks.hpp"
