@@ -103,11 +103,9 @@ bool looks_low_rank(Workspace<T>& work, const Tensor<T>& x, const coding::LaneGr
 }
 
 template <class T>
-double share_without_detail(Workspace<T>& work, const Tensor<T>& x, const coding::LaneGrid& grid,
-                            double error) {
+DetailSample::DetailSample(Workspace<T>& work, const Tensor<T>& x, const coding::LaneGrid& grid) {
   constexpr int highest_order = 12;
   constexpr Index samples = 400;
-  double largest = 0;
   for (int k = 0; k < coding::lane_modes; ++k) {
     // A difference of high order passes only the highest frequencies.
     const int order = std::min(highest_order, grid.extents[k] - 1);
@@ -121,17 +119,22 @@ double share_without_detail(Workspace<T>& work, const Tensor<T>& x, const coding
     Tap before{};
     before[k] = order;
     const std::vector<T> runs = gathered(work, x, grid, offsets, before, {}, samples);
-    const double limit =
-        tuning::detail_below_the_error * error *
-        std::sqrt(std::inner_product(weights.begin(), weights.end(), weights.begin(), 0.0));
-    double valid = 0;
-    double quiet = 0;
+    OfAMode& mode = modes_.emplace_back();
+    mode.gain = std::sqrt(std::inner_product(weights.begin(), weights.end(), weights.begin(), 0.0));
     for (auto run = runs.begin(); run != runs.end(); run += order + 1) {
       const double detail = std::abs(std::inner_product(weights.begin(), weights.end(), run, 0.0));
-      valid += std::isnan(detail) ? 0 : 1;
-      quiet += detail < limit ? 1 : 0;
+      if (!std::isnan(detail)) mode.details.push_back(detail);
     }
-    largest = std::max(largest, quiet / std::max(valid, 1.0));
+  }
+}
+
+double DetailSample::share_below(double error) const {
+  double largest = 0;
+  for (const OfAMode& mode : modes_) {
+    const double limit = tuning::detail_below_the_error * error * mode.gain;
+    const auto quiet = std::count_if(mode.details.begin(), mode.details.end(),
+                                     [&](double detail) { return detail < limit; });
+    largest = std::max(largest, static_cast<double>(quiet) / std::max(count(mode.details), 1));
   }
   return largest;
 }
@@ -184,10 +187,10 @@ Fit NeighbourSample<T>::fit(const coding::ValueQuantiser& quantiser) const {
   return found;
 }
 
-template double share_without_detail(Workspace<float>&, const Tensor<float>&,
-                                     const coding::LaneGrid&, double);
-template double share_without_detail(Workspace<double>&, const Tensor<double>&,
-                                     const coding::LaneGrid&, double);
+template DetailSample::DetailSample(Workspace<float>&, const Tensor<float>&,
+                                    const coding::LaneGrid&);
+template DetailSample::DetailSample(Workspace<double>&, const Tensor<double>&,
+                                    const coding::LaneGrid&);
 template bool looks_low_rank(Workspace<float>&, const Tensor<float>&, const coding::LaneGrid&,
                              double);
 template bool looks_low_rank(Workspace<double>&, const Tensor<double>&, const coding::LaneGrid&,

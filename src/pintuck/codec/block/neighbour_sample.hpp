@@ -31,10 +31,22 @@ template <class T>
 bool looks_low_rank(Workspace<T>& work, const Tensor<T>& x, const coding::LaneGrid& grid,
                     double residual);
 
-/// Of the places, along the smoothest mode, whose highest frequencies lie below the error. A
-/// transform drops those for nothing, where a predictor must pay for their rounding.
-template <class T>
-double share_without_detail(Workspace<T>& work, const Tensor<T>& x, const coding::LaneGrid& grid,
-                            double error);
+/// The highest frequencies at some places along each mode. A transform drops those below the error
+/// for nothing, where a predictor must pay for their rounding.
+class DetailSample {
+ public:
+  template <class T>
+  DetailSample(Workspace<T>& work, const Tensor<T>& x, const coding::LaneGrid& grid);
+
+  /// Of the places, along the smoothest mode.
+  double share_below(double error) const;
+
+ private:
+  struct OfAMode {
+    double gain;  ///< of the difference, on white noise
+    std::vector<double> details;
+  };
+  std::vector<OfAMode> modes_;
+};
 
 }  // namespace pintuck::detail::codec

@@ -34,17 +34,17 @@ bool transform_may_win(Workspace<V>& work, const Block<V>& block, const Goal& go
   const double bits = rounding.fit.bits;
   const double flat = rounding.fit.flat_share;
   const double error = goal.rmse.value_or(goal.max_error.value_or(0));
-  const auto smooth_share = [&](double size) {
-    return share_without_detail(work, block.x, rounding.grid, size);
-  };
   if (flat > tuning::flat_share_for_lorenzo && bits > tuning::bits_beside_flat_regions)
-    return smooth_share(error) - flat >= tuning::smooth_share_beside_flat_regions * (1 - flat);
+    return DetailSample(work, block.x, rounding.grid).share_below(error) - flat >=
+           tuning::smooth_share_beside_flat_regions * (1 - flat);
+  if (goal.looks_low_rank ||
+      bits <= (goal.rmse ? tuning::few_bits_for_an_rmse : tuning::few_bits_for_a_bound))
+    return true;
+  const DetailSample detail(work, block.x, rounding.grid);
   const double faint = tuning::faint_share_of_a_residual * usual_residual(rounding);
-  return goal.looks_low_rank ||
-         bits <= (goal.rmse ? tuning::few_bits_for_an_rmse : tuning::few_bits_for_a_bound) ||
-         smooth_share(error) >=
+  return detail.share_below(error) >=
              (goal.rmse ? tuning::smooth_share_for_an_rmse : tuning::smooth_share_for_a_bound) ||
-         smooth_share(faint) >= tuning::share_with_faint_detail;
+         detail.share_below(faint) >= tuning::share_with_faint_detail;
 }
 
 template <class V>
