@@ -58,7 +58,7 @@ Budget::Budget(const Job& job, const Survey& survey, std::optional<double> rmse_
                              : ErrorFigure::allowed_rmse(target, all.rms(), all.half_range());
   // Subnormal numbers have too few digits to share an error out.
   constexpr double least_to_share = 0x1p20 * std::numeric_limits<double>::denorm_min();
-  const double precision = std::max(job.precision.epsilon * all.rms(),
+  const double precision = std::max(finest_error(job.precision, all),
                                     target.max_error ? std::abs(job.precision.step) / 2 : 0);
   if (allowed < precision || allowed < (target.max_error ? 0 : least_to_share) || allowed == 0)
     return;

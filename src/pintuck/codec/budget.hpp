@@ -4,6 +4,11 @@
 
 namespace pintuck::detail::codec {
 
+/// Below this error, the values are stored exactly.
+inline double finest_error(const Precision& precision, const Statistics& valid) {
+  return precision.epsilon * valid.rms();
+}
+
 /// Turns the target into each block's goal, once, from the survey. Blocks are then independent.
 class Budget {
  public:

@@ -168,7 +168,7 @@ class RatioSearch {
         budget_(budget),
         aim_((1 - tuning::share_of_a_budget_to_leave / 2) * budget),
         widest_(std::min(2 * valid.deviation, std::numeric_limits<double>::max())),
-        finest_(precision.epsilon * valid.rms()),
+        finest_(finest_error(precision, valid)),
         // On real fields, the first bit an entry gains about this many octaves, and each other one.
         rmse(std::max(finest_,
                       valid.deviation *
