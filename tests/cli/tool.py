@@ -51,8 +51,8 @@ def refusal(*arguments, status=1, **options):
     """The message, which must be one line, with nothing on standard output."""
     done = run(*arguments, status=status, **options)
     assert done.stdout == ""
-    if options.get("ranks"):
-        # Some launchers add lines of their own.
+    if "prterun detected" in done.stderr:
+        # Open MPI 5's launcher adds lines of its own.
         lines = done.stderr.splitlines(keepends=True)
         done.stderr = "".join(
             line[line.index("pintuck: ") :] for line in lines if "pintuck: " in line
