@@ -84,6 +84,11 @@ if(PINTUCK_ENABLE_MPI)
   mpi_test(mpi.2 2 2 pintuck-mpi-tests)
 endif()
 
+add_executable(released-algebra released/algebra.cpp)
+target_compile_options(released-algebra PRIVATE -O0)
+target_link_libraries(released-algebra PRIVATE pintuck::pintuck)
+add_test(NAME released.algebra COMMAND released-algebra)
+
 if(PINTUCK_ENABLE_MPI AND PINTUCK_ENABLE_IO)
   foreach(program IN ITEMS interface coding)
     add_executable(released-${program} released/${program}.cpp)

@@ -6,7 +6,7 @@ import sys
 import adios2
 import numpy as np
 import pytest
-from tool import BIN
+from tool import BIN, ROOT
 
 T, Y, X = np.indices((20, 30, 40))
 FIELD = (
@@ -79,3 +79,12 @@ v.add_operation_string(
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.returncode != 0
     assert "'maxerror=1' is no target" in done.stderr
+
+
+def test_blocks_of_the_third_release():
+    kept = ROOT / "tests/released/third"
+    expected = np.load(kept / "operator.npz")
+    assert len(expected) == 3
+    with adios2.FileReader(str(kept / "operator.bp")) as reader:
+        for name, values in expected.items():
+            np.testing.assert_allclose(reader.read(name), values, 0, 1e-5, strict=True)
