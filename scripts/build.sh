@@ -28,8 +28,25 @@ use_host_kokkos() {
 
 system_python() { if on_debian; then echo /usr/bin/python3; else echo python3; fi; }
 
+# From here on no package manager is called, and a part whose libraries are missing is left out.
+install_nothing() {
+  installs=no
+  local part needs left_out=()
+  for part in "MPI libopenmpi-dev" "FILTER libhdf5-dev" "PERF libbenchmark-dev" "TESTS libgtest-dev" \
+    "IO libhdf5-dev libnetcdf-dev libcli11-dev nlohmann-json3-dev"; do
+    read -ra needs <<<"$part"
+    [[ -z $(missing_ones "${needs[@]:1}") ]] || left_out+=("-DPINTUCK_ENABLE_${needs[0]}=OFF")
+  done
+  [[ -n $(find_prefix adios2) ]] || left_out+=(-DPINTUCK_ENABLE_ADIOS2=OFF)
+  ((${#left_out[@]} == 0)) || say "leaving out the parts whose libraries are not found: ${left_out[*]}"
+  PINTUCK_CMAKE_ARGS="${left_out[*]} ${PINTUCK_CMAKE_ARGS:-}"
+}
+
+has_test_tools() { [[ $installs == yes ]] || python3 -c 'import h5py, netCDF4, pytest' 2>/dev/null; }
+
 use_python() {
   local venv=$deps/python
+  [[ $installs == yes ]] || return 0
   if ! cmp -s "$root/requirements.txt" "$venv/requirements.txt"; then
     need_packages python3-venv
     say "installing the Python packages of requirements.txt into $venv"
@@ -58,13 +75,14 @@ use_adios2_headers() {
 
 # configure PRESET FOLDER: starts afresh when Kokkos, the compiler or the arguments have changed.
 configure() {
-  local extra settings
+  local extra settings generator=()
+  if command -v ninja >/dev/null; then generator=(-G Ninja); fi
   read -ra extra <<<"${PINTUCK_CMAKE_ARGS:-}"
   settings="${CMAKE_PREFIX_PATH:-} ${CXX:-} ${extra[*]} $(cksum <"$root/CMakePresets.json")"
-  [[ ! -f $2/build.ninja || $(cat "$2/settings" 2>/dev/null) != "$settings" ]] || return 0
+  [[ ! -f $2/CMakeCache.txt || $(cat "$2/settings" 2>/dev/null) != "$settings" ]] || return 0
   use_adios2_headers
   rm -rf "$2/CMakeCache.txt" "$2/CMakeFiles" "$2/settings"
-  logged "$2/configure.log" cmake -S "$root" --preset "$1" -G Ninja "${extra[@]}"
+  logged "$2/configure.log" cmake -S "$root" -B "$2" --preset "$1" "${generator[@]}" "${extra[@]}"
   printf '%s\n' "$settings" >"$2/settings"
 }
 
@@ -85,6 +103,10 @@ run_tests() {
   use_python
   local status=0
   ctest --test-dir "$1" --output-on-failure --no-tests=error || status=1
-  PINTUCK_BIN=$1/bin pytest -q "$root/tests/cli" "${@:2}" || status=1
+  if [[ -x $1/bin/pintuck ]] && has_test_tools; then
+    PINTUCK_BIN=$1/bin pytest -q "$root/tests/cli" "${@:2}" || status=1
+  else
+    say "the tool's tests were NOT run: they need the tool, and the packages of requirements.txt"
+  fi
   return "$status"
 }

@@ -1,6 +1,8 @@
 # shellcheck shell=bash disable=SC2154 # build.sh sets deps and jobs
 # Debian packages: installing missing ones, and downloading others without root.
 
+installs=yes
+
 say() { printf 'pintuck: %s\n' "$*" >&2; }
 
 die() {
@@ -21,34 +23,32 @@ logged() {
   }
 }
 
-# On another system, by the program or the header that each Debian package stands for.
-name_what_is_missing() {
+# Prints those Debian packages whose program or header is not found, on any system.
+missing_ones() {
   local -A programs=([g++]=${CXX:-c++} [gfortran]=${FC:-gfortran} [cmake]=cmake [ninja-build]=ninja
     [libopenmpi-dev]=mpicxx [openmpi-bin]=mpiexec [git]=git [netcdf-bin]=nccopy [hdf5-tools]=h5repack
     [nco]=ncks [cdo]=cdo [python3-venv]=python3 [patchelf]=patchelf)
   local -A headers=([libopenblas-openmp-dev]=cblas.h [librandom123-dev]=philox.h [libhdf5-dev]=hdf5.h
     [libnetcdf-dev]=netcdf.h [libcli11-dev]=CLI.hpp [nlohmann-json3-dev]=json.hpp [libgtest-dev]=gtest.h
     [libbenchmark-dev]=benchmark.h [zlib1g-dev]=zlib.h)
-  local package prefixes missing=() unknown=()
+  local package prefixes
   IFS=':;' read -ra prefixes <<<"/usr:/usr/local:${CONDA_PREFIX:-}:${CMAKE_PREFIX_PATH:-}"
   for package; do
     if [[ -v programs[$package] ]]; then
-      command -v "${programs[$package]}" >/dev/null || missing+=("$package (${programs[$package]})")
+      command -v "${programs[$package]}" >/dev/null || printf ' %s' "$package (${programs[$package]})"
     elif [[ -v headers[$package] ]]; then
       [[ -n $(find "${prefixes[@]/%//include}" -name "${headers[$package]}" -print -quit 2>/dev/null) ]] ||
-        missing+=("$package (${headers[$package]})")
+        printf ' %s' "$package (${headers[$package]})"
     else
-      unknown+=("$package")
+      printf ' %s' "$package (not looked for)"
     fi
   done
-  ((${#missing[@]} == 0)) ||
-    say "this is not Debian, so nothing is installed. Not found, by their Debian names: ${missing[*]}"
-  ((${#unknown[@]} == 0)) || say "some steps also need what Debian calls ${unknown[*]}"
 }
 
 need_packages() {
-  if ! on_debian; then
-    name_what_is_missing "$@"
+  if ! on_debian || [[ $installs == no ]]; then
+    [[ -z $(missing_ones "$@") ]] ||
+      say "nothing is installed here. What may be missing, by its Debian name:$(missing_ones "$@")"
     return
   fi
   local package missing=() as_root=()

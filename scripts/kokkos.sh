@@ -44,6 +44,32 @@ unpack_kokkos() {
   touch "$deps/source/ready"
 }
 
+# Kokkos 3.4 is older than CUDA 12 and than every GPU after Ampere. CUDA 11 still builds the result.
+update_kokkos_for_cuda() (
+  unpack_kokkos
+  [[ ! -f $deps/source/updated ]] || return 0
+  cd "$deps/source/kokkos" || return
+  sed -i 's/^default_arch="sm_35"/default_arch="sm_75"/' bin/nvcc_wrapper
+  sed -i -E -e '/^(KOKKOS_ARCH_OPTION|CHECK_CUDA_ARCH)\(AMPERE86/{p;s/AMPERE/ADA/;s/8(\.?)6/8\19/g;p' \
+    -e 's/ADA/HOPPER/;s/8(\.?)9/9\10/g}' \
+    -e 's/OR KOKKOS_ARCH_AMPERE86/& OR KOKKOS_ARCH_ADA89 OR KOKKOS_ARCH_HOPPER90/' cmake/kokkos_arch.cmake
+  cd core/src/Cuda || return
+  sed -i 's/^#if (CUDA_VERSION < 11100)/#if 1/' Kokkos_Cuda_Half.hpp
+  # Two calls have more arguments in CUDA 13.
+  sed -i -E 's/(cudaGraphAddDependencies\(m_graph.*) 1\)/\1 KOKKOS_NO_EDGE_DATA 1)/' Kokkos_Cuda_Graph_Impl.hpp
+  sed -i -E 's/(cudaMemPrefetchAsync\(ptr, bytes,) (.*),$/\1 KOKKOS_PREFETCH_TO(\2),/' Kokkos_CudaSpace.cpp
+  cat >>../setup/Kokkos_Setup_Cuda.hpp <<'MACROS'
+#if CUDA_VERSION >= 13000
+#define KOKKOS_NO_EDGE_DATA nullptr,
+#define KOKKOS_PREFETCH_TO(device) (cudaMemLocation{cudaMemLocationTypeDevice, device}), 0
+#else
+#define KOKKOS_NO_EDGE_DATA
+#define KOKKOS_PREFETCH_TO(device) device
+#endif
+MACROS
+  touch "$deps/source/updated"
+)
+
 # build_kokkos NAME OPTION...: installs both libraries under $deps/NAME.
 build_kokkos() {
   local name=$1 prefix=$deps/$1 project
