@@ -69,8 +69,8 @@ void Run<T>::time(std::optional<double> flops, const std::function<Index()>& wor
                   bool writes) const {
   const auto bytes = static_cast<double>(tensor.size()) * sizeof(T);
   // The rate drifts on a shared machine, so it is taken just before and just after.
-  const Index gemm_size = tiny ? 256 : 1200;
-  const auto rate = [&] { return gemm_rate(*backend.device<T>(), gemm_size); };
+  const Index side = tiny ? 256 : gemm_size(device.traits());
+  const auto rate = [&] { return gemm_rate(*backend.device<T>(), side); };
   const double rate_before = rate();
   reset_peak_resident_bytes();
   const double resident = peak_resident_bytes();

@@ -23,7 +23,7 @@ template <class T, class Body>
 double on_all_threads(Device<T>& device, const Tensor<T>& x, const Body& body) {
   const int threads = device.traits().workers;
   return fenced_seconds(device, [&] {
-    device.host_jobs("perf::stream", threads, [&](int thread) {
+    device.workers().run("perf::stream", threads, [&](int thread) {
       const Index first = x.size() * thread / threads;
       body(detail::RawAccess::address(x) + first, x.size() * (thread + 1) / threads - first);
     });

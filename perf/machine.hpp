@@ -19,6 +19,11 @@ double read_pass(Device<T>& device, const Tensor<T>& x);
 template <class T>
 double write_pass(Device<T>& device, const Tensor<T>& x);
 
+/// The side of a product that reaches the machine's rate.
+inline Index gemm_size(const detail::DeviceTraits& traits) {
+  return traits.host_memory ? 1200 : 4096;
+}
+
 /// Flops a second in a large square product, at best.
 template <class T>
 double gemm_rate(Device<T>& device, Index size);

@@ -21,7 +21,7 @@ sources_in(algorithm_sources pintuck/core pintuck/linalg pintuck/source pintuck/
   pintuck/codec/* pintuck/api)
 pintuck_host_objects(pintuck_algorithms ${algorithm_sources} pintuck/kernels/multi_ttm.cpp
   pintuck/kernels/sample.cpp pintuck/backend/cpu_device.cpp pintuck/backend/huge_pages.cpp
-  pintuck/kernels/team_pass.cpp pintuck/kernels/ttm_plan.cpp)
+  pintuck/backend/host_threads.cpp pintuck/kernels/team_pass.cpp pintuck/kernels/ttm_plan.cpp)
 target_link_libraries(pintuck_algorithms PRIVATE ZLIB::ZLIB)
 target_include_directories(pintuck_algorithms SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})
 # A stable grid must be the same on every machine.
@@ -36,6 +36,9 @@ target_include_directories(pintuck PUBLIC
 target_include_directories(pintuck SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})
 target_link_libraries(pintuck PUBLIC Kokkos::kokkos
   PRIVATE Kokkos::kokkoskernels LAPACK::LAPACK ZLIB::ZLIB)
+if(Kokkos_ENABLE_CUDA)
+  target_link_libraries(pintuck PRIVATE ${PINTUCK_CUBLAS} ${PINTUCK_CUSOLVER})
+endif()
 set(components core)
 
 if(PINTUCK_ENABLE_MPI)

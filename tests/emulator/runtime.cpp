@@ -8,6 +8,8 @@
 #include <cstdlib>
 #include <functional>
 #include <map>
+#include <optional>
+#include <utility>
 #include <vector>
 
 #include "device.hpp"
@@ -25,7 +27,9 @@ struct Configuration {
 struct State {
   std::map<const void*, std::string> names;
   std::map<const void*, int> raised_shared_limits;
-  std::vector<std::function<void()>> queue;
+  /// Blocking streams are ordered with the default one, and share its queue. Others have their own.
+  std::map<void*, std::vector<std::function<void()>>> queues{{nullptr, {}}};
+  std::optional<void*> only_stream;
   Configuration configuration;
 };
 State& state() {
@@ -34,12 +38,24 @@ State& state() {
   return only;
 }
 
-cudaError_t queued(std::function<void()> work) { return later(std::move(work)), cudaSuccess; }
+std::vector<std::function<void()>>& queue_of(void* stream) {
+  const auto own = state().queues.find(stream);
+  return own != state().queues.end() ? own->second : state().queues[nullptr];
+}
 
-cudaError_t finish() {
-  host_counts.waits += !state().queue.empty();
-  for (const auto& work : state().queue) work();
-  return state().queue.clear(), cudaSuccess;
+cudaError_t queued(void* stream, std::function<void()> work) {
+  return later(stream, std::move(work)), cudaSuccess;
+}
+
+cudaError_t finish(void* stream) {
+  host_counts.waits += !queue_of(stream).empty();
+  for (const auto& work : std::exchange(queue_of(stream), {})) work();
+  return cudaSuccess;
+}
+
+cudaError_t finish_all() {
+  for (const auto& queue : state().queues) finish(queue.first);
+  return cudaSuccess;
 }
 
 u64 device_bytes() {
@@ -52,20 +68,30 @@ cudaError_t allocate_into(void** pointer, size_t bytes, Space space) {
 }
 
 // As CUDA does it: pageable memory is read at the call, and a copy into it blocks.
-cudaError_t copy(void* to, const void* from, size_t bytes) {
+cudaError_t copy(void* stream, void* to, const void* from, size_t bytes) {
   ++host_counts.copies;
   if (space_of(from) == Space::host && space_of(to) != Space::host)
-    return queued([=, staged = std::string(static_cast<const char*>(from), bytes)] {
+    return queued(stream, [=, staged = std::string(static_cast<const char*>(from), bytes)] {
       std::memcpy(bytes_at(to, bytes), staged.data(), bytes);
     });
-  later([=] { std::memmove(bytes_at(to, bytes), bytes_at(from, bytes), bytes); });
-  return space_of(to) == Space::host ? finish() : cudaSuccess;
+  later(stream, [=] { std::memmove(bytes_at(to, bytes), bytes_at(from, bytes), bytes); });
+  return space_of(to) == Space::host ? finish(stream) : cudaSuccess;
+}
+
+/// Kokkos' own bookkeeping may use the default stream, whichever instance the program works on.
+cudaError_t copy_of_kokkos(void* to, const void* from, size_t bytes) {
+  const std::optional<void*> only = std::exchange(state().only_stream, std::nullopt);
+  copy(nullptr, to, from, bytes);
+  return state().only_stream = only, finish(nullptr);
 }
 
 }  // namespace
 
 const char* emu::running_name = "the host";
-void emu::later(std::function<void()> work) { state().queue.push_back(std::move(work)); }
+void emu::later(void* stream, std::function<void()> work) {
+  if (state().only_stream.value_or(stream) != stream) fail("work on another stream");
+  queue_of(stream).push_back(std::move(work));
+}
 Kernel& emu::kernel_named(const std::string& name) { return kernels()[name]; }
 
 void emu::fail(const std::string& what) {
@@ -77,6 +103,11 @@ void emu::fail(const std::string& what) {
 
 // NOLINTBEGIN(bugprone-reserved-identifier,readability-*): the names are CUDA's
 extern "C" {
+
+/// While this is on, work on any other stream is a fault. Programs find it with dlsym.
+void emulated_only_stream(cudaStream_t stream, bool on) {
+  state().only_stream = on ? std::optional<void*>(stream) : std::nullopt;
+}
 
 void** __cudaRegisterFatBinary(void* binary) { return static_cast<void**>(binary); }
 void __cudaRegisterFatBinaryEnd(void**) {}
@@ -97,7 +128,7 @@ cudaError_t __cudaPopCallConfiguration(dim3* grid, dim3* block, size_t* shared, 
 }
 
 cudaError_t cudaLaunchKernel(const void* stub, dim3 grid, dim3 block, void** arguments,
-                             size_t shared, cudaStream_t) {
+                             size_t shared, cudaStream_t stream) {
   const char* name = running_name = state().names.at(stub).c_str();
   Kernel& kernel = kernels().at(name);
   const u64 threads = u64(block.x) * block.y * block.z;
@@ -112,7 +143,7 @@ cudaError_t cudaLaunchKernel(const void* stub, dim3 grid, dim3 block, void** arg
     const u8* start = static_cast<u8*>(*arguments++);
     values.emplace_back(start, start + size);
   }
-  return queued([=, &kernel]() mutable {
+  return queued(stream, [=, &kernel]() mutable {
     std::vector<u8*> parameters;
     parameters.reserve(values.size());
     for (auto& value : values) parameters.push_back(value.data());
@@ -180,39 +211,48 @@ cudaError_t cudaHostAlloc(void** pointer, size_t bytes, unsigned) {
 cudaError_t cudaMallocManaged(void** pointer, size_t bytes, unsigned) {
   return allocate_into(pointer, bytes, Space::managed);
 }
-cudaError_t cudaFreeAsync(void* pointer, cudaStream_t) {
-  return queued([=] { release(pointer); });
+cudaError_t cudaFreeAsync(void* pointer, cudaStream_t stream) {
+  return queue_of(stream).push_back([=] { release(pointer); }), cudaSuccess;
 }
-cudaError_t cudaFree(void* pointer) { return cudaFreeAsync(pointer, nullptr), finish(); }
+cudaError_t cudaFree(void* pointer) { return finish_all(), release(pointer), cudaSuccess; }
 cudaError_t cudaFreeHost(void* pointer) { return cudaFree(pointer); }
 
 cudaError_t cudaMemcpyAsync(void* to, const void* from, size_t bytes, cudaMemcpyKind,
-                            cudaStream_t) {
-  return copy(to, from, bytes);
+                            cudaStream_t stream) {
+  return copy(stream, to, from, bytes);
 }
 cudaError_t cudaMemcpy(void* to, const void* from, size_t bytes, cudaMemcpyKind) {
-  return copy(to, from, bytes), finish();
+  // Kokkos 3 writes and reads the header of each allocation in this way.
+  constexpr size_t header_bytes = 128;
+  if (bytes == header_bytes) return copy_of_kokkos(to, from, bytes);
+  return copy(nullptr, to, from, bytes), finish(nullptr);
 }
 cudaError_t cudaMemcpyToSymbolAsync(const void* symbol, const void* from, size_t bytes,
-                                    size_t offset, cudaMemcpyKind, cudaStream_t) {
-  return copy(variable(state().names.at(symbol)) + offset, from, bytes);
+                                    size_t offset, cudaMemcpyKind, cudaStream_t stream) {
+  return copy(stream, variable(state().names.at(symbol)) + offset, from, bytes);
 }
 cudaError_t cudaMemcpyToSymbol(const void* symbol, const void* from, size_t bytes, size_t offset,
-                               cudaMemcpyKind kind) {
-  return cudaMemcpyToSymbolAsync(symbol, from, bytes, offset, kind, nullptr), finish();
+                               cudaMemcpyKind) {
+  // Kokkos tells each compiled file where its locks are, before that file's first kernel.
+  return copy_of_kokkos(variable(state().names.at(symbol)) + offset, from, bytes);
+}
+cudaError_t cudaMemsetAsync(void* to, int value, size_t bytes, cudaStream_t stream) {
+  return queued(stream, [=] { std::memset(bytes_at(to, bytes), value, bytes); });
 }
 cudaError_t cudaMemset(void* to, int value, size_t bytes) {
-  return queued([=] { std::memset(bytes_at(to, bytes), value, bytes); });
-}
-cudaError_t cudaMemsetAsync(void* to, int value, size_t bytes, cudaStream_t) {
-  return cudaMemset(to, value, bytes);
+  return cudaMemsetAsync(to, value, bytes, nullptr);
 }
 
-cudaError_t cudaDeviceSynchronize() { return finish(); }
-cudaError_t cudaStreamSynchronize(cudaStream_t) { return finish(); }
-cudaError_t cudaEventSynchronize(cudaEvent_t) { return finish(); }
+cudaError_t cudaDeviceSynchronize() { return finish_all(); }
+cudaError_t cudaStreamSynchronize(cudaStream_t stream) { return finish(stream); }
+cudaError_t cudaEventSynchronize(cudaEvent_t) { return finish_all(); }
 cudaError_t cudaStreamCreate(cudaStream_t* stream) {
   return *stream = reinterpret_cast<cudaStream_t>(new char), cudaSuccess;
+}
+cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned flags) {
+  cudaStreamCreate(stream);
+  if (flags == cudaStreamNonBlocking) state().queues[*stream];
+  return cudaSuccess;
 }
 cudaError_t cudaEventCreate(cudaEvent_t* event) {
   return *event = reinterpret_cast<cudaEvent_t>(new char), cudaSuccess;
@@ -226,7 +266,7 @@ cudaError_t cudaGetLastError() { return cudaSuccess; }
 const char* cudaGetErrorName(cudaError_t) { return "cudaSuccess"; }
 const char* cudaGetErrorString(cudaError_t) { return "no error"; }
 
-// With one device, one queue and no caches, these have nothing to do.
+// With one device and no caches, these have nothing to do.
 cudaError_t cudaSetDevice(int) { return cudaSuccess; }
 cudaError_t cudaEventRecord(cudaEvent_t, cudaStream_t) { return cudaSuccess; }
 cudaError_t cudaEventDestroy(cudaEvent_t) { return cudaSuccess; }

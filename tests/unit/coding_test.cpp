@@ -216,12 +216,12 @@ TYPED_TEST(Coding, LanesGiveTheSameBytesEverywhereAndComeBack) {
     codec::write_lanes(
         work, x, mask,
         codec::lane_grid(shape, x.strides, trial == 1 ? Effort::standard : Effort::fast).value(),
-        trial == 2 ? nullptr : &lorenzo, out);
+        trial == 2 ? nullptr : &lorenzo, out, {}, codec::Place::here);
     EXPECT_EQ(codec::checksum(out.bytes), cases[trial].second) << trial;
     codec::Reader in(out.bytes);
     std::vector<Integer> back(values.size());
     const auto decoded = work.take(shape);
-    codec::read_lanes(work, mask, trial != 2, in, decoded);
+    codec::read_lanes(work, mask, trial != 2, in, decoded, codec::Place::here);
     work.download(decoded, bytes, back.data());
     for (std::size_t i = 0; i < values.size(); ++i) back[i] = holes[i] != 0 ? values[i] : back[i];
     EXPECT_EQ(back, values) << trial;

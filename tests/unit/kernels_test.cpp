@@ -254,7 +254,7 @@ TEST(ManyThreads, CallBlasNoMoreAtOnceThanItAllows) {
   const Bench<double> bench;
   std::atomic<int> inside = 0;
   std::vector<int> seen(200, 0);
-  bench.device().host_jobs("test", 200, [&](int job) {
+  detail::lapack::side_by_side(bench.device().workers(), "test", 200, [&](int job) {
     seen[job] = ++inside;
     std::this_thread::sleep_for(std::chrono::milliseconds(5));
     --inside;

@@ -184,7 +184,8 @@ TEST(TolerancesByCost, TakeSamplesOnlyWhereTheyPay) {
   const Array large = Dice(1).low_rank({50, 52, 48, 50}, {4, 3, 5, 2}, 1e-4);
   const auto sampled = bench.tucker(large, Tolerance{2e-4});
   EXPECT_EQ(sampled.ranks(), (Extents{4, 3, 5, 2}));
-  EXPECT_EQ(sampled.report.passes, 1);
+  // A GPU reads this tensor in less time than the launches of a sample take.
+  EXPECT_EQ(sampled.report.passes == 1, !bench.device().traits().team_kernels);
 }
 
 TYPED_TEST(Tolerances, ThatCannotBeMetAreNeverReportedAsMet) {

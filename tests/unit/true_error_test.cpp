@@ -160,7 +160,7 @@ TEST(TrueErrorOfManyShortModes, NeedsLittleMemory) {
     });
     // A slab follows the backend and its threads, and may be as large as this tensor.
     detail::Tuning tuning;
-    tuning.slab_bytes = detail::product(shape) / 2;
+    tuning.slab_bytes = detail::product(shape) / 4;
     const Bench<double> fresh(tuning);
     detail::MemorySource<double> source(fresh.device(), bench.put(x));
     EXPECT_LT(detail::decompose_htucker(source, Ranks{8}, {}, {}).report.relative_error, 1e-4);

@@ -64,7 +64,7 @@ auto guarded(Source<T>& source, const Algorithm& algorithm) {
   MappedSource<T> scaled(source, [&](const Box&, const Tensor<T>& from, const Tensor<T>& to) {
     device.combine(Combine::assign, scale, from, to);
   });
-  auto result = algorithm(scale == 1 ? source : scaled);
+  auto result = algorithm(scale == 1 ? source : static_cast<Source<T>&>(scaled));
   unscale(device, result, scale);
   check_representable<T>(result.error.norm(), source.size());
   return result;

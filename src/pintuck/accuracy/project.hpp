@@ -11,9 +11,13 @@ struct Projection {
 };
 
 /// The source times the transpose of each factor, in one pass. An absent factor skips its mode.
-/// The core is written to the start of `room`, if there is any.
 template <class T>
-Projection<T> project(Source<T>& source, const std::vector<Tensor<T>>& factors,
-                      const Tensor<T>& room = {});
+Projection<T> project(Source<T>& source, const std::vector<Tensor<T>>& factors);
+
+/// Only the core, with no wait, unless `squared_norm` is given. It is written to the start of
+/// `room`, if there is any.
+template <class T>
+Tensor<T> projected_core(Source<T>& source, const std::vector<Tensor<T>>& factors,
+                         const Tensor<T>& room = {}, double* squared_norm = nullptr);
 
 }  // namespace pintuck::detail

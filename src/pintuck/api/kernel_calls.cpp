@@ -91,6 +91,7 @@ double KernelCalls<T>::multi_ttm(const Tensor<T>& x, const Tensors& matrices, co
   Tensors checked = matrices;
   require_shape("the result", y.extents, shape_after(x.extents, checked, op));
   if (x.data == y.data) reject("a TTM cannot write over its input");
+  const ArenaScope<T> arena(*device, x.size());
   const double squared_norm = detail::multi_ttm(*device, x, checked, y, {false, want_norm});
   device->fence();
   return squared_norm;
@@ -102,6 +103,7 @@ void KernelCalls<T>::gram(const Tensor<T>& x, int mode, const Tensor<T>& result)
   check_modes({mode}, x.order(), "gram()");
   const Index n = x.extents[mode];
   require_shape("the Gram matrix", result.extents, {n, n});
+  const ArenaScope<T> arena(*device, x.size());
   HostMatrix sums(n, n);
   device->add_gram(x, {mode}, false, sums);
   for (Index j = 0; j < n; ++j) {
@@ -120,6 +122,7 @@ std::vector<std::vector<double>> KernelCalls<T>::find_ranges(
   if (options.oversample < 0 || options.power < 0)
     reject("oversample and power cannot be negative, got ", options.oversample, " and ",
            options.power);
+  const ArenaScope<T> arena(*device, samples.empty() ? 0 : samples[0].size());
   std::vector<RangeTask<T>> tasks;
   std::vector<double> scales;
   for (int i = 0; i < count(samples); ++i) {
@@ -158,6 +161,7 @@ kernels::Residual KernelCalls<T>::residual(const Tensor<T>& x, const Tensor<T>& 
   t.factors = factors;
   t.shape = shape_after(core.extents, t.factors, kernels::Op::plain);
   require_shape("the tensor", x.extents, t.shape);
+  const ArenaScope<T> arena(*device, x.size());
   MemorySource<T> source(*device, x);
   ResidualPass<T> pass{
       [&](const Extents& offsets, const Tensor<T>& out) { t.expand(*device, offsets, out); },

@@ -15,7 +15,9 @@ void reconstruct(const Exec& exec, const Format& t, const X& out, const Extents&
   static_assert(std::is_same_v<typename X::value_type, typename Format::value_type>,
                 "pintuck: the output must be writable and of the decomposition's value type");
   const auto device = detail::device_for(exec, t);
-  detail::data_of(t).expand(*device, offsets, detail::tensor_of<Exec>(out));
+  const auto block = detail::tensor_of<Exec>(out);
+  const detail::ArenaScope arena(*device, block.size());
+  detail::data_of(t).expand(*device, offsets, block);
   device->fence();
 }
 

@@ -129,10 +129,10 @@ template <class MemorySpace, class T>
 Kokkos::View<const T**, Kokkos::LayoutLeft, MemorySpace> managed_view(const Tensor<T>& matrix) {
   const auto& buffer = *static_cast<const BufferView<T, MemorySpace>*>(matrix.owner.get());
   if (static_cast<Index>(buffer.extent(0)) != matrix.rows() ||
-      buffer.size() != std::size_t(matrix.size())) {
-    fail("a factor of shape ", shape_text(matrix.extents), " does not fill its allocation");
+      buffer.data() != RawAccess::address(matrix)) {
+    fail("a factor of shape ", shape_text(matrix.extents), " does not match its allocation");
   }
-  return buffer;
+  return Kokkos::subview(buffer, Kokkos::ALL, std::pair<Index, Index>(0, matrix.columns()));
 }
 
 }  // namespace detail

@@ -11,7 +11,7 @@
 #include "pintuck/htucker/decompose.hpp"
 #include "pintuck/htucker/truncate.hpp"
 #include "pintuck/prepare/with_holes.hpp"
-#include "pintuck/source/widened_source.hpp"
+#include "pintuck/source/memory_source.hpp"
 #include "pintuck/tucker/arithmetic.hpp"
 #include "pintuck/tucker/decompose.hpp"
 
@@ -83,10 +83,11 @@ std::optional<Model<double>> decompose_in_float(const Resources& resources, cons
   if (narrow.error.is_bound() || narrow.error.is_measured() || !narrow.report.tolerance_met ||
       !suits_float32(narrow.error.norm()))
     return std::nullopt;
-  TuckerData<double> wide{
-      static_cast<const Approximation&>(narrow), widened(resources.device(), narrow.core), {}};
+  TuckerData<double> wide{static_cast<const Approximation&>(narrow),
+                          converted(resources.device(), "pintuck::widened", narrow.core),
+                          {}};
   for (const Tensor<float>& factor : narrow.factors)
-    wide.factors.push_back(widened(resources.device(), factor));
+    wide.factors.push_back(converted(resources.device(), "pintuck::widened", factor));
   return Model<double>{wide};
 }
 

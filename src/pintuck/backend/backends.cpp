@@ -7,22 +7,16 @@ namespace pintuck::detail {
 template <class T, class ExecutionSpace>
 DeviceHandle<T> make_device(const ExecutionSpace& exec, const Tuning& tuning) {
   constexpr bool on_host = team::on_host<ExecutionSpace>;
-  constexpr int threads_of_a_gpu_team = 128;
-  DeviceTraits traits = host::traits<T>(exec.concurrency());
-  traits.host_memory = on_host;
-  traits.team_size = tuning.team_size > 0 ? std::min(tuning.team_size, exec.concurrency())
-                     : on_host            ? 1
-                                          : threads_of_a_gpu_team;
-  if (!on_host || tuning.team_kernels) {
+  DeviceTraits traits =
+      on_host ? host::traits<T>(exec.concurrency()) : DeviceTraits::of_a_gpu(exec.concurrency());
+  if (on_host) traits.team_size = 1;
+  traits.has_eigensolver = VendorAlgebra<ExecutionSpace>::has_eigensolver;
+  if (tuning.team_size > 0) traits.team_size = std::min(tuning.team_size, exec.concurrency());
+  if (on_host && tuning.team_kernels) {
     traits.team_kernels = true;
     traits.lanes = 1;
-    // With its padding, this fits the first level of scratch memory: 32 KB, or 48 on a GPU.
-    traits.tile_bytes = Index{on_host ? 26 : 40} << 10;
-  }
-  if (!on_host) {
-    // Registers and scratch memory leave room for a quarter of the threads.
-    traits.workers = std::max(1, exec.concurrency() / (4 * threads_of_a_gpu_team));
-    traits.slab_bytes = Index{64} << 20;
+    // With its padding, this fits the 32 KB of the first level of scratch memory.
+    traits.tile_bytes = Index{26} << 10;
   }
   if (tuning.tile_bytes > 0) traits.tile_bytes = std::min(traits.tile_bytes, tuning.tile_bytes);
   if (tuning.slab_bytes > 0) traits.slab_bytes = tuning.slab_bytes;

@@ -5,22 +5,13 @@
 
 #include "pintuck/backend/huge_pages.hpp"
 #include "pintuck/core/raw_access.hpp"
+#include "pintuck/kernels/coding/kernel.hpp"
 #include "pintuck/kernels/host/kernels.hpp"
 #include "pintuck/kernels/loop_nest.hpp"
 #include "pintuck/linalg/gram.hpp"
 #include "pintuck/linalg/lapack.hpp"
 
 namespace pintuck::detail {
-
-template <class T>
-void CpuDevice<T>::host_jobs(const char* label, int jobs, const std::function<void(int)>& job) {
-  // No more jobs at once than BLAS has buffers for.
-  std::atomic<int> next = 0;
-  this->workers().run(label, std::min({jobs, this->workers().count, lapack::most_callers()}),
-                      [&](int /*worker*/) {
-                        for (int i = next++; i < jobs; i = next++) job(i);
-                      });
-}
 
 template <class T>
 void CpuDevice<T>::upload(const T* from, const Tensor<T>& to) {
@@ -45,10 +36,19 @@ void CpuDevice<T>::combine(Combine how, T alpha, const Tensor<T>& x, const Tenso
 }
 
 template <class T>
-std::vector<double> CpuDevice<T>::squared_norms(const Matrices& tensors) {
-  std::vector<double> norms;
-  for (const Tensor<T>& x : tensors) norms.push_back(host::squared_norm(this->workers(), x));
-  return norms;
+void CpuDevice<T>::convert(const Tensor<OtherScalar<T>>& from, const Tensor<T>& to) {
+  run({coding::Convert<OtherScalar<T>, T>{RawAccess::address(from), RawAccess::address(to),
+                                          to.size()}});
+}
+
+template <class T>
+void CpuDevice<T>::add_squared_norms(const Tensor<T>& x, Index tensors, Index step,
+                                     const PendingSums& sums) {
+  Tensor<T> one = x;
+  for (Index i = 0; i < tensors; ++i) {
+    one.data = x.data + i * step;
+    sums[i].add(host::squared_norm(this->workers(), one));
+  }
 }
 
 template <class T>
@@ -83,8 +83,8 @@ void CpuDevice<T>::gaussian(const Tensor<T>& x, RandomStream stream, Index first
 }
 
 template <class T>
-double CpuDevice<T>::run_stage(const Stage<T>& stage) {
-  return host::run_stage(helpers_, stage);
+void CpuDevice<T>::run_stage(const Stage<T>& stage, const PendingSums& norm) {
+  norm[0].add(host::run_stage(helpers_, stage));
 }
 
 template <class T>
@@ -97,9 +97,9 @@ void CpuDevice<T>::multiply(const std::vector<Product<T>>& products) {
   const auto transposed = [](const Tensor<T>& m) {
     return m.strides[0] != 1 || m.strides[1] < m.rows();
   };
-  host_jobs("pintuck::gemm", count(products), [&](int i) {
+  lapack::side_by_side(this->workers(), "pintuck::gemm", count(products), [&](int i) {
     Product<T> p = products[i];
-    if (transposed(p.c)) p = {p.b.transposed(), p.a.transposed(), p.c.transposed(), p.accumulate};
+    if (transposed(p.c)) p = p.transposed();
     const auto lead = [&](const Tensor<T>& m) {
       return std::max(m.strides[transposed(m) ? 0 : 1], m.extents[transposed(m) ? 1 : 0]);
     };
@@ -123,7 +123,7 @@ HostMatrix CpuDevice<T>::accurate_gram(const Tensor<T>& a) {
 
 template <class T>
 void CpuDevice<T>::orthonormalize(const Matrices& matrices) {
-  host_jobs("pintuck::qr", count(matrices), [&](int i) {
+  lapack::side_by_side(this->workers(), "pintuck::qr", count(matrices), [&](int i) {
     const Tensor<T>& a = matrices[i];
     lapack::replace_by_q(a.rows(), a.columns(), RawAccess::address(a), a.strides[1]);
   });
@@ -131,7 +131,7 @@ void CpuDevice<T>::orthonormalize(const Matrices& matrices) {
 
 template <class T>
 void CpuDevice<T>::triangularize(const Matrices& matrices) {
-  host_jobs("pintuck::tsqr", count(matrices), [&](int i) {
+  lapack::side_by_side(this->workers(), "pintuck::tsqr", count(matrices), [&](int i) {
     const Tensor<T>& a = matrices[i];
     lapack::replace_by_r(a.rows(), a.columns(), RawAccess::address(a), a.strides[1]);
   });

@@ -20,18 +20,19 @@ class CpuDevice : public Device<T> {
   void fence() override {}
   void push_region(const char* /*label*/) override {}
   void pop_region() override {}
-  void host_jobs(const char* label, int jobs, const std::function<void(int)>& job) override;
   void upload(const T* from, const Tensor<T>& to) override;
   void start_download(const Tensor<T>& from, T* to) override;
   void fill(const Tensor<T>& x, T value) override;
   void combine(Combine how, T alpha, const Tensor<T>& x, const Tensor<T>& y) override;
-  std::vector<double> squared_norms(const Matrices& tensors) override;
+  void convert(const Tensor<OtherScalar<T>>& from, const Tensor<T>& to) override;
+  void add_squared_norms(const Tensor<T>& x, Index tensors, Index step,
+                         const PendingSums& sums) override;
   Comparison compare(const Tensor<T>& x, const Tensor<T>& y, double scale) override;
   Scan scan(const Tensor<T>& x, const Extents& position_strides, NanIs nan) override;
   void copy_fibers(const FiberCopy<T>& copy) override;
   void gaussian(const Tensor<T>& x, RandomStream stream, Index first,
                 const Extents& counter_strides) override;
-  double run_stage(const Stage<T>& stage) override;
+  void run_stage(const Stage<T>& stage, const PendingSums& norm) override;
   void run(const CodingKernel<T>& kernel) override;
   void multiply(const std::vector<Product<T>>& products) override;
   double add_gram(const Tensor<T>& x, const Modes& modes, bool in_double,

@@ -1,11 +1,8 @@
 #pragma once
 
-#include <exception>
-
 #include "pintuck/backend/cpu_device.hpp"
+#include "pintuck/backend/host_threads.hpp"
 #include "pintuck/backend/team_device.hpp"
-#include "pintuck/core/stopwatch.hpp"
-#include "pintuck/linalg/lapack.hpp"
 
 namespace pintuck::detail {
 
@@ -20,12 +17,22 @@ class HostDevice final : public CpuDevice<T> {
   static_assert(team::on_host<Exec>, "the vectorised kernels read their data on the host");
 
  public:
-  HostDevice(const Exec& exec, const DeviceTraits& traits) : Base(traits, {}), exec_(exec) {
-    this->workers_.count = traits.workers;
-    this->workers_.run = [this](const char* label, int jobs, const std::function<void(int)>& job) {
-      launch(label, jobs, job);
-    };
-    this->helpers_ = this->workers_;
+  HostDevice(const Exec& exec, const DeviceTraits& traits)
+      : Base(traits, {}),
+        exec_(exec),
+        threads_({traits.workers,
+                  [exec](const char* label, int jobs, const std::function<void(int)>& job) {
+                    Kokkos::RangePolicy<Exec> policy(exec, 0, jobs);
+                    policy.set_chunk_size(1);
+                    Kokkos::parallel_for(label, policy, [&](int i) { job(i); });
+                    detail::fence(exec);
+                  }}) {
+    // Jobs may run on the calling thread, where the instance's earlier work must be done.
+    this->helpers_ = this->workers_ = {
+        traits.workers, [this](const char* label, int jobs, const std::function<void(int)>& job) {
+          if (jobs == 1 || is_alone()) fence();
+          threads_.workers().run(label, jobs, job);
+        }};
   }
 
   void fence() override { detail::fence(exec_); }
@@ -61,54 +68,12 @@ class HostDevice final : public CpuDevice<T> {
       (a.size() * a.columns() <= small ? batch : large).push_back(a);
     if (!batch.empty())
       team::batched_qr(exec_, this->traits().team_size, batch,
-                       this->allocate("pintuck::qr_work", {qr_work_entries(batch)}), true);
+                       this->allocate("pintuck::qr_work", {qr_work_entries(batch)}));
     Base::orthonormalize(large);
   }
 
  private:
-  bool is_alone() const { return clock_.seconds() < alone_until_; }
-
-  void launch(const char* label, int jobs, const std::function<void(int)>& job) {
-    if (jobs == 0) return;
-    // A lone job runs outside a parallel region, where BLAS may use the other threads.
-    if (const bool alone = is_alone(); alone || (this->workers_.count > 1 && jobs == 1)) {
-      std::optional<lapack::OneThread> blas;
-      if (alone) blas.emplace();
-      fence();
-      for (int i = 0; i < jobs; ++i) job(i);
-      return;
-    }
-    std::vector<std::exception_ptr> errors(jobs);
-    std::vector<double> busy(jobs);
-    Kokkos::RangePolicy<Exec> policy(exec_, 0, jobs);
-    policy.set_chunk_size(1);
-    const double start = clock_.seconds();
-    Kokkos::parallel_for(label, policy, [&](int i) {
-      const DefaultFloatEnvironment environment;
-      const Stopwatch clock{};
-      try {
-        job(i);
-      } catch (...) {
-        errors[i] = std::current_exception();
-      }
-      busy[i] = clock.seconds();
-    });
-    fence();
-    note_waiting(clock_.seconds() - start - std::accumulate(busy.begin(), busy.end(), 0.0));
-    for (const std::exception_ptr& error : errors) {
-      if (error) std::rethrow_exception(error);
-    }
-  }
-
-  /// Where other programs have the cores, each region waits for the scheduler while its threads
-  /// spin. After regions that took longer than one thread would have, the next run on one.
-  void note_waiting(double seconds_lost) {
-    constexpr double time_slice = 1e-3;
-    constexpr double alone_over_lost = 30;
-    constexpr double longest_alone = 0.5;
-    if (seconds_lost > time_slice && ++slow_regions_ > 1)
-      alone_until_ = clock_.seconds() + std::min(alone_over_lost * seconds_lost, longest_alone);
-  }
+  bool is_alone() const { return threads_.is_alone(); }
 
   Buffer new_buffer(const char* label, Index rows, Index columns) override {
     const auto view =
@@ -121,9 +86,7 @@ class HostDevice final : public CpuDevice<T> {
   }
 
   Exec exec_;
-  Stopwatch clock_;
-  double alone_until_ = 0;
-  int slow_regions_ = 0;
+  HostThreads threads_;
 };
 
 }  // namespace pintuck::detail

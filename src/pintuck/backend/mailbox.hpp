@@ -4,7 +4,8 @@
 #include <functional>
 #include <vector>
 
-#include "pintuck/core/kokkos_compat.hpp"
+#include "pintuck/backend/spares.hpp"
+#include "pintuck/core/device.hpp"
 #include "pintuck/kernels/team/flat_view.hpp"
 
 namespace pintuck::detail {
@@ -55,7 +56,8 @@ class Mailbox {
  private:
   using Memory = typename Exec::memory_space;
   using Pinned = PinnedSpace<Memory>;
-  static constexpr Index capacity = Index{1} << 19;
+  using Storage = Kokkos::View<char*, Pinned>;
+  static constexpr Index capacity = mailbox_bytes;
 
   template <class Value>
   static bool is_small(Index n) {
@@ -66,14 +68,17 @@ class Mailbox {
   Value* take(Index n) {
     constexpr Index line = 64;
     const Index bytes = ceil_div(n * Index{sizeof(Value)}, line) * line;
-    const auto size = static_cast<Index>(storage_.size());
+    const Index size = storage_ ? static_cast<Index>(storage_->size()) : 0;
     if (used_ > 0 && used_ + bytes > size) wait();
     if (bytes > size || size == 0) {
-      storage_ = decltype(storage_)(
-          Kokkos::view_alloc(Kokkos::WithoutInitializing, std::string("pintuck::mailbox")),
-          std::max(bytes, capacity));
+      const Index wanted = std::max(bytes, Index{capacity});
+      storage_ = Spares<Storage>::take(exec_, wanted, [&] {
+        return std::make_shared<Storage>(
+            Kokkos::view_alloc(Kokkos::WithoutInitializing, std::string("pintuck::mailbox")),
+            wanted);
+      });
     }
-    return reinterpret_cast<Value*>(storage_.data() + std::exchange(used_, used_ + bytes));
+    return reinterpret_cast<Value*>(storage_->data() + std::exchange(used_, used_ + bytes));
   }
 
   template <class To, class From, class Value>
@@ -89,7 +94,7 @@ class Mailbox {
   }
 
   Exec exec_;
-  Kokkos::View<char*, Pinned> storage_;
+  std::shared_ptr<Storage> storage_;
   Index used_ = 0;
   std::vector<std::function<void()>> deliveries_;
 };

@@ -1,15 +1,45 @@
 #pragma once
 
+#include "pintuck/backend/host_threads.hpp"
 #include "pintuck/backend/mailbox.hpp"
+#include "pintuck/backend/vendor_algebra.hpp"
 #include "pintuck/core/buffer_view.hpp"
-#include "pintuck/kernels/coding/kernel.hpp"
 #include "pintuck/kernels/host/kernels.hpp"
+#include "pintuck/kernels/team/coding_items.hpp"
 #include "pintuck/kernels/team/fused_ttm.hpp"
 #include "pintuck/kernels/team/reductions.hpp"
-#include "pintuck/linalg/batched.hpp"
 #include "pintuck/linalg/gram.hpp"
 
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
 namespace pintuck::detail {
+
+/// The host's threads beside a GPU. Kokkos' host backend serves only the thread that started it,
+/// while any thread may drive a GPU, so these are OpenMP's own.
+inline host::Workers threads_beside_a_gpu([[maybe_unused]] int most) {
+#if defined(_OPENMP) && !defined(__HIP_DEVICE_COMPILE__)
+  const int threads = omp_in_parallel() != 0 ? 1 : std::min(omp_get_max_threads(), most);
+  return HostThreads(
+             {threads,
+              [threads](const char* /*label*/, int jobs, const std::function<void(int)>& job) {
+#pragma omp parallel for schedule(static, 1) num_threads(threads)
+                for (int i = 0; i < jobs; ++i) job(i);
+              }})
+      .workers();
+#else
+  return {};
+#endif
+}
+
+/// What a device shares with its twin of the other precision.
+template <class Exec>
+struct TeamQueue {
+  explicit TeamQueue(const Exec& exec) : mail(exec), vendor(exec) {}
+  Mailbox<Exec> mail;
+  VendorAlgebra<Exec> vendor;
+};
 
 /// The Device of any execution space: Views for memory, and the team kernels.
 template <class T, class Exec>
@@ -21,10 +51,24 @@ class TeamDevice : public Device<T> {
   static constexpr bool on_host = team::on_host<Exec>;
 
  public:
-  TeamDevice(const Exec& exec, const DeviceTraits& traits)
-      : Device<T>(traits), exec_(exec), mail_(exec) {}
+  TeamDevice(const Exec& exec, const DeviceTraits& traits,
+             std::shared_ptr<TeamQueue<Exec>> queue = nullptr)
+      : Device<T>(traits),
+        exec_(exec),
+        queue_(queue ? std::move(queue) : std::make_shared<TeamQueue<Exec>>(exec)),
+        mail_(queue_->mail) {
+    // Idle threads spin, and slow those that work on the same cores.
+    constexpr int for_small_factorisations = 4;
+    if (exec.concurrency() == 1) return;
+    this->workers_ = threads_beside_a_gpu(for_small_factorisations);
+    all_threads_ = threads_beside_a_gpu(std::numeric_limits<int>::max());
+  }
 
-  void fence() override { mail_.wait(); }
+  host::Workers all_host_threads() const override { return all_threads_; }
+  void fence() override {
+    mail_.wait();
+    queue_->vendor.note_fence();
+  }
   Index free_bytes() override {
     std::size_t free = std::numeric_limits<Index>::max();
     [[maybe_unused]] std::size_t total = 0;
@@ -37,9 +81,6 @@ class TeamDevice : public Device<T> {
   }
   void push_region(const char* label) override { Kokkos::Profiling::pushRegion(label); }
   void pop_region() override { Kokkos::Profiling::popRegion(); }
-  void host_jobs(const char* /*label*/, int jobs, const std::function<void(int)>& job) override {
-    for (int i = 0; i < jobs; ++i) job(i);
-  }
   void upload(const T* from, const Tensor<T>& to) override {
     if (!on_host) return mail_.send(from, RawAccess::address(to), to.size());
     fence();
@@ -57,25 +98,29 @@ class TeamDevice : public Device<T> {
   void combine(Combine how, T alpha, const Tensor<T>& x, const Tensor<T>& y) override {
     if (x.size() > 0) team::combine(exec_, how, alpha, x, y);
   }
-  std::vector<double> squared_norms(const Matrices& tensors) override {
-    const auto sums = std::make_shared<std::vector<CompensatedSum>>(tensors.size());
-    for (int i = 0; i < count(tensors); ++i) {
-      if (tensors[i].size() == 0) continue;
-      const team::Reduction<Exec> reduction(this->traits(), tensors[i], tensors[i]);
-      team::squared_norm(exec_, reduction, tensors[i],
-                         expect_terms<double>(reduction.teams, {sums, &(*sums)[i]}));
-    }
-    fence();
-    std::vector<double> norms;
-    for (const CompensatedSum& sum : *sums) norms.push_back(sum.value());
-    return norms;
+  void convert(const Tensor<OtherScalar<T>>& from, const Tensor<T>& to) override {
+    if (to.size() > 0) team::convert(exec_, from, to);
+  }
+  void add_up(const Tensor<T>& x, Index terms, Index step, const Tensor<T>& y,
+              bool accumulate) override {
+    if (x.size() > 0) team::add_up(exec_, x, terms, step, y, accumulate);
+  }
+  void add_squared_norms(const Tensor<T>& x, Index tensors, Index step,
+                         const PendingSums& sums) override {
+    if (x.size() == 0) return;
+    const team::Reduction<Exec> reduction(this->traits(), x, x, tensors);
+    team::squared_norms(exec_, reduction, x, tensors, step,
+                        expect_terms(reduction.teams, sums, tensors));
   }
   Comparison compare(const Tensor<T>& x, const Tensor<T>& y, double scale) override {
     if (x.size() == 0) return {};
     const auto sum = std::make_shared<ComparisonSum>();
     const team::Reduction<Exec> reduction(this->traits(), x, y);
+    const auto add_all = [sum, teams = reduction.teams](const Comparison* terms) {
+      for (int team = 0; team < teams; ++team) sum->add(terms[team]);
+    };
     team::compare(exec_, reduction, x, y, scale,
-                  expect_terms<Comparison, ComparisonSum>(reduction.teams, sum));
+                  mail_.template expect<Comparison>(reduction.teams, add_all));
     fence();
     return sum->value();
   }
@@ -94,48 +139,43 @@ class TeamDevice : public Device<T> {
                 const Extents& counter_strides) override {
     team::gaussian(exec_, x, stream, first, counter_strides);
   }
-  double run_stage(const Stage<T>& stage) override {
-    const auto norm = std::make_shared<CompensatedSum>();
+  void run_stage(const Stage<T>& stage, const PendingSums& norm) override {
     for (const team::Pass<T>& pass : team::passes_of(stage, this->traits())) {
       const int teams = team::teams_for(pass, this->traits().workers);
       team::run_pass(exec_, this->traits(), pass,
-                     stage.want_norm ? expect_terms<double>(teams, norm) : nullptr);
+                     stage.want_norm ? expect_terms(teams, norm) : nullptr);
     }
-    if (stage.want_norm) fence();
-    return norm->value();
   }
   void run(const CodingKernel<T>& kernel) override {
-    std::visit(
-        [&](const auto& functor) {
-          team::launch(functor.label, team::Range<Exec>(exec_, 0, functor.items()), functor);
-        },
-        kernel.functor);
+    std::visit([&](const auto& functor) { team::run_items(exec_, functor); }, kernel.functor);
   }
 
   void multiply(const std::vector<Product<T>>& products) override {
-    // Beyond this many multiply-adds, BLAS beats one team.
-    const double small = this->traits().team_kernels ? 1 << 16 : 1 << 12;
     std::vector<Product<T>> batch;
     for (const Product<T>& p : products) {
-      if (static_cast<double>(p.c.size()) * static_cast<double>(p.a.columns()) <= small &&
-          team::spans_fit_an_int(p)) {
+      if (suits_one_team(p) && team::spans_fit_an_int(p)) {
         batch.push_back(p);
       } else {
-        team::blas_multiply(exec_, p);
+        queue_->vendor.multiply(p);
       }
     }
     team::batched_multiply(exec_, team_size(), batch);
   }
-  double add_gram(const Tensor<T>& x, const Modes& modes, bool in_double,
+  double add_gram(const Tensor<T>& x, const Modes& modes, bool /*in_double*/,
                   HostMatrix& upper) override {
-    return add_gram_by_products<T>(*this, x, modes, in_double, upper);
+    return add_gram_by_products<T>(*this, x, modes, upper);
   }
-  HostMatrix accurate_gram(const Tensor<T>& a) override { return gram_by_blocks<T>(*this, a); }
+  HostMatrix accurate_gram(const Tensor<T>& a) override {
+    return accurate_gram_by_products<T>(*this, a);
+  }
   void orthonormalize(const Matrices& matrices) override {
-    team::batched_qr(exec_, team_size(), matrices, qr_work(matrices), true);
+    team::batched_qr(exec_, team_size(), matrices,
+                     this->allocate("pintuck::qr_work", {qr_work_entries(matrices)}));
   }
-  void triangularize(const Matrices& matrices) override {
-    team::batched_qr(exec_, team_size(), matrices, qr_work(matrices), false);
+  void solve_eigenproblem([[maybe_unused]] const Tensor<double>& matrix,
+                          [[maybe_unused]] const Tensor<double>& values) override {
+    if constexpr (VendorAlgebra<Exec>::has_eigensolver)
+      queue_->vendor.solve_eigenproblem(this->in_double(), matrix, values);
   }
   Tensor<T> fix_signs(const Tensor<T>& matrix) override {
     Tensor<T> signs = this->allocate("pintuck::signs", {matrix.columns()});
@@ -146,30 +186,46 @@ class TeamDevice : public Device<T> {
  protected:
   const Exec& exec() const { return exec_; }
   int team_size() const { return this->traits().team_size; }
-  Tensor<T> qr_work(const Matrices& matrices) {
-    return this->allocate("pintuck::qr_work", {qr_work_entries(matrices)});
-  }
 
  private:
-  /// Room for a term from each team. They are in `sum` after the next fence.
-  template <class Term, class Sum = CompensatedSum>
-  Term* expect_terms(int teams, std::shared_ptr<Sum> sum) {
-    return mail_.template expect<Term>(teams, [teams, sum = std::move(sum)](const Term* terms) {
-      for (int team = 0; team < teams; ++team) sum->add(terms[team]);
+  using View = BufferView<T, Memory>;
+
+  /// Room for a term from each team of each sum. They are in the sums after the next fence.
+  double* expect_terms(int teams, const PendingSums& sums, Index how_many = 1) {
+    return mail_.template expect<double>(teams * how_many, [=](const double* terms) {
+      for (Index i = 0; i < how_many; ++i) {
+        for (int team = 0; team < teams; ++team) sums[i].add(*terms++);
+      }
     });
   }
 
+  DeviceHandle<double> new_double_device() override {
+    return std::make_shared<TeamDevice<double, Exec>>(exec_, this->traits(), queue_);
+  }
   Buffer new_buffer(const char* label, Index rows, Index columns) override {
-    const auto view =
-        std::make_shared<BufferView<T, Memory>>(uninitialized_on(exec_, label), rows, columns);
-    return {view, DevicePointer<T>(view->data())};
+    const auto make = [&] {
+      return std::make_shared<View>(uninitialized_on(exec_, label), rows, columns);
+    };
+    if (on_host || label != std::string_view(slab_label) || this->keeps_buffers()) {
+      const std::shared_ptr<View> view = make();
+      return {view, DevicePointer<T>(view->data())};
+    }
+    std::shared_ptr<View> slab = Spares<View>::take(exec_, rows * Index{sizeof(T)}, make);
+    View* const view = slab.get();
+    auto give_back = [exec = exec_, slab = std::move(slab)](View* /*view*/) mutable {
+      detail::fence(exec);
+      slab.reset();
+    };
+    return {std::shared_ptr<View>(view, std::move(give_back)), DevicePointer<T>(view->data())};
   }
   bool shared_outside(const Buffer& buffer) const override {
-    return static_cast<const BufferView<T, Memory>*>(buffer.owner.get())->use_count() > 1;
+    return static_cast<const View*>(buffer.owner.get())->use_count() > 1;
   }
 
   Exec exec_;
-  Mailbox<Exec> mail_;
+  std::shared_ptr<TeamQueue<Exec>> queue_;
+  Mailbox<Exec>& mail_;
+  host::Workers all_threads_;
 };
 
 }  // namespace pintuck::detail

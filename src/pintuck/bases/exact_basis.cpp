@@ -2,12 +2,12 @@
 
 #include <cmath>
 
-#include "pintuck/core/compensated_sum.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/kernels/sample.hpp"
 #include "pintuck/linalg/column_folder.hpp"
 #include "pintuck/linalg/contract.hpp"
 #include "pintuck/linalg/eigenvectors.hpp"
+#include "pintuck/linalg/gram.hpp"
 #include "pintuck/linalg/lapack.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
 #include "pintuck/linalg/range_finder.hpp"
@@ -40,6 +40,7 @@ struct Folded : Eigenvectors {
   bool by_qr = false;
   bool in_double = false;
   HostMatrix square;
+  Tensor<double> on_device;  ///< in the place of `square`, for the device's own solver
   double squared_norm = 0;
 };
 
@@ -65,42 +66,100 @@ void fold(Source<T>& source, Folded& folded) {
   merge_over_ranks(peers, folded.square);
 }
 
+/// The Gram matrices stay on a team device until all are summed, and share one wait.
+template <class T>
+void fold_on_device(Source<T>& source, const std::vector<Folded*>& all) {
+  Device<T>& device = source.device();
+  const PendingSums norm;
+  std::vector<Tensor<double>> sums(all.size());
+  for (int i = 0; i < count(all); ++i) {
+    const Modes& modes = all[i]->modes;
+    source.sweep(Box::whole(source.shape()), modes,
+                 [&](const Box& /*box*/, const Tensor<T>& block) {
+                   if (i == 0) device.add_squared_norm(block, norm);
+                   add_gram_on_device(device, block, modes, sums[i]);
+                 });
+    if (sums[i].absent())
+      sums[i] = device.in_double().zeros("pintuck::gram", Extents(2, source.rows(modes)));
+  }
+  Peers& peers = source.peers();
+  const auto stays = [&](const Tensor<double>& sum) {
+    return suits_its_eigensolver(device.traits(), sum.rows());
+  };
+  std::vector<Tensor<double>> wanted;
+  std::copy_if(sums.begin(), sums.end(), std::back_inserter(wanted),
+               [&](const Tensor<double>& sum) { return peers.size() > 1 || !stays(sum); });
+  std::vector<HostMatrix> squares = device.in_double().all_to_host(wanted);
+  const double squared_norm = peers.total(norm[0].value());
+  source.check_range(squared_norm);
+  auto square = squares.begin();
+  for (int i = 0; i < count(all); ++i) {
+    all[i]->squared_norm = squared_norm;
+    if (stays(sums[i])) all[i]->on_device = sums[i];
+    if (stays(sums[i]) && peers.size() == 1) continue;
+    peers.sum(square->values.data(), sums[i].size());
+    if (stays(sums[i])) device.in_double().upload(square->values.data(), sums[i]);
+    all[i]->square = std::move(*square++);
+  }
+}
+
 template <class T>
 void fold_and_solve(Source<T>& source, const std::vector<Folded*>& all) {
   Peers& peers = source.peers();
+  std::vector<Folded*> on_device;
   Extents rows;
   for (Folded* folded : all) {
-    fold(source, *folded);
-    rows.push_back(folded->square.rows);
-  }
-  const auto owner = [&](int i) { return all[i]->by_qr ? 0 : i % peers.size(); };
-  solve_side_by_side(source.device().workers(), rows, [&](int i, const host::Workers& workers) {
-    if (owner(i) != peers.rank()) return;
-    Eigenvectors& found = *all[i];
-    if (all[i]->by_qr) {
-      lapack::Decomposition svd = lapack::left_singular_vectors(all[i]->square.transposed());
-      found = {{std::move(svd.squares)}, std::move(svd.vectors)};
+    rows.push_back(source.rows(folded->modes));
+    if (source.device().traits().team_kernels && !folded->by_qr) {
+      on_device.push_back(folded);
     } else {
-      found = leading_eigenvectors(all[i]->square, all[i]->choice, workers);
+      fold(source, *folded);
     }
-  });
+  }
+  if (!on_device.empty()) fold_on_device(source, on_device);
+  const auto owner = [&](int i) { return all[i]->by_qr ? 0 : i % peers.size(); };
+  Modes on_the_host;
+  for (int i = 0; i < count(all); ++i) {
+    const Tensor<double> gram = std::exchange(all[i]->on_device, {});
+    if (gram.absent()) {
+      on_the_host.push_back(i);
+    } else if (owner(i) == peers.rank()) {
+      static_cast<Eigenvectors&>(*all[i]) = leading_eigenvectors(
+          source.device().in_double(), gram, all[i]->squared_norm, all[i]->choice);
+    }
+  }
+  solve_side_by_side(source.device().workers(), select(rows, on_the_host),
+                     [&](int job, const host::Workers& workers) {
+                       const int i = on_the_host[job];
+                       if (owner(i) != peers.rank()) return;
+                       Eigenvectors& found = *all[i];
+                       if (all[i]->by_qr) {
+                         lapack::Decomposition svd =
+                             lapack::left_singular_vectors(all[i]->square.transposed());
+                         found = {{std::move(svd.squares)}, std::move(svd.vectors)};
+                       } else {
+                         found = leading_eigenvectors(all[i]->square, all[i]->choice, workers);
+                       }
+                     });
   for (int i = 0; i < count(all); ++i) {
     HostMatrix& vectors = all[i]->vectors;
     peers.broadcast(all[i]->spectrum.squares, owner(i));
     peers.broadcast(all[i]->spectrum.beyond, owner(i));
     peers.broadcast(vectors.values, owner(i));
-    vectors.rows = std::exchange(all[i]->square, {}).rows;
+    all[i]->square = {};
+    vectors.rows = rows[i];
     vectors.columns = static_cast<Index>(vectors.values.size()) / vectors.rows;
   }
 }
 
-/// By the Gram matrix wherever that is accurate enough. A CPU sums floats in double for the cost of
-/// doubles, which is still far less than QR's.
+/// By the Gram matrix wherever that is accurate enough. Summing floats in double costs far less
+/// than QR does, and a team device always does it.
 template <class T>
 std::vector<Folded> fold_all(Source<T>& source, const std::vector<BasisRequest>& requests,
                              Route route) {
+  constexpr double of_a_double = std::numeric_limits<double>::epsilon();
   constexpr double epsilon = std::numeric_limits<T>::epsilon();
-  const bool widens = !source.device().traits().team_kernels;
+  const bool always_widens = source.device().traits().team_kernels && sizeof(T) < sizeof(double);
   std::vector<Folded> all(requests.size());
   std::vector<Folded*> open;
   for (int i = 0; i < count(all); ++i) {
@@ -111,15 +170,15 @@ std::vector<Folded> fold_all(Source<T>& source, const std::vector<BasisRequest>&
     folded.modes = folded.tall ? complement(modes, source.order()) : modes;
     folded.by_qr = route == Route::qr;
     if (route == Route::automatic && !gram_resolves(choice.loss_fraction.value_or(1), epsilon)) {
-      folded.in_double =
-          widens && gram_resolves(*choice.loss_fraction, std::numeric_limits<double>::epsilon());
+      folded.in_double = gram_resolves(*choice.loss_fraction, of_a_double);
       folded.by_qr = !folded.in_double;
     }
     open.push_back(&folded);
   }
   fold_and_solve(source, std::exchange(open, {}));
   for (Folded& folded : all) {
-    if (route != Route::automatic || folded.choice.loss_fraction ||
+    // A Gram matrix in double resolves all that floats hold.
+    if (route != Route::automatic || folded.choice.loss_fraction || always_widens ||
         folded.spectrum.resolved_by_gram(folded.choice.most, epsilon))
       continue;
     folded.by_qr = true;

@@ -53,8 +53,8 @@ class Sampler {
 
   std::vector<Basis<T>> run() {
     gather([&](const SampleRequest& request) {
-      return sample_without_replacement(stream_of(request, seed_, fiber_choice),
-                                        source_.columns(request.modes), request.fibers);
+      return (settings_.only_ordered ? stratified_sample : sample_without_replacement)(
+          stream_of(request, seed_, fiber_choice), source_.columns(request.modes), request.fibers);
     });
     std::vector<Basis<T>> found = find_bases();
 
@@ -197,7 +197,7 @@ std::vector<Basis<T>> sampled_bases(Source<T>& source, int slots, const RequestF
   for (int slot = 0; slot < slots; ++slot) {
     const std::optional<SampleRequest> request = request_for(slot);
     if (!request) continue;
-    if (request->fibers < source.columns(request->modes)) {
+    if (request->fibers < source.columns(request->modes) || settings.only_ordered) {
       samples.push_back(*request);
       sampled_slots.push_back(slot);
     } else if (request->choice.loss_fraction) {

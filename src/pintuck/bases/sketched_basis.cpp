@@ -3,7 +3,6 @@
 #include <cmath>
 
 #include "pintuck/bases/exact_basis.hpp"
-#include "pintuck/core/compensated_sum.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/kernels/sample.hpp"
 #include "pintuck/linalg/contract.hpp"
@@ -24,7 +23,7 @@ std::pair<Tensor<T>, double> range_of_product(Source<T>& source, const Modes& mo
   const Modes others = complement(modes, order);
   Tensor<T> range = device.zeros("pintuck::basis", {source.rows(modes), width});
   const Index columns = std::max<Index>(source.traits().panel_entries / (4 * width), 1);
-  CompensatedSum norm;
+  const PendingSums norm;
   Tensor<T> buffer;
   source.sweep(Box::whole(source.shape()), whole, [&](const Box& box, const Tensor<T>& block) {
     const Index entries = std::min(columns, source.columns(modes)) * box.select(modes).size();
@@ -34,13 +33,14 @@ std::pair<Tensor<T>, double> range_of_product(Source<T>& source, const Modes& mo
       const Modes layout = concatenate(tile.permuted(others).layout(), {count(others)});
       const Labelled<T> rows{device.reuse(buffer, "pintuck::sketch_rows", extents, layout),
                              concatenate(others, {order})};
-      norm.add(device.squared_norm(tile));
+      device.add_squared_norm(tile, norm);
       make_rows(at, tile, rows);
       contract<T>(device, {tile, all_modes(order)}, rows,
                   {rows_in(range, source.shape(), modes, at), concatenate(modes, {order})}, true);
     });
   });
-  const double squared_norm = source.peers().total(norm.value());
+  device.fence();
+  const double squared_norm = source.peers().total(norm[0].value());
   source.check_range(squared_norm);
   source.sum(range);
   range = orthonormalized(device, range);
@@ -151,21 +151,21 @@ std::vector<Tensor<T>> kronecker_sketches(Source<T>& source, const Extents& widt
   }
 
   // Each part stays in the last-level cache while all the sketches read it.
-  double squared_norm = 0;
+  const PendingSums norm;
   const auto add_part = [&](const Box& at, const Tensor<T>& part) {
-    double part_norm = 0;
+    const PendingSums* wanted = &norm;
     for (int k = 0; k < order; ++k) {
       if (sketches[k].absent()) continue;
       std::vector<Tensor<T>> factors = gaussians;
       factors[k] = {};
-      part_norm = project_block(device, at, part, factors, sketches[k], true);
+      project_block(device, at, part, factors, sketches[k], true, std::exchange(wanted, nullptr));
     }
-    squared_norm += part_norm;
   };
   source.sweep([&](const Box& box, const Tensor<T>& block) {
     for_each_part(box, block, {}, 2 * source.traits().panel_entries, add_part);
   });
-  source.check_range(source.peers().total(squared_norm));
+  device.fence();
+  source.check_range(source.peers().total(norm[0].value()));
   for (int k = 0; k < order; ++k) {
     if (sketches[k].absent()) continue;
     source.sum(sketches[k]);

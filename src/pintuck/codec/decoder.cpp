@@ -107,10 +107,15 @@ void StreamDecoder::read_as(const Picks& picks, const Tensor<T>& out) {
     Box part;  ///< with no modes, if the block is only expected
     Tensor<V> kept = {};
     bool is_decoded = false;
+    Tensor<V> on_the_host = {};
   };
   const Blocking& blocking = directory_.blocking;
   const Index block_bytes = product(blocking.tile) * Index{sizeof(V)};
   const int threads = schedule_.at_once(blocking.blocks(), arrays_of_a_block * block_bytes);
+  Schedule& coder = schedule_.for_effort(directory_.options.effort);
+  const bool through_the_host = &coder != &schedule_;
+  const int host_threads = coder.at_once(blocking.blocks(), arrays_of_a_block * block_bytes);
+  const int most_tasks = through_the_host ? 2 * host_threads : 1024;
   const Index may_keep =
       cache_ == nullptr ? 0 : std::max<Index>(1, cache_->capacity() / block_bytes);
   const bool forward = *std::min_element(picks.steps.begin(), picks.steps.end()) > 0;
@@ -122,24 +127,41 @@ void StreamDecoder::read_as(const Picks& picks, const Tensor<T>& out) {
     task.kept = schedule_.shared().of<V>().device().allocate(
         "pintuck::decoded", blocking.box(task.block).extents, blocking.layout);
   };
+  const auto decode_on_the_host = [&] {
+    for (Task& task : tasks) {
+      if (!task.is_decoded)
+        task.on_the_host = coder.shared()
+                               .of<V>()
+                               .take({blocking.box(task.block).size()})
+                               .reshaped(blocking.box(task.block).extents, blocking.layout);
+    }
+    coder.run(count(tasks), host_threads, [&](Workspaces& spaces, Index i) {
+      if (!tasks[i].is_decoded) decode(spaces, tasks[i].block, tasks[i].on_the_host);
+    });
+  };
+  const auto values_into = [&](Workspaces& spaces, const Task& task, const Tensor<V>& values) {
+    if (!through_the_host) return decode(spaces, task.block, values);
+    spaces.of<V>().device().upload(values_of(task.on_the_host), values);
+  };
   const auto finish_tasks = [&] {
+    if (through_the_host) decode_on_the_host();
     const auto open =
         std::count_if(tasks.begin(), tasks.end(), [](const Task& t) { return !t.is_decoded; });
     schedule_.run(count(tasks), open > 1 ? threads : 1, [&](Workspaces& spaces, Index i) {
       const Task& task = tasks[i];
       const Box box = blocking.box(task.block);
-      if (task.part.extents.empty()) return decode(spaces, task.block, task.kept);
+      if (task.part.extents.empty()) return values_into(spaces, task, task.kept);
       const Tensor<T> to = out.block(task.part);
       if constexpr (std::is_same_v<V, T>) {
         if (task.kept.absent() && forward && task.part.extents == box.extents &&
             to.dense(blocking.layout))
-          return decode(spaces, task.block, to);
+          return values_into(spaces, task, to);
       }
       const Tensor<V> values =
           task.kept.absent()
               ? spaces.of<V>().device().allocate("pintuck::decoded", box.extents, blocking.layout)
               : task.kept;
-      if (!task.is_decoded) decode(spaces, task.block, values);
+      if (!task.is_decoded) values_into(spaces, task, values);
       copy_picks(spaces, values, box, picks, task.part, to);
     });
     for (const Task& task : std::exchange(tasks, {})) {
@@ -152,7 +174,6 @@ void StreamDecoder::read_as(const Picks& picks, const Tensor<T>& out) {
   };
 
   for_each_block(blocking, picks, [&](Index block, const Box& part) {
-    constexpr int most_tasks = 1024;
     if ((to_keep > 0 && to_keep == may_keep) || count(tasks) == most_tasks) finish_tasks();
     Task& task = tasks.emplace_back(Task{block, part});
     if (cache_ == nullptr) return;

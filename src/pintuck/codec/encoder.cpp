@@ -86,6 +86,10 @@ class Pass {
     const Index each = ceil_div(count(blocks), ranks);
     std::vector<Outcome> mine(each);
     std::vector<Bytes> bytes(each);
+    Extents own_blocks;
+    for (Index turn = peers_.rank(); turn < count(blocks); turn += ranks)
+      own_blocks.push_back(blocks[turn]);
+    if (reader_.prepare) reader_.prepare(own_blocks);
     schedule_.run(each, at_once, [&](Workspaces& spaces, Index i) {
       if (i == 0) write_what_is_due();
       if (const Index turn = i * ranks + peers_.rank(); turn < count(blocks))
@@ -108,14 +112,15 @@ class Pass {
 
   void spend_the_rest() {
     const std::optional<Goal> goal = budget_.corrected(errors_, held_back_.errors);
-    schedule_.run(goal && peers_.rank() == holder_ ? 1 : 0, 1,
-                  [&](Workspaces& spaces, Index /*job*/) {
-                    Bytes bytes;
-                    const Outcome outcome = code(spaces, held_back_.block, *goal, bytes);
-                    if (outcome.size > held_back_.size) return;
-                    held_back_ = outcome;
-                    held_back_bytes_ = std::move(bytes);
-                  });
+    const bool is_mine = goal && peers_.rank() == holder_;
+    if (is_mine && reader_.prepare) reader_.prepare({held_back_.block});
+    schedule_.run(is_mine ? 1 : 0, 1, [&](Workspaces& spaces, Index /*job*/) {
+      Bytes bytes;
+      const Outcome outcome = code(spaces, held_back_.block, *goal, bytes);
+      if (outcome.size > held_back_.size) return;
+      held_back_ = outcome;
+      held_back_bytes_ = std::move(bytes);
+    });
     peers_.broadcast(held_back_, holder_);
     count_in(held_back_, std::move(held_back_bytes_));
   }
@@ -159,6 +164,29 @@ class Pass {
   int holder_ = 0;
   std::vector<std::pair<Index, Bytes>> unwritten_;
 };
+
+/// Brings the blocks of a GPU to the host, each by one transfer. Only the calling thread drives the
+/// GPU.
+template <class V>
+BlockReader<V> through_the_host(Workspace<V>& gpu, Workspace<V>& host, const BlockReader<V>& reader,
+                                const Blocking& blocking) {
+  using Blocks = std::map<Extents, Tensor<V>>;
+  const auto held = std::make_shared<Blocks>();
+  const auto prepare = [&, held](const Extents& blocks) {
+    Blocks before = std::exchange(*held, {});
+    for (const Index block : blocks) held->insert(before.extract(blocking.box(block).offsets));
+    before.clear();
+    for (const Index block : blocks) {
+      const Box box = blocking.box(block);
+      Tensor<V>& copy = (*held)[box.offsets];
+      if (!copy.absent()) continue;
+      copy = host.device().allocate("pintuck::block", box.extents, blocking.layout);
+      gpu.device().download(read_block(gpu, reader, blocking, block), values_of(copy));
+    }
+  };
+  return {[held](Workspace<V>& /*work*/, const Box& box) { return held->at(box.offsets); }, true,
+          prepare};
+}
 
 /// The RMSE whose stream fills the budget, from trials that each code everything.
 class RatioSearch {
@@ -284,10 +312,15 @@ Encoded encode_blocks(Schedule& schedule, BlockReader<V> reader, Peers& peers, c
     reader = BlockReader<V>::of_tensor(block.reshaped(job.blocking.shape, job.blocking.layout));
   }
   Survey survey = survey_blocks(schedule, reader, peers, job);
+  Schedule& coder = schedule.for_effort(job.options.effort);
+  const BlockReader<V> blocks =
+      &coder == &schedule ? reader
+                          : through_the_host(schedule.shared().of<V>(), coder.shared().of<V>(),
+                                             reader, job.blocking);
   Encoded encoded =
       job.target.ratio
-          ? to_a_ratio(schedule, reader, peers, job, survey, write)
-          : Pass<V>(schedule, reader, peers, job, survey, Budget(job, survey), write).run();
+          ? to_a_ratio(coder, blocks, peers, job, survey, write)
+          : Pass<V>(coder, blocks, peers, job, survey, Budget(job, survey), write).run();
   encoded.passes =
       is_one_block ? 1 : 1 + std::max(encoded.passes, 1) + (survey.fills.values.empty() ? 0 : 1);
   encoded.survey = std::move(survey);

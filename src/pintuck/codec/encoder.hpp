@@ -16,6 +16,8 @@ struct BlockReader {
   std::function<Tensor<V>(Workspace<V>&, const Box&)> read;
   /// Whether several threads may call it at once.
   bool is_concurrent = true;
+  /// If there is one, the calling thread names the blocks that will be read until its next call.
+  std::function<void(const Extents& blocks)> prepare = {};
 
   static BlockReader of_tensor(const Tensor<V>& x) {
     return {[x](Workspace<V>& /*work*/, const Box& box) { return x.block(box); }};

@@ -27,21 +27,31 @@ Tuning Schedule::tuning() const {
   return tuning;
 }
 
-Schedule::Schedule(const Devices& devices, Index memory, bool given)
+Schedule::Schedule(const Devices& devices, Index memory, bool given, const host::Workers* threads)
     : memory_(memory), given_(given), outer_(devices.for_double({})) {
   if (outer_->traits().team_kernels) {
     shared_.emplace(devices.for_float(tuning()), devices.for_double(tuning()), given_memory());
   } else {
-    shared_.emplace(make_cpu_device<float>(outer_->workers(), tuning()),
-                    make_cpu_device<double>(outer_->workers(), tuning()), given_memory());
+    workers_ = threads != nullptr ? *threads : outer_->workers();
+    shared_.emplace(make_cpu_device<float>(workers_, tuning()),
+                    make_cpu_device<double>(workers_, tuning()), given_memory());
   }
   shared_->limit(given_memory());
 }
 
+Schedule& Schedule::for_effort(Effort effort) {
+  if (effort == Effort::fast || !outer_->traits().team_kernels) return *this;
+  if (!on_the_host_) {
+    const host::Workers threads = outer_->all_host_threads();
+    on_the_host_.reset(new Schedule(devices_of(CallingThread()), memory_, given_, &threads));
+  }
+  return *on_the_host_;
+}
+
 int Schedule::at_once(Index jobs, Index bytes_for_a_job) const {
-  return static_cast<int>(
-      std::max<Index>(1, std::min<Index>({jobs, outer_->workers().count, lapack::most_callers(),
-                                          memory_ / bytes_for_a_job})));
+  return static_cast<int>(std::max<Index>(
+      1,
+      std::min<Index>({jobs, workers_.count, lapack::most_callers(), memory_ / bytes_for_a_job})));
 }
 
 void Schedule::run(Index jobs, int at_once, const std::function<void(Workspaces&, Index)>& job) {
@@ -59,7 +69,7 @@ void Schedule::run(Index jobs, int at_once, const std::function<void(Workspaces&
   std::mutex mutex;
   std::atomic<Index> failed = jobs;
   std::exception_ptr error;
-  outer_->workers().run("pintuck::blocks", at_once, [&](int thread) {
+  workers_.run("pintuck::blocks", at_once, [&](int thread) {
     for (Index i = next++; i < failed; i = next++) {
       try {
         job(threads_[thread].spaces, i);

@@ -14,7 +14,8 @@ class Schedule {
 
   /// `memory` decides how many blocks are worked on at once. Only a limit that is `given` by the
   /// user is enforced, and may change results.
-  explicit Schedule(const Devices& devices, Index memory = unlimited, bool given = false);
+  explicit Schedule(const Devices& devices, Index memory = unlimited, bool given = false)
+      : Schedule(devices, memory, given, nullptr) {}
 
   Index memory() const { return memory_; }
   Index given_memory() const { return given_ ? memory_ : unlimited; }
@@ -22,6 +23,10 @@ class Schedule {
   Device<double>& outer_device() const { return *outer_; }
   /// All threads on one block.
   Workspaces& shared() { return shared_->spaces; }
+
+  /// The schedule that codes blocks at this effort. Beside a GPU, that is one on the host's threads
+  /// for all efforts but the fast one: they search with many small steps, and end in serial ones.
+  Schedule& for_effort(Effort effort);
 
   /// How many jobs run side by side, if each needs this much memory.
   int at_once(Index jobs, Index bytes_for_a_job) const;
@@ -38,12 +43,15 @@ class Schedule {
     DeviceHandle<double> for_double;
     Workspaces spaces;
   };
+  Schedule(const Devices& devices, Index memory, bool given, const host::Workers* threads);
   Tuning tuning() const;
 
   Index memory_;
   bool given_;
   DeviceHandle<double> outer_;
+  host::Workers workers_;  ///< that take whole blocks
   std::optional<Lane> shared_;
+  std::unique_ptr<Schedule> on_the_host_;
   std::deque<Lane> threads_;
 };
 

@@ -1,7 +1,7 @@
 #pragma once
 
 // The coder's tuned constants. `./run perf real --fields FOLDER` shows what a change does to bytes
-// and speed. None is part of the format, and none depends on the machine.
+// and speed. None is part of the format, and none depends on the processor or the threads.
 
 #include <algorithm>
 
@@ -43,6 +43,14 @@ inline Index boxes_for(Index entries, Effort effort) {
   return std::max({std::clamp<Index>(entries >> 11, 4, 32), std::min<Index>(entries >> 15, 64),
                    sixtyfourths * sixtyfourths * sixtyfourths / 16});
 }
+
+/// A GPU takes as long for one place of all boxes as a core does for this many entries.
+inline constexpr Index fewest_boxes_for_a_gpu = 400;
+/// On a GPU the fast effort cuts more boxes, down to this size, while they add this share of bytes.
+inline constexpr Index fewest_places_on_a_gpu = 512;
+inline constexpr double bytes_for_more_boxes = 0.03;
+/// Faces also lack the sizes that choose a context, so they cost this many times a sample's guess.
+inline constexpr double doubt_in_more_boxes = 1.4;
 
 /// The adaptive coder takes fewer bytes, and its time goes by the entries that are not zero, where
 /// the lane coder's goes by all.

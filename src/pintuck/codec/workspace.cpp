@@ -16,14 +16,10 @@ Tensor<T> Workspace<T>::dense(const Tensor<T>& x) {
 template <class T>
 Tensor<T> Workspace<T>::upload(const void* from, Index bytes, Index spare) {
   Tensor<T> buffer = take_bytes(std::max<Index>(bytes + spare, 1));
-  if (!device_.traits().team_kernels) {
-    std::fill_n(std::copy_n(static_cast<const char*>(from), bytes, address_as<char>(buffer)), spare,
-                0);
-    return buffer;
-  }
-  std::vector<T> whole(buffer.size());
-  if (bytes > 0) std::memcpy(whole.data(), from, bytes);
-  device_.upload(whole.data(), buffer);
+  const Tensor<T> staged = host() != nullptr ? host()->take(buffer.extents) : buffer;
+  std::fill(std::copy_n(static_cast<const char*>(from), bytes, address_as<char>(staged)),
+            address_as<char>(staged) + staged.size() * sizeof(T), 0);
+  if (host() != nullptr) device_.upload(values_of(staged), buffer);
   return buffer;
 }
 
@@ -34,10 +30,27 @@ void Workspace<T>::download(const Tensor<T>& from, Index bytes, void* to) {
     std::memcpy(to, values_of(from), bytes);
     return;
   }
-  const Index scalars = ceil_div(bytes, sizeof(T));
-  std::vector<T> whole(scalars);
-  device_.download(from.reshaped({scalars}), whole.data());
-  std::memcpy(to, whole.data(), bytes);
+  std::memcpy(to, values_of(on_the_host(from.reshaped({ceil_div(bytes, sizeof(T))}))), bytes);
+}
+
+template <class T>
+Workspace<T>* Workspace<T>::host() {
+  if (!host_ && device_.traits().team_kernels) {
+    host_device_ = make_cpu_device<T>(device_.all_host_threads());
+    host_device_->pool_buffers();
+    host_ = std::make_unique<Workspace>(*host_device_, memory_);
+  }
+  return host_.get();
+}
+
+template <class T>
+Tensor<T> Workspace<T>::on_the_host(const Tensor<T>& x) {
+  if (x.absent()) return {};
+  Index span = 1;
+  for (int k = 0; k < x.order(); ++k) span += (x.extents[k] - 1) * x.strides[k];
+  const Tensor<T> copy = host()->take({span});
+  device_.download(x.reshaped({span}), values_of(copy));
+  return {copy.data, x.extents, x.strides, copy.owner};
 }
 
 template <class T>

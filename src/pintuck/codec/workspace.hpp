@@ -42,6 +42,10 @@ class Workspace {
   /// With `spare` bytes of room behind them.
   Tensor<T> upload(const void* from, Index bytes, Index spare = 0);
   void download(const Tensor<T>& from, Index bytes, void* to);
+  /// Beside a team device, the host's threads take the serial stages. Null on a host.
+  Workspace* host();
+  /// A copy in the memory of `host()`, with the same strides, by one transfer.
+  Tensor<T> on_the_host(const Tensor<T>& x);
   coding::Fibering fibering(const Extents& extents, int mode) const;
   /// The orthonormal DCT-II, with a column for each frequency.
   Tensor<T> cosines(Index n);
@@ -67,6 +71,8 @@ class Workspace {
   Device<T>& device_;
   Index memory_;
   std::map<Index, Tensor<T>> cosines_;
+  DeviceHandle<T> host_device_;
+  std::unique_ptr<Workspace> host_;
 };
 
 /// Both precisions, on one execution space instance.
@@ -97,7 +103,7 @@ class Workspaces {
   /// Both are dense.
   template <class From, class To>
   void convert(const Tensor<From>& from, const Tensor<To>& to) {
-    of<To>().run(coding::Convert<From, To>{values_of(from), values_of(to), from.size()});
+    of<To>().device().convert(from.reshaped({from.size()}), to.reshaped({from.size()}));
   }
   template <class To, class From>
   Tensor<To> as(const Tensor<From>& x) {

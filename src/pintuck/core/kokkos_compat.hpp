@@ -56,6 +56,17 @@ using Hip = Kokkos::HIP;
 using Hip = Kokkos::Experimental::HIP;
 #endif
 
+/// Which GPU an instance runs on.
+template <class ExecutionSpace>
+int gpu_number(const ExecutionSpace& /*exec*/) {
+  return 0;
+}
+#if defined(KOKKOS_ENABLE_CUDA)
+inline int gpu_number(const Kokkos::Cuda& exec) { return exec.cuda_device(); }
+#elif defined(KOKKOS_ENABLE_HIP)
+inline int gpu_number(const Hip& exec) { return exec.hip_device(); }
+#endif
+
 template <class View>
 inline constexpr int view_rank = static_cast<int>(View::traits::rank);
 

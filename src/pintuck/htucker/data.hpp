@@ -38,6 +38,16 @@ struct HTuckerData : Approximation {
   /// The lengths of the sums that make up an entry.
   Extents contraction_lengths() const;
 
+  /// With map(label, array, the rows of its buffer) in the place of each array.
+  template <class U, class Map>
+  HTuckerData<U> with_arrays(const Map& map) const {
+    HTuckerData<U> result(shape, tree);
+    static_cast<Approximation&>(result) = *this;
+    for (int node = 0; node < tree.size(); ++node)
+      result.nodes[node] = map("pintuck::node", nodes[node], matrix(node).rows());
+    return result;
+  }
+
   /// A node's array as a matrix with a column for each of its basis vectors, and back.
   Tensor<T> matrix(int node) const {
     return nodes[node].reshaped({nodes[node].size() / rank(node), rank(node)});

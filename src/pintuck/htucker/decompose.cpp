@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "pintuck/accuracy/certify.hpp"
-#include "pintuck/accuracy/guard.hpp"
+#include "pintuck/accuracy/on_teams.hpp"
 #include "pintuck/core/rounding.hpp"
 #include "pintuck/htucker/algorithms.hpp"
 #include "pintuck/tucker/automatic.hpp"
@@ -149,14 +149,17 @@ HTuckerData<T> decompose_htucker(Source<T>& source, const Target& target, const 
   const Region<T> region(source.device(), "pintuck::htucker");
   const Tree used = tree_for(source.shape(), tree);
   const Extents ranks = node_ranks(source.shape(), used, target);
-  HTuckerData<T> result = guarded(source, [&](Source<T>& data) {
-    const auto run = [&](std::optional<double> budget) {
-      return run_method(data, used, ranks, budget, options);
-    };
-    HTuckerData<T> found = target.tolerance ? aim_at(data, *target.tolerance, run) : run({});
-    certify(data, found, target, options);
-    return found;
-  });
+  HTuckerData<T> result =
+      on_this_device(source, target, ranks, options, [&](auto& input, const Target& aim) {
+        return guarded(input, [&](auto& data) {
+          const auto run = [&](std::optional<double> budget) {
+            return run_method(data, used, ranks, budget, options);
+          };
+          auto found = aim.tolerance ? aim_at(data, *aim.tolerance, run) : run({});
+          certify(data, found, aim, options);
+          return found;
+        });
+      });
   result.report.method = options.method;
   result.report.passes = source.passes();
   result.report.ranks_lowered = !target.tolerance && any_lowered(target.ranks, result.ranks());

@@ -2,10 +2,9 @@
 
 #include <algorithm>
 
-#include "pintuck/core/compensated_sum.hpp"
 #include "pintuck/core/rounding.hpp"
 #include "pintuck/kernels/sum_in_halves.hpp"
-#include "pintuck/kernels/ttm_plan.hpp"
+#include "pintuck/kernels/team_pass.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -19,26 +18,58 @@ bool outgrows_the_cache(const Tensor<T>& matrix) {
          matrix.size() >= fewest_entries;
 }
 
+/// The kernels want columns that are contiguous, and start on a vector boundary if copied.
+template <class T>
+Tensor<T> with_contiguous_columns(Device<T>& device, const Tensor<T>& matrix) {
+  if (matrix.strides[0] == 1 || matrix.rows() == 1) return matrix;
+  const Index lanes = device.traits().lanes;
+  const Index lead =
+      matrix.rows() <= lanes ? matrix.rows() : ceil_div(matrix.rows(), lanes) * lanes;
+  Tensor<T> packed =
+      device.allocate("pintuck::ttm_matrix", {lead, matrix.columns()}).slice(0, 0, matrix.rows());
+  device.copy(matrix, packed);
+  return packed;
+}
+
+/// The TTM as one product, or on a team device as a batch of them over the slowest other modes.
+template <class T>
+std::optional<Product<T>> as_product(const Tensor<T>& x, int mode, const Tensor<T>& matrix,
+                                     const Tensor<T>& out, bool in_batches) {
+  // Narrower matrices leave most of a tile of BLAS idle.
+  constexpr Index fewest_columns_in_a_batch = 16;
+  Modes columns = x.layout();
+  columns.erase(std::find(columns.begin(), columns.end(), mode));
+  const auto a = matrix.as_matrix({0}, {1});
+  for (Modes batch; a;) {
+    const auto b = x.as_matrix({mode}, columns);
+    const auto c = out.as_matrix({mode}, columns);
+    const Index b_step = x.merged_stride(batch).value_or(0);
+    const Index c_step = out.merged_stride(batch).value_or(0);
+    if (b && c && b_step > 0 && c_step > 0)
+      return Product<T>{*a, *b, *c, false, product(select(x.extents, batch)), 0, b_step, c_step};
+    if (!in_batches || columns.empty()) break;
+    batch.insert(batch.begin(), columns.back());
+    columns.pop_back();
+    if (product(select(x.extents, columns)) < fewest_columns_in_a_batch) break;
+  }
+  return std::nullopt;
+}
+
 /// Returns false if the tensors are no matrices to BLAS.
 template <class T>
 bool multiplied_by_blas(Device<T>& device, const Tensor<T>& x, int mode, const Tensor<T>& matrix,
                         const Tensor<T>& out, bool accumulate) {
-  Modes others = x.layout();
-  others.erase(std::find(others.begin(), others.end(), mode));
-  const auto a = matrix.as_matrix({0}, {1});
-  const auto b = x.as_matrix({mode}, others);
-  const auto c = out.as_matrix({mode}, others);
-  if (!a || !b || !c) return false;
+  const auto whole = as_product(x, mode, matrix, out, device.traits().team_kernels);
+  if (!whole) return false;
   // Nothing is known of how BLAS sums, so it gets one run at a time.
-  const Index run = ceil_div(a->columns(), ceil_div(a->columns(), longest_run));
-  for (Index first = 0; first < a->columns(); first += run) {
-    const Index length = std::min(run, a->columns() - first);
-    const Tensor<T> left = a->slice(1, first, length);
-    const Tensor<T> right = b->slice(0, first, length);
-    const bool adds = accumulate || first > 0;
-    device.multiply({c->strides[0] == 1 ? Product<T>{left, right, *c, adds}
-                                        : Product<T>{right.transposed(), left.transposed(),
-                                                     c->transposed(), adds}});
+  const Index terms = whole->a.columns();
+  const Index run = ceil_div(terms, ceil_div(terms, longest_run));
+  for (Index first = 0; first < terms; first += run) {
+    Product<T> p = *whole;
+    p.a = p.a.slice(1, first, std::min(run, terms - first));
+    p.b = p.b.slice(0, first, p.a.columns());
+    p.accumulate = accumulate || first > 0;
+    device.multiply({p.c.strides[0] == 1 ? p : p.transposed()});
   }
   return true;
 }
@@ -51,18 +82,18 @@ class Pipeline {
   using Matrices = std::vector<Tensor<T>>;
 
  public:
-  Pipeline(Device<T>& device, const TtmShape& shape, bool want_norm)
+  Pipeline(Device<T>& device, const TtmShape& shape, const PendingSums* norm)
       : device_(device),
         groups_(group_modes(shape, device.traits())),
         layout_(layout_of(shape.strides)),
         expanding_(shape.expanding),
-        want_norm_(want_norm),
-        between_(groups_.size()) {}
+        want_norm_(norm != nullptr),
+        between_(groups_.size()),
+        norm_(want_norm_ ? *norm : PendingSums()) {}
 
-  double run(const Tensor<T>& large, const Tensor<T>& small, const Matrices& matrices,
-             bool accumulate) {
+  void run(const Tensor<T>& large, const Tensor<T>& small, const Matrices& matrices,
+           bool accumulate) {
     run_through(count(groups_) - 1, large, small, matrices, accumulate);
-    return norm_.value();
   }
 
  private:
@@ -127,22 +158,27 @@ class Pipeline {
   void run_pass(int pass, const Tensor<T>& large, const Tensor<T>& small, const Matrices& matrices,
                 bool accumulate) {
     const DeviceTraits& traits = device_.traits();
+    const TtmShape shape{large.extents, small.extents, large.strides,
+                         groups_[pass], expanding_,    sizeof(T)};
     Stage<T> stage;
-    stage.plan = plan_stage(
-        {large.extents, small.extents, large.strides, groups_[pass], expanding_, sizeof(T)},
-        traits);
     stage.in = expanding_ ? small : large;
     stage.out = expanding_ ? large : small;
     stage.matrices = matrices;
     stage.accumulate = accumulate;
     stage.want_norm = want_norm_ && pass == 0;
+    // Along the fastest mode, a team's threads would each read a fiber of their own, uncoalesced.
+    constexpr Index long_fiber = 12;
+    if (const int k = shape.modes[0];
+        traits.team_kernels && count(shape.modes) == 1 &&
+        (team::suits_blas(shape, k) || (large.strides[k] == 1 && large.extents[k] >= long_fiber)) &&
+        multiplied_by_blas(device_, stage.in, k, matrices[k], stage.out, accumulate)) {
+      if (stage.want_norm) device_.add_squared_norm(stage.in, norm_);
+      return;
+    }
+    for (const int k : shape.modes)
+      stage.matrices[k] = with_contiguous_columns(device_, matrices[k]);
+    stage.plan = plan_stage(shape, traits);
     const int mode = stage.plan.steps[0];
-    // A team's threads would each read a long fiber of their own, which cannot be coalesced.
-    constexpr Index long_fiber = 24;
-    if (traits.team_kernels && count(groups_[pass]) == 1 && large.strides[mode] == 1 &&
-        large.extents[mode] >= long_fiber &&
-        multiplied_by_blas(device_, stage.in, mode, matrices[mode], stage.out, accumulate))
-      return norm_.add(stage.want_norm ? device_.squared_norm(stage.in) : 0);
     if (stage.plan.scratch > 0) {
       stage.plan.scratch = ceil_div(stage.plan.scratch, 32) * 32;
       stage.scratch =
@@ -157,18 +193,15 @@ class Pipeline {
     const Index sharing = traits.team_kernels ? ceil_div(traits.workers, tiles) : traits.workers;
     stage.parts =
         unbalanced && chunks >= fewest_chunks_to_share ? std::min<Index>({chunks, sharing, 64}) : 1;
-    if (stage.parts == 1) return norm_.add(device_.run_stage(stage));
+    if (stage.parts == 1) return device_.run_stage(stage, norm_);
 
     const Tensor<T> out = stage.out;
     stage.part_stride = out.size();
     device_.reuse(partial_sums_, "pintuck::ttm_parts", {out.size(), stage.parts});
     stage.out = partial_sums_.reshaped(out.extents, layout_);
     stage.accumulate = false;
-    norm_.add(device_.run_stage(stage));
-    for (Index part = 0; part < stage.parts; ++part) {
-      if (part > 0) stage.out.data = stage.out.data + stage.part_stride;
-      device_.combine(accumulate || part > 0 ? Combine::add : Combine::assign, 1, stage.out, out);
-    }
+    device_.run_stage(stage, norm_);
+    device_.add_up(stage.out, stage.parts, stage.part_stride, out, accumulate);
   }
 
   Device<T>& device_;
@@ -179,73 +212,59 @@ class Pipeline {
   std::vector<Tensor<T>> between_;
   Tensor<T> scratch_;
   Tensor<T> partial_sums_;
-  CompensatedSum norm_;
+  PendingSums norm_;
 };
-
-/// The kernels want columns that are contiguous, and start on a vector boundary if copied.
-template <class T>
-Tensor<T> with_contiguous_columns(Device<T>& device, const Tensor<T>& matrix) {
-  if (matrix.strides[0] == 1 || matrix.rows() == 1) return matrix;
-  const Index lanes = device.traits().lanes;
-  const Index lead =
-      matrix.rows() <= lanes ? matrix.rows() : ceil_div(matrix.rows(), lanes) * lanes;
-  Tensor<T> packed =
-      device.allocate("pintuck::ttm_matrix", {lead, matrix.columns()}).slice(0, 0, matrix.rows());
-  device.copy(matrix, packed);
-  return packed;
-}
 
 }  // namespace
 
 template <class T>
-double multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor<T>>& matrices,
-                 const Tensor<T>& out, TtmFlags flags) {
-  if (out.size() == 0) return 0;
-  for (int k = 0; k < x.order(); ++k) {
-    if (matrices[k].absent() || x.extents[k] <= longest_chain_of_runs) continue;
-    double norm = 0;
-    sum_in_halves(
-        device, x.extents[k], out, flags.accumulate,
-        [&](Index begin, Index length, const Tensor<T>& to) {
-          std::vector<Tensor<T>> cut = matrices;
-          cut[k] = cut[k].slice(1, begin, length);
-          norm += multi_ttm(device, x.slice(k, begin, length), cut, to, {false, flags.want_norm});
-        });
-    return norm;
-  }
-  const auto present = [](const Tensor<T>& matrix) { return !matrix.absent(); };
-  if (std::count_if(matrices.begin(), matrices.end(), present) == 1) {
-    const auto k = static_cast<int>(std::find_if(matrices.begin(), matrices.end(), present) -
-                                    matrices.begin());
-    if (outgrows_the_cache(matrices[k]) &&
-        multiplied_by_blas(device, x, k, matrices[k], out, flags.accumulate))
-      return flags.want_norm ? device.squared_norm(x) : 0;
-  }
-  std::vector<Tensor<T>> packed(matrices.size());
+void start_multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor<T>>& matrices,
+                     const Tensor<T>& out, bool accumulate, const PendingSums* norm) {
+  if (out.size() == 0) return;
   Modes modes;
   for (int k = 0; k < x.order(); ++k) {
     if (matrices[k].absent()) continue;
-    packed[k] = with_contiguous_columns(device, matrices[k]);
     modes.push_back(k);
+    if (x.extents[k] <= longest_chain_of_runs) continue;
+    return sum_in_halves(device, x.extents[k], out, accumulate,
+                         [&](Index begin, Index length, const Tensor<T>& to) {
+                           std::vector<Tensor<T>> cut = matrices;
+                           cut[k] = cut[k].slice(1, begin, length);
+                           start_multi_ttm(device, x.slice(k, begin, length), cut, to, false, norm);
+                         });
   }
   if (modes.empty()) {
-    device.combine(flags.accumulate ? Combine::add : Combine::assign, 1, x, out);
-    return flags.want_norm ? device.squared_norm(x) : 0;
+    device.combine(accumulate ? Combine::add : Combine::assign, 1, x, out);
+  } else if (count(modes) > 1 || !outgrows_the_cache(matrices[modes[0]]) ||
+             !multiplied_by_blas(device, x, modes[0], matrices[modes[0]], out, accumulate)) {
+    // A team device may leave a mode to BLAS, which takes the matrix as it lies.
+    std::vector<Tensor<T>> packed = matrices;
+    for (const int k : device.traits().team_kernels ? Modes{} : modes)
+      packed[k] = with_contiguous_columns(device, matrices[k]);
+    const bool expanding = out.size() > x.size();
+    const Tensor<T>& large = expanding ? out : x;
+    const Tensor<T>& small = expanding ? x : out;
+    Pipeline<T>(device, {large.extents, small.extents, large.strides, modes, expanding, sizeof(T)},
+                expanding ? nullptr : norm)
+        .run(large, small, packed, accumulate);
+    if (!expanding) return;
   }
-  const bool expanding = out.size() > x.size();
-  const Tensor<T>& large = expanding ? out : x;
-  const Tensor<T>& small = expanding ? x : out;
-  Pipeline<T> pipeline(device,
-                       {large.extents, small.extents, large.strides, modes, expanding, sizeof(T)},
-                       flags.want_norm && !expanding);
-  const double norm = pipeline.run(large, small, packed, flags.accumulate);
-  return flags.want_norm && expanding ? device.squared_norm(x) : norm;
+  if (norm != nullptr) device.add_squared_norm(x, *norm);
 }
 
 template <class T>
-double project_block(Device<T>& device, const Box& box, const Tensor<T>& block,
-                     const std::vector<Tensor<T>>& factors, const Tensor<T>& core,
-                     bool accumulate) {
+double multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor<T>>& matrices,
+                 const Tensor<T>& out, TtmFlags flags) {
+  const PendingSums norm;
+  start_multi_ttm(device, x, matrices, out, flags.accumulate, flags.want_norm ? &norm : nullptr);
+  if (flags.want_norm) device.fence();
+  return norm[0].value();
+}
+
+template <class T>
+void project_block(Device<T>& device, const Box& box, const Tensor<T>& block,
+                   const std::vector<Tensor<T>>& factors, const Tensor<T>& core, bool accumulate,
+                   const PendingSums* norm) {
   std::vector<Tensor<T>> matrices(factors.size());
   Box target = box;
   for (int k = 0; k < count(factors); ++k) {
@@ -254,13 +273,16 @@ double project_block(Device<T>& device, const Box& box, const Tensor<T>& block,
     target.offsets[k] = 0;
     target.extents[k] = core.extents[k];
   }
-  return multi_ttm(device, block, matrices, core.block(target), {accumulate, true});
+  start_multi_ttm(device, block, matrices, core.block(target), accumulate, norm);
 }
 
-#define PINTUCK_INSTANTIATE(T)                                                           \
-  template double project_block(Device<T>&, const Box&, const Tensor<T>&,                \
-                                const std::vector<Tensor<T>>&, const Tensor<T>&, bool);  \
-  template double multi_ttm(Device<T>&, const Tensor<T>&, const std::vector<Tensor<T>>&, \
+#define PINTUCK_INSTANTIATE(T)                                                               \
+  template void project_block(Device<T>&, const Box&, const Tensor<T>&,                      \
+                              const std::vector<Tensor<T>>&, const Tensor<T>&, bool,         \
+                              const PendingSums*);                                           \
+  template void start_multi_ttm(Device<T>&, const Tensor<T>&, const std::vector<Tensor<T>>&, \
+                                const Tensor<T>&, bool, const PendingSums*);                 \
+  template double multi_ttm(Device<T>&, const Tensor<T>&, const std::vector<Tensor<T>>&,     \
                             const Tensor<T>&, TtmFlags);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE

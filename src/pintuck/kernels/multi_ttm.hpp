@@ -15,6 +15,11 @@ template <class T>
 double multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor<T>>& matrices,
                  const Tensor<T>& out, TtmFlags flags = {});
 
+/// The same with no wait. The squared norm goes to `norm`, if that is given.
+template <class T>
+void start_multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor<T>>& matrices,
+                     const Tensor<T>& out, bool accumulate, const PendingSums* norm);
+
 /// The same, into a new tensor with the layout of x.
 template <class T>
 Tensor<T> multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor<T>>& matrices) {
@@ -35,9 +40,10 @@ Tensor<T> ttm(Device<T>& device, const Tensor<T>& x, int mode, const Tensor<T>& 
 }
 
 /// Adds, or writes, what the block at `box` of a tensor gives to the tensor times the transpose of
-/// each factor. Returns the block's squared norm.
+/// each factor. The block's squared norm goes to `norm`, if that is given.
 template <class T>
-double project_block(Device<T>& device, const Box& box, const Tensor<T>& block,
-                     const std::vector<Tensor<T>>& factors, const Tensor<T>& core, bool accumulate);
+void project_block(Device<T>& device, const Box& box, const Tensor<T>& block,
+                   const std::vector<Tensor<T>>& factors, const Tensor<T>& core, bool accumulate,
+                   const PendingSums* norm);
 
 }  // namespace pintuck::detail

@@ -37,4 +37,21 @@ Extents sample_without_replacement(RandomStream stream, Index population, Index 
   return sample;
 }
 
+Extents stratified_sample(RandomStream stream, Index population, Index size) {
+  if (size < 1 || size > population) reject("cannot draw ", size, " of ", population, " indices");
+  Extents sample(size);
+  const Index shortest = population / size;
+  RandomBits bits{};
+  for (Index i = 0, start = 0, excess = 0; i < size; ++i) {
+    excess += population - shortest * size;
+    const Index length = shortest + (excess >= size ? 1 : 0);
+    if (excess >= size) excess -= size;
+    if (i % 2 == 0) bits = random_bits(stream, i / 2);
+    const __uint128_t share = i % 2 == 0 ? bits.first : bits.second;
+    sample[i] = start + static_cast<Index>((share * static_cast<std::uint64_t>(length)) >> 64);
+    start += length;
+  }
+  return sample;
+}
+
 }  // namespace pintuck::detail

@@ -21,6 +21,9 @@ Index uniform_below(RandomStream stream, Index counter, Index bound);
 /// and needs memory in proportion to them, however large the population.
 Extents sample_without_replacement(RandomStream stream, Index population, Index size);
 
+/// The same with one from each of `size` equal stretches, which needs no table and no sorting.
+Extents stratified_sample(RandomStream stream, Index population, Index size);
+
 /// A matrix of standard normal draws, numbered down the columns.
 template <class T>
 Tensor<T> gaussian_matrix(Device<T>& device, RandomStream stream, Index rows, Index columns) {

@@ -119,22 +119,34 @@ Step step_between(const Extents& tile, const Modes& layout, int mode, const Exte
   return step;
 }
 
-/// The cycles that the first warps of a step take to store an entry each in scratch memory.
-Index store_cycles(const Step& step, Index scalar_bytes) {
-  const Index banks = 4 * warp / scalar_bytes;
-  Index cycles = 0;
-  for (Index first = 0; first < std::min<Index>(step.fibers, 4 * warp); first += warp) {
-    std::array<Index, warp> wanted{};
-    for (Index fiber = first; fiber < std::min<Index>(step.fibers, first + warp); ++fiber) {
-      Index offset = 0;
-      Index rest = fiber;
-      for (int level = 0; level < step.depth; ++level)
-        offset += (rest /= step.levels[level].faster.value) * step.levels[level].to_stride;
-      ++wanted[offset / scalar_bytes % banks];
-    }
-    cycles += *std::max_element(wanted.begin(), wanted.end());
+/// Where the first warps of a step store an entry each, in entries of scratch memory.
+Extents store_offsets(const Step& step, Index scalar_bytes) {
+  Extents offsets(std::min<Index>(step.fibers, 4 * warp));
+  for (int fiber = 0; fiber < count(offsets); ++fiber) {
+    std::uint32_t rest = fiber;
+    for (int level = 0; level < step.depth; ++level)
+      offsets[fiber] += (rest /= step.levels[level].faster.value) * step.levels[level].to_stride;
+    offsets[fiber] /= scalar_bytes;
   }
-  return cycles;
+  return offsets;
+}
+
+/// The padding with which those stores take the fewest cycles, from their offsets with none and
+/// with one entry of it.
+Index best_padding(const Extents& plain, const Extents& padded, Index most, Index scalar_bytes) {
+  const Index last_bank = 4 * warp / scalar_bytes - 1;
+  std::pair<Index, Index> best{std::numeric_limits<Index>::max(), 0};
+  for (Index pad = 0; pad <= std::min(most, last_bank); ++pad) {
+    Index cycles = 0;
+    for (Index first = 0; first < count(plain); first += warp) {
+      std::array<std::uint8_t, warp> wanted{};
+      for (Index i = first; i < std::min<Index>(count(plain), first + warp); ++i)
+        ++wanted[(plain[i] + pad * (padded[i] - plain[i])) & last_bank];
+      cycles += *std::max_element(wanted.begin(), wanted.end());
+    }
+    best = std::min(best, {cycles, pad});
+  }
+  return best.second;
 }
 
 /// For a stage whose tiles are all of one size. A step leaves the next one's mode slowest in
@@ -175,17 +187,14 @@ Pass<T> even_pass(const Stage<T>& stage, const DeviceTraits& traits) {
       Modes layout = plan.layout;
       layout.erase(std::find(layout.begin(), layout.end(), next));
       to = dense_strides(tile, concatenate(layout, {next}));
-      const auto cycles = [&](const Extents& strides) {
-        return store_cycles(step_between(tile, plan.layout, k, from, strides, sizeof(T)),
-                            sizeof(T));
+      const auto offsets = [&](Index pad) {
+        Extents strides = to;
+        strides[next] += pad;
+        return store_offsets(step_between(tile, plan.layout, k, from, strides, sizeof(T)),
+                             sizeof(T));
       };
       const Index room = traits.tile_bytes / Index{16 * sizeof(T)} / tile[next];
-      Index best = cycles(to);
-      Extents padded = to;
-      for (Index pad = 1; pad <= std::min(room, warp - 1); ++pad) {
-        ++padded[next];
-        if (const Index cost = cycles(padded); cost < best) to = padded, best = cost;
-      }
+      to[next] += best_padding(offsets(0), offsets(1), room, sizeof(T));
       buffers[s % 2] = std::max(buffers[s % 2], to[next] * tile[next]);
     }
     Step& step = pass.steps[s] = step_between(tile, plan.layout, k, from, to, sizeof(T));
@@ -205,6 +214,12 @@ Pass<T> even_pass(const Stage<T>& stage, const DeviceTraits& traits) {
 }
 
 }  // namespace
+
+bool suits_blas(const TtmShape& shape, int mode) {
+  // Beyond this rank, the tensor cores gain more than a second pass for the norm costs.
+  constexpr Index highest_fused_rank = 16;
+  return std::min(shape.small[mode], shape.large[mode]) > highest_fused_rank;
+}
 
 Modes first_group(const TtmShape& shape, const DeviceTraits& traits) {
   const auto kept = [&](const Modes& modes) {
@@ -229,7 +244,10 @@ Modes first_group(const TtmShape& shape, const DeviceTraits& traits) {
   const bool waits = count(order) > 1 && shape.strides[order[0]] == 1 &&
                      kept({order[1]}) <= 2 * kept({order[0]}) && kept({order[1]}) < 1;
   const Modes alone{order[waits ? 1 : 0]};
-  return count(fused.modes) > 1 && kept(fused.modes) <= 2 * kept(alone) ? fused.modes : alone;
+  return count(fused.modes) > 1 && !suits_blas(shape, alone[0]) &&
+                 kept(fused.modes) <= 2 * kept(alone)
+             ? fused.modes
+             : alone;
 }
 
 StagePlan plan_stage(const TtmShape& shape, const DeviceTraits& traits) {

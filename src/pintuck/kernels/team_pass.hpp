@@ -72,6 +72,9 @@ struct Pass {
   bool accumulate;
 };
 
+/// Whether BLAS contracts this mode faster than the fused kernel does.
+bool suits_blas(const TtmShape& shape, int mode);
+
 /// The modes that the next pass of a projection should contract.
 Modes first_group(const TtmShape& shape, const DeviceTraits& traits);
 

@@ -94,7 +94,6 @@ struct BatchedQr {
     T* work;
   };
   Kokkos::Array<Slot, batch_capacity> slots;
-  bool want_q;
   T epsilon;
 
   KOKKOS_FUNCTION void operator()(const Member& member) const {
@@ -109,12 +108,11 @@ struct BatchedQr {
     const Unmanaged<T*, Exec> work(after_copy + 2 * n, 2 * (Index{m} + n));
 
     for (int j = 0; j < n; ++j) {
-      // The routine squares its entries unscaled. For Q, unit columns and a nudge on the diagonal
+      // The routine squares its entries unscaled. Unit columns and a nudge on the diagonal
       // keep those squares from underflowing, even when the matrix has lower rank.
-      const T largest =
-          want_q ? team_max(member, m, [&](Index i) { return magnitude(a(i, j)); }) : 1;
+      const T largest = team_max(member, m, [&](Index i) { return magnitude(a(i, j)); });
       Kokkos::parallel_for(Kokkos::TeamVectorRange(member, m), [&](int i) {
-        factored(i, j) = (largest > 0 ? a(i, j) / largest : 0) + (want_q && i == j ? epsilon : 0);
+        factored(i, j) = (largest > 0 ? a(i, j) / largest : 0) + (i == j ? epsilon : 0);
       });
     }
     member.team_barrier();
@@ -124,15 +122,9 @@ struct BatchedQr {
                                                             rank);
     member.team_barrier();
 
-    Kokkos::parallel_for(Kokkos::TeamVectorRange(member, want_q ? m : n), [&](int i) {
-      for (int j = 0; j < n; ++j) a(i, j) = want_q ? T(i == j) : (i <= j ? factored(i, j) : 0);
-      for (int j = n - 1; !want_q && j >= 0; --j) {
-        const T swapped = a(i, j);
-        a(i, j) = a(i, j + pivots(j));
-        a(i, j + pivots(j)) = swapped;
-      }
+    Kokkos::parallel_for(Kokkos::TeamVectorRange(member, m), [&](int i) {
+      for (int j = 0; j < n; ++j) a(i, j) = T(i == j);
     });
-    if (!want_q) return;
     member.team_barrier();
     KokkosBatched::TeamVectorApplyQ<Member, KokkosBatched::Side::Left,
                                     KokkosBatched::Trans::NoTranspose,
@@ -142,18 +134,17 @@ struct BatchedQr {
   }
 };
 
-/// `work` has qr_work_entries(matrices) entries.
+/// Replaces each matrix by its Q. `work` has qr_work_entries(matrices) entries.
 template <class Exec, class T>
 void batched_qr(const Exec& exec, int team_size, const std::vector<Tensor<T>>& matrices,
-                const Tensor<T>& work, bool want_q) {
+                const Tensor<T>& work) {
   using Kernel = BatchedQr<T, Exec>;
   T* next = RawAccess::address(work);
   // Further warps only wait for each other on a small matrix.
   const bool small = std::all_of(matrices.begin(), matrices.end(),
                                  [](const Tensor<T>& a) { return a.size() <= 2048; });
   launch_batches("pintuck::batched_qr", exec, small && !on_host<Exec> ? 1 : team_size,
-                 count(matrices), Kernel{{}, want_q, std::numeric_limits<T>::epsilon()},
-                 [&](int i) {
+                 count(matrices), Kernel{{}, std::numeric_limits<T>::epsilon()}, [&](int i) {
                    const Tensor<T>& a = matrices[i];
                    if (!spans_fit_an_int<T>({a, a, a})) {
                      fail("a ", shape_text(a.extents), " matrix is too large for the batched QR");
@@ -171,19 +162,28 @@ inline std::mutex& gpu_blas_mutex() {
   return mutex;
 }
 
+template <class T>
+bool column_major(const Tensor<T>& m) {
+  return m.strides[0] == 1 && m.strides[1] >= m.rows();
+}
+
+/// The operand or its transpose, whichever is column-major.
+template <class T>
+Tensor<T> as_blas_stores_it(const Tensor<T>& operand) {
+  Tensor<T> m = column_major(operand) ? operand : operand.transposed();
+  if (!column_major(m) || std::max(m.strides[1], m.columns()) > std::numeric_limits<int>::max()) {
+    fail("BLAS cannot take a ", shape_text(m.extents), " matrix with strides ",
+         join(m.strides, ","));
+  }
+  return m;
+}
+
 /// All three operands go in as LayoutLeft: mixed layouts would fall to a slow native kernel.
 template <class Exec, class T>
 void blas_multiply(const Exec& exec, Product<T> p) {
-  const auto column_major = [](const Tensor<T>& m) {
-    return m.strides[0] == 1 && m.strides[1] >= m.rows();
-  };
-  if (!column_major(p.c)) p = {p.b.transposed(), p.a.transposed(), p.c.transposed(), p.accumulate};
+  if (!column_major(p.c)) p = p.transposed();
   const auto view = [&](const Tensor<T>& operand) {
-    const Tensor<T> m = column_major(operand) ? operand : operand.transposed();
-    if (!column_major(m) || std::max(m.strides[1], m.columns()) > std::numeric_limits<int>::max()) {
-      fail("BLAS cannot take a ", shape_text(m.extents), " matrix with strides ",
-           join(m.strides, ","));
-    }
+    const Tensor<T> m = as_blas_stores_it(operand);
     const Unmanaged<T**, Exec> padded(RawAccess::address(m), m.strides[1], m.columns());
     return Kokkos::subview(padded, std::pair<Index, Index>(0, m.rows()), Kokkos::ALL);
   };

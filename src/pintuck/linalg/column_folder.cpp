@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <type_traits>
 
+#include "pintuck/linalg/cholesky_qr.hpp"
 #include "pintuck/linalg/lapack.hpp"
 
 namespace pintuck::detail {
@@ -34,13 +35,16 @@ ColumnFolder<T>::ColumnFolder(Device<T>& device, Index rows)
   const DeviceTraits& traits = device.traits();
   // Beyond this size LAPACK threads well by itself, and a copy for each worker would be large.
   constexpr Index most_rows_to_split = 1024;
-  parts_ =
-      rows <= most_rows_to_split ? std::min(traits.workers, traits.team_kernels ? 16 : 256) : 1;
+  parts_ = rows <= most_rows_to_split ? std::min(traits.workers, 256) : 1;
   tile_columns_ = std::max(2 * rows, traits.slab_bytes / (4 * Index{sizeof(T)} * parts_ * rows));
 }
 
 template <class T>
 void ColumnFolder<T>::add(const Tensor<T>& x, const Modes& modes) {
+  if (device_.traits().team_kernels) {
+    if (x.size() > 0) total_ = merge_factors(total_, factor_by_two_grams(device_, x, modes));
+    return;
+  }
   if (partial_.absent()) {
     tile_columns_ = std::min(tile_columns_, std::max(rows_, ceil_div(x.size() / rows_, parts_)));
     partial_ = device_.zeros("pintuck::folded", {rows_ + tile_columns_, rows_, parts_});

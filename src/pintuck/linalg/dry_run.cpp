@@ -16,14 +16,14 @@ class CountingDevice final : public Device<T> {
  public:
   using Device<T>::Device;
 
-  void pretend_rank_one() { rank_one_ = true; }
+  void pretend_rank_one() {
+    rank_one_ = true;
+    if (twin_) twin_->pretend_rank_one();
+  }
 
   void fence() override {}
   void push_region(const char* /*label*/) override {}
   void pop_region() override {}
-  void host_jobs(const char* /*label*/, int jobs, const std::function<void(int)>& job) override {
-    for (int i = 0; i < jobs; ++i) job(i);
-  }
   void upload(const T* /*from*/, const Tensor<T>& /*to*/) override {}
   void start_download(const Tensor<T>& from, T* to) override {
     std::fill_n(to, from.size(), T{0});
@@ -33,8 +33,10 @@ class CountingDevice final : public Device<T> {
   void fill(const Tensor<T>& /*x*/, T /*value*/) override {}
   void combine(Combine /*how*/, T /*alpha*/, const Tensor<T>& /*x*/,
                const Tensor<T>& /*y*/) override {}
-  std::vector<double> squared_norms(const Matrices& tensors) override {
-    return std::vector<double>(tensors.size(), 1);
+  void convert(const Tensor<OtherScalar<T>>& /*from*/, const Tensor<T>& /*to*/) override {}
+  void add_squared_norms(const Tensor<T>& /*x*/, Index tensors, Index /*step*/,
+                         const PendingSums& sums) override {
+    for (Index i = 0; i < tensors; ++i) sums[i].add(1);
   }
   Comparison compare(const Tensor<T>& /*x*/, const Tensor<T>& /*y*/, double /*scale*/) override {
     return {1};
@@ -50,16 +52,19 @@ class CountingDevice final : public Device<T> {
     has_random_columns_ = rank_one_;
   }
   // The passes of one projection must add up to no more than the norm of its result.
-  double run_stage(const Stage<T>& stage) override { return stage.want_norm ? 1e-9 : 0; }
+  void run_stage(const Stage<T>& stage, const PendingSums& norm) override {
+    if (stage.want_norm) norm[0].add(1e-9);
+  }
   void run(const CodingKernel<T>& /*kernel*/) override {}
   void multiply(const std::vector<Product<T>>& /*products*/) override {}
-  double add_gram(const Tensor<T>& x, const Modes& modes, bool in_double,
+  double add_gram(const Tensor<T>& x, const Modes& modes, bool /*in_double*/,
                   HostMatrix& upper) override {
-    if (this->traits().team_kernels) return add_gram_by_products(*this, x, modes, in_double, upper);
+    if (this->traits().team_kernels) return add_gram_by_products(*this, x, modes, upper);
     for (Index i = 0; i < (rank_one_ ? 1 : upper.rows); ++i) upper(i, i) += 1;
     return 1;
   }
   HostMatrix accurate_gram(const Tensor<T>& a) override {
+    if (this->traits().team_kernels) accurate_gram_by_products(*this, a);
     // A basis needs a last polish, and more than that if random columns have completed it.
     HostMatrix gram = HostMatrix::identity(a.columns());
     gram(0, 0) +=
@@ -69,12 +74,21 @@ class CountingDevice final : public Device<T> {
   void orthonormalize(const Matrices& matrices) override {
     this->allocate("pintuck::qr_work", {qr_work_entries(matrices)});
   }
-  void triangularize(const Matrices& matrices) override { orthonormalize(matrices); }
+  void solve_eigenproblem(const Tensor<double>& matrix, const Tensor<double>& /*values*/) override {
+    // About what cuSOLVER asks for.
+    this->in_double().allocate("pintuck::eigensolver", {4 * matrix.size() + (1 << 18)});
+  }
+  void triangularize(const Matrices& /*matrices*/) override {}
   Tensor<T> fix_signs(const Tensor<T>& matrix) override {
     return this->allocate("pintuck::signs", {matrix.columns()});
   }
 
  private:
+  DeviceHandle<double> new_double_device() override {
+    twin_ = std::make_shared<CountingDevice<double>>(this->traits());
+    if (rank_one_) twin_->pretend_rank_one();
+    return twin_;
+  }
   Buffer new_buffer(const char* /*label*/, Index /*rows*/, Index /*columns*/) override {
     // Offsets are added to this address, but it is never read.
     const auto placeholder = std::make_shared<T>();
@@ -82,6 +96,7 @@ class CountingDevice final : public Device<T> {
   }
   bool shared_outside(const Buffer& /*buffer*/) const override { return false; }
 
+  std::shared_ptr<CountingDevice<double>> twin_;
   bool rank_one_ = false;
   bool has_random_columns_ = false;
 };

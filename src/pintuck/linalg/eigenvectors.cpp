@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "pintuck/core/error.hpp"
 #include "pintuck/kernels/host/bisection.hpp"
 #include "pintuck/linalg/lapack.hpp"
 
@@ -48,9 +49,29 @@ Eigenvectors leading_eigenvectors(const HostMatrix& gram, const RankChoice& choi
   return {std::move(spectrum), t.rotated_back(workers, vectors)};
 }
 
+Eigenvectors leading_eigenvectors(Device<double>& device, const Tensor<double>& gram, double trace,
+                                  const RankChoice& choice) {
+  const Index n = gram.rows();
+  const double unit = std::isnormal(trace) ? std::ldexp(1.0, std::ilogb(trace)) : 1;
+  device.combine(Combine::assign, 1 / unit, gram, gram);
+  const Tensor<double> values = device.allocate("pintuck::eigenvalues", {n + 1});
+  device.solve_eigenproblem(gram, values);
+  const std::vector<double> rising = device.to_host(values).values;
+  if (rising.back() != 0) fail("the GPU's eigensolver failed on a matrix of ", n, " rows");
+  Spectrum spectrum{{rising.rbegin() + 1, rising.rend()}};
+  for (double& square : spectrum.squares) square = std::max(square, 0.0) * unit;
+  const Index rank = std::min(choice.rank(spectrum), n);
+  Tensor<double> leading = gram.slice(1, n - 1, rank);
+  leading.strides[1] = -leading.strides[1];
+  return {std::move(spectrum), device.to_host(leading)};
+}
+
 void solve_side_by_side(const host::Workers& workers, const Extents& rows,
                         const std::function<void(int, const host::Workers&)>& solve) {
-  constexpr Index rows_for_all_threads = 400;
+  // A matrix keeps one thread busy for every so many rows.
+  constexpr Index rows_for_a_thread = 160;
+  const Index rows_for_all_threads =
+      std::max<Index>(400, workers.count > count(rows) ? rows_for_a_thread * count(rows) : 0);
   Modes small;
   for (int i = 0; i < count(rows); ++i) {
     if (rows[i] < rows_for_all_threads && count(rows) > 1) {
@@ -60,11 +81,8 @@ void solve_side_by_side(const host::Workers& workers, const Extents& rows,
     }
   }
   std::sort(small.begin(), small.end(), [&](int a, int b) { return rows[a] > rows[b]; });
-  const int jobs = std::min({count(small), workers.count, lapack::most_callers()});
-  std::atomic<int> next = 0;
-  workers.run("pintuck::eigenvectors", jobs, [&](int /*job*/) {
-    for (int i = next++; i < count(small); i = next++) solve(small[i], {});
-  });
+  lapack::side_by_side(workers, "pintuck::eigenvectors", count(small),
+                       [&](int i) { solve(small[i], {}); });
 }
 
 }  // namespace pintuck::detail

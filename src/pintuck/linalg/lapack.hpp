@@ -2,6 +2,7 @@
 
 #include <functional>
 #include "pintuck/core/host_matrix.hpp"
+#include "pintuck/core/workers.hpp"
 
 // BLAS and LAPACK on column-major host memory, with sizes and `info` checked.
 namespace pintuck::detail::lapack {
@@ -25,6 +26,10 @@ void replace_by_r(Index m, Index n, T* a, Index lead);
 
 /// How many threads may be inside BLAS at once. OpenBLAS is built for a fixed number.
 int most_callers();
+
+/// Runs independent jobs that call BLAS, no more of them at once than it can serve.
+void side_by_side(const host::Workers& workers, const char* label, int jobs,
+                  const std::function<void(int)>& job);
 
 /// While this lives, a BLAS that threads through OpenMP stays on the calling thread, so that its
 /// sums do not depend on the thread count.
@@ -55,6 +60,12 @@ Decomposition leading_eigenvectors(HostMatrix gram,
 Decomposition tridiagonal_eigenvectors(std::vector<double> diagonal, std::vector<double> beside);
 /// a = a R^-1, where R^T R is the positive definite `gram`.
 void divide_by_cholesky_factor(HostMatrix& a, HostMatrix gram);
+/// Goes on with the Cholesky factor R of a symmetric matrix, whose first `done` columns hold R's
+/// already, up to the column `end`. Returns how many columns it then has: fewer, if a pivot was not
+/// positive.
+Index extend_cholesky_factor(HostMatrix& upper, Index done, Index end);
+/// Of the leading n by n part of an upper triangle.
+HostMatrix triangular_inverse(const HostMatrix& upper, Index n);
 bool has_no_eigenvalue_below(HostMatrix gram, double least);
 
 /// The leading min(rows, columns) left singular vectors.

@@ -5,6 +5,7 @@
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/rounding.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
+#include "pintuck/linalg/cholesky_qr.hpp"
 #include "pintuck/linalg/contract.hpp"
 #include "pintuck/linalg/lapack.hpp"
 
@@ -76,15 +77,43 @@ bool polish(Device<T>& device, Tensor<T>& matrix) {
   constexpr double epsilon = std::numeric_limits<T>::epsilon();
   const Correction correction(device, matrix);
   if (correction.defect <= 3 * epsilon) return true;
-  if (!correction.is_enough(epsilon)) return false;
+  // Two steps cost far less than the SVD that would be the other way.
+  if (!correction.is_enough(std::sqrt(epsilon))) return false;
   correction.apply(device, matrix);
-  return true;
+  return correction.is_enough(epsilon) || polish(device, matrix);
+}
+
+template <class T>
+void orthonormalize_on_teams(Device<T>& device, std::vector<Tensor<T>>& matrices) {
+  // Up to this many rows times columns squared, one team's Householder steps beat two waits.
+  constexpr Index small = 1 << 12;
+  std::vector<Tensor<T>> batch;
+  std::vector<Tensor<double>> large;
+  Modes places;
+  for (int i = 0; i < count(matrices); ++i) {
+    if (saturating_product({matrices[i].size(), matrices[i].columns()}) <= small) {
+      batch.push_back(matrices[i]);
+    } else {
+      large.push_back(converted(device.in_double(), "pintuck::basis", matrices[i]));
+      places.push_back(i);
+    }
+  }
+  if (!batch.empty()) device.orthonormalize(batch);
+  if (!large.empty()) orthonormalize_by_cholesky(device.in_double(), large);
+  for (int j = 0; j < count(large); ++j) {
+    if constexpr (std::is_same_v<T, double>) {
+      matrices[places[j]] = large[j];
+    } else {
+      device.convert(large[j], matrices[places[j]]);
+    }
+  }
 }
 
 }  // namespace
 
 template <class T>
 void orthonormalize(Device<T>& device, std::vector<Tensor<T>>& matrices) {
+  if (device.traits().team_kernels) return orthonormalize_on_teams(device, matrices);
   std::vector<Tensor<T>> batch;
   for (Tensor<T>& a : matrices) {
     // From here on, threaded products beat one thread's Householder steps.

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "pintuck/kernels/sample.hpp"
+#include "pintuck/linalg/cholesky_qr.hpp"
 #include "pintuck/linalg/eigenvectors.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
 
@@ -88,6 +89,7 @@ Tensor<T> leading_vectors(Device<T>& device, const Search<T>& s, Index rank,
 template <class T>
 std::vector<Basis<T>> find_ranges(Device<T>& device, const std::vector<RangeTask<T>>& tasks,
                                   const RangeSettings& settings) {
+  if (settings.only_ordered) return ordered_ranges(device, tasks, settings);
   // With the usual oversampling this makes 48 columns, which fill whole vector registers.
   constexpr Index first_guess = 43;
   std::vector<Basis<T>> bases(tasks.size());

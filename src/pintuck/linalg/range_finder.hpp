@@ -14,6 +14,10 @@ struct RangeSettings {
   bool adaptive = false;
   /// A basis that keeps the whole space gets its vectors all the same.
   bool gives_square_bases = false;
+  /// For a team device and fractions to meet: `ordered_ranges` finds the bases.
+  bool only_ordered = false;
+  /// It gives up on a sample that needs a wider sketch than this.
+  Index widest = std::numeric_limits<Index>::max();
 };
 
 template <class T>

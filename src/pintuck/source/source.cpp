@@ -9,7 +9,7 @@
 namespace pintuck::detail {
 
 Crossing crossing(const Fibers& fibers, const Extents& shape, const Box& box,
-                  const Extents& strides) {
+                  const Extents& strides, bool in_memory_order) {
   const Modes others = complement(fibers.modes, count(shape));
   std::vector<std::pair<Index, Index>> found;
   found.reserve(fibers.columns.size());
@@ -25,8 +25,11 @@ Crossing crossing(const Fibers& fibers, const Extents& shape, const Box& box,
     if (inside) found.emplace_back(offset, place);
   }
   // In the order of memory, neighbouring fibers share pages.
-  if (!std::is_sorted(found.begin(), found.end())) std::sort(found.begin(), found.end());
+  if (in_memory_order && !std::is_sorted(found.begin(), found.end()))
+    std::sort(found.begin(), found.end());
   Crossing result;
+  result.offsets.reserve(found.size());
+  result.places.reserve(found.size());
   for (const auto& [offset, place] : found) {
     result.offsets.push_back(offset);
     result.places.push_back(place);
@@ -63,7 +66,8 @@ void Source<T>::gather_from(const Box& box, const Tensor<T>& block,
                             const std::vector<Tensor<T>>& matrices) {
   for (int i = 0; i < count(requests); ++i) {
     const Modes& modes = requests[i].modes;
-    Crossing found = crossing(requests[i], shape(), box, block.strides);
+    Crossing found =
+        crossing(requests[i], shape(), box, block.strides, !device_.traits().team_kernels);
     if (found.places.empty()) continue;
     for (Index& place : found.places) place *= matrices[i].rows();
     const Tensor<T> column = matrices[i].reshaped(select(shape(), modes));

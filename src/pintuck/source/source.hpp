@@ -49,6 +49,10 @@ class Source {
   Index rows(const Modes& modes) const { return product(select(shape(), modes)); }
   Index columns(const Modes& modes) const { return size() / rows(modes); }
   int passes() const;
+  /// Counts at least this many.
+  void count_passes(int passes) {
+    entries_read_ = std::max(entries_read_, passes * static_cast<double>(size()));
+  }
   /// Whether a sweep visits its whole region at once, so that nothing needs adding up.
   bool is_one_block() const {
     return peers_.size() == 1 && !traits_.gather_is_a_pass && !traits_.in_panels;
@@ -95,7 +99,7 @@ struct Crossing {
   Extents offsets;  ///< from the box's corner, by `strides` in the other modes
 };
 Crossing crossing(const Fibers& fibers, const Extents& shape, const Box& box,
-                  const Extents& strides);
+                  const Extents& strides, bool in_memory_order = true);
 
 /// Writes the part of a tensor that starts at `offsets` into `out`.
 template <class T>

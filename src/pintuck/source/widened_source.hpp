@@ -4,13 +4,11 @@
 
 namespace pintuck::detail {
 
-/// The same dense tensor in double.
-Tensor<double> widened(Device<double>& device, const Tensor<float>& x,
-                       const Tensor<double>& into = {});
-
-/// Floats in memory, which become doubles a panel at a time.
+/// Floats, which become doubles a panel at a time.
 class WidenedSource final : public Source<double> {
  public:
+  WidenedSource(Device<double>& device, Source<float>& floats, Index panel_entries);
+  /// Of floats in memory.
   WidenedSource(Device<double>& device, Device<float>& float_device, const Tensor<float>& tensor,
                 Index panel_entries);
 
@@ -19,7 +17,11 @@ class WidenedSource final : public Source<double> {
  private:
   void visit_blocks(const Box& region, const Modes& whole, const Visitor& visit) override;
 
-  MemorySource<float> floats_;
+  std::optional<MemorySource<float>> own_;
+  Source<float>& floats_;
 };
+
+/// The floats of a team device as doubles. A small tensor in memory is widened once.
+std::unique_ptr<Source<double>> in_double(Source<float>& floats);
 
 }  // namespace pintuck::detail

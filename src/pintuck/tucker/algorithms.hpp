@@ -47,7 +47,8 @@ TuckerData<T> rhkron(Source<T>& source, const Extents& ranks, const Options& opt
 /// Bases from Kronecker sketches of at least these widths, in one pass.
 template <class T>
 std::vector<Basis<T>> kronecker_bases(Source<T>& source, const Choices& choices,
-                                      const Extents& widths, const Options& options);
+                                      const Extents& widths, const Options& options,
+                                      bool only_ordered = false);
 
 /// Cuts a projection down to these ranks, by ST-HOSVD of its core.
 template <class T>

@@ -36,6 +36,10 @@ inline RangeSettings default_settings(const Options& options) {
 /// A basis fits its own sample too well unless the sample is about this many times wider.
 inline constexpr Index fibers_per_column = 10;
 
+/// A flat floor of the spectrum may take this much of the squared tolerance, since it is lost only
+/// once for all modes.
+inline constexpr double most_for_noise = 0.6;
+
 /// A tensor of at most this many entries lies in the cache, and copying it costs nothing.
 inline constexpr Index small_tensor = Index{1} << 15;
 

@@ -3,6 +3,7 @@
 #include "pintuck/accuracy/certify.hpp"
 #include "pintuck/tucker/automatic.hpp"
 #include "pintuck/tucker/cost_model.hpp"
+#include "pintuck/tucker/ordered_bases.hpp"
 #include "pintuck/tucker/tolerance_bases.hpp"
 #include "pintuck/tucker/truncate_core.hpp"
 
@@ -60,17 +61,22 @@ class ToleranceSearch {
     start_repair();
     // On a small tensor, exact bases cost less than a sketch and its projection.
     const Extents& shape = source_.shape();
+    const CostModel costs(source_.device().traits());
+    const Modes all = all_modes(source_.order());
+    const bool ordered = takes_ordered_bases(source_, generous_);
+    const double by_a_sketch =
+        projections_in_a_repair * costs.projection(shape, missed) +
+        (ordered ? costs.ordered_bases(missed, all) + costs.rounds(missed, missed, all) : 0);
     const bool by_exact_bases = was_sampled && !source_.traits().gather_is_a_pass &&
                                 !needs_a_small_core &&
-                                cost_of_rounds(shape, missed, all_modes(source_.order())) <
-                                    projections_in_a_repair * projection_cost(shape, missed);
+                                costs.rounds(shape, missed, all) < by_a_sketch;
     if (by_exact_bases
             ? truncate_the_tensor()
             : truncate_and_check(
-                  project_on(
-                      source_,
-                      fitted_to_memory(
-                          source_, kronecker_bases(source_, generous_, widths, options_), budget_)),
+                  project_on(source_, fitted_to_memory(source_,
+                                                       kronecker_bases(source_, generous_, widths,
+                                                                       options_, ordered),
+                                                       budget_)),
                   most_for_the_projection)) {
       return best_;
     }
@@ -134,6 +140,7 @@ class ToleranceSearch {
     keep(truncate_tensor(source_, goal(0.999 * aim * aim - room)));
     if (best_.ranks() == source_.shape())
       best_ = project_on(source_, std::vector<Basis<T>>(source_.order()));
+    best_.report.repairs = repairs_;
     return meets(source_, best_, tolerance_);
   }
 

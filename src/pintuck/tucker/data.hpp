@@ -20,6 +20,17 @@ struct TuckerData : Approximation {
   void expand(Device<T>& device, const Extents& offsets, const Tensor<T>& out) const;
   /// Sets the error of a projection of a tensor with this squared norm.
   void set_error(Device<T>& device, double input_squared_norm);
+
+  /// With map(label, array, the rows of its buffer) in the place of each array.
+  template <class U, class Map>
+  TuckerData<U> with_arrays(const Map& map) const {
+    TuckerData<U> result{
+        static_cast<const Approximation&>(*this), map("pintuck::core", core, 1), {}};
+    for (const Tensor<T>& factor : factors)
+      result.factors.push_back(factor.absent() ? Tensor<U>{}
+                                               : map("pintuck::basis", factor, factor.rows()));
+    return result;
+  }
 };
 
 /// The factor of a mode, with the identity written out if it has none.

@@ -1,7 +1,7 @@
 #include "pintuck/tucker/decompose.hpp"
 
 #include "pintuck/accuracy/certify.hpp"
-#include "pintuck/accuracy/guard.hpp"
+#include "pintuck/accuracy/on_teams.hpp"
 #include "pintuck/source/memory_source.hpp"
 #include "pintuck/tucker/automatic.hpp"
 
@@ -47,6 +47,18 @@ TuckerData<T> by_tolerance(Source<T>& source, double tolerance, const Extents& c
   });
 }
 
+/// A mode that keeps its size now may need a factor in a plan's next call.
+template <class T>
+void keep_room_for_factors(Device<T>& device, const TuckerData<T>& t) {
+  constexpr Index longest_worth_it = 1024;
+  if (!device.traits().team_kernels || !device.keeps_buffers()) return;
+  std::vector<Tensor<T>> held;
+  for (int k = 0; k < count(t.shape); ++k) {
+    if (t.factors[k].absent() && t.shape[k] > 1 && t.shape[k] <= longest_worth_it)
+      held.push_back(device.allocate_result("pintuck::basis", t.shape[k], t.shape[k] - 1));
+  }
+}
+
 }  // namespace
 
 Extents tucker_ranks(const Extents& shape, const Target& target, const Options& options) {
@@ -73,13 +85,17 @@ TuckerData<T> decompose_tucker(Source<T>& source, const Target& target, const Op
   check_tucker_request(source.shape(), target, options);
   const Region<T> region(source.device(), "pintuck::tucker");
   const Extents ranks = tucker_ranks(source.shape(), target, options);
-  TuckerData<T> result = guarded(source, [&](Source<T>& data) {
-    TuckerData<T> found = target.tolerance ? by_tolerance(data, *target.tolerance, ranks, options)
-                                           : by_ranks(data, ranks, options);
-    if (options.hooi_sweeps > 0) found = hooi(data, std::move(found), options.hooi_sweeps);
-    certify(data, found, target, options);
-    return found;
-  });
+  TuckerData<T> result =
+      on_this_device(source, target, ranks, options, [&](auto& input, const Target& aim) {
+        return guarded(input, [&](auto& data) {
+          auto found = aim.tolerance ? by_tolerance(data, *aim.tolerance, ranks, options)
+                                     : by_ranks(data, ranks, options);
+          if (options.hooi_sweeps > 0) found = hooi(data, std::move(found), options.hooi_sweeps);
+          certify(data, found, aim, options);
+          return found;
+        });
+      });
+  if (target.tolerance) keep_room_for_factors(source.device(), result);
   result.report.method = options.method;
   result.report.passes = source.passes();
   result.report.ranks_lowered = !target.tolerance && any_lowered(target.ranks, ranks);
@@ -115,7 +131,9 @@ std::vector<BufferShape> predict_workspace(const DeviceTraits& traits, const Ten
   const Extents ranks = tucker_ranks(example.extents, target, options);
   return dry_run<T>(traits, [&](Device<T>& device) {
     MemorySource<T> source(device, example);
-    hooi(source, by_ranks(source, ranks, options), options.hooi_sweeps);
+    on_this_device(source, target, ranks, {}, [&](auto& data, const Target& /*aim*/) {
+      return hooi(data, by_ranks(data, ranks, options), options.hooi_sweeps);
+    });
   });
 }
 

@@ -8,7 +8,8 @@ namespace pintuck::detail {
 
 template <class T>
 std::vector<Basis<T>> kronecker_bases(Source<T>& source, const Choices& choices,
-                                      const Extents& widths, const Options& options) {
+                                      const Extents& widths, const Options& options,
+                                      bool only_ordered) {
   Modes modes;
   Extents wanted(source.order(), 0);
   for (int k = 0; k < source.order(); ++k) {
@@ -24,7 +25,9 @@ std::vector<Basis<T>> kronecker_bases(Source<T>& source, const Choices& choices,
     tasks.push_back(
         {sketches[k], choices[k], {options.seed, static_cast<std::uint32_t>(k), range_sketch}});
   }
-  std::vector<Basis<T>> found = find_ranges(source.device(), tasks, {options.oversample, 1, true});
+  RangeSettings settings{options.oversample, 1, true};
+  settings.only_ordered = only_ordered;
+  std::vector<Basis<T>> found = find_ranges(source.device(), tasks, settings);
   for (int i = 0; i < count(modes); ++i) {
     source.broadcast(found[i]);
     if (std::isnan(found[i].spectrum.beyond)) throw OutOfRange{};
@@ -48,7 +51,7 @@ TuckerData<T> rhkron(Source<T>& source, const Extents& ranks, const Options& opt
 
 #define PINTUCK_INSTANTIATE(T)                                                               \
   template std::vector<Basis<T>> kronecker_bases(Source<T>&, const Choices&, const Extents&, \
-                                                 const Options&);                            \
+                                                 const Options&, bool);                      \
   template TuckerData<T> rhkron(Source<T>&, const Extents&, const Options&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE

@@ -6,6 +6,7 @@
 #include "pintuck/kernels/sample.hpp"
 #include "pintuck/tucker/automatic.hpp"
 #include "pintuck/tucker/cost_model.hpp"
+#include "pintuck/tucker/ordered_bases.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -15,8 +16,6 @@ namespace {
 constexpr double least_for_a_basis = 1.0 / 60;
 /// Where the core must be small, the bases take most of the budget.
 constexpr double for_tight_bases = 0.6;
-/// A flat floor of the spectrum may take this much, since it is lost only once for all modes.
-constexpr double most_for_noise = 0.6;
 /// Close to the final ranks, with room for what the samples do not show.
 constexpr double for_lean_bases = 0.45;
 /// The tails of the modes overlap, so the final ranks may lose this much by their sum.
@@ -86,6 +85,9 @@ class BasisSearch {
 
   ToleranceBases<T> run(bool always) {
     if (source_.size() <= small_tensor && !asked(0)) return {bases_};
+    if (is_free_ && takes_ordered_bases(source_, generous_))
+      return {fitted_to_memory(
+          source_, ordered_bases(source_, lossy_, generous_, budget_, options_, always), budget_)};
     Modes modes = is_free_ && !always ? modes_worth_sampling() : all_but_a_long_mode();
     if (is_free_ && !always) {
       modes = first_look(modes);
@@ -131,7 +133,7 @@ class BasisSearch {
                              const Modes& rotated) const {
     Extents core = shape_;
     for (const int k : modes) core[k] = wide[k];
-    return projection_cost(shape_, core) + cost_of_rounds(core, final_ranks, rotated);
+    return costs_.projection(shape_, core) + costs_.rounds(core, final_ranks, rotated);
   }
 
   /// Starts from all modes, and leaves out one after another while that lowers the cost.
@@ -141,7 +143,7 @@ class BasisSearch {
     const auto cost = [&](const Modes& modes) {
       double sum = cost_after_sampling(modes, ranks, ranks, lossy_);
       for (const int k : modes)
-        sum += risk_of_a_sample * sampled_basis_cost(shape_[k], fibers_[k], ranks[k]);
+        sum += risk_of_a_sample * costs_.sampled_basis(shape_[k], fibers_[k], ranks[k]);
       return sum;
     };
     Modes best;
@@ -218,11 +220,11 @@ class BasisSearch {
                                     seen, caps_[k]);
       fibers_[k] = fibers_per_column * rank;
       const double by_sample = fibers_[k] < source_.columns({k})
-                                   ? sampled_basis_cost(shape_[k], fibers_[k], rank)
+                                   ? costs_.sampled_basis(shape_[k], fibers_[k], rank)
                                    : HUGE_VAL;
-      const double by_sketch = sketched_basis_cost(shape_, k, rank);
+      const double by_sketch = costs_.sketched_basis(shape_, k, rank);
       bases_[k] = {};
-      if (exact_basis_cost(shape_, k, rank) < std::min(by_sample, by_sketch)) continue;
+      if (costs_.exact_basis(shape_, k, rank) < std::min(by_sample, by_sketch)) continue;
       if (by_sample < by_sketch) {
         again.push_back(k);
       } else {
@@ -258,19 +260,19 @@ class BasisSearch {
     const Modes& modes = lossy_;
     Extents lean = with_the_others(
         ranks_losing(sampled, for_lean_bases * count(sampled) / count(modes)), sampled);
-    const double projection = projection_cost(shape_, lean);
+    const double projection = costs_.projection(shape_, lean);
     double cost = projection;
     Extents fibers = fibers_;
     for (const int k : modes) {
       constexpr Index many = 10000;
-      const double for_a_fiber = sampled_basis_cost(shape_[k], many, lean[k]) / many;
+      const double for_a_fiber = costs_.sampled_basis(shape_[k], many, lean[k]) / many;
       const double affordable = lean_samples_over_projection * projection / count(modes);
       fibers[k] =
           std::max({fibers[k], fewest_fibers_per_lean_vector * lean[k],
                     std::min(static_cast<Index>(affordable / for_a_fiber),
                              most_fibers_per_lean_vector * std::max(lean[k], hoped_for_rank))});
       if (fibers[k] >= source_.columns({k})) return {};
-      cost += sampled_basis_cost(shape_[k], fibers[k], lean[k]);
+      cost += costs_.sampled_basis(shape_[k], fibers[k], lean[k]);
     }
     const double generous = cost_after_sampling(sampled, core_extents(shape_, bases_), lean, modes);
     if (least_gain_from_lean_bases * cost > generous) return {};
@@ -292,6 +294,8 @@ class BasisSearch {
   double budget_;
   const Extents& caps_;
   const Options& options_;
+  /// The ways that a GPU does not have of its own are chosen as on a CPU.
+  CostModel costs_{DeviceTraits()};
   Choices generous_;
   std::vector<Basis<T>> bases_;
   Extents fibers_;

@@ -10,6 +10,7 @@
 #include "pintuck/source/memory_source.hpp"
 #include "pintuck/tucker/algorithms.hpp"
 #include "pintuck/tucker/cost_model.hpp"
+#include "pintuck/tucker/drop_slices.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -20,37 +21,6 @@ constexpr double for_the_rounds = 0.75;
 /// At the best ranks, each mode's last square times its rank is about the same: 1 to 3.
 constexpr double surely_below_the_final_price = 1;
 constexpr double surely_above_the_final_price = 4;
-
-/// Shrinks `core` from its far corner and returns the squared norm that went.
-template <class T>
-double drop_slices(Device<T>& device, Tensor<T>& core, const Extents& shape, const Modes& modes,
-                   double allowed) {
-  // A slice can have lost no more than all that was dropped since it was measured. This floor
-  // spares most of the measurements.
-  std::vector<double> floors(shape.size(), 0);
-  double lost = 0;
-  while (true) {
-    int best = -1;
-    double best_loss = 0;
-    double best_price = std::numeric_limits<double>::infinity();
-    for (const int k : modes) {
-      const Index rank = core.extents[k];
-      const Index slice_entries = core.size() / rank;
-      const auto saved = static_cast<double>(slice_entries + shape[k]);
-      if (rank == 1 || lost + floors[k] > allowed || floors[k] / saved >= best_price) continue;
-      const double loss = floors[k] = device.squared_norm(core.slice(k, rank - 1, 1));
-      if (lost + loss > allowed || loss / saved >= best_price) continue;
-      best = k;
-      best_loss = loss;
-      best_price = loss / saved;
-    }
-    if (best < 0) return lost;
-    core = core.slice(best, 0, core.extents[best] - 1);
-    lost += best_loss;
-    for (double& floor : floors) floor = std::max(0.0, floor - best_loss);
-    floors[best] = 0;
-  }
-}
 
 template <class T>
 class Rounds {
@@ -70,7 +40,8 @@ class Rounds {
     constexpr double least_budget_for_norms = 100 * std::numeric_limits<T>::epsilon();
     const bool several = goal_.is_checked && budget_ >= least_budget_for_norms;
     while (!open_.empty() && !only_a_long_side_is_left())
-      reduce(next_round(current_->shape(), likely_ranks(), open_, several));
+      reduce(CostModel(device_.traits())
+                 .next_round(current_->shape(), likely_ranks(), open_, several));
     if (t_.core.absent()) return {project_on(*current_, std::vector<Basis<T>>(order())), 0};
     finish();
     return {t_, lost_ > 0 ? lost_ / t_.error.squared_norm() : 0};
@@ -152,7 +123,7 @@ class Rounds {
       ++rotated;
     }
     if (rotated == 0) return;
-    t_.core = project(*current_, rotations, room_for(ranks)).core;
+    t_.core = projected_core(*current_, rotations, room_for(ranks));
     current_ = &reduced_.emplace(device_, t_.core);
     lost_ +=
         rotated == 1 ? tails : std::clamp(squared_norm - device_.squared_norm(t_.core), 0.0, tails);
@@ -201,7 +172,9 @@ class Rounds {
       if (kept.extents[k] == t_.shape[k]) {
         back[k] = std::exchange(factor, {});
       } else {
-        factor = device_.clone("pintuck::basis", factor.slice(1, 0, kept.extents[k]));
+        factor = factor.slice(1, 0, kept.extents[k]);
+        // What leaves an arena is copied anyway.
+        if (!device_.has_arena()) factor = device_.clone("pintuck::basis", factor);
       }
     }
     t_.core = multi_ttm(device_, kept, back);

@@ -166,7 +166,7 @@ NeighbourSample<T>::NeighbourSample(Workspace<T>& work, const Tensor<T>& x, Effo
 }
 
 template <class T>
-Fit NeighbourSample<T>::fit(const coding::ValueQuantiser& quantiser) const {
+HostMatrix NeighbourSample<T>::indices(const coding::ValueQuantiser& quantiser) const {
   const Index width = count(sampled_) + 1;
   HostMatrix indices(width, static_cast<Index>(values_.size()) / width);
   if (quantiser.kind == coding::ValueQuantiser::uniform) {
@@ -181,7 +181,30 @@ Fit NeighbourSample<T>::fit(const coding::ValueQuantiser& quantiser) const {
       return static_cast<double>(quantiser.index<std::int64_t>(value));
     });
   }
-  Fit found = fit_predictor(grid_, taps_, sampled_, indices);
+  return indices;
+}
+
+template <class T>
+coding::LaneGrid NeighbourSample<T>::grid_for_a_gpu(const coding::ValueQuantiser& quantiser) const {
+  const Index entries = product({grid_.extents, grid_.extents + coding::lane_modes});
+  std::vector<coding::LaneGrid> grids{grid_};
+  for (Index boxes = 1; boxes * tuning::fewest_places_on_a_gpu <= entries; boxes *= 2) {
+    const coding::LaneGrid finer = cut_into_boxes(grid_, boxes);
+    if (finer.places() < grid_.places() && fills_a_gpu(finer)) grids.push_back(finer);
+  }
+  if (count(grids) == 1 || sampled_.empty() || values_.empty()) return grid_;
+  const std::vector<double> bits = bits_on_grids(grids, taps_, sampled_, indices(quantiser));
+  int best = 0;
+  while (best + 1 < count(grids) && tuning::doubt_in_more_boxes * (bits[best + 1] - bits[0]) <=
+                                        tuning::bytes_for_more_boxes * bits[0])
+    ++best;
+  return grids[best];
+}
+
+template <class T>
+Fit NeighbourSample<T>::fit(const coding::ValueQuantiser& quantiser,
+                            const coding::LaneGrid& grid) const {
+  Fit found = fit_predictor(grid, taps_, sampled_, indices(quantiser));
   if (!entries_.empty())
     found.predictor.origin = static_cast<std::int32_t>(quantiser.index<std::int64_t>(entries_[0]));
   return found;

@@ -15,9 +15,14 @@ class NeighbourSample {
   /// The valid ones, without the neighbours.
   const std::vector<T>& entries() const { return entries_; }
   /// Of the indices under a quantiser, whose table must be on the host.
-  Fit fit(const coding::ValueQuantiser& quantiser) const;
+  Fit fit(const coding::ValueQuantiser& quantiser) const { return fit(quantiser, grid_); }
+  Fit fit(const coding::ValueQuantiser& quantiser, const coding::LaneGrid& grid) const;
+  /// With as many more boxes as cost few bytes, if those are enough to fill a GPU.
+  coding::LaneGrid grid_for_a_gpu(const coding::ValueQuantiser& quantiser) const;
 
  private:
+  HostMatrix indices(const coding::ValueQuantiser& quantiser) const;
+
   coding::LaneGrid grid_;
   int taps_;
   Modes sampled_;

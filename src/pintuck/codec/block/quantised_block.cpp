@@ -77,8 +77,8 @@ std::optional<CodedBlock> encode_as_constant(Workspace<T>& work, const Block<T>&
 }
 
 template <class T>
-std::optional<Rounding> plan_rounding(const Block<T>& block, const Goal& goal,
-                                      const NeighbourSample<T>& sample) {
+std::optional<Rounding> plan_rounding(const Workspace<T>& work, const Block<T>& block,
+                                      const Goal& goal, const NeighbourSample<T>& sample) {
   std::optional<ValueQuantiser> quantiser = uniform_quantiser(block, goal);
   if (!quantiser || !has_short_indices(block, *quantiser)) return std::nullopt;
   if (goal.rmse && !sample.entries().empty()) {
@@ -96,7 +96,10 @@ std::optional<Rounding> plan_rounding(const Block<T>& block, const Goal& goal,
     search.run(share_of_the_goal, 1 - doubt, 1 + doubt, 4);
     quantiser->step = search.step;
   }
-  Rounding rounding{*quantiser, sample.grid(), sample.fit(*quantiser)};
+  const coding::LaneGrid grid = !work.device().traits().host_memory && goal.effort() == Effort::fast
+                                    ? sample.grid_for_a_gpu(*quantiser)
+                                    : sample.grid();
+  Rounding rounding{*quantiser, grid, sample.fit(*quantiser, grid)};
   if (!(rounding.fit.bits < tuning::most_bits_for_lanes)) return std::nullopt;
   return rounding;
 }
@@ -168,8 +171,8 @@ void decode_by_lorenzo(Workspace<T>& work, bool to_float, Reader& in, const Tens
 #define PINTUCK_INSTANTIATE(T)                                                                     \
   template std::optional<CodedBlock> encode_as_constant(Workspace<T>&, const Block<T>&,            \
                                                         const Goal&);                              \
-  template std::optional<Rounding> plan_rounding(const Block<T>&, const Goal&,                     \
-                                                 const NeighbourSample<T>&);                       \
+  template std::optional<Rounding> plan_rounding(const Workspace<T>&, const Block<T>&,             \
+                                                 const Goal&, const NeighbourSample<T>&);          \
   template std::optional<CodedBlock> encode_predicted(Workspace<T>&, const Block<T>&, const Goal&, \
                                                       const Rounding&);                            \
   template std::optional<CodedBlock> encode_by_lorenzo(                                            \

@@ -28,8 +28,8 @@ struct Rounding {
 
 /// Nothing if the indices are too large for the lane coder.
 template <class T>
-std::optional<Rounding> plan_rounding(const Block<T>& block, const Goal& goal,
-                                      const NeighbourSample<T>& sample);
+std::optional<Rounding> plan_rounding(const Workspace<T>& work, const Block<T>& block,
+                                      const Goal& goal, const NeighbourSample<T>& sample);
 template <class T>
 std::optional<CodedBlock> encode_predicted(Workspace<T>& work, const Block<T>& block,
                                            const Goal& goal, const Rounding& rounding);

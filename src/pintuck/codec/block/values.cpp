@@ -53,7 +53,7 @@ std::optional<CodedBlock> encode_with_loss(Workspaces& spaces, const Block<V>& b
   if (!goal.ranks.empty()) return transformed_in_enough_precision(spaces, block, goal);
   Workspace<V>& work = spaces.of<V>();
   const Effort effort = goal.effort();
-  const std::optional<Rounding> rounding = plan_rounding(block, goal, sample);
+  const std::optional<Rounding> rounding = plan_rounding(work, block, goal, sample);
   goal.looks_low_rank =
       effort == Effort::standard &&
       (!rounding || looks_low_rank(work, block.x, rounding->grid, usual_residual(*rounding)));

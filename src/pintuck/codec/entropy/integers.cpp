@@ -48,6 +48,9 @@ void write_integers(Workspace<T>& work, const Tensor<T>& integers, const Modes& 
       return write_lanes<T>(work, integers, {}, *grid, nullptr, out);
     }
   }
+  if (work.host() != nullptr)
+    return write_integers(*work.host(), work.on_the_host(integers), wavelets, nonzeros, effort,
+                          out);
   // Each segment learns its probabilities anew, which costs this many values under half a percent.
   constexpr Index nonzeros_in_a_segment = 50000;
   constexpr Index zeros_as_slow_as_a_nonzero = 32;
@@ -84,8 +87,14 @@ void write_integers(Workspace<T>& work, const Tensor<T>& integers, const Modes& 
 template <class T>
 Tensor<T> read_integers(Workspace<T>& work, const Extents& extents, const Modes& wavelets,
                         Reader& in) {
+  const Reader start = in;
   const auto halvings = static_cast<int>(in.number(0, by_lanes, "the number of halvings"));
   Tensor<T> integers = work.take(extents);
+  if (halvings != by_lanes && work.host() != nullptr) {
+    work.device().upload(values_of(read_integers(*work.host(), extents, wavelets, in = start)),
+                         integers);
+    return integers;
+  }
   if (halvings == by_lanes) {
     read_lanes<T>(work, {}, false, in, integers);
     return integers;

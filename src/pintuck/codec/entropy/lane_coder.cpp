@@ -102,28 +102,37 @@ class Lanes {
 
 std::optional<coding::LaneGrid> lane_grid(const Extents& extents, const Extents& strides,
                                           Effort effort) {
-  std::optional<coding::LaneGrid> grid = in_four_modes(extents, strides);
-  if (!grid) return grid;
+  const std::optional<coding::LaneGrid> grid = in_four_modes(extents, strides);
+  return grid ? cut_into_boxes(*grid, tuning::boxes_for(product(extents), effort)) : grid;
+}
+
+coding::LaneGrid cut_into_boxes(coding::LaneGrid grid, Index boxes) {
+  std::copy_n(grid.extents, lane_modes, grid.box);
   // Halving the longest side adds the fewest entries that lack a neighbour.
-  const Index wanted = tuning::boxes_for(product(extents), effort);
   Extents cuts(lane_modes, 1);
-  while (2 * product(cuts) <= wanted) {
-    const auto longest = std::max_element(std::make_reverse_iterator(grid->box + lane_modes),
-                                          std::make_reverse_iterator(grid->box + 0));
-    const auto k = &*longest - grid->box;
-    *longest = static_cast<std::int32_t>(ceil_div(grid->extents[k], cuts[k] *= 2));
+  while (2 * product(cuts) <= boxes) {
+    const auto longest = std::max_element(std::make_reverse_iterator(grid.box + lane_modes),
+                                          std::make_reverse_iterator(grid.box + 0));
+    const auto k = &*longest - grid.box;
+    *longest = static_cast<std::int32_t>(ceil_div(grid.extents[k], cuts[k] *= 2));
   }
-  const Index boxes = boxes_in(*grid);
-  grid->lanes = 8;
-  while (grid->lanes < std::min<Index>(boxes, coding::most_lanes)) grid->lanes *= 2;
-  grid->segments = static_cast<std::int32_t>(ceil_div(boxes, grid->lanes));
+  grid.lanes = 8;
+  while (grid.lanes < std::min<Index>(boxes_in(grid), coding::most_lanes)) grid.lanes *= 2;
+  grid.segments = static_cast<std::int32_t>(ceil_div(boxes_in(grid), grid.lanes));
   return grid;
+}
+
+bool fills_a_gpu(const coding::LaneGrid& grid) {
+  return boxes_in(grid) >= tuning::fewest_boxes_for_a_gpu;
 }
 
 template <class T>
 void write_lanes(Workspace<T>& work, const Tensor<T>& integers, const Tensor<T>& holes,
                  const coding::LaneGrid& grid, const Predictor* predictor, Writer& out,
-                 const Tensor<T>& spare) {
+                 const Tensor<T>& spare, Place place) {
+  if (place == Place::fastest && work.host() != nullptr && !fills_a_gpu(grid))
+    return write_lanes(*work.host(), work.on_the_host(integers), work.on_the_host(holes), grid,
+                       predictor, out);
   for (const std::int32_t extent : grid.box) out.number(extent);
   out.number(grid.lanes);
   if (predictor != nullptr) predictor->write(out);
@@ -164,7 +173,8 @@ void write_lanes(Workspace<T>& work, const Tensor<T>& integers, const Tensor<T>&
 
 template <class T>
 void read_lanes(Workspace<T>& work, const Tensor<T>& holes, bool predicted, Reader& in,
-                const Tensor<T>& integers) {
+                const Tensor<T>& integers, Place place) {
+  const Reader start = in;
   coding::LaneGrid grid = in_four_modes(integers.extents, dense_strides(integers.extents)).value();
   for (int k = 0; k < lane_modes; ++k)
     grid.box[k] = static_cast<std::int32_t>(in.number(1, grid.extents[k], "an extent of a box"));
@@ -174,6 +184,11 @@ void read_lanes(Workspace<T>& work, const Tensor<T>& holes, bool predicted, Read
   if (grid.lanes % 8 != 0 || grid.lanes == 24 ||
       grid.places() * grid.lanes * grid.segments > most_padded_entries)
     damaged(grid.lanes, " lanes do not fit an array");
+  if (place == Place::fastest && work.host() != nullptr && !fills_a_gpu(grid)) {
+    const Tensor<T> decoded = work.host()->take(integers.extents);
+    read_lanes(*work.host(), work.on_the_host(holes), predicted, in = start, decoded);
+    return work.device().upload(values_of(decoded), integers);
+  }
   Predictor predictor{};
   if (predicted) predictor = Predictor::read(grid, in);
   const std::vector<std::uint32_t> tables = read_tables(in);
@@ -198,10 +213,11 @@ void read_lanes(Workspace<T>& work, const Tensor<T>& holes, bool predicted, Read
   lanes.move(integers, {}, false);
 }
 
-#define PINTUCK_INSTANTIATE(T)                                                                     \
-  template void write_lanes(Workspace<T>&, const Tensor<T>&, const Tensor<T>&,                     \
-                            const coding::LaneGrid&, const Predictor*, Writer&, const Tensor<T>&); \
-  template void read_lanes(Workspace<T>&, const Tensor<T>&, bool, Reader&, const Tensor<T>&);
+#define PINTUCK_INSTANTIATE(T)                                                                    \
+  template void write_lanes(Workspace<T>&, const Tensor<T>&, const Tensor<T>&,                    \
+                            const coding::LaneGrid&, const Predictor*, Writer&, const Tensor<T>&, \
+                            Place);                                                               \
+  template void read_lanes(Workspace<T>&, const Tensor<T>&, bool, Reader&, const Tensor<T>&, Place);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
 

@@ -1,6 +1,7 @@
 #include "pintuck/codec/entropy/predictor.hpp"
 
 #include <algorithm>
+#include <map>
 #include <numeric>
 
 #include "pintuck/kernels/host/kernels.hpp"
@@ -158,6 +159,16 @@ std::vector<std::int32_t> rounded_weights(const std::vector<double>& weights, in
 }
 
 /// About the entropy of residuals of this size, and nothing for those far below a step.
+double bits_of(double residual) {
+  const double square = residual * residual;
+  return std::log2(1 + 50 * square * std::min(1.0, 2 * square)) / 2;
+}
+
+double boxes_of(const LaneGrid& grid) {
+  return static_cast<double>(grid.extents[0]) * grid.extents[1] * grid.extents[2] *
+         grid.extents[3] / static_cast<double>(grid.places());
+}
+
 void judge_on_the_sample(const HostMatrix& sample, const std::vector<double>& weights, Fit& fit) {
   for (Index j = 0; j < sample.columns; ++j) {
     double residual = 0;
@@ -166,8 +177,7 @@ void judge_on_the_sample(const HostMatrix& sample, const std::vector<double>& we
       residual += weights[i] * (sample(i + 1, j) - sample(0, j));
       spread += std::abs(sample(i + 1, j) - sample(0, j));
     }
-    const double square = residual * residual;
-    fit.bits += std::log2(1 + 50 * square * std::min(1.0, 2 * square)) / 2;
+    fit.bits += bits_of(residual);
     fit.flat_share += spread == 0 ? 1 : 0;
   }
   fit.bits /= static_cast<double>(sample.columns);
@@ -274,10 +284,8 @@ Fit fit_predictor(const LaneGrid& grid, int taps, const Modes& sampled, const Ho
   while (p.unused_bits < most_unused_bits && std::ldexp(for_a_bit, 2 * p.unused_bits + 2) < allowed)
     ++p.unused_bits;
 
-  const double boxes = static_cast<double>(grid.extents[0]) * grid.extents[1] * grid.extents[2] *
-                       grid.extents[3] / static_cast<double>(grid.places());
   for (int kind = 1; kind < coding::stencil_kinds; ++kind) {
-    const double entries = boxes * static_cast<double>(Places(grid, kind).number);
+    const double entries = boxes_of(grid) * static_cast<double>(Places(grid, kind).number);
     if (entries == 0) continue;
     const Modes inside = taps_at(grid, kind, taps);
     const double price = (p.unused_bits > 2 ? 9.0 : 12.0) * count(inside);
@@ -288,6 +296,40 @@ Fit fit_predictor(const LaneGrid& grid, int taps, const Modes& sampled, const Ho
     if (entries * std::log2(gain) / 2 > price) p.weights[kind] = weights;
   }
   return fit;
+}
+
+std::vector<double> bits_on_grids(const std::vector<LaneGrid>& grids, int taps,
+                                  const Modes& sampled, const HostMatrix& sample) {
+  // A lane's state, and a first entry that escapes.
+  constexpr double bits_for_a_box = 60;
+  constexpr Index most_judged = 400;
+  const NormalEquations equations(sampled, sample);
+  const Index judged = std::min(sample.columns, most_judged);
+  std::map<Modes, double> known;
+  const auto bits_with = [&](const Modes& inside) {
+    const auto [entry, is_new] = known.emplace(inside, 0);
+    if (!is_new || inside.empty()) return entry->second;
+    const std::vector<double> weights = equations.solve(inside);
+    Extents rows;
+    for (const int tap : inside)
+      rows.push_back((std::find(sampled.begin(), sampled.end(), tap) - sampled.begin() + 1) %
+                     sample.rows);
+    for (Index j = 0; j < judged; ++j) {
+      double residual = 0;
+      for (int i = 0; i < count(inside); ++i)
+        residual += weights[i] * (sample(rows[i], j) - sample(0, j));
+      entry->second += bits_of(residual) / static_cast<double>(judged);
+    }
+    return entry->second;
+  };
+  std::vector<double> all;
+  for (const LaneGrid& grid : grids) {
+    double bits = bits_for_a_box;
+    for (int kind = 1; kind < coding::stencil_kinds; ++kind)
+      bits += static_cast<double>(Places(grid, kind).number) * bits_with(taps_at(grid, kind, taps));
+    all.push_back(bits / static_cast<double>(grid.places()));
+  }
+  return all;
 }
 
 }  // namespace pintuck::detail::codec

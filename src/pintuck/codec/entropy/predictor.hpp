@@ -41,4 +41,9 @@ struct Fit {
 Fit fit_predictor(const coding::LaneGrid& grid, int taps, const Modes& sampled,
                   const HostMatrix& sample);
 
+/// From the same sample, about the bits of an entry on each of these grids, with what their boxes
+/// and their weights cost.
+std::vector<double> bits_on_grids(const std::vector<coding::LaneGrid>& grids, int taps,
+                                  const Modes& sampled, const HostMatrix& sample);
+
 }  // namespace pintuck::detail::codec

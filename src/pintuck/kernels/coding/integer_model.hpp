@@ -7,12 +7,12 @@
 namespace pintuck::detail::coding {
 
 /// The logarithm in eighths of an octave.
-PINTUCK_HOST_DEVICE inline int eighths(std::uint64_t x) {
+inline int eighths(std::uint64_t x) {
   const int octave = log2_of(x);
   return 8 * octave + static_cast<int>(x << (63 - octave) >> 60 & 7);
 }
 
-// NOLINTBEGIN(modernize-avoid-c-arrays): std::array is not there on a GPU
+// NOLINTBEGIN(modernize-avoid-c-arrays): the hot loops index them directly
 template <class I>
 class IntegerModel {
  public:
@@ -20,7 +20,7 @@ class IntegerModel {
   /// A mean size of 1 has this level, and each level is half an octave.
   static constexpr int level_of_one = 14;
 
-  PINTUCK_HOST_DEVICE IntegerModel() {
+  IntegerModel() {
     for (int c = 0; c < contexts; ++c) {
       // About the probabilities of a Laplace distribution whose mean size is `mean` / 512.
       const std::uint32_t mean = (c % 2 == 0 ? 5U : 7U) << (c / 2);
@@ -35,19 +35,19 @@ class IntegerModel {
     any_[1] = {1, 8};
   }
 
-  PINTUCK_HOST_DEVICE static U size_of(I value) {
+  static U size_of(I value) {
     return value < 0 ? 0 - static_cast<U>(value) : static_cast<U>(value);
   }
 
   /// Whether a group in empty surroundings holds anything.
   template <class Coder>
-  PINTUCK_HOST_DEVICE bool any(Coder& coder, bool has_parents, bool any) {
+  bool any(Coder& coder, bool has_parents, bool any) {
     return coder.bit(any_[has_parents ? 1 : 0], any);
   }
 
   /// `before` and `above` are two neighbours, whose signs hint at this one's.
   template <class Coder>
-  PINTUCK_HOST_DEVICE I code(Coder& coder, I value, int level, I before, I above) {
+  I code(Coder& coder, I value, int level, I before, I above) {
     Context& context = contexts_[level < contexts ? level : contexts - 2 + level % 2];
     if (!coder.bit(context.nonzero, value != 0)) return 0;
     const U size =
@@ -67,11 +67,11 @@ class IntegerModel {
     Probability top[2];
   };
 
-  PINTUCK_HOST_DEVICE static int sign(I value) { return (value > 0 ? 1 : 0) - (value < 0 ? 1 : 0); }
+  static int sign(I value) { return (value > 0 ? 1 : 0) - (value < 0 ? 1 : 0); }
 
   /// All but the lowest `shift` bits are counted up to, and large counts go by their length.
   template <class Coder>
-  PINTUCK_HOST_DEVICE static U excess(Coder& coder, Context& context, U value, int shift) {
+  static U excess(Coder& coder, Context& context, U value, int shift) {
     const U high = value >> shift;
     U count = 0;
     while (count < longest_count && coder.bit(context.more[count], high > count)) ++count;

@@ -12,6 +12,21 @@
 
 namespace pintuck::detail {
 
+namespace coding {
+
+/// The adaptive coder is serial, and a GPU would reserve its large stack for every thread. A team
+/// device converts with a kernel of its own.
+template <class Kernel>
+inline constexpr bool is_for_the_host = false;
+template <class T>
+inline constexpr bool is_for_the_host<EncodeSegments<T>> = true;
+template <class T>
+inline constexpr bool is_for_the_host<DecodeSegments<T>> = true;
+template <class From, class To>
+inline constexpr bool is_for_the_host<Convert<From, To>> = true;
+
+}  // namespace coding
+
 /// Any of the kernels that Device::run takes.
 template <class T>
 struct CodingKernel {

@@ -10,8 +10,10 @@
 #ifdef __CUDACC__
 #define PINTUCK_LANE_CODE __device__
 #define PINTUCK_EACH(g) for (int g = 0; (g) < Groups; ++(g))
+#define PINTUCK_LOADS_IN_FLIGHT _Pragma("unroll 8")
 #else
 #define PINTUCK_LANE_CODE PINTUCK_HOST_DEVICE
+#define PINTUCK_LOADS_IN_FLIGHT
 #define PINTUCK_EACH(g) _Pragma("GCC unroll 8") for (int g = 0; (g) < Groups; ++(g))
 #endif
 
@@ -144,6 +146,7 @@ class LaneSweep {
     Words sums[Groups] = {};
     Ints near[Groups] = {};
     // The farthest come first, since the nearest has only just been decoded.
+    PINTUCK_LOADS_IN_FLIGHT
     for (int t = Predicts ? stencil.taps - 1 : -1; t >= 0; --t) {
       const std::int32_t* const tap = here - Index{stencil.distances[t]} * lanes();
       const auto weight = static_cast<std::uint32_t>(stencil.weights[t]);
@@ -151,9 +154,12 @@ class LaneSweep {
     }
     PINTUCK_UNROLL_ALL
     for (int t = most_size_taps - 1; t >= 0; --t) {
-      if (stencil.size_distances[t] == 0) continue;
+      // A GPU's thread would wait for each load behind a branch, so it loads and discards.
+      const bool is_missing = stencil.size_distances[t] == 0;
+      if (M::width > 1 && is_missing) continue;
       const std::int32_t* const tap = size_at(place - stencil.size_distances[t]);
-      PINTUCK_EACH(g) near[g] += M::load(tap + g * M::width) * size_weight(t);
+      PINTUCK_EACH(g)
+      near[g] += (M::load(tap + g * M::width) & (is_missing ? 0 : -1)) * size_weight(t);
     }
     PINTUCK_EACH(g) {
       Guess& guess = guesses[g];

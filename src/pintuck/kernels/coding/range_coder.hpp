@@ -11,13 +11,13 @@ namespace pintuck::detail::coding {
 class Probability {
  public:
   Probability() = default;
-  PINTUCK_HOST_DEVICE Probability(std::uint32_t ones, std::uint32_t of)
+  Probability(std::uint32_t ones, std::uint32_t of)
       : chance_(static_cast<std::uint32_t>((std::uint64_t{ones} << bits) / of)),
         seen_(first_count) {}
 
   /// In 65536ths, and never 0 or all.
-  PINTUCK_HOST_DEVICE std::uint32_t of_one() const { return (chance_ >> (bits - 16)) | 1; }
-  PINTUCK_HOST_DEVICE void learn(bool bit) {
+  std::uint32_t of_one() const { return (chance_ >> (bits - 16)) | 1; }
+  void learn(bool bit) {
     const int shift = log2_of(seen_);
     chance_ = bit ? chance_ + ((all - chance_) >> shift) : chance_ - (chance_ >> shift);
     seen_ += seen_ < last_count ? 1 : 0;
@@ -42,22 +42,21 @@ class RangeEncoder {
   static constexpr bool encodes = true;
 
   /// Bytes beyond the capacity are only counted.
-  PINTUCK_HOST_DEVICE RangeEncoder(std::uint8_t* out, Index capacity)
-      : out_(out), capacity_(capacity) {}
+  RangeEncoder(std::uint8_t* out, Index capacity) : out_(out), capacity_(capacity) {}
 
-  PINTUCK_HOST_DEVICE bool bit(Probability& probability, bool bit) {
+  bool bit(Probability& probability, bool bit) {
     const std::uint64_t of_one = (range_ >> 16) * probability.of_one();
     probability.learn(bit);
     narrow(bit ? range_ - of_one : 0, bit ? of_one : range_ - of_one);
     return bit;
   }
-  PINTUCK_HOST_DEVICE std::uint64_t few_bits(std::uint64_t value, int count) {
+  std::uint64_t few_bits(std::uint64_t value, int count) {
     value &= (std::uint64_t{1} << count) - 1;
     narrow(value * (range_ >> count), range_ >> count);
     return value;
   }
   /// Returns the number of bytes. A reader takes those beyond for zeros.
-  PINTUCK_HOST_DEVICE Index finish() {
+  Index finish() {
     const int free_bits = log2_of(range_);
     raise((std::uint64_t{1} << free_bits) - 1);
     low_ = low_ >> free_bits << free_bits;
@@ -67,19 +66,19 @@ class RangeEncoder {
   }
 
  private:
-  PINTUCK_HOST_DEVICE void narrow(std::uint64_t by, std::uint64_t range) {
+  void narrow(std::uint64_t by, std::uint64_t range) {
     raise(by);
     range_ = range;
     if (range_ >= least_range) return;
     shift_out();
     range_ <<= 32;
   }
-  PINTUCK_HOST_DEVICE void raise(std::uint64_t by) {
+  void raise(std::uint64_t by) {
     low_ += by;
     if (low_ >= by || size_ > capacity_) return;
     for (Index i = size_ - 1; ++out_[i] == 0;) --i;
   }
-  PINTUCK_HOST_DEVICE void shift_out() {
+  void shift_out() {
     for (int i = 0; i < 4 && size_ + 4 <= capacity_; ++i)
       out_[size_ + i] = static_cast<std::uint8_t>(low_ >> (56 - 8 * i));
     size_ += 4;
@@ -97,19 +96,19 @@ class RangeDecoder {
  public:
   static constexpr bool encodes = false;
 
-  PINTUCK_HOST_DEVICE RangeDecoder(const std::uint8_t* in, Index size) : in_(in), size_(size) {
+  RangeDecoder(const std::uint8_t* in, Index size) : in_(in), size_(size) {
     shift_in();
     shift_in();
   }
 
-  PINTUCK_HOST_DEVICE bool bit(Probability& probability, bool /*unknown*/) {
+  bool bit(Probability& probability, bool /*unknown*/) {
     const std::uint64_t of_one = (range_ >> 16) * probability.of_one();
     const bool bit = code_ >= range_ - of_one;
     probability.learn(bit);
     narrow(bit ? range_ - of_one : 0, bit ? of_one : range_ - of_one);
     return bit;
   }
-  PINTUCK_HOST_DEVICE std::uint64_t few_bits(std::uint64_t /*unknown*/, int count) {
+  std::uint64_t few_bits(std::uint64_t /*unknown*/, int count) {
     const std::uint64_t part = range_ >> count;
     const std::uint64_t value = lesser(code_ / part, (std::uint64_t{1} << count) - 1);
     narrow(value * part, part);
@@ -117,14 +116,14 @@ class RangeDecoder {
   }
 
  private:
-  PINTUCK_HOST_DEVICE void narrow(std::uint64_t by, std::uint64_t range) {
+  void narrow(std::uint64_t by, std::uint64_t range) {
     code_ -= by;
     range_ = range;
     if (range_ >= least_range) return;
     shift_in();
     range_ <<= 32;
   }
-  PINTUCK_HOST_DEVICE void shift_in() {
+  void shift_in() {
     for (int i = 0; i < 4; ++i, ++next_) code_ = code_ << 8 | (next_ < size_ ? in_[next_] : 0);
   }
 
@@ -137,7 +136,7 @@ class RangeDecoder {
 
 /// The lowest `count` bits of a value, the highest of them first.
 template <class Coder>
-PINTUCK_HOST_DEVICE std::uint64_t plain_bits(Coder& coder, std::uint64_t value, int count) {
+std::uint64_t plain_bits(Coder& coder, std::uint64_t value, int count) {
   std::uint64_t result = 0;
   while (count > 0) {
     const int part = lesser(count, int{plain_bits_at_once});

@@ -9,7 +9,7 @@ namespace pintuck::detail::coding {
 /// A block has at most 2^24 entries, and so no more modes that are longer than 1.
 inline constexpr int most_grid_modes = 24;
 
-// NOLINTBEGIN(modernize-avoid-c-arrays): std::array is not there on a GPU
+// NOLINTBEGIN(modernize-avoid-c-arrays): the hot loops index them directly
 /// The modes of an array in the order of coding. Rows run along the first.
 struct Grid {
   int order;
@@ -26,7 +26,7 @@ class SegmentCoder {
   using U = typename Model::U;
 
  public:
-  PINTUCK_HOST_DEVICE SegmentCoder(const Grid& grid, I* array, Index segment, Coder& coder)
+  SegmentCoder(const Grid& grid, I* array, Index segment, Coder& coder)
       : grid_(grid), coder_(coder), data_(array) {
     for (int k = 0; k < grid.order; ++k) {
       offsets_[k] = index_[k] = 0;
@@ -37,7 +37,7 @@ class SegmentCoder {
   }
 
   /// The decoder writes only where there may be something, so its array must start as zeros.
-  PINTUCK_HOST_DEVICE void run() {
+  void run() {
     for (int k = 0; k < grid_.order; ++k) {
       if (extents_[k] == 0) return;
     }
@@ -66,19 +66,17 @@ class SegmentCoder {
     int adjacents = 0, seconds = 0, parent_count = 0;
     bool parents_in_row;
 
-    PINTUCK_HOST_DEVICE int weight() const {
+    int weight() const {
       return 5 + 5 * adjacents + 2 * seconds + parent_count + (parents_in_row ? 1 : 0);
     }
   };
 
-  PINTUCK_HOST_DEVICE Index stride() const { return Contiguous ? 1 : grid_.strides[0]; }
+  Index stride() const { return Contiguous ? 1 : grid_.strides[0]; }
 
   /// Capped so that the weighted sum cannot overflow.
-  PINTUCK_HOST_DEVICE static U size_of(I value) {
-    return lesser(Model::size_of(value), U{~U{0} >> 5});
-  }
+  static U size_of(I value) { return lesser(Model::size_of(value), U{~U{0} >> 5}); }
 
-  PINTUCK_HOST_DEVICE void halve(bool upper) {
+  void halve(bool upper) {
     int mode = 0;
     for (int k = 1; k < grid_.order; ++k) {
       if (extents_[k] > (mode == 0 ? extents_[0] / 2 : extents_[mode])) mode = k;
@@ -90,7 +88,7 @@ class SegmentCoder {
     data_ += Index{lower} * grid_.strides[mode];
   }
 
-  PINTUCK_HOST_DEVICE I* next(I* row) {
+  I* next(I* row) {
     for (int k = 1; k < grid_.order; ++k) {
       if (++index_[k] < extents_[k]) return row + grid_.strides[k];
       row -= Index{extents_[k] - 1} * grid_.strides[k];
@@ -100,7 +98,7 @@ class SegmentCoder {
   }
 
   /// The extents beyond which all is zero.
-  PINTUCK_HOST_DEVICE void find_used(std::int32_t* used) {
+  void find_used(std::int32_t* used) {
     for (I* row = data_; row != nullptr; row = next(row)) {
       const bool is_longer = any_in(row, used[0], extents_[0] - used[0]);
       if (is_longer) used[0] = extents_[0];
@@ -112,7 +110,7 @@ class SegmentCoder {
     }
   }
 
-  PINTUCK_HOST_DEVICE Neighbours neighbours(const I* row) const {
+  Neighbours neighbours(const I* row) const {
     Neighbours around;
     around.parents_in_row = (grid_.wavelets & 1) != 0 && offsets_[0] == 0;
     for (int k = 1; k < grid_.order && k <= context_modes; ++k) {
@@ -126,14 +124,12 @@ class SegmentCoder {
     return around;
   }
 
-  PINTUCK_HOST_DEVICE void add_sizes(const I* row, Index first, int count, U weight,
-                                     U* sums) const {
+  void add_sizes(const I* row, Index first, int count, U weight, U* sums) const {
     for (int i = 0; i < count; ++i) sums[i] += weight * size_of(row[(first + i) * stride()]);
   }
 
   /// What the other rows add to the weighted sum of each entry's neighbours.
-  PINTUCK_HOST_DEVICE void sum_rows(const Neighbours& around, Index first, int count,
-                                    U* sums) const {
+  void sum_rows(const Neighbours& around, Index first, int count, U* sums) const {
     U adjacent[stretch + 2];
     for (int i = 0; i < count + 2; ++i) adjacent[i] = 0;
     const int before = first > 0 ? 1 : 0;
@@ -149,13 +145,13 @@ class SegmentCoder {
       add_sizes(around.parents[r], first, count, 1, sums);
   }
 
-  PINTUCK_HOST_DEVICE bool any_in(const I* row, Index first, int count) const {
+  bool any_in(const I* row, Index first, int count) const {
     I any = 0;
     for (int i = 0; i < count; ++i) any |= row[(first + i) * stride()];
     return any != 0;
   }
 
-  PINTUCK_HOST_DEVICE void code_row(Model& model, I* row) {
+  void code_row(Model& model, I* row) {
     const Neighbours around = neighbours(row);
     const Index stride = this->stride();
     const Index length = extents_[0];
@@ -200,10 +196,8 @@ class SegmentCoder {
 // NOLINTEND(modernize-avoid-c-arrays)
 
 template <class I, class Coder>
-PINTUCK_HOST_DEVICE void code_segment(const Grid& grid, I* array, Index segment, Coder& coder) {
-#ifndef PINTUCK_ON_GPU
+void code_segment(const Grid& grid, I* array, Index segment, Coder& coder) {
   if (grid.strides[0] == 1) return SegmentCoder<I, Coder, true>(grid, array, segment, coder).run();
-#endif
   SegmentCoder<I, Coder, false>(grid, array, segment, coder).run();
 }
 
@@ -220,7 +214,7 @@ struct EncodeSegments {
   Partial* partials = nullptr;
 
   Index items() const { return Index{1} << grid.halvings; }
-  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+  void operator()(Index item) const {
     RangeEncoder coder(bytes + item * capacity, capacity);
     code_segment(grid, integers, item, coder);
     partials[item] = coder.finish();
@@ -236,7 +230,7 @@ struct DecodeSegments {
   const Index* starts;  ///< of each segment, and the end of the last
 
   Index items() const { return Index{1} << grid.halvings; }
-  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+  void operator()(Index item) const {
     RangeDecoder coder(bytes + starts[item], starts[item + 1] - starts[item]);
     code_segment(grid, integers, item, coder);
   }

@@ -66,7 +66,7 @@ struct Convert {
   Index size;
 
   Index items() const { return Span::items(size); }
-  PINTUCK_HOST_DEVICE void operator()(Index item) const {
+  void operator()(Index item) const {
     const Span span(item, size);
     PINTUCK_SIMD()
     for (Index i = span.first; i < span.end; i += Span::step) to[i] = static_cast<To>(from[i]);

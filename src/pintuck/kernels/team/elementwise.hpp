@@ -48,6 +48,33 @@ void combine(const Exec& exec, Combine how, T alpha, const Tensor<T>& x, const T
       });
 }
 
+template <class Exec, class From, class To>
+void convert(const Exec& exec, const Tensor<From>& x, const Tensor<To>& y) {
+  const Walks<Exec> walks(y.extents, x.strides, y.strides);
+  const FlatView<From, Exec> from(x);
+  const FlatView<To, Exec> to(y);
+  launch(
+      "pintuck::convert", Range<Exec>(exec, 0, walks.count()), KOKKOS_LAMBDA(Index i) {
+        walks.take(i, [&](Offsets at) { to[at.y] = static_cast<To>(from[at.x]); });
+      });
+}
+
+template <class Exec, class T>
+void add_up(const Exec& exec, const Tensor<T>& x, Index terms, Index step, const Tensor<T>& y,
+            bool accumulate) {
+  const LoopNest nest = make_loop_nest(y.extents, x.strides, y.strides);
+  const FlatView<T, Exec> from(x, 0, (terms - 1) * step);
+  const FlatView<T, Exec> to(y);
+  launch(
+      "pintuck::add_up", Range<Exec>(exec, 0, nest.size), KOKKOS_LAMBDA(Index i) {
+        const Offsets at = offsets_at(nest, i);
+        CompensatedSum sum;
+        PINTUCK_UNROLL(8)
+        for (Index term = 0; term < terms; ++term) sum.add(from[at.x + term * step]);
+        to[at.y] = static_cast<T>(accumulate ? to[at.y] + sum.value() : sum.value());
+      });
+}
+
 template <class Exec, class T>
 void gaussian(const Exec& exec, const Tensor<T>& x, RandomStream stream, Index first,
               const Extents& counter_strides) {

@@ -13,28 +13,39 @@ struct Reduction {
   int team_size;
   int teams;
 
+  /// The teams are those of each of `at_once` such reductions.
   template <class T>
-  Reduction(const DeviceTraits& traits, const Tensor<T>& x, const Tensor<T>& y)
+  Reduction(const DeviceTraits& traits, const Tensor<T>& x, const Tensor<T>& y, Index at_once = 1)
       : walks(x.extents, y.strides, x.strides), team_size(traits.team_size) {
     while (team_size > 32 && team_size >= 2 * walks.count()) team_size /= 2;
-    teams = static_cast<int>(std::min<Index>(ceil_div(walks.count(), team_size), traits.workers));
+    // These kernels need few registers, so a GPU holds more of their teams than of the others.
+    const Index resident = Index{on_host<Exec> ? 1 : 4} * traits.workers;
+    teams = static_cast<int>(
+        std::min(ceil_div(walks.count(), team_size), std::max<Index>(resident / at_once, 1)));
   }
 };
 
 template <class Exec, class T>
-void squared_norm(const Exec& exec, const Reduction<Exec>& reduction, const Tensor<T>& x,
-                  double* sums) {
+void squared_norms(const Exec& exec, const Reduction<Exec>& reduction, const Tensor<T>& x,
+                   Index tensors, Index step, double* sums) {
   using Member = typename TeamPolicy<Exec>::member_type;
   const Walks<Exec> walks = reduction.walks;
-  const FlatView<T, Exec> from(x);
+  const int teams = reduction.teams;
+  const Index reach = (tensors - 1) * step;
+  const FlatView<T, Exec> from(x, std::min<Index>(reach, 0), std::max<Index>(reach, 0));
   launch(
-      "pintuck::squared_norm", TeamPolicy<Exec>(exec, reduction.teams, reduction.team_size),
+      "pintuck::squared_norm",
+      TeamPolicy<Exec>(exec, static_cast<int>(tensors * teams), reduction.team_size),
       KOKKOS_LAMBDA(const Member& member) {
+        const Index start = member.league_rank() / teams * step;
         CompensatedSum sum;
-        for (Index i = member.league_rank() * member.team_size() + member.team_rank();
-             i < walks.count(); i += member.league_size() * member.team_size()) {
+        for (Index i = member.league_rank() % teams * member.team_size() + member.team_rank();
+             i < walks.count(); i += teams * member.team_size()) {
           double part = 0;
-          walks.take(i, [&](Offsets at) { part += static_cast<double>(from[at.y]) * from[at.y]; });
+          walks.take(i, [&](Offsets at) {
+            const double entry = from[start + at.y];
+            part += entry * entry;
+          });
           sum.add(part);
         }
         const double total = team_sum(member, sum.value());

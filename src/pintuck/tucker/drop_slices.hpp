@@ -1,0 +1,14 @@
+#pragma once
+
+#include "pintuck/core/device.hpp"
+
+namespace pintuck::detail {
+
+/// Shrinks `core` from its far corner, in these modes. The slice that loses least for each number
+/// saved goes, again and again, while no more than `allowed` is lost. Returns the squared norm that
+/// went.
+template <class T>
+double drop_slices(Device<T>& device, Tensor<T>& core, const Extents& shape, const Modes& modes,
+                   double allowed);
+
+}  // namespace pintuck::detail
