@@ -1,4 +1,6 @@
 // Kernels that each have one fault, or one known pattern of accesses: faults NAME.
+#include <dlfcn.h>
+
 #include <cstdio>
 #include <string>
 #include <vector>
@@ -51,6 +53,15 @@ int main(int /*argc*/, char** argv) {
     cudaFree(x);
     write_at<<<1, threads>>>(x, 0);
     cudaDeviceSynchronize();
+  }
+  if (name == "other-stream" || name == "stream-fence" || name == "other-fence") {
+    cudaStream_t own = nullptr;
+    cudaStreamCreateWithFlags(&own, cudaStreamNonBlocking);
+    using Restrict = void (*)(cudaStream_t, bool);
+    if (name == "other-stream")
+      reinterpret_cast<Restrict>(dlsym(RTLD_DEFAULT, "emulated_only_stream"))(nullptr, true);
+    write_at<<<1, threads, 0, own>>>(x, 0);
+    cudaStreamSynchronize(name == "stream-fence" ? own : nullptr);
   }
   if (name == "copy-of-freed") cudaFree(x);
   if (name == "fence" || name == "no-fence") {

@@ -30,6 +30,7 @@ def faults(tmp_path_factory):
         ("too-many-threads", "1025 threads"),
         ("too-much-shared", "50000 bytes of shared memory"),
         ("deadlock", "deadlock"),
+        ("other-stream", "work on another stream"),
     ],
 )
 def test_a_fault_ends_the_program_with_its_name(faults, fault, message):
@@ -42,7 +43,15 @@ def test_the_host_cannot_read_device_memory(faults):
 
 @pytest.mark.parametrize(
     ("case", "result"),
-    [("barrier", "1"), ("no-barrier", "nan"), ("fence", "1"), ("no-fence", "0"), ("unset", "nan")],
+    [
+        ("barrier", "1"),
+        ("no-barrier", "nan"),
+        ("fence", "1"),
+        ("no-fence", "0"),
+        ("unset", "nan"),
+        ("stream-fence", "1"),
+        ("other-fence", "nan"),
+    ],
 )
 def test_a_missing_wait_or_write_gives_a_wrong_result(faults, case, result):
     assert emulate(faults, case).stdout.strip("-\n") == result
