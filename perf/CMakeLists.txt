@@ -1,7 +1,7 @@
 find_package(benchmark REQUIRED)
 
-pintuck_host_objects(pintuck_benchmarks count_benchmarks.cpp harness.cpp machine.cpp
-  method_benchmarks.cpp suites.cpp workloads.cpp)
+pintuck_host_objects(pintuck_benchmarks count_benchmarks.cpp field_list.cpp gpu_model.cpp harness.cpp
+  machine.cpp method_benchmarks.cpp model_device.cpp suites.cpp workloads.cpp)
 target_link_libraries(pintuck_benchmarks PRIVATE benchmark::benchmark)
 set_source_files_properties(machine.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
   COMPILE_OPTIONS "-O3;${pintuck_native_flags}")

@@ -83,6 +83,14 @@ void count_repeated_call(const Run<double>& run) {
   count_for(run, run.tensor.size(), run.workload.flops(), call);
 }
 
+void count_call_to_a_tolerance(const Run<double>& run) {
+  count_for(run, run.tensor.size(), 0, [&] {
+    const auto device = run.backend.device<double>();
+    detail::MemorySource source(*device, run.tensor);
+    detail::decompose_tucker(source, Tolerance{10 * Workload::noise}, {});
+  });
+}
+
 /// A repeated call of the fast effort, on floats with noise of about three bits an entry.
 void count_coding(const Run<double>& run, bool decodes) {
   const auto device = run.backend.device<float>();
@@ -120,6 +128,10 @@ void add_counts(const Settings& settings) {
   add_one(b, "multi_ttm", count_projection);
   add_one(b, "gather", count_gather);
   add_one(b, "qr", count_qr);
+  add_one({"rank-16", Workload::low_rank, {128, 128, 64}, {16, 16, 16}}, "multi_ttm",
+          count_projection);
+  add_one({"long", Workload::low_rank, {400, 30, 20}, {6, 5, 4}}, "tolerance",
+          count_call_to_a_tolerance);
   const Workload c{"cube", Workload::low_rank, {64, 64, 64}, {4, 4, 4}};
   add_one(c, "encode", [](const Run<double>& run) { count_coding(run, false); });
   add_one(c, "decode", [](const Run<double>& run) { count_coding(run, true); });

@@ -98,3 +98,10 @@ TUNED_ON = {
     "vorticity": 0.1,
 }
 """The fields that the default method was tuned on, with their tolerances."""
+NOT_TUNED_ON = {
+    "acrolein_density": 1e-3,
+    "cgyro_moments": 5e-2,
+    "channel_dns": 1e-2,
+    "ocean_convection_t": 1e-5,
+    "pele_flame": 1e-4,
+}

@@ -13,6 +13,8 @@
 #include "benchmarks.hpp"
 #include "build_info.hpp"
 #include "field_times.hpp"
+#include "gpu_model.hpp"
+#include "node_check.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/kokkos_compat.hpp"
 #include "runtime/start_kokkos.hpp"
@@ -29,6 +31,10 @@ constexpr const char* usage = R"(pintuck-perf [--suite=NAME] [--tiny] [Google Be
   --coding=TEXT     with --code, a target and options in place of the RMSE; prints more, as JSON
   --decompose=SHAPE:TOL:FILE  print the seconds and ranks of each method on raw floats, and stop
   --field=SHAPE:TOL:FILE  instead of a suite, raw doubles; the file names the workload
+  --check=STAGE:LIST  decompose, code or scale on a list of fields; print a line for each call, and stop
+  --model=STAGE:LIST  decompose, or all, on the model of a GPU; print JSON, and stop
+  --core=FILE       write the core of the made turbulence as raw doubles, and stop
+  --rows            print the suite "kernels" as --check prints its lines
 )";
 
 template <class T, class Exec>
@@ -78,26 +84,27 @@ struct Arguments {
   std::string coding;
   std::string decompose;
   std::string field;
+  std::string check;
+  std::string model;
+  std::string core;
   bool tiny = false;
+  bool rows = false;
   std::vector<char*> rest;
 
   Arguments(int argc, char** argv) {
     for (char* argument : std::vector(argv, argv + argc)) {
       const std::string text = argument;
-      if (text.rfind("--suite=", 0) == 0) {
-        suite = text.substr(8);
-      } else if (text.rfind("--write=", 0) == 0) {
-        write = text.substr(8);
-      } else if (text.rfind("--code=", 0) == 0) {
-        code = text.substr(7);
-      } else if (text.rfind("--coding=", 0) == 0) {
-        coding = text.substr(9);
-      } else if (text.rfind("--decompose=", 0) == 0) {
-        decompose = text.substr(12);
-      } else if (text.rfind("--field=", 0) == 0) {
-        field = text.substr(8);
+      const std::map<std::string, std::string*> with_a_value{
+          {"--suite=", &suite},   {"--write=", &write},         {"--code=", &code},
+          {"--coding=", &coding}, {"--decompose=", &decompose}, {"--field=", &field},
+          {"--check=", &check},   {"--model=", &model},         {"--core=", &core}};
+      const auto found = with_a_value.find(text.substr(0, text.find('=') + 1));
+      if (found != with_a_value.end()) {
+        *found->second = text.substr(found->first.size());
       } else if (text == "--tiny") {
         tiny = true;
+      } else if (text == "--rows") {
+        rows = true;
       } else {
         if (text == "--help") std::cout << usage;
         rest.push_back(argument);
@@ -135,7 +142,30 @@ std::optional<std::string> times_of_a_field(const Arguments& arguments) {
   return detail::text('[', times.encode, ", ", times.decode, ']');
 }
 
+void run_on_a_list(const Arguments& arguments) {
+  const std::string& request = arguments.check.empty() ? arguments.model : arguments.check;
+  const std::string stage = request.substr(0, request.find(':'));
+  const std::vector<Field> fields = read_field_list(request.substr(request.find(':') + 1));
+  if (arguments.check.empty()) {
+    const auto device = detail::make_default_device<double>();
+    if (!device->traits().host_memory)
+      detail::reject("the model of a GPU needs a build for the host");
+    print_gpu_model(fields, device->workers(), stage == "all", arguments.tiny);
+  } else if (!NodeCheck(arguments.tiny).run(stage, fields)) {
+    detail::fail("an error is beyond its target, or is not the one that was stated");
+  }
+}
+
 void run(const Arguments& arguments, int rank) {
+  if (!arguments.check.empty() || !arguments.model.empty()) return run_on_a_list(arguments);
+  if (!arguments.core.empty()) {
+    const std::vector<double>& core = turbulent_core();
+    if (!std::ofstream(arguments.core, std::ios::binary)
+             .write(reinterpret_cast<const char*>(core.data()), static_cast<Index>(8 * core.size()))
+             .flush())
+      detail::fail("cannot write '", arguments.core, "'");
+    return;
+  }
   if (const auto times = times_of_a_field(arguments)) {
     std::cout << *times << '\n';
     return;
@@ -157,6 +187,10 @@ void run(const Arguments& arguments, int rank) {
   benchmark::AddCustomContext("threads", std::to_string(traits.workers));
   benchmark::AddCustomContext("vector_bytes", std::to_string(8 * traits.lanes));
   add_benchmarks(arguments, settings);
+  if (KernelRows rows; arguments.rows) {
+    benchmark::RunSpecifiedBenchmarks(&rows);
+    return;
+  }
   Silence silence;
   rank == 0 ? benchmark::RunSpecifiedBenchmarks() : benchmark::RunSpecifiedBenchmarks(&silence);
 }

@@ -23,8 +23,6 @@ COLUMNS = {
     "waits": "waits",
     "copies": "copies",
     "allocations": "allocations",
-    "modelled_roofline": "share of an A100's roofline (a model)",
-    "modelled_gb_s": "GB/s on an A100 (a model)",
     "ratio": "ratio",
     "target": "target",
     "vs_limit": "over limit",
@@ -53,7 +51,7 @@ TITLES = {
     "kernel": "Kernels",
     "parallel": "Threads, jobs, slices and plugins",
     "algebra": "The algebra",
-    "count": "Executed on the emulator, never on a GPU",
+    "count": "Executed on the emulator",
 }
 PEERS = {
     "numpy": "paper's algorithm in NumPy",

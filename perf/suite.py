@@ -11,6 +11,7 @@ import timeit
 from pathlib import Path
 from typing import Any
 
+import counts
 import fields
 import gpu_model
 import numpy as np
@@ -195,7 +196,10 @@ class Suite:
         emulate = Path(__file__).resolve().parents[1] / "tests/emulator/emulate"
         self.benchmark("counts", ".", ("env", "EMULATE_REPORT=1", str(emulate)))
         for row in self.rows:
-            row |= gpu_model.derived(row)
+            row |= counts.derived(row)
+
+    def run_gpu_model(self) -> None:
+        self.rows += gpu_model.run(self.arguments, self.scratch)
 
     def run_python(self) -> None:
         """The installed package beside the same calls in C++."""
@@ -282,6 +286,7 @@ def main() -> None:
             "real",
             "kernels",
             "counts",
+            "gpu-model",
             "python",
             "parallel",
             "algebra",
@@ -304,8 +309,12 @@ def main() -> None:
         default=[],
         help="the path of TuckerMPI's MPI sthosvd; again for its MpiKokkosTucker_sthosvd",
     )
-    parser.add_argument("--fields", type=Path, help="for real: a folder of more fields, as .npy")
-    parser.add_argument("--no-coder", action="store_true", help="for real: only decompositions")
+    parser.add_argument(
+        "--fields", type=Path, help="for real and gpu-model: a folder of more fields, as .npy"
+    )
+    parser.add_argument(
+        "--no-coder", action="store_true", help="for those two: only decompositions"
+    )
     parser.add_argument("--pfpl", type=Path, help="for real: PFPL's folder bin/f32/serial")
     parser.add_argument("--sperr", type=Path, help="for sizes: libSPERR.so, built with OpenMP")
     parser.add_argument("--no-peers", action="store_true")
@@ -334,7 +343,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory(dir=out) as scratch:
         suite = Suite(arguments, Path(scratch).resolve())
         try:
-            getattr(suite, f"run_{arguments.suite}")()
+            getattr(suite, "run_" + arguments.suite.replace("-", "_"))()
         except subprocess.CalledProcessError as error:
             sys.exit(f"{error}\nRun with --verbose to see its messages.")
     suite.context["suite"] = arguments.suite
@@ -343,7 +352,7 @@ def main() -> None:
     ]
     results = {"context": suite.context, "benchmarks": suite.rows}
     (out / "results.json").write_text(json.dumps(results, indent=1))
-    writers = {"sizes": sizes.write, "real": real.write}
+    writers = {"sizes": sizes.write, "real": real.write, "gpu-model": gpu_model.write}
     print(writers.get(arguments.suite, report.write)(results, out))
     print(f"wrote results.json, report.md and plots in {out}")
 

@@ -71,3 +71,19 @@ def test_a_tiny_run_on_real_fields_and_a_folder_of_ones_own():
         assert list(coders) == ["fast", "default", "best", "SPERR", "SZ3", "ZFP"]
         assert coders["best"]["size"] < coders["ZFP"]["size"]
     assert "(coders.png)" in text
+
+
+def test_a_tiny_run_on_the_model_of_a_gpu_keeps_its_counts():
+    assert "(a model)" in perf("gpu-model", "--tiny", "--out", "out")
+    rows = {r["name"]: r for r in json.loads(Path("out/results.json").read_text())["benchmarks"]}
+    for field, tolerance in [("winds", 0.1), ("terrain", 2e-3), ("made-512", 1e-3)]:
+        for call in ["tucker", "float"]:
+            row = rows[f"model/{call}/{field}"]
+            assert 0 < row["error"] <= tolerance
+            assert 0 < row["waits"] <= (30 if row["repairs"] else 20)
+            assert 0 < row["allocations"] <= 12
+            assert row["stored"] <= 1.05 * row["stored_on_a_cpu"]
+        assert rows[f"model/plan/{field}"]["allocations"] == 0
+        fast, on_the_host = (rows[f"model/{s}/encode/{field}"] for s in ["fast", "fast-host"])
+        assert fast["bytes"] <= 1.03 * on_the_host["bytes"]
+    assert rows["model/fast/encode/winds"]["lanes"] >= 512

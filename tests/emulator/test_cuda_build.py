@@ -15,7 +15,7 @@ from tool import BIN, PINTUCK, ROOT, error, saved, smooth
 
 TESTS = BIN / "pintuck-tests"
 WINDS = "/usr/share/ferret-vis/data/monthly_navy_winds.cdf"
-KERNEL_TESTS = "Kernels/*:Linalg/*:Coding/*"
+KERNEL_TESTS = "Kernels/*:Linalg/*:Coding/*:OnTeams/*.Slice*:OnTeams/*.Batches*:OnTeams/*.ALong*"
 
 
 @pytest.fixture(autouse=True)
@@ -26,7 +26,13 @@ def small(monkeypatch):
 
 def test_every_kernel_is_run():
     coded = [f"Coded/*.{name}*" for name in ["Keeps", "LosesNothing", "Constant", "DecodesABlock"]]
-    others = ["Tucker/*.NamesTheFirst*", "Plans.*", "FunctionTensors.Are*", "Archives.Hold*"]
+    others = [
+        "Tucker/*.NamesTheFirst*",
+        "Plans.*",
+        "FunctionTensors.Are*",
+        "Archives.Hold*",
+        "Instances.*",
+    ]
     tests = ":".join(
         [KERNEL_TESTS, *coded, "CodedTargets/*.ARel*:CodedTargets/*.Kept*:Adios2*", *others]
     )
@@ -38,19 +44,22 @@ def test_every_kernel_is_run():
 
 def test_the_kernels_keep_their_counts():
     perf = [sys.executable, ROOT / "perf/suite.py", "--bin", BIN, "counts", "--out", "out"]
-    assert "(a model)" in subprocess.check_output(perf, text=True)
+    assert "Executed on the emulator" in subprocess.check_output(perf, text=True)
     with open("out/results.json") as file:
         rows = {"/".join(row["name"].split("/")[1:3]): row for row in json.load(file)["benchmarks"]}
     for name, key, most in [
         ("multi_ttm/T5", "instructions_a_multiply_add", 3),
         ("multi_ttm/T5", "divisions_an_entry", 0.1),
         ("multi_ttm/T5", "accesses_an_entry", 1.2),
-        ("multi_ttm/small-B", "instructions_a_multiply_add", 1.6),
+        ("multi_ttm/rank-16", "instructions_a_multiply_add", 1.6),
         ("copy/T5", "instructions_an_entry", 15),
         ("gather/small-B", "instructions_an_entry", 15),
         ("encode/cube", "allocations", 0),
         ("plan/T5", "waits", 6),
         ("plan/T5", "allocations", 0),
+        # Kokkos 3 adds a wait for the header of each allocation.
+        ("tolerance/long", "waits", 20 + rows["tolerance/long"]["allocations"]),
+        ("tolerance/long", "allocations", 12),
     ]:
         assert rows[name][key] <= most, (name, key)
 
