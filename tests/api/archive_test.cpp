@@ -42,8 +42,9 @@ TEST_F(Archives, HoldMaskedAndScaledViews) {
   Request request{Tolerance{1e-2}};
   request.scaling = "max";
   const Context context{Exec()};
-  for (const char* name : {"a.h5", "a.ptk"}) {
+  for (const char* name : {"a.h5", "a.ptk", "fast.ptk"}) {
     SCOPED_TRACE(name);
+    if (name == std::string("fast.ptk")) request.options.effort = Effort::fast;
     Archive::compress(context, Input(Exec(), view), {path(name)}, request);
 
     const Archive archive = Archive::open(context, path(name));

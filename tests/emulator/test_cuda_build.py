@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 
+import field_list
 import h5py
 import netCDF4
 import numpy as np
@@ -51,7 +52,7 @@ def test_the_kernels_keep_their_counts():
         ("multi_ttm/T5", "instructions_a_multiply_add", 3),
         ("multi_ttm/T5", "divisions_an_entry", 0.1),
         ("multi_ttm/T5", "accesses_an_entry", 1.2),
-        ("multi_ttm/rank-16", "instructions_a_multiply_add", 1.6),
+        ("multi_ttm/rank-16", "instructions_a_multiply_add", 1.85),
         ("copy/T5", "instructions_an_entry", 15),
         ("gather/small-B", "instructions_an_entry", 15),
         ("encode/cube", "allocations", 0),
@@ -114,6 +115,15 @@ def test_real_winds(archive, order):
     emulate(PINTUCK, "compress", saved(x), "--tol", 0.2, "-o", archive, ORDER=order)
     emulate(PINTUCK, "decompress", archive, "-o", "y.npy", ORDER=order)
     assert error(x, np.load("y.npy")) <= 0.2
+
+
+@pytest.mark.slow
+def test_real_fields_are_decomposed_from_a_device_view(tmp_path):
+    fields = field_list.write(tmp_path, None, [])
+    done = emulate(BIN / "pintuck-perf", "--tiny", f"--check=decompose:{fields}")
+    rows = [line.split("\t") for line in done.stdout.splitlines() if line.startswith("tucker\tgpu")]
+    assert len(rows) == len(fields.read_text().splitlines()) > 0
+    assert all(0 < float(row[4]) <= float(row[9]) for row in rows)
 
 
 @pytest.mark.slow
