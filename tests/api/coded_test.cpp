@@ -8,10 +8,19 @@ class Coded : public testing::Test {
  protected:
   static constexpr double epsilon = std::numeric_limits<T>::epsilon();
 
-  /// Checks the target, the stream's own report, and that nothing grows.
+  /// Only the fast effort runs on a GPU. The default's stream and errors are kept.
   Errors round_trip(const Array& exact, const Target& target, const Modes& layout = {}) {
+    round_trip_at(Effort::fast, exact, target, layout);
+    return round_trip_at(Effort::standard, exact, target, layout);
+  }
+
+  /// Checks the target, the stream's own report, and that nothing grows.
+  Errors round_trip_at(Effort effort, const Array& exact, const Target& target,
+                       const Modes& layout) {
     const Array x = Bench<T>::rounded(exact);
-    stream_ = encode(Exec(), on_device<T>(x, layout), target);
+    Options options;
+    options.effort = effort;
+    stream_ = encode(Exec(), on_device<T>(x, layout), target, options);
     const Errors found = errors_between(x, decoded_as<T>(stream_, x.shape));
     EXPECT_LE(found.largest, target.max_error.value_or(HUGE_VAL));
     EXPECT_LE(found.rmse, target.rmse.value_or(HUGE_VAL));

@@ -218,9 +218,10 @@ class TransformSearch {
 
   CodedBlock written() {
     Writer out = block_.start(Form::transformed);
-    // The lane coder's integers have 32 bits, and no scaled value is beyond 4.
+    // The lane coder's integers have 32 bits. Only huge values have a scaled range beyond 4.
+    const double range = std::max(4.0, 2 * (block_.valid.half_range() * block_.scale));
     const bool is_narrow =
-        8 * std::sqrt(static_cast<double>(block_.x.size())) / t_.quantiser.step < 0x1p30;
+        2 * range * std::sqrt(static_cast<double>(block_.x.size())) / t_.quantiser.step < 0x1p30;
     t_.write(spaces_, is_narrow && goal_.ranks.empty() ? goal_.effort() : Effort::best, out);
     out.append(block_.mask);
     CodedBlock coded = block_.result(std::move(out), residual_);
