@@ -56,7 +56,7 @@ make_bundle() {
 
   say "packing the programs and the fields"
   # xz reads streams that follow each other as one, and tar's end comes with the last.
-  tar -C "$folder/.." -b 1 -c gpu-bundle | head -c -1024 | xz -6 --x86 --lzma2=dict=32MiB >"$archive.part"
+  tar -C "$folder/.." -b 1 -c gpu-bundle | head -c -1024 | xz --lzma2=preset=6,dict=32MiB >"$archive.part"
   use_python
   local for_headers=$((1 << 18))
   python "$root/perf/field_list.py" "$folder/fields" \
