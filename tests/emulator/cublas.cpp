@@ -72,5 +72,17 @@ cublasStatus_t cublasSetStream(cublasHandle_t handle, cudaStream_t stream) {
 EMULATE_GEMM(float, cublasSgemm, cublasSgemmStridedBatched, cublasSgemv)
 EMULATE_GEMM(double, cublasDgemm, cublasDgemmStridedBatched, cublasDgemv)
 
+cublasStatus_t cublasDaxpy(cublasHandle_t handle, int n, const double* alpha, const double* x,
+                           int step_x, double* y, int step_y) {
+  later(stream_of(handle), [=, factor = *alpha] {
+    running_name = "axpy";
+    const auto at = [](const double* pointer) -> double& {
+      return *reinterpret_cast<double*>(global_at(u64(pointer), sizeof(double)));
+    };
+    for (s64 i = 0; i < n; ++i) at(y + i * step_y) += factor * at(x + i * step_x);
+  });
+  return CUBLAS_STATUS_SUCCESS;
+}
+
 }  // extern "C"
 // NOLINTEND(readability-*)
