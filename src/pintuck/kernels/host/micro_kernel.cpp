@@ -44,9 +44,13 @@ class RegisterTile {
         product.k_size * Vectors * std::max(Columns + (Kind == with_norm ? 1 : 0), 3) +
         2 * Vectors * Columns + 8;
     double norm = 0;
+    // The spans depend on which tile a thread takes next, and the rounding of the norm must not.
+    constexpr Index items_in_a_sum = 16;
+    Vector squares{};
     for (Index item = 0; item < product.batch;) {
-      const Prefetcher::Span span =
-          prefetcher.during(work, std::min<Index>(product.batch - item, 16));
+      const Prefetcher::Span span = prefetcher.during(
+          work, std::min(product.batch - item,
+                         items_in_a_sum - (Kind == with_norm ? item % items_in_a_sum : 0)));
       std::uintptr_t ahead = span.address;
       const Index pace =
           static_cast<Index>(static_cast<float>(span.bytes) / static_cast<float>(slots)) + 1;
@@ -55,7 +59,6 @@ class RegisterTile {
            n -= Prefetcher::line) {
         prefetch(std::exchange(ahead, ahead + Prefetcher::line));
       }
-      Vector squares{};
       const Index end = item + span.items;
       // Where arithmetic dominates, fewer prefetches leave more room for it.
       if (prefetches > 2 && Columns >= 5 && pace * prefetches <= Prefetcher::line) {
@@ -64,7 +67,9 @@ class RegisterTile {
       for (; item < end; ++item) {
         tile.compute<prefetches>(item, ahead, std::min(pace, Prefetcher::line), squares);
       }
-      for (int lane = 0; Kind == with_norm && lane < S::lanes; ++lane) norm += squares[lane];
+      if (Kind != with_norm || (item % items_in_a_sum != 0 && item < product.batch)) continue;
+      for (int lane = 0; lane < S::lanes; ++lane) norm += squares[lane];
+      squares = Vector{};
     }
     return norm;
   }
