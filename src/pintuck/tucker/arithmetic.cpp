@@ -10,6 +10,34 @@
 #include "pintuck/tucker/truncate_core.hpp"
 
 namespace pintuck::detail {
+namespace {
+
+/// The matrices that take b's core into the coordinates of a's.
+template <class T>
+std::vector<Tensor<T>> overlaps_of(Device<T>& device, const TuckerData<T>& a,
+                                   const TuckerData<T>& b) {
+  std::vector<Tensor<T>> overlaps;
+  for (int k = 0; k < count(a.shape); ++k) {
+    const Tensor<T> left = a.factors[k].transposed();
+    const Tensor<T>& right = b.factors[k];
+    if (left.absent() || right.absent()) {
+      overlaps.push_back(left.absent() ? right : left);
+    } else {
+      overlaps.push_back(matrix_product(device, left, right));
+    }
+  }
+  return overlaps;
+}
+
+/// The squared distance of a truncation from `wide`, relative to its norm.
+template <class T>
+double measured_loss(Device<T>& device, const TuckerData<T>& wide, const TuckerData<T>& cut) {
+  const Comparison sums =
+      device.compare(wide.core, multi_ttm(device, cut.core, overlaps_of(device, wide, cut)), 1);
+  return sums.squared_distance > 0 ? sums.squared_distance / sums.squared_norm : 0;
+}
+
+}  // namespace
 
 template <class T>
 void orthogonalize_mode(Device<T>& device, TuckerData<T>& t, int mode) {
@@ -32,16 +60,7 @@ double norm(Device<T>& device, const TuckerData<T>& t) {
 template <class T>
 double inner(Device<T>& device, const TuckerData<T>& a, const TuckerData<T>& b) {
   check_same_shape(a.shape, b.shape);
-  std::vector<Tensor<T>> overlaps;
-  for (int k = 0; k < count(a.shape); ++k) {
-    const Tensor<T> left = a.factors[k].transposed();
-    const Tensor<T>& right = b.factors[k];
-    if (left.absent() || right.absent()) {
-      overlaps.push_back(left.absent() ? right : left);
-    } else {
-      overlaps.push_back(matrix_product(device, left, right));
-    }
-  }
+  const std::vector<Tensor<T>> overlaps = overlaps_of(device, a, b);
   return safe_inner(device, a, b, [&](const TuckerData<T>& x, const TuckerData<T>& y) {
     return dot(device, x.core, multi_ttm(device, y.core, overlaps));
   });
@@ -80,8 +99,14 @@ TuckerData<T> truncated(Device<T>& device, const TuckerData<T>& t, const Target&
   // The losses are sums of rounded squares.
   constexpr double caution = 0.998;
   TuckerData<T> result = at_safe_scale(device, t, [&](const TuckerData<T>& wide) {
-    Truncation<T> cut = truncate_core(device, wide, {caution * room, caps});
-    cut.result.error = ErrorFigure::of_step(wide.error.norm(), cut.loss, rounding, true);
+    // With this much room, the losses come from Gram matrices, whose rounding hides a small one.
+    constexpr double epsilon = std::numeric_limits<T>::epsilon();
+    const double noise = gram_resolves(room, epsilon) ? 16 * epsilon : 0;
+    Truncation<T> cut = truncate_core(device, wide, {caution * room - noise, caps});
+    const double loss = noise == 0 || gram_resolves(cut.loss, epsilon)
+                            ? cut.loss + noise
+                            : measured_loss(device, wide, cut.result);
+    cut.result.error = ErrorFigure::of_step(wide.error.norm(), loss, rounding, true);
     return cut.result;
   });
   result.error = t.error.then(result.error);

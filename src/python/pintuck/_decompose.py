@@ -50,12 +50,14 @@ def scaling_of(x: np.ndarray, kind: str, mode: int) -> tuple[np.ndarray, np.ndar
 def unscaled(scaled: Any, offset: np.ndarray, unit: np.ndarray, mode: int) -> Any:
     # An orthonormal factor mixes the slices, and so gives each the rounding of the largest.
     rounding = np.finfo(scaled.dtype).eps * (abs(offset) + unit).max() / unit.min()
+    t = scaled.ttm(np.diag(unit.ravel()), mode)
     if rounding > 0.01 * scaled.relative_error and isinstance(scaled, Tucker):
         factors = [*scaled.factors]
         matrix = unit.reshape(-1, 1) * factors[mode]
         factors[mode] = np.eye(len(matrix), dtype=scaled.dtype)
         core = np.moveaxis(np.tensordot(matrix, scaled.core, (1, mode)), 0, mode)
-        t = Tucker(core, factors)
+        t, mixed = Tucker(core, factors), t
+        vars(t).update(_report=mixed._report)
         constant = Tucker(
             offset,
             [
@@ -67,10 +69,17 @@ def unscaled(scaled: Any, offset: np.ndarray, unit: np.ndarray, mode: int) -> An
         return t + constant if offset.any() else t
     if rounding > max(scaled.relative_error, 1000 * np.finfo(scaled.dtype).eps):
         raise ValueError("the slices differ too much in size for an HTucker; use tucker()")
-    t = scaled.ttm(np.diag(unit.ravel()), mode)
     factors = [np.ones((n, 1), t.dtype) for n in t.shape]
     factors[mode] = offset.reshape(-1, 1)
     return t + Tucker(np.ones([1] * t.ndim, t.dtype), factors) if offset.any() else t
+
+
+def count_valid_entries_only(t: Any, norm: float) -> None:
+    """Arithmetic has made t's bound relative to a norm that counts what was filled in."""
+    # The order is that of ErrorFigure::publish.
+    _, square, slack, drift, inherited, _, *flags, _ = t._report["error_record"]
+    t._report["error_record"] = [norm, square, slack, drift, inherited, 0, *flags, 1]
+    t._report["error_from_original"] = inherited / norm
 
 
 def decomposed(
@@ -92,6 +101,8 @@ def decomposed(
     offset, unit = scaling_of(x, scaling, mode)
     scaled = made_of(_core.decompose((x - offset) / unit, target, tree, options, has_holes))
     t = unscaled(scaled, offset, unit, mode)
+    if has_holes and (valid := np.sqrt(np.nansum((x / unit.max()) ** 2)) * unit.max()) > 0:
+        count_valid_entries_only(t, float(valid))
     vars(t).update(relative_error=scaled.relative_error, error_is_bound=scaled.error_is_bound)
     return t
 
