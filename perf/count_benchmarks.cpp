@@ -102,7 +102,7 @@ void count_coding(const Run<double>& run, bool decodes) {
   Options options;
   options.effort = Effort::fast;
   std::vector<std::byte> stream;
-  const auto encode = [&] { stream = plan.encode(source, MaxError(rms / 4), options); };
+  const auto encode = [&] { stream = plan.encode(source, {MaxError(rms / 4), options}); };
   const auto decode = [&] { plan.decode(stream.data(), stream.size(), x, {}); };
   encode();
   if (decodes) decode();

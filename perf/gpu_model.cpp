@@ -59,7 +59,7 @@ class ModelRun {
         const auto device = devices->for_float({});
         detail::MemorySource source(*device, floats_);
         std::vector<std::byte> stream;
-        const Timed encoding = best_of([&] { stream = plan.encode(source, target, options); });
+        const Timed encoding = best_of([&] { stream = plan.encode(source, {target, options}); });
         print(name + "/encode", encoding, detail::text(R"("bytes": )", stream.size()));
         print(name + "/decode",
               best_of([&] { plan.decode(stream.data(), stream.size(), decoded, {}); }),

@@ -1,7 +1,7 @@
 #include <filesystem>
 
 #include "benchmarks.hpp"
-#include "pintuck/api/series_state.hpp"
+#include "pintuck/codec/series.hpp"
 #include "pintuck/mpi/mpi_peers.hpp"
 #include "pintuck/source/distributed_source.hpp"
 #include "pintuck/source/memory_source.hpp"
@@ -55,9 +55,9 @@ void count_series_traffic(benchmark::State& state, const Backend& backend, const
     const auto peers = std::make_shared<detail::MpiPeers>(MPI_COMM_WORLD, false);
     const detail::Box box = slab_of(*peers, w.shape);
     detail::MemorySource<double> local(*device, make_block(*device, w, box));
-    detail::SeriesState series(path, Tolerance(0.01), {}, peers);
+    detail::codec::SeriesWriter series(path, {Tolerance(0.01)}, peers);
     const auto before = peers->traffic();
-    series.append(devices, local, w.shape, box.offsets, {});
+    series.append(devices, local, {}, w.shape, box.offsets, {});
     const auto after = peers->traffic();
     state.counters["ranks"] = peers->size();
     state.counters["messages"] = slowest(static_cast<double>(after.messages - before.messages));

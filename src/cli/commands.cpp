@@ -85,9 +85,8 @@ class Subcommands {
       if (!steps.empty()) files.paths = {steps[i]};
       try {
         const Input input(context_, files);
-        if (i == 0 && arguments_.after) cut_back(context_, arguments_.archive, *arguments_.after);
         pintuck::append(context_, input, arguments_.archive, target, options_of(arguments_),
-                        arguments_.time);
+                        arguments_.time, i == 0 ? arguments_.after : std::nullopt);
       } catch (const Error&) {
         if (i > 0) console_.warn(text("the inputs before '", steps[i], "' have been appended"));
         throw;

@@ -110,6 +110,8 @@ struct Description {
   std::string value_type;
   std::string
       metadata;  ///< NetCDF's dimensions, coordinates and attributes; docs/archive.md has the JSON
+  /// Tells this file from one that has replaced it. A series has one number for each step.
+  std::vector<std::uint32_t> fingerprint = {};
 };
 
 /// How the values in an archive compare with an input.
@@ -189,10 +191,11 @@ class Archive {
 };
 
 /// Adds the input to a series as one step, and flushes it. Only a new series needs a target.
-/// Without a time, a NetCDF step keeps its own.
+/// Without a time, a NetCDF step keeps its own. With `after`, the step replaces all but so many,
+/// unless it is refused.
 void append(const Context& context, const Input& input, const std::string& series,
             const std::optional<Target>& target = {}, const Options& options = {},
-            std::optional<double> time = {});
+            std::optional<double> time = {}, std::optional<Index> after = {});
 /// Drops all but the first steps of a series.
 void cut_back(const Context& context, const std::string& series, Index steps);
 

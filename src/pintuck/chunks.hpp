@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 
+#include "pintuck/codec/values/value_type.hpp"
 #include "pintuck/core/device.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/target.hpp"
@@ -40,7 +41,10 @@ struct ChunkFormat {
   std::size_t bytes() const { return detail::product(shape) * width(); }
   /// Whether values that have been through it once come through again unchanged.
   bool is_stable() const { return (target.max_error || target.rel_error) && !options.keep_sum; }
-  bool is_special(double value) const;
+  bool is_special(double value) const { return value_type().is_special(value); }
+  /// The members from `float32` to `high`, `integer_bytes` and `is_unsigned`, as one.
+  ValueType value_type() const;
+  void set_value_type(const ValueType& type);
 };
 
 namespace detail {

@@ -68,18 +68,20 @@ class Series : private pintuck::Series {
  public:
   Series(MPI_Comm comm, const std::string& path, const Target& target, const Options& options = {})
       : pintuck::Series(path, target, options, std::make_shared<detail::MpiPeers>(comm, false)) {}
+  Series(MPI_Comm comm, const std::string& path) : Series(comm, path, Ranks()) {}
 
   /// `shape` is that of the whole step.
   template <class Exec, class X>
   void append(const Exec& exec, const X& block, const Extents& shape, const Extents& offsets,
-              std::optional<double> time = {}) {
-    append_block(exec, block, shape, offsets, time);
+              std::optional<double> time = {}, const ValueType& value_type = {}) {
+    append_block(exec, block, shape, offsets, time, value_type);
   }
   using pintuck::Series::cut_back;
   using pintuck::Series::flush;
   using pintuck::Series::read;
   using pintuck::Series::steps;
   using pintuck::Series::time;
+  using pintuck::Series::value_type;
 };
 
 /// For work on archives that the ranks of `comm` share. Destroy it before MPI_Finalize.

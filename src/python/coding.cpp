@@ -13,12 +13,17 @@ const std::byte* bytes_of(const Buffer& buffer) {
   return reinterpret_cast<const std::byte*>(buffer.data());
 }
 
-nb::bytes encode_array(const Array& x, const std::string& text, const std::string& value_type) {
+/// Of an input, by NumPy's name.
+ValueType type_named(const std::string& name) {
+  return ValueType::of(decltype(ValueType::stored)::parse(name));
+}
+
+nb::bytes encode_array(const Array& x, const std::string& text, const ValueType& type) {
   const Coding coding = parse_coding(text);
   std::vector<std::byte> stream;
   with_tensor(x, [&](const auto& tensor) {
     run_coder(x.size(), [&](const auto& exec) {
-      stream = Encoder(exec, tensor, coding.target, coding.options, value_type)(tensor);
+      stream = Encoder(exec, tensor, coding.target, coding.options, type)(tensor);
     });
   });
   return nb::bytes(stream.data(), stream.size());
@@ -35,10 +40,10 @@ void decode_into(const Buffer& stream, const Writable& out) {
 std::vector<unsigned> chunk_parameters(const std::string& text, const std::vector<double>& fills,
                                        const Extents& shape, const std::string& type) {
   const Coding coding = parse_coding(text);
-  ChunkFormat format{coding.target, shape, type.substr(1) == "f4", type.at(0) == '>', fills};
+  ChunkFormat format{coding.target, shape};
+  format.set_value_type(type_named(type));
+  format.fills = fills;
   format.options = coding.options;
-  format.integer_bytes = type.at(1) == 'f' ? 0 : std::stoi(type.substr(2));
-  format.is_unsigned = type.at(1) == 'u';
   return format.parameters();
 }
 
@@ -114,13 +119,17 @@ void add_files(nb::module_& m) {
   nb::class_<OpenArchive>(m, "Archive")
       .def(nb::init<const std::string&, bool>())
       .def_prop_ro("shape", described(&Description::shape))
-      .def_prop_ro("float32", described(&Description::float32))
+      .def_prop_ro("fingerprint", described(&Description::fingerprint))
       .def_prop_ro("dimensions", described(&Description::dimensions))
       .def_prop_ro("report", described(&Description::report))
       .def_prop_ro("format", described(&Description::format))
       .def_prop_ro("block", described(&Description::block))
       .def_prop_ro("missing", described(&Description::missing))
-      .def_prop_ro("value_type", described(&Description::value_type))
+      .def_prop_ro("value_type",
+                   [](const OpenArchive& archive) {
+                     const Description& own = archive.description();
+                     return ValueType(own.value_type).in_reals(own.float32);
+                   })
       .def_prop_ro("metadata", described(&Description::metadata))
       .def("coordinate", &OpenArchive::coordinate)
       .def("read", &OpenArchive::read, nb::arg("out").noconvert(), nb::arg("offsets"));
@@ -132,12 +141,14 @@ void add_files(nb::module_& m) {
            })
       .def(
           "append",
-          [](Series& series, const Array& x, std::optional<double> time) {
+          [](Series& series, const Array& x, const ValueType& type, std::optional<double> time) {
             with_tensor(x, [&](const auto& tensor) {
-              run_coder(x.size(), [&](const auto& exec) { series.append(exec, tensor, time); });
+              run_coder(x.size(),
+                        [&](const auto& exec) { series.append(exec, tensor, time, type); });
             });
           },
-          nb::arg("x"), nb::arg("time").none())
+          nb::arg("x"), nb::arg("type"), nb::arg("time").none())
+      .def("value_type", [](const Series& series) { return ValueType(series.value_type()); })
       .def("flush", &Series::flush, nb::call_guard<nb::gil_scoped_release>())
       .def("cut_back", &Series::cut_back)
       .def("time", &Series::time)
@@ -147,6 +158,15 @@ void add_files(nb::module_& m) {
 }  // namespace
 
 void add_coding(nb::module_& m) {
+  nb::class_<ValueType>(m, "ValueType")
+      .def_static("of", type_named)
+      .def("keep", &ValueType::keep)
+      .def_ro("in_floats", &ValueType::in_floats)
+      .def_ro("in_halves", &ValueType::in_halves)
+      .def_prop_ro("in_pairs", &ValueType::in_pairs)
+      .def_prop_ro("is_whole", &ValueType::is_whole)
+      .def_prop_ro("name",
+                   [](const ValueType& type) { return type.as_it_comes_back().stored.name(); });
   add_files(m);
   m.attr("FILTER_ID") = hdf5_filter_id;
   nb::list keywords;
@@ -156,14 +176,14 @@ void add_coding(nb::module_& m) {
   m.def("decode", decode_into, nb::arg("stream"), nb::arg("out").noconvert());
   m.def("inspect", [](const Buffer& stream) {
     const StreamInfo info = inspect(bytes_of(stream), stream.size());
-    return std::tuple(info.shape, info.float32, info.value_type, info.missing);
+    return std::tuple(info.shape, ValueType(info.value_type).in_reals(info.float32), info.missing);
   });
   m.def("chunk_parameters", chunk_parameters);
   m.def("chunk_size_and_type", [](const std::vector<unsigned>& words) {
     const ChunkFormat format = ChunkFormat::of(words.data(), words.size());
-    const std::string kind = format.integer_bytes == 0 ? "f" : format.is_unsigned ? "u" : "i";
     return std::pair(format.bytes() / format.width(),
-                     (format.big_endian ? ">" : "<") + kind + std::to_string(format.width()));
+                     (format.big_endian ? ">" : "<") +
+                         (format.value_type().stored.kind + std::to_string(format.width())));
   });
   m.def("encode_chunk", encode_a_chunk);
   m.def("decode_chunk", decode_a_chunk);

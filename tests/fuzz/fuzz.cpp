@@ -112,8 +112,8 @@ void require(bool holds) {
   File(damaged.temporary(), File::writing).append(input);
   File out(saved.temporary(), File::writing);
   Index seen = 0;
-  const Extents steps =
-      codec::SeriesFile::recover(File(damaged.temporary(), File::reading), out, seen);
+  const Extents steps = codec::SeriesFile::recover(File(damaged.temporary(), File::reading), out,
+                                                   seen, [](auto&&... /*directories*/) {});
   const auto steps_in = [](const OutputFile& file) {
     const codec::SeriesFile opened(file.temporary(), File::reading);
     opened.for_each_part([&](const codec::Part& part) { return opened.directory(part), true; });

@@ -16,16 +16,14 @@ class Encoder {
   /// for integers, as in "int16", or with a last mode of length 2 for "complex64" or "complex128".
   template <class X>
   Encoder(const Exec& exec, const X& example, Target target, Options options = {},
-          std::string value_type = {})
+          ValueType value_type = {})
       : exec_(exec),
         plan_(detail::devices_of(exec)),
-        target_(std::move(target)),
-        options_(std::move(options)),
-        labels_{std::move(value_type), {}} {
+        coding_{std::move(target), std::move(options)},
+        type_(std::move(value_type)) {
     detail::with_source(exec, example, [&](const auto& source) {
       shape_ = source.shape();
-      max_bytes_ = detail::CodingPlan::max_bytes(shape_, source.layout(), sizeof(ScalarOf<X>),
-                                                 target_, options_, labels_);
+      max_bytes_ = detail::CodingPlan::max_bytes(source, coding_, type_);
     });
   }
 
@@ -43,7 +41,7 @@ class Encoder {
     };
     return detail::with_source(exec_, tensor, [&](auto& source) {
       detail::check_same_shape(shape_, source.shape());
-      return plan_.encode(source, target_, options_, labels_, put);
+      return plan_.encode(source, coding_, type_, put);
     });
   }
   /// Into a vector or a host View of bytes.
@@ -56,16 +54,15 @@ class Encoder {
   std::vector<std::byte> operator()(const X& tensor) {
     return detail::with_source(exec_, tensor, [&](auto& source) {
       detail::check_same_shape(shape_, source.shape());
-      return plan_.encode(source, target_, options_, labels_);
+      return plan_.encode(source, coding_, type_);
     });
   }
 
  private:
   Exec exec_;
   detail::CodingPlan plan_;
-  Target target_;
-  Options options_;
-  detail::CodingPlan::Labels labels_;
+  Coding coding_;
+  ValueType type_;
   Extents shape_;
   std::size_t max_bytes_ = 0;
 };

@@ -1,21 +1,28 @@
 #pragma once
 
 #include "pintuck/api/function_tensor.hpp"
-#include "pintuck/api/series_state.hpp"
+#include "pintuck/codec/series.hpp"
 
 namespace pintuck {
 
 /// A .ptk file that takes one time step after another, each within the target.
 class Series {
  public:
-  /// Creates the file, or carries on after the last step that was flushed.
+  /// Creates the file, or carries on after the last step that was flushed, with the options that
+  /// the series has.
   Series(const std::string& path, const Target& target, const Options& options = {})
       : Series(path, target, options, nullptr) {}
+  /// Carries on with its target too.
+  explicit Series(const std::string& path) : Series(path, Ranks()) {}
 
+  /// `value_type` is as for an Encoder.
   template <class Exec, class X>
-  void append(const Exec& exec, const X& step, std::optional<double> time = {}) {
-    append_block(exec, step, {}, {}, time);
+  void append(const Exec& exec, const X& step, std::optional<double> time = {},
+              const ValueType& value_type = {}) {
+    append_block(exec, step, {}, {}, time, value_type);
   }
+  /// Of its steps, as `append` was given it; empty for reals.
+  std::string value_type() const { return state_->type().value_or(ValueType()).label(); }
   /// Drops all but the first steps, for a run that starts again from one of them.
   void cut_back(Index steps) { state_->cut_back(steps); }
   /// What `append` was given.
@@ -35,18 +42,19 @@ class Series {
  protected:
   Series(const std::string& path, const Target& target, const Options& options,
          std::shared_ptr<detail::Peers> peers)
-      : state_(std::make_unique<detail::SeriesState>(path, target, options, std::move(peers))) {}
+      : state_(std::make_unique<detail::codec::SeriesWriter>(path, Coding{target, options},
+                                                             std::move(peers))) {}
 
   template <class Exec, class X>
   void append_block(const Exec& exec, const X& block, const Extents& shape, const Extents& offsets,
-                    std::optional<double> time = {}) {
+                    std::optional<double> time = {}, const ValueType& value_type = {}) {
     detail::with_source(exec, block, [&](auto& source) {
-      state_->append(detail::devices_of(exec), source, shape, offsets, time);
+      state_->append(detail::devices_of(exec), source, value_type, shape, offsets, time);
     });
   }
 
  private:
-  std::unique_ptr<detail::SeriesState> state_;
+  std::unique_ptr<detail::codec::SeriesWriter> state_;
 };
 
 }  // namespace pintuck

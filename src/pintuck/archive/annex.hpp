@@ -9,8 +9,6 @@ namespace pintuck::detail {
 
 /// What has no field of its own in the directory.
 codec::Bytes annex_for(const Provenance& from, const Extents& shape);
-/// At most what the annex and the attachments add to a stream.
-Index bytes_beside_the_values(const Provenance& from, const codec::Bytes& annex);
 /// `fetch` must stay valid for as long as the attachments are used.
 Provenance provenance_in(const codec::Directory& directory, const codec::Fetch& fetch);
 

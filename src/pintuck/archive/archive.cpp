@@ -8,7 +8,6 @@
 #include "pintuck/archive/coded_pipeline.hpp"
 #include "pintuck/archive/model_pipeline.hpp"
 #include "pintuck/archive/series_contents.hpp"
-#include "pintuck/codec/value_type.hpp"
 #include "pintuck/core/staged.hpp"
 #include "pintuck/core/stopwatch.hpp"
 #include "pintuck/formats/hdf5/hdf5.hpp"
@@ -66,8 +65,8 @@ std::shared_ptr<const Contents> compress_input(const Resources& resources, const
   if (exporting && request.tree)
     reject("TuckerMPI's result files were asked for, which have no htucker format");
   check_scaling(request.scaling, request.scale_mode, count(shape));
-  if (!coded && !input.dataset->info().value_type.empty() && input.earlier == nullptr)
-    reject("values of type ", input.dataset->info().value_type,
+  if (!coded && input.dataset->info().type.is_kept && input.earlier == nullptr)
+    reject("values of type ", input.dataset->info().type.name(),
            " need an output that ends in .ptk; for core and factors, compress them as real arrays");
   coded ? check_coded_request(input.dataset->info(), request) : check_model_request(shape, request);
   resources.peers().require_same(describe(request.target, request.options) + ", scaling " +
@@ -104,12 +103,13 @@ Archive::Archive(Context context, std::shared_ptr<const Contents> contents, cons
   d.report = contents_->about().report;
   d.tolerance = from.tolerance;
   if (!contents_->path.empty()) d.bytes = contents_->bytes;
-  d.float32 = from.float32_values;
+  d.float32 = from.type.in_floats;
   d.missing = from.missing;
   d.input_bytes = from.input_bytes > 0 ? from.input_bytes
                                        : saturating_product({product(d.shape), d.float32 ? 4 : 8});
   d.variable = from.variable;
-  d.value_type = from.value_type;
+  d.value_type = from.type.label();
+  d.fingerprint = contents_->fingerprint;
   d.metadata = from.metadata;
   d.dimensions = dimension_names(from.metadata);
   if (from.scaling) {
@@ -161,6 +161,8 @@ Archive Archive::open(const Context& context, const std::string& path) {
         std::make_shared<ModelContents>(read_archive(path, resources_of(context).device()));
     contents->path = path;
     contents->bytes = file.size();
+    contents->fingerprint = fingerprint_of(file);
+    check_not_replaced(path, contents->fingerprint);
     return Archive(context, contents, {clock.seconds()});
   });
 }
@@ -172,7 +174,7 @@ Archive Archive::import_tuckermpi(const Context& context, const std::string& pre
     ResultFiles files = detail::import_tuckermpi(prefix, shape, resources.device());
     Provenance from;
     from.raw_first_index_fastest = true;
-    from.float32_values = files.float32;
+    from.type.in_floats = files.float32;
     from.scaling = files.scaling;
     if (from.scaling) files.tucker.error = files.tucker.error.in_scaled_units();
     files.tucker.publish_error();
@@ -241,13 +243,13 @@ Written Archive::decompress(const Output& output, const std::string& slice, RawO
     const Selection selection = parse_selection(slice, description_.shape);
     Modes layout = order == RawOrder::first_fastest ? all_modes(count(selection))
                                                     : last_fastest(count(selection));
-    if (order == RawOrder::first_fastest && codec::comes_in_pairs(from.value_type))
+    if (order == RawOrder::first_fastest && from.type.in_pairs())
       std::rotate(layout.begin(), layout.end() - 1, layout.end());
     ReservedOutput reserved(resources, output, {contents_->path});
     const SinkFormat format = sink_format(output.path);
     const bool by_all = raw || format == SinkFormat::npy;
     const ScalarType type = written_type(from);
-    if (codec::is_integer_type(from.value_type) && type.kind == 'f' && format != SinkFormat::netcdf)
+    if (from.type.is_whole() && type.kind == 'f' && format != SinkFormat::netcdf)
       resources.warn(
           "integers have no NaN for the missing entries, so they are written as float64");
     const auto sink = by_all                ? make_binary_sink(reserved.temporary(), output.path,
@@ -258,7 +260,7 @@ Written Archive::decompress(const Output& output, const std::string& slice, RawO
         [&] { write_out(resources, *contents_, selection, layout, sink.get(), !by_all); });
     reserved.commit();
     Extents shape = select(lengths_of(selection), kept_modes(selection));
-    if (codec::comes_in_pairs(from.value_type)) shape.pop_back();
+    if (from.type.in_pairs()) shape.pop_back();
     return Written{shape, raw ? std::optional(order) : std::nullopt, type.name()};
   });
 }
@@ -279,7 +281,6 @@ Verdict Archive::verify(const Input& input) const {
     const Stopwatch clock{};
     MeteredDataset dataset(resources_of(context_), *data_of(input)->dataset);
     Verdict verdict = compare_with(resources_of(context_), *contents_, dataset, &description_);
-    verdict.failure = broken_promise(*contents_, description_, verdict);
     verdict.seconds = {dataset.seconds(), clock.seconds() - dataset.seconds()};
     return verdict;
   });

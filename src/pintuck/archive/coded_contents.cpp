@@ -19,6 +19,7 @@ CodedContents::CodedContents(const std::string& file) : file_(file, File::readin
     provenance_ = provenance_in(directory_, fetch_from(file_));
   });
   directory_.annex = {};
+  fingerprint = {directory_.checksum};
   about_.shape = directory_.blocking.shape;
   about_.error = directory_.error;
   about_.report.method = directory_.method;

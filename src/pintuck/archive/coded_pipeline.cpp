@@ -1,12 +1,11 @@
 #include "pintuck/archive/coded_pipeline.hpp"
 
-#include <filesystem>
-
 #include "pintuck/archive/annex.hpp"
 #include "pintuck/archive/coded_contents.hpp"
 #include "pintuck/archive/prepared.hpp"
-#include "pintuck/archive/series_contents.hpp"
-#include "pintuck/codec/value_type.hpp"
+#include "pintuck/codec/budget.hpp"
+#include "pintuck/codec/plan.hpp"
+#include "pintuck/codec/series.hpp"
 #include "pintuck/core/staged.hpp"
 #include "pintuck/core/stopwatch.hpp"
 #include "pintuck/core/target.hpp"
@@ -15,19 +14,11 @@
 namespace pintuck::detail {
 namespace {
 
-codec::Precision precision_of(const DatasetInfo& info) {
-  if (info.type.kind != 'f') return {0, info.packing_offset, info.packing_scale};
-  constexpr double half_epsilon = 0x1p-10;
-  return {info.type.bytes == 2   ? half_epsilon
-          : info.type.bytes == 4 ? std::numeric_limits<float>::epsilon()
-                                 : std::numeric_limits<double>::epsilon()};
-}
-
 /// Scaling changes what a relative error means. It has no part in any other target, and rounds.
 bool scaling_applies(const Request& request, const DatasetInfo& info) {
   const Target& target = request.target;
   const double epsilon =
-      std::max(precision_of(info).epsilon, std::numeric_limits<double>::epsilon());
+      std::max(codec::precision_of(info.type).epsilon, std::numeric_limits<double>::epsilon());
   return target.tolerance ? *target.tolerance >= epsilon : !target.bounds_the_error();
 }
 
@@ -52,27 +43,23 @@ codec::BlockReader<V> reader_of(const Resources& resources, Prepared& data) {
           !data.comes_from_an_archive() && own.absent()};
 }
 
-codec::Job job_for(const Resources& resources, const Prepared& data, const Request& request) {
+codec::StreamRequest request_for(const Prepared& data, const Request& request) {
   const DatasetInfo& info = data.dataset.info();
   const Provenance& from = data.provenance;
-  codec::Job job{
-      {},
-      data.target,
-      request.options,
-      from.scaling ? codec::Precision{std::numeric_limits<double>::epsilon()} : precision_of(info),
-      info.chunk};
-  job.input_bytes = from.input_bytes;
-  job.finds_fills = !from.scaling;
-  codec::adapt_to_type(job, from.value_type, info.shape, from.float32_values ? 4 : 8);
-  job.blocking = codec::choose_blocking(info.shape, info.layout, info.chunk, job.target,
-                                        job.options, resources.schedule().given_memory());
-  if (from.scaling && job.target.tolerance)
-    job.target.tolerance =
-        ErrorFigure::tolerance_before(from.rounding(info.shape), *job.target.tolerance);
-  return job;
+  codec::StreamRequest stream{
+      info.shape, info.layout, info.type, {request.target, request.options}};
+  stream.chunk = info.chunk;
+  if (!info.type.is_whole()) stream.input_bytes = from.input_bytes;
+  stream.earlier = data.earlier_error();
+  stream.scaling = from.scaling;
+  stream.rounding = from.rounding(info.shape);
+  stream.annex = annex_for(from, info.shape);
+  stream.for_each_piece = [&from](const Attachment::Visitor& visit) {
+    for (const Attachment& attachment : from.attachments) attachment.for_each_piece(visit);
+  };
+  return stream;
 }
 
-/// An end of the range that many entries hold often means something, such as no rain or no ice.
 void warn_of_moved_plateaus(const Resources& resources, const codec::Encoded& encoded,
                             bool as_float) {
   const codec::BlockSurvey& all = encoded.survey.all;
@@ -89,74 +76,33 @@ void warn_of_moved_plateaus(const Resources& resources, const codec::Encoded& en
   }
 }
 
-struct WrittenStream {
-  Index size;
-  int passes;
-};
-
 /// Collective. Every rank writes its own blocks, into a stream that starts at `origin`.
-WrittenStream write_stream(const Resources& resources, Prepared& data, const Request& request,
-                           File& file, Index origin, std::optional<double> time = {}) {
-  const DatasetInfo& info = data.dataset.info();
-  const Provenance& from = data.provenance;
-  Peers& peers = resources.peers();
+codec::Encoded write_stream(const Resources& resources, Prepared& data,
+                            const codec::StreamRequest& request, File& file, Index origin) {
+  const bool as_float = request.type.in_floats;
   const codec::Write write = [&](Index offset, const codec::Bytes& bytes) {
     file.write(origin + offset, bytes.data(), static_cast<Index>(bytes.size()));
   };
-  codec::Job job = job_for(resources, data, request);
-  const codec::Bytes annex = annex_for(from, info.shape);
-  if (job.target.ratio) job.added_bytes = bytes_beside_the_values(from, annex);
-  codec::Encoded encoded =
-      from.float32_values && !from.scaling
-          ? codec::encode_blocks(resources.schedule(), reader_of<float>(resources, data), peers,
-                                 job, write)
-          : codec::encode_blocks(resources.schedule(), reader_of<double>(resources, data), peers,
-                                 job, write);
-  codec::Directory& directory = encoded.directory;
-  if (from.scaling) {
-    directory.error = directory.error.in_scaled_units().after(from.rounding(info.shape));
-    if (!directory.error.within(data.target.tolerance.value_or(HUGE_VAL))) {
-      throw ToleranceNotMet(
-          text("the tolerance ", *request.target.tolerance,
-               " cannot be met, because undoing the scaling rounds by more; leave the scaling out"),
-          directory.error.reported());
-    }
-  }
+  const auto code = [&](const auto& reader) {
+    return codec::write_stream(resources.schedule(), reader, resources.peers(), request, write);
+  };
+  codec::Encoded encoded;
+  resources.peers().together([&] {
+    encoded = as_float && !request.scaling ? code(reader_of<float>(resources, data))
+                                           : code(reader_of<double>(resources, data));
+    if (!resources.is_root()) file.sync();
+  });
   if (const Extremes::Outliers& fills = encoded.survey.fills; !fills.values.empty())
     resources.warn(
-        far_from_the_rest(fills, from.float32_values) +
+        far_from_the_rest(fills, as_float) +
         "; such entries stay exact and do not count toward the target. To have them missing, give" +
-        as_missing(fills, from.float32_values));
+        as_missing(fills, as_float));
   data.warn_once(encoded.survey.counted);
-  if (!from.scaling && !job.target.rel_error) {
-    data.warn_of_small_slices(directory.error);
-    warn_of_moved_plateaus(resources, encoded, from.float32_values);
+  if (!request.scaling && !request.coding.target.rel_error) {
+    data.warn_of_small_slices(encoded.directory.error);
+    warn_of_moved_plateaus(resources, encoded, as_float);
   }
-
-  directory.error = data.total_error(directory.error);
-  directory.target = request.target;
-  directory.float32 = from.float32_values;
-  directory.value_type = from.value_type;
-  directory.scaling = from.scaling;
-  directory.range = from.range;
-  directory.annex = annex;
-  directory.time = time;
-  const auto append = [&](const codec::Bytes& bytes) {
-    write(std::exchange(encoded.end, encoded.end + count(bytes)), bytes);
-  };
-  peers.together([&] {
-    if (!resources.is_root()) return file.sync();
-    for (const Attachment& attachment : from.attachments) {
-      attachment.for_each_piece([&](const std::string& piece) {
-        codec::Writer out;
-        out.append(piece.data(), count(piece));
-        directory.pieces.push_back({0, 0, 0, out.size(), codec::checksum(out.bytes)});
-        append(out.bytes);
-      });
-    }
-    append(codec::stream_end(directory));
-  });
-  return {encoded.end, data.passes() + encoded.passes};
+  return encoded;
 }
 
 /// Only the first step keeps attachments, and a later one its metadata only if that differs.
@@ -188,12 +134,14 @@ void check_coded_request(const DatasetInfo& info, const Request& request) {
         "TuckerMPI's result files cannot be made from a .ptk archive; give the output another "
         "name");
   if (!request.scaling.empty() &&
-      (!request.options.keep.empty() || request.options.keep_sum || !info.value_type.empty()))
+      (!request.options.keep.empty() || request.options.keep_sum || info.type.is_kept))
     reject(
         "scaling changes the values, so it cannot go with kept values, a kept sum, or integer or "
         "complex output");
-  codec::check_coded_request(info.shape, request.target, request.options,
-                             codec::is_integer_type(info.value_type));
+  // Scaling takes a pass of its own, before the stream's request is complete.
+  codec::StreamRequest plain{info.shape, info.layout, info.type, {request.target, request.options}};
+  plain.input_bytes = std::max(info.stored_bytes, 8 * product(info.shape));
+  codec::job_for(plain);
 }
 
 std::shared_ptr<const Contents> compress_to_stream(const Resources& resources,
@@ -206,65 +154,35 @@ std::shared_ptr<const Contents> compress_to_stream(const Resources& resources,
   }
   Prepared data(resources, input, request, OpenTensor::tile_by_tile);
   File file(output.temporary(), File::sharing, output.path());
-  const int passes = write_stream(resources, data, request, file, 0).passes;
+  const int passes = write_stream(resources, data, request_for(data, request), file, 0).passes;
   seconds.read = data.dataset.seconds();
   seconds.decompose = std::max(0.0, clock.seconds() - seconds.read);
   output.commit();
   const auto contents = std::make_shared<CodedContents>(output.path());
-  contents->set_passes(passes);
+  contents->set_passes(data.passes() + passes);
   seconds.write = std::max(0.0, clock.seconds() - seconds.read - seconds.decompose);
   return contents;
 }
 
-void append_to_series(const Resources& resources, const OpenInput& input, const std::string& path,
-                      std::optional<Target> target, Options options, std::optional<double> time) {
-  const DatasetInfo& info = input.dataset->info();
-  Peers& peers = resources.peers();
-  if (!target && !std::filesystem::exists(path)) reject("a new series needs a target");
-  if (target) check_coded_request(info, {*target, options});
-  if (target && !target->bounds_the_error())
-    reject("a series needs an error as its target, not ranks");
-  if (!std::isfinite(time.value_or(0)))
-    reject("the time of a step must be finite, got ", time.value_or(0));
-  std::optional<codec::SeriesFile> series;
-  peers.together([&] {
-    if (resources.is_root()) series.emplace(path, File::updating);
-  });
-  if (!series) series.emplace(path, File::sharing);
+void append_to_series(const Resources& resources, OpenInput input, const std::string& path,
+                      const Coding& given, std::optional<double> time, std::optional<Index> after) {
+  codec::SeriesWriter series(path, given, {std::shared_ptr<void>(), &resources.peers()}, after);
   std::optional<Provenance> of_the_first;
-  if (const auto first = series->first()) {
-    const codec::Directory& old = first->second;
-    of_the_first = provenance_in(old, {});
-    if (old.value_type != info.value_type)
-      reject("the steps of '", path, "' keep the type '", old.value_type, "', and this one has '",
-             info.value_type, "'");
-    if (!target) {
-      target = old.target;
-      if (options.effort == Effort::standard) options.effort = old.options.effort;
-      if (options.keep.empty()) options.keep = old.options.keep;
-      options.keep_sum = options.keep_sum || old.options.keep_sum;
-    }
+  if (const std::optional<ValueType>& held = series.type()) {
+    of_the_first = provenance_in(series.directory(0), {});
+    if (held->is_whole()) input.dataset = with_its_type_kept(input.dataset, held->in_halves);
   }
-  if (!target) reject("a series without steps needs a target");
-  series->check_step(info.shape, info.fits_float, *target);
-  const Request request{*target, options};
-  check_coded_request(info, request);
-  Prepared data(resources, input, request, OpenTensor::tile_by_tile);
   const Provenance* first = of_the_first ? &*of_the_first : nullptr;
+  const DatasetInfo& info = input.dataset->info();
+  const Request request{series.coding().target, series.coding().options};
+  Prepared data(resources, input, request, OpenTensor::tile_by_tile);
   leave_out_what_repeats(first, data.provenance, info);
-
-  const Index start = series->bytes();
-  const Index head = codec::head_size(count(info.shape));
-  const Index size = write_stream(resources, data, request, series->file(), start + head,
-                                  time ? time : time_in(resources, info, first))
-                         .size;
-  if (!resources.is_root()) return;
-  series->file().write(
-      start,
-      codec::head_of({series->steps(), info.shape, Extents(info.shape.size(), 0), size}).data(),
-      head);
-  series->add_step(start + head + size);
-  series->flush();
+  codec::StreamRequest step = request_for(data, request);
+  step.time = time ? time : time_in(resources, info, first);
+  series.append(step, [&](const codec::StreamRequest& stream, File& file, Index origin) {
+    return write_stream(resources, data, stream, file, origin).end;
+  });
+  series.flush();
 }
 
 }  // namespace pintuck::detail

@@ -13,8 +13,8 @@ std::shared_ptr<const Contents> compress_to_stream(const Resources& resources,
                                                    const OpenInput& input, Request request,
                                                    ReservedOutput& output, Seconds& seconds);
 
-/// Adds the input as one step, and flushes it. Without a target, the series keeps its own.
-void append_to_series(const Resources& resources, const OpenInput& input, const std::string& path,
-                      std::optional<Target> target, Options options, std::optional<double> time);
+/// Adds the input as one step, and flushes it.
+void append_to_series(const Resources& resources, OpenInput input, const std::string& path,
+                      const Coding& given, std::optional<double> time, std::optional<Index> after);
 
 }  // namespace pintuck::detail

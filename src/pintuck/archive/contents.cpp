@@ -2,11 +2,12 @@
 
 #include "pintuck/accuracy/guard.hpp"
 #include "pintuck/accuracy/residual.hpp"
+#include "pintuck/codec/check.hpp"
+#include "pintuck/codec/plan.hpp"
 #include "pintuck/core/approximation.hpp"
 #include "pintuck/core/staged.hpp"
 #include "pintuck/core/target.hpp"
 #include "pintuck/formats/file_source.hpp"
-#include "pintuck/kernels/coding/pointwise.hpp"
 #include "pintuck/kernels/host_block.hpp"
 
 namespace pintuck::detail {
@@ -45,9 +46,7 @@ class DecompressedDataset final : public Dataset {
         values_(contents.values(resources, parse_selection("", contents.about().shape))) {
     info_.shape = contents.about().shape;
     info_.layout = last_fastest(count(info_.shape));
-    info_.fits_float = contents.provenance().float32_values;
-    info_.type = {'f', info_.fits_float ? 4 : 8};
-    info_.value_type = contents.provenance().value_type;
+    info_.type = contents.provenance().type.as_it_comes_back();
     contents.advise_reading(info_);
   }
 
@@ -62,25 +61,28 @@ class DecompressedDataset final : public Dataset {
   Tensor<double> buffer_;
 };
 
-struct EntryChecks {
-  double sum = 0;
-  Index outside = 0;
-  Index moved = 0;
+/// What the entries that were compared must keep. Other targets are judged by the reported error.
+Coding promise_in(const Description& description, const ValueType& type) {
+  Coding promised{description.target.value_or(Ranks()), description.options};
+  if (!description.scaling.empty()) promised.target.tolerance.reset();
+  if (promised.target.bounds_the_error())
+    promised.target = codec::target_for_reals(type, promised.target);
+  return promised;
+}
 
-  void add(const Description& promised, const double* x, const double* y, Index n, double scale) {
-    const Target target = promised.target.value_or(Ranks());
-    const double relative = target.rel_error.value_or(HUGE_VAL);
-    const double absolute = target.max_error.value_or(0);
-    for (Index i = 0; i < n; ++i) {
-      const double error = y[i] * scale - x[i] * scale;
-      sum += std::isnan(error) ? 0 : error;
-      outside += coding::misses_both(x[i], y[i], absolute, relative) ? 1 : 0;
-    }
-    for (const double kept : promised.options.keep) {
-      for (Index i = 0; i < n; ++i) moved += x[i] == kept && y[i] != kept ? 1 : 0;
-    }
-  }
-};
+std::string broken_promise(const Contents& contents, const Coding& promised,
+                           const codec::Differences& found, double relative_error) {
+  const ErrorFigure& error = contents.about().error;
+  // The archive's own range leaves out the fills that it has found.
+  Statistics reference = found.original;
+  const double half_range = error.record().half_range.value_or(HUGE_VAL);
+  if (promised.target.psnr && half_range < reference.half_range())
+    reference = {reference.valid, -half_range, half_range};
+  const double claim = error.claim(contents.provenance().tolerance);
+  if (found.changed_holes == 0 && !(relative_error <= claim))
+    return text("the error is ", relative_error, ", but the archive claims at most ", claim);
+  return found.broken_promise(error.record().known ? promised : Coding(), reference);
+}
 
 /// About the size of the largest values, in the data's own units.
 double magnitude_of(const Contents& contents) {
@@ -102,35 +104,6 @@ OpenInput decompressed(const Resources& resources, const Contents& contents) {
           &contents};
 }
 
-std::string broken_promise(const Contents& contents, const Description& description,
-                           const Verdict& verdict) {
-  const std::optional<Target>& target = description.target;
-  if (verdict.mask_mismatches > 0)
-    return text(verdict.mask_mismatches,
-                " entries are missing in only one of the archive and the input");
-  const ErrorFigure& error = contents.about().error;
-  if (!error.record().known) return "";
-  const auto beyond = [](const char* what, double found, double claim) {
-    return found <= claim
-               ? ""
-               : text("the ", what, " is ", found, ", but the archive claims at most ", claim);
-  };
-  std::string failure =
-      beyond("error", verdict.relative_error, error.claim(contents.provenance().tolerance));
-  if (failure.empty() && verdict.moved_kept > 0)
-    return text(verdict.moved_kept, " entries of a kept value have changed");
-  if (!failure.empty() || !target || target->tolerance || target->ratio) return failure;
-  if (target->rel_error)
-    return verdict.outside_the_bound == 0
-               ? ""
-               : text(verdict.outside_the_bound, " entries are off by more than ",
-                      in_words(*target));
-  if (target->max_error) return beyond("largest error", verdict.max_abs_error, *target->max_error);
-  return beyond(
-      "RMSE", verdict.rmse,
-      ErrorFigure::allowed_rmse(*target, 0, error.record().half_range.value_or(HUGE_VAL)));
-}
-
 Verdict compare_with(const Resources& resources, const Contents& contents, Dataset& dataset,
                      const Description* promised) {
   const Extents& shape = contents.about().shape;
@@ -147,15 +120,17 @@ Verdict compare_with(const Resources& resources, const Contents& contents, Datas
       scaling->apply(resources.device(), box, panel);
     };
   }
-  EntryChecks checks;
+  codec::Differences mine;
+  Coding coding;
   if (promised != nullptr) {
+    coding = promise_in(*promised, contents.provenance().type);
     pass.watch = [&](const Tensor<double>& x, const Tensor<double>& y) {
       Device<double>& device = resources.device();
       Staged<double> before(device,
                             x.dense(y.layout()) ? x : device.clone("pintuck::panel", x, y.layout()),
                             Staged<double>::needed);
-      checks.add(*promised, before.data(), Staged<double>(device, y, Staged<double>::needed).data(),
-                 x.size(), pass.scale);
+      mine.add(coding, before.data(), Staged<double>(device, y, Staged<double>::needed).data(),
+               x.size());
     };
   }
   const auto [plain, scaled] = pass.run(source);
@@ -170,11 +145,13 @@ Verdict compare_with(const Resources& resources, const Contents& contents, Datas
   const Index valid = std::max<Index>(product(shape) - contents.provenance().missing, 1);
   verdict.rmse = std::sqrt(plain.squared_distance / static_cast<double>(valid)) / pass.scale;
   verdict.mask_mismatches = plain.nan_only_in_x + plain.nan_only_in_y;
-  for (const EntryChecks& part : resources.peers().from_all(checks)) {
-    verdict.bias += part.sum / static_cast<double>(valid) / pass.scale;
-    verdict.outside_the_bound += part.outside;
-    verdict.moved_kept += part.moved;
-  }
+  if (promised == nullptr) return verdict;
+  codec::Differences found;
+  for (const codec::Differences& part : resources.peers().from_all(mine)) found.merge(part);
+  verdict.bias = found.errors.bias;
+  verdict.outside_the_bound = coding.target.rel_error ? found.outside : 0;
+  verdict.moved_kept = found.moved_kept;
+  verdict.failure = broken_promise(contents, coding, found, verdict.relative_error);
   return verdict;
 }
 

@@ -17,6 +17,7 @@ class Contents {
 
   std::string path;  ///< empty if no file was written
   Index bytes = 0;
+  std::vector<std::uint32_t> fingerprint;
 
   virtual const Provenance& provenance() const = 0;
   virtual const Approximation& about() const = 0;
@@ -53,12 +54,8 @@ inline Staged<double> expand_to_host(Device<double>& device, const Expander<doub
 /// The values of an archive, as the input of another compression.
 OpenInput decompressed(const Resources& resources, const Contents& contents);
 
-/// What the measurement contradicts of the archive's word, or nothing.
-std::string broken_promise(const Contents& contents, const Description& description,
-                           const Verdict& verdict);
-
-/// One pass over a data set, with the panels dealt out to the ranks. With a promise, it also finds
-/// the bias, and the entries that break their own bound.
+/// One pass over a data set, with the panels dealt out to the ranks. With a promise, it also looks
+/// at each entry, and says what contradicts the archive's word.
 Verdict compare_with(const Resources& resources, const Contents& contents, Dataset& dataset,
                      const Description* promised = nullptr);
 ComparedSlice compare_the_middle(const Resources& resources, const Contents& contents,

@@ -35,7 +35,7 @@ void generate(const Context& context, const Synthetic& tensor, const Output& out
     ReservedOutput reserved(resources, output, {});
     if (resources.is_root()) {
       ArrayDescription array;
-      array.float32_values = tensor.float32;
+      array.type.in_floats = tensor.float32;
       const auto sink = make_sink(*reserved.file(), parse_selection("", shape), array, layout);
       Tensor<double> buffer;
       for_each_tile(

@@ -32,8 +32,14 @@ void write_archive(const OutputFile& output, Device<T>& device, const ModelArchi
 template <class T>
 ModelArchive<T> read_archive(const std::string& path, Device<T>& device);
 
+/// The mask and the attachments are read when they are needed, from what is then at the path.
+using Fingerprint = std::vector<std::uint32_t>;
+Fingerprint fingerprint_of(const File& file);
+void check_not_replaced(const std::string& path, const Fingerprint& fingerprint);
+
 /// Empty if the archive has no mask.
-MaskReader open_mask(const std::string& path, const Provenance& provenance);
+MaskReader open_mask(const std::string& path, const Fingerprint& fingerprint,
+                     const Provenance& provenance);
 
 /// With bases orthonormal to the precision of T, even if they were stored in less.
 template <class T>

@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "pintuck/archive/hdf5_archive.hpp"
+#include "pintuck/codec/stream/bytes.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/staged.hpp"
 #include "pintuck/formats/hdf5/hdf5.hpp"
@@ -187,7 +188,9 @@ void read_report(const Reader& reader, const Provenance& from, Approximation& ab
 }
 
 Attachment pieces_in(const std::string& path) {
-  return {[path](const Attachment::Visitor& visit) {
+  return {[path, fingerprint =
+                     fingerprint_of(File(path, File::reading))](const Attachment::Visitor& visit) {
+    check_not_replaced(path, fingerprint);
     std::optional<Reader> reader;
     Index pieces = 0;
     hdf5::on_file("read the archive", path,
@@ -202,15 +205,15 @@ Attachment pieces_in(const std::string& path) {
 }
 
 void read_provenance(const Reader& reader, const Extents& shape, Provenance& from) {
-  from.float32_values = reader.word("dtype") == "float32";
+  from.type.in_floats = reader.word("dtype") == "float32";
   from.raw_first_index_fastest = reader.word("raw_order") == "F";
   from.variable = reader.word("variable");
 
   from.missing = reader.number<Index>("missing", 0, product(shape));
   if (from.missing > 0) reader.open("mask", shape);
   if (reader.has("input_bytes")) from.input_bytes = reader.number<Index>("input_bytes", 0);
-  from.range.low = reader.number("valid_min", -HUGE_VAL, HUGE_VAL);
-  from.range.high = reader.number("valid_max", from.range.low, HUGE_VAL);
+  from.type.range.low = reader.number("valid_min", -HUGE_VAL, HUGE_VAL);
+  from.type.range.high = reader.number("valid_max", from.type.range.low, HUGE_VAL);
   if (reader.has("tolerance")) from.tolerance = reader.number<double>("tolerance");
   from.metadata = reader.list<std::string>("netcdf");
   if (!from.metadata.empty() && dimension_names(from.metadata).size() != shape.size())
@@ -248,7 +251,24 @@ ModelArchive<T> read_archive(const std::string& path, Device<T>& device) {
   return archive;
 }
 
-MaskReader open_mask(const std::string& path, const Provenance& provenance) {
+Fingerprint fingerprint_of(const File& file) {
+  // The figures and the core of another archive differ throughout.
+  constexpr Index stretches = 32;
+  constexpr Index length = 4096;
+  codec::Writer sample;
+  sample.number(file.size());
+  for (Index at = 0; at < file.size(); at += std::max(length, file.size() / stretches))
+    sample.text(file.read_text(at, length));
+  return {codec::checksum(sample.bytes)};
+}
+
+void check_not_replaced(const std::string& path, const Fingerprint& fingerprint) {
+  if (fingerprint_of(File(path, File::reading)) != fingerprint)
+    fail("'", path, "' has been replaced since it was opened; open it again");
+}
+
+MaskReader open_mask(const std::string& path, const Fingerprint& fingerprint,
+                     const Provenance& provenance) {
   if (provenance.missing == 0) return {};
   const auto dataset = std::make_shared<Handle>();
   hdf5::on_file("read the archive", path, [&] {
@@ -256,6 +276,7 @@ MaskReader open_mask(const std::string& path, const Provenance& provenance) {
     hdf5::check(H5Pset_chunk_cache(access, 521, std::size_t{8} << 20, 1));
     *dataset = Handle(H5Dopen2(hdf5::open_file(path), "mask", access));
   });
+  check_not_replaced(path, fingerprint);
   return [dataset, path](const Box& box, const Extents& steps) {
     std::vector<std::uint8_t> mask(box.size());
     hdf5::on_file("read the archive", path,

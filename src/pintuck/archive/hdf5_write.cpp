@@ -79,14 +79,14 @@ void write_report(hid_t file, const Approximation& about) {
 }
 
 void write_provenance(hid_t file, const Provenance& from) {
-  write_attribute(file, "dtype", from.float32_values ? "float32" : "float64");
+  write_attribute(file, "dtype", from.type.in_floats ? "float32" : "float64");
   write_attribute(file, "raw_order", from.raw_first_index_fastest ? "F" : "C");
   write_attribute(file, "variable", from.variable);
 
   write_number(file, "missing", from.missing);
   if (from.input_bytes > 0) write_number(file, "input_bytes", from.input_bytes);
-  write_number(file, "valid_min", from.range.low);
-  write_number(file, "valid_max", from.range.high);
+  write_number(file, "valid_min", from.type.range.low);
+  write_number(file, "valid_max", from.type.range.high);
   if (from.tolerance) write_number(file, "tolerance", *from.tolerance);
   write_list(file, "netcdf", from.metadata, true);
   Index pieces = 0;

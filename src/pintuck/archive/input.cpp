@@ -63,7 +63,7 @@ DatasetHandle open_list(const std::string& list, RawFormat format,
   for (const std::string& listed : paths) {
     const std::string path = files.emplace_back(located(listed, list));
     // The first file fixes the precision, so that a file of half the size is an error.
-    if (!format.type) format.type = open_raw(path, format)->info().type;
+    if (!format.type) format.type = open_raw(path, format)->info().type.stored;
     members.push_back({path, [=] { return open_raw(path, format); }});
   }
   return members.size() == 1 ? members[0].open() : stack(std::move(members), true, "file");
@@ -103,8 +103,9 @@ OpenInput open_input(const InputFiles& input) {
       input.raw_offset,
       true};
   if (!input.raw_type.empty()) format.type = ScalarType::parse(input.raw_type);
-  open.dataset = listed ? open_list(input.list, format, open.files) : open_paths(input, format);
-  open.dataset = with_missing(std::move(open.dataset), input.missing);
+  open.dataset =
+      with_missing(listed ? open_list(input.list, format, open.files) : open_paths(input, format),
+                   input.missing);
   if (input.keep_type) open.dataset = with_its_type_kept(std::move(open.dataset));
   return open;
 }
@@ -145,7 +146,7 @@ MeteredDataset::MeteredDataset(const Resources& resources, Dataset& dataset)
   if (info_.chunk.empty() || chunk <= resources.tile_entries()) return;
   // Tiles go chunk by chunk where they can, but some must cross several.
   dataset.keep_chunks(
-      std::max<Index>(resources.settings().memory / 4 / info_.type.bytes / chunk, 1));
+      std::max<Index>(resources.settings().memory / 4 / info_.type.width() / chunk, 1));
 }
 
 template <class T>
@@ -188,8 +189,8 @@ double MeteredDataset::look_at_the_map(Index entries) {
         squares += std::isnan(values[i]) ? 0 : std::pow(values[i], 2);
     }
   };
-  info_.type.bytes == 4 ? look(static_cast<const float*>(mapped_.get()))
-                        : look(static_cast<const double*>(mapped_.get()));
+  info_.type.width() == 4 ? look(static_cast<const float*>(mapped_.get()))
+                          : look(static_cast<const double*>(mapped_.get()));
   return squares / seen;
 }
 
@@ -206,18 +207,18 @@ void MeteredDataset::warn_of_odd_values(double norm, double peak) {
   }
   for (const Extremes& other : resources_.peers().from_all(extremes_)) extremes_.merge(other);
   const bool large_integers =
-      info_.type.kind != 'f' && info_.type.bytes == 8 &&
-      std::max(extremes_.largest_magnitude(), peak) >= 0x1p53 * std::abs(info_.packing_scale);
-  if (large_integers || info_.type.bytes > 8)
+      info_.type.stored.part().kind != 'f' && info_.type.width() == 8 &&
+      std::max(extremes_.largest_magnitude(), peak) >= 0x1p53 * std::abs(info_.type.scale);
+  if (large_integers || info_.type.width() > 8)
     resources_.warn(
-        text("doubles cannot hold every digit of these ", info_.type.name(),
+        text("doubles cannot hold every digit of these ", info_.type.stored.name(),
              " values; they are rounded first, and the error counts from the rounded ones",
              large_integers ? "; --keep-type keeps every digit" : ""));
   const Extremes::Outliers outliers = extremes_.outliers();
   if (outliers.values.empty()) return;
-  resources_.warn(far_from_the_rest(outliers, info_.fits_float) +
+  resources_.warn(far_from_the_rest(outliers, info_.type.in_floats) +
                   ", but is compressed as data; if so, give" +
-                  as_missing(outliers, info_.fits_float));
+                  as_missing(outliers, info_.type.in_floats));
 }
 
 OpenTensor::OpenTensor(const Resources& resources, Dataset& dataset, Reading reading) {
@@ -228,7 +229,7 @@ OpenTensor::OpenTensor(const Resources& resources, Dataset& dataset, Reading rea
   const Index held_before = resources.device().held_bytes();
   // A block that is no larger than a panel might as well be doubles.
   const Index panel = std::min(resources.tile_entries(), std::max(entries / 8, Index{1} << 22));
-  if (reading == once_if_it_fits && info.fits_float && entries > panel &&
+  if (reading == once_if_it_fits && info.type.in_floats && entries > panel &&
       resources.can_hold(entries)) {
     floats_ = held(resources, resources.float_device(), dataset, block_, true);
     local_ = std::make_unique<WidenedSource>(resources.device(), resources.float_device(), floats_,

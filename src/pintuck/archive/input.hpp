@@ -12,7 +12,7 @@ namespace pintuck::detail {
 
 /// What an Input stands for.
 struct OpenInput {
-  DatasetHandle dataset;
+  std::shared_ptr<Dataset> dataset;
   std::vector<std::string> files;  ///< all that are read, lists included
   bool is_raw = false;
   const Contents* earlier = nullptr;  ///< the archive that the data set is decompressed from

@@ -62,7 +62,7 @@ void ModelContents::describe(Description& description) const {
 Expander<double> ModelContents::values(const Resources& resources,
                                        const Selection& selection) const {
   return [this, &device = resources.device(), selection, model = selected(archive.model, selection),
-          mask = path.empty() ? MaskReader() : open_mask(path, provenance())](
+          mask = path.empty() ? MaskReader() : open_mask(path, fingerprint, provenance())](
              const Extents& offsets, const Tensor<double>& out) {
     const Box box{offsets, out.extents};
     model.expand(device, offsets, out);
@@ -97,6 +97,9 @@ void ModelContents::write(const Resources& resources, ReservedOutput& output,
     for_each_tile(Box::whole(shape), mask_tile(shape, mask_layout, resources.device().traits()),
                   mask_layout, [&](const Box& box) { mask(box, {}); });
   }
+  if (output.file() != nullptr)
+    fingerprint = fingerprint_of(File(output.temporary(), File::reading));
+  resources.peers().broadcast(fingerprint);
   bytes = output.commit();
   path = output.path();
 }

@@ -118,6 +118,19 @@ Model<double> truncated_model(Device<double>& device, const Model<double>& model
   return {truncated(device, *model.tucker(), target)};
 }
 
+/// At fixed ranks its size is known before anything is read.
+void check_room_for_the_result(const Resources& resources, const Extents& shape,
+                               const Request& request) {
+  if (request.target.tolerance || request.tree) return;
+  const Extents ranks = tucker_ranks(shape, request.target, request.options);
+  constexpr double megabyte = 1 << 20;
+  const double needed = static_cast<double>(product(ranks)) * sizeof(double) / megabyte;
+  const double left = static_cast<double>(resources.device().memory_limit()) / megabyte;
+  if (needed > left)
+    fail("the memory limit is too small: a core of ", shape_text(ranks), " needs ", needed,
+         " MB, and ", left, " MB are left for it");
+}
+
 }  // namespace
 
 void check_model_request(const Extents& shape, const Request& request) {
@@ -132,6 +145,7 @@ std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, con
                                                  const Request& request, ReservedOutput* output,
                                                  Seconds& seconds) {
   const Stopwatch clock{};
+  check_room_for_the_result(resources, input.dataset->info().shape, request);
   Prepared data(resources, input, request, OpenTensor::once_if_it_fits);
   Source<double>& source = data.source();
   const DatasetInfo& info = data.dataset.info();
@@ -139,7 +153,7 @@ std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, con
   ModelArchive<double>& archive = contents->archive;
   int passes_in_float = 0;
   const bool was_known =
-      make_rounded(resources.device(), archive, info.shape, data.target, info.type.bytes < 8, 0,
+      make_rounded(resources.device(), archive, info.shape, data.target, info.type.width() < 8, 0,
                    [&](const Target& aim) -> Made {
                      if (auto model = decompose_in_float(resources, data.floats(), request, aim,
                                                          passes_in_float))
@@ -157,8 +171,8 @@ std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, con
     about.publish_error();
     ++about.report.passes;
   }
-  if (input.earlier != nullptr) {
-    about.error = data.total_error(about.error);
+  if (const std::optional<ErrorFigure> earlier = data.earlier_error()) {
+    about.error = earlier->then(about.error);
     about.publish_error();
     if (archive.provenance.tolerance) archive.provenance.tolerance = request.target.tolerance;
   }
@@ -192,7 +206,7 @@ std::shared_ptr<ModelContents> truncate_model(const Resources& resources,
   auto contents = std::make_shared<ModelContents>(before.archive);
   make_rounded(
       device, contents->archive, old.shape, target,
-      before.archive.float32_storage || before.provenance().float32_values, old.error.reported(),
+      before.archive.float32_storage || before.provenance().type.in_floats, old.error.reported(),
       [&](const Target& aim) -> Made {
         return {truncated_model(device, orthonormal_model(device, before.archive), aim, tree)};
       });
@@ -200,7 +214,8 @@ std::shared_ptr<ModelContents> truncate_model(const Resources& resources,
   report.method = old.report.method;
   report.passes = report.repairs = 0;
   seconds.decompose = clock.seconds();
-  contents->write(resources, output, open_mask(before.path, before.provenance()),
+  contents->write(resources, output,
+                  open_mask(before.path, before.fingerprint, before.provenance()),
                   last_fastest(count(old.shape)));
   seconds.write = clock.seconds() - seconds.decompose;
   return contents;

@@ -9,7 +9,7 @@ namespace pintuck::detail {
 template <class T>
 void save_model(Device<T>& device, const Model<T>& model, const std::string& path, bool overwrite) {
   ModelArchive<T> archive{model, {}, std::is_same_v<T, float>};
-  archive.provenance.float32_values = archive.float32_storage;
+  archive.provenance.type.in_floats = archive.float32_storage;
   OutputFile output(path, overwrite);
   write_archive(output, device, archive);
   output.commit();

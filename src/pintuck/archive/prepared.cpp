@@ -50,8 +50,8 @@ void Prepared::warn_of_small_slices(const ErrorFigure& error) const {
     resources_.warn(name.empty() ? warning : text("in '", name, "', ", warning));
 }
 
-ErrorFigure Prepared::total_error(const ErrorFigure& own) const {
-  return earlier_ != nullptr ? earlier_->about().error.then(own) : own;
+std::optional<ErrorFigure> Prepared::earlier_error() const {
+  return earlier_ != nullptr ? std::optional(earlier_->about().error) : std::nullopt;
 }
 
 std::unique_ptr<Source<double>> scaled(Source<double>& source, const Scaling& scaling) {

@@ -20,8 +20,8 @@ class Prepared {
   /// Absent unless this rank holds its block as floats.
   const Tensor<float>& floats() const { return tensor_.floats(); }
   int passes() const { return tensor_.source().passes(); }
-  /// Of a compression with this error of its own, counted from the original data.
-  ErrorFigure total_error(const ErrorFigure& own) const;
+  /// Of the archive that the input comes from.
+  std::optional<ErrorFigure> earlier_error() const;
 
   /// Collective. Of a loose target and of an undeclared fill, the first time that it is called.
   void warn_once(const Statistics& valid);

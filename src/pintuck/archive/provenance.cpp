@@ -8,21 +8,19 @@ namespace pintuck::detail {
 
 Provenance Provenance::of(const DatasetInfo& info, bool is_raw) {
   Provenance from;
-  from.float32_values = info.fits_float;
+  from.type = info.type;
   from.variable = info.variable;
   from.metadata = info.metadata;
   from.attachments = info.attachments;
   from.raw_first_index_fastest =
-      is_raw && (info.value_type.empty() ? info.layout == all_modes(count(info.shape))
-                                         : info.layout != last_fastest(count(info.shape)));
-  from.range = info.range;
-  from.value_type = info.value_type;
+      is_raw && (info.type.is_kept ? info.layout != last_fastest(count(info.shape))
+                                   : info.layout == all_modes(count(info.shape)));
   from.input_bytes = info.stored_bytes;
   return from;
 }
 
 OutputRounding Provenance::rounding(const Extents& shape) const {
-  return {float32_values, std::isfinite(range.low) || std::isfinite(range.high),
+  return {type.in_floats, std::isfinite(type.range.low) || std::isfinite(type.range.high),
           scaling ? std::optional(amplification) : std::nullopt, product(shape)};
 }
 
@@ -37,10 +35,10 @@ void Provenance::restore(double* values, const Box& box, const Modes& layout,
     });
   }
   // The true value lies in the range, so this only lowers the error.
-  std::transform(values, end, values, [inside = range.within(float32_values)](double x) {
+  std::transform(values, end, values, [inside = type.range.within(type.in_floats)](double x) {
     return std::min(std::max(x, inside.low), inside.high);
   });
-  if (float32_values)
+  if (type.in_floats)
     std::transform(values, end, values, [](double x) { return static_cast<float>(x); });
 }
 

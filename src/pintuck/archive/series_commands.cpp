@@ -1,17 +1,37 @@
+#include "pintuck/archive/annex.hpp"
 #include "pintuck/archive/coded_pipeline.hpp"
 #include "pintuck/codec/stream/series_file.hpp"
+#include "pintuck/formats/netcdf/metadata.hpp"
 
 namespace pintuck {
+namespace detail {
+namespace {
+
+/// Only the first step holds attachments, and the metadata that later ones do not repeat.
+void inherit_metadata(codec::Directory& own, const codec::Directory& lost, bool is_the_first) {
+  Provenance from = provenance_in(own, {});
+  const std::string of_the_lost = provenance_in(lost, {}).metadata;
+  if (from.metadata.empty()) from.metadata = of_the_lost;
+  if (is_the_first) {
+    from.metadata = with_attachments_of(from.metadata, lost.pieces.empty() ? "" : of_the_lost);
+    own.pieces = lost.pieces;
+  }
+  own.annex = annex_for(from, own.blocking.shape);
+}
+
+}  // namespace
+}  // namespace detail
 
 using namespace detail;
 
 void append(const Context& context, const Input& input, const std::string& series,
-            const std::optional<Target>& target, const Options& options,
-            std::optional<double> time) {
+            const std::optional<Target>& target, const Options& options, std::optional<double> time,
+            std::optional<Index> after) {
   context.together([&] {
     if (!Output{series}.is_coded())
       reject("the name of a series must end in .ptk, got '", series, "'");
-    append_to_series(resources_of(context), *data_of(input), series, target, options, time);
+    append_to_series(resources_of(context), *data_of(input), series,
+                     {target.value_or(Ranks()), options}, time, after);
   });
 }
 
@@ -32,8 +52,8 @@ Recovered recover(const Context& context, const std::string& series, const Outpu
     Recovered found;
     if (resources.is_root()) {
       File out(reserved.temporary(), File::writing, output.path);
-      found.steps =
-          codec::SeriesFile::recover(File(series, File::reading), out, found.steps_before);
+      found.steps = codec::SeriesFile::recover(File(series, File::reading), out, found.steps_before,
+                                               inherit_metadata);
       if (found.steps.empty()) fail("'", series, "' holds no intact step of a series");
     }
     resources.peers().broadcast(found.steps);

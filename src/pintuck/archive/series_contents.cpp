@@ -36,18 +36,26 @@ void SeriesContents::add(const codec::Part& part) {
   check_inside({part.offsets, directory.blocking.shape}, part.shape);
   if (steps_.empty()) {
     provenance_ = from;
+    // The first step that held them may have been lost.
+    if (from.attachments.empty()) provenance_.metadata = with_attachments_of(from.metadata, "");
     target_ = directory.target;
     options_ = directory.options;
     ranks_ = directory.ranks;
     if (const auto time = time_of_a_step(from.metadata); time && time->value == directory.time)
       meaning_of_times_ = time->meaning;
   } else {
-    if (part.shape != steps_[0][0].part.shape || from.float32_values != provenance_.float32_values)
+    if (part.shape != steps_[0][0].part.shape || from.type.in_floats != provenance_.type.in_floats)
       codec::damaged("step ", part.step, " is not like the first");
+    // Version 0.2 let reals follow integers.
+    if (from.type.label() != provenance_.type.label()) {
+      const ValidRange range = provenance_.type.range;
+      provenance_.type = ValueType().in_reals(from.type.in_floats);
+      provenance_.type.range = range;
+    }
     provenance_.missing += from.missing;
     provenance_.input_bytes += from.input_bytes;
-    provenance_.range = {std::min(provenance_.range.low, from.range.low),
-                         std::max(provenance_.range.high, from.range.high)};
+    provenance_.type.range = {std::min(provenance_.type.range.low, from.type.range.low),
+                              std::max(provenance_.type.range.high, from.type.range.high)};
     // A step without metadata has that of the first.
     if (!from.metadata.empty())
       provenance_.metadata = common_metadata(provenance_.metadata, from.metadata);
@@ -58,7 +66,21 @@ void SeriesContents::add(const codec::Part& part) {
   valid_ += valid;
   times_.resize(part.step + 1, directory.time.value_or(NAN));
   steps_.resize(part.step + 1);
-  steps_.back().push_back({part, directory.blocking});
+  steps_.back().push_back({part, directory.blocking, directory.checksum});
+  fingerprint.resize(part.step + 1);
+  fingerprint.back() = 31 * fingerprint.back() + directory.checksum;
+}
+
+codec::Directory SeriesContents::directory_of(const Entry& entry) const {
+  std::optional<codec::Directory> directory;
+  try {
+    directory = file_.directory(entry.part);
+  } catch (const Error&) {
+    // It was sound when the series was opened.
+  }
+  if (!directory || directory->checksum != entry.checksum)
+    fail("the series has been replaced or cut back since it was opened; open it again");
+  return *std::move(directory);
 }
 
 void SeriesContents::describe(Description& description) const {
@@ -103,8 +125,7 @@ void SeriesContents::in_step(const Entry& entry, const std::function<void()>& wo
     try {
       work();
     } catch (const Error& error) {
-      const bool is_damage =
-          std::string_view(error.what()).find("damaged") != std::string_view::npos;
+      const bool is_damage = dynamic_cast<const codec::Damaged*>(&error) != nullptr;
       fail("in step ", entry.part.step, ", ", error.what(),
            is_damage ? "; pintuck recover saves the steps that are intact" : "");
     }
@@ -125,7 +146,7 @@ Expander<double> SeriesContents::values(const Resources& resources,
         [&](const Entry& entry, const Box& box, const codec::Picks& picks) {
           in_step(entry, [&] {
             if (std::exchange(open->entry, nullptr) != &entry) {
-              open->directory = file_.directory(entry.part);
+              open->directory = directory_of(entry);
               open->cache = codec::BlockCache::for_one_pass(resources.schedule(), open->directory);
             }
             open->entry = &entry;
@@ -145,7 +166,7 @@ bool SeriesContents::read(const Resources& resources, const Box& box, const Tens
   for_each_overlap(parse_selection("", about_.shape), box,
                    [&](const Entry& entry, const Box& part, const codec::Picks& picks) {
                      in_step(entry, [&] {
-                       const codec::Directory directory = file_.directory(entry.part);
+                       const codec::Directory directory = directory_of(entry);
                        codec::StreamDecoder decoder(resources.schedule(), directory,
                                                     file_.fetch(entry.part), &*cache_,
                                                     entry.part.position);

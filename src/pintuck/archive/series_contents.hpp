@@ -28,12 +28,15 @@ class SeriesContents final : public Contents {
   struct Entry {
     codec::Part part;
     codec::Blocking blocking;
+    std::uint32_t checksum;
   };
   /// `box` counts in the selection, and `picks` in the part.
   using Visitor =
       std::function<void(const Entry& entry, const Box& box, const codec::Picks& picks)>;
 
   void add(const codec::Part& part);
+  /// Throws if a writer has cut the series back, and put another step there.
+  codec::Directory directory_of(const Entry& entry) const;
   /// Runs `work`, and names the step in any error.
   void in_step(const Entry& entry, const std::function<void()>& work) const;
   void for_each_overlap(const Selection& selection, const Box& box, const Visitor& visit) const;

@@ -3,7 +3,7 @@
 #include <numeric>
 
 #include "pintuck/codec/block/block.hpp"
-#include "pintuck/codec/tuning.hpp"
+#include "pintuck/codec/block/choose.hpp"
 #include "pintuck/core/target.hpp"
 #include "pintuck/tucker/decompose.hpp"
 
@@ -41,7 +41,7 @@ Index most_entries(const Extents& shape, const Target& target, const Options& op
   // around it one or two more.
   const bool has_layers = target.rel_error || options.keep_sum || !options.keep.empty();
   const Index most =
-      std::min(target.bounds_the_error() ? tuning::of(options.effort).block_entries : largest_block,
+      std::min(target.bounds_the_error() ? of(options.effort).block_entries : largest_block,
                memory / (has_layers ? 192 : 128));
   // An even number of equal blocks keeps two threads busy to the end.
   const Index entries = product(shape);

@@ -34,32 +34,47 @@ double most_for_a_constant(const Statistics& rest) {
 
 }  // namespace
 
+Precision precision_of(const ValueType& type) {
+  constexpr double half_epsilon = 0x1p-10;
+  const ScalarType part = type.stored.part();
+  Precision precision{0, type.offset, type.scale, !type.is_whole()};
+  if (part.kind == 'f')
+    precision = {part.bytes == 2   ? half_epsilon
+                 : part.bytes == 4 ? std::numeric_limits<float>::epsilon()
+                                   : std::numeric_limits<double>::epsilon()};
+  precision.width = type.width();
+  return precision;
+}
+
 Budget::Budget(const Job& job, const Survey& survey, std::optional<double> rmse_of_a_trial)
     : blocking_(job.blocking), survey_(survey) {
   const Target& target = job.target;
   const Statistics& all = survey.counted;
+  const Statistics& meant = survey.meant;
   goal_.options = job.options;
   goal_.options.keep = survey.kept;
-  goal_.precision = job.precision;
+  goal_.precision = precision_of(job.type);
   if (!target.bounds_the_error()) {
     goal_.ranks = one_for_each(target.ranks, count(blocking_.shape), "ranks", "modes");
     return;
   }
-  goal_.whole_numbers = job.whole_numbers;
+  goal_.whole_numbers = job.type.is_whole();
   if (target.rel_error.value_or(0) > 0) {
     goal_.rel_error = target.rel_error;
     goal_.max_error = target.max_error;
     return;
   }
   if (all.valid == 0 || (target.rel_error && !target.max_error)) return;
-  const double allowed = rmse_of_a_trial ? *rmse_of_a_trial
-                         : target.max_error
-                             ? *target.max_error
-                             : ErrorFigure::allowed_rmse(target, all.rms(), all.half_range());
+  const double allowed =
+      rmse_of_a_trial ? *rmse_of_a_trial
+      : target.max_error
+          ? *target.max_error
+          : ErrorFigure::allowed_rmse(target, meant.rms(), meant.half_range()) *
+                std::sqrt(static_cast<double>(meant.valid) / static_cast<double>(all.valid));
   // Subnormal numbers have too few digits to share an error out.
   constexpr double least_to_share = 0x1p20 * std::numeric_limits<double>::denorm_min();
-  const double precision = std::max(finest_error(job.precision, all),
-                                    target.max_error ? std::abs(job.precision.step) / 2 : 0);
+  const double precision = std::max(finest_error(goal_.precision, all),
+                                    target.max_error ? std::abs(goal_.precision.step) / 2 : 0);
   if (allowed < precision || allowed < (target.max_error ? 0 : least_to_share) || allowed == 0)
     return;
   goal_.max_error = target.max_error;
@@ -111,10 +126,8 @@ Goal Budget::of_block(Index block) const {
   goal.rmse = own * std::sqrt(static_cast<double>(rest.valid) /
                               static_cast<double>(std::max<Index>(valid, 1)));
   // On a small block a try is cheap, and the last bytes count.
-  const bool is_best = goal.effort() == Effort::best;
-  goal.window = is_best && box.size() > tuning::small_block
-                    ? Window{1 - tuning::share_that_may_be_left, 12}
-                    : Window{tuning::of(goal.effort()).least_share, is_best ? 24 : 10};
+  const OfAnEffort effort = of(goal.effort());
+  goal.window = box.size() > tuning::small_block ? effort.window : effort.window_of_a_small_block;
   return goal;
 }
 

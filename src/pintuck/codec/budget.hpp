@@ -4,6 +4,8 @@
 
 namespace pintuck::detail::codec {
 
+Precision precision_of(const ValueType& type);
+
 /// Below this error, the values are stored exactly.
 inline double finest_error(const Precision& precision, const Statistics& valid) {
   return precision.epsilon * valid.rms();

@@ -4,7 +4,9 @@
 
 #include <cstddef>
 
+#include "pintuck/codec/values/value_type.hpp"
 #include "pintuck/core/report.hpp"
+#include "pintuck/core/target.hpp"
 #include "pintuck/source/source.hpp"
 
 namespace pintuck {
@@ -30,29 +32,24 @@ namespace codec {
 class Schedule;
 }
 
-/// What an Encoder, a Decoder and a Series stand on. It keeps its buffers from call to call.
+/// What an Encoder and a Decoder stand on. It keeps its buffers from call to call.
 class CodingPlan {
  public:
   /// Takes a piece of a stream, for this place in it.
   using Put = std::function<void(std::size_t offset, const std::byte* bytes, std::size_t size)>;
-  /// What a stream says of its values, beside them.
-  struct Labels {
-    std::string value_type;
-    std::optional<double> time;
-  };
 
   explicit CodingPlan(const Devices& devices);
 
-  static std::size_t max_bytes(const Extents& shape, const Modes& layout,
-                               std::size_t bytes_of_a_value, const Target& target,
-                               const Options& options, const Labels& labels);
+  template <class T>
+  static std::size_t max_bytes(const Source<T>& source, const Coding& coding,
+                               const ValueType& type);
   /// Returns the stream's size.
   template <class T>
-  std::size_t encode(Source<T>& source, const Target& target, const Options& options,
-                     const Labels& labels, const Put& put);
+  std::size_t encode(Source<T>& source, const Coding& coding, const ValueType& type,
+                     const Put& put);
   template <class T>
-  std::vector<std::byte> encode(Source<T>& source, const Target& target, const Options& options,
-                                const Labels& labels = {});
+  std::vector<std::byte> encode(Source<T>& source, const Coding& coding,
+                                const ValueType& type = {});
   template <class T>
   void decode(const std::byte* stream, std::size_t size, const Tensor<T>& out,
               const Extents& offsets);

@@ -89,9 +89,9 @@ void StreamDecoder::decode(Workspaces& spaces, Index block, const Tensor<V>& val
     if (!directory_.scaling) return;
     Workspace<double>& work = spaces.of<double>();
     directory_.scaling->undo(work.device(), box, values);
-    const ValidRange range = directory_.range.within(directory_.float32);
+    const ValidRange range = directory_.type.range.within(directory_.type.in_floats);
     work.run(coding::FinishValid{
-        values_of(values), values.size(), {range.low, range.high, directory_.float32}});
+        values_of(values), values.size(), {range.low, range.high, directory_.type.in_floats}});
   }
 }
 

@@ -32,9 +32,7 @@ class Pass {
         survey_(survey),
         budget_(budget),
         write_(write) {
-    found_.directory = {job.blocking, std::is_same_v<V, float>, job.target, job.options.method};
-    found_.directory.options = job.options;
-    found_.directory.ranks.assign(job.blocking.shape.size(), 1);
+    found_.directory = job.labels;
     found_.end = count(stream_start());
     if (peers.rank() == 0) unwritten_.emplace_back(0, stream_start());
   }
@@ -52,10 +50,14 @@ class Pass {
           at_once);
     if (held_back_.block >= 0) spend_the_rest();
     write_what_is_due();
-    const Statistics& counted = survey_.counted;
+    const Statistics& meant = survey_.meant;
     found_.directory.missing = product(job_.blocking.shape) - errors_.entries;
-    found_.directory.error = ErrorFigure::of_entries(errors_, counted.valid > 0 ? counted.rms() : 0,
-                                                     counted.half_range());
+    // The errors are averaged over the fills too, so those count as zeros.
+    const double rms = meant.valid == 0
+                           ? 0
+                           : meant.rms() * std::sqrt(static_cast<double>(meant.valid) /
+                                                     static_cast<double>(errors_.entries));
+    found_.directory.error = ErrorFigure::of_entries(errors_, rms, meant.half_range());
     return std::move(found_);
   }
 
@@ -202,6 +204,7 @@ class RatioSearch {
                       valid.deviation *
                           std::exp2(-bits(aim_) - 6 * std::pow(std::min(bits(aim_), 1.0), 0.2)))) {}
 
+  double widest() const { return widest_; }
   /// Moves `rmse` on. Returns false once there is nothing more to try.
   bool goes_on_after(double bytes, bool is_exact) {
     constexpr int most_trials = 40;
@@ -255,18 +258,22 @@ class RatioSearch {
 template <class V>
 Encoded to_a_ratio(Schedule& schedule, const BlockReader<V>& reader, Peers& peers, const Job& job,
                    const Survey& survey, const Write& write) {
-  const Index input =
-      job.input_bytes > 0 ? job.input_bytes : product(job.blocking.shape) * Index{sizeof(V)};
-  const double budget = std::floor(static_cast<double>(input) / job.target.ratio.value());
+  const double budget = job.budget_in_bytes();
   // A stream that is too large to hold is coded once more.
   const bool holds = budget < static_cast<double>(schedule.memory()) / 32;
-  RatioSearch search(survey.counted, budget, job.precision);
+  RatioSearch search(survey.counted, budget, precision_of(job.type));
   std::optional<Encoded> best;
   std::vector<std::pair<Index, Bytes>> kept;
   Job tried = job;
   std::optional<Budget> of_the_best;
   Index size = 0;
   int passes = 0;
+  const auto size_of = [&](const Encoded& trial) {
+    return trial.end + count(stream_end(trial.directory)) + job.added_bytes;
+  };
+  const auto refuse = [&](Index least) {
+    refuse_the_ratio(job, "the least that this data takes is ", least);
+  };
   for (bool more = true; more; ++passes) {
     decltype(kept) pieces;
     const Write hold = [&](Index offset, const Bytes& bytes) {
@@ -274,7 +281,7 @@ Encoded to_a_ratio(Schedule& schedule, const BlockReader<V>& reader, Peers& peer
     };
     const Budget shares(tried, survey, search.rmse);
     Encoded trial = Pass<V>(schedule, reader, peers, job, survey, shares, hold).run();
-    size = trial.end + count(stream_end(trial.directory)) + job.added_bytes;
+    size = size_of(trial);
     more = search.goes_on_after(static_cast<double>(size), trial.directory.error.highest() == 0);
     if (static_cast<double>(size) <= budget &&
         (!best || trial.directory.error.highest() < best->directory.error.highest())) {
@@ -282,16 +289,25 @@ Encoded to_a_ratio(Schedule& schedule, const BlockReader<V>& reader, Peers& peer
       of_the_best.emplace(shares);
       kept = std::move(pieces);
     }
+    if (passes == 1 && !best && static_cast<double>(size) > 2 * budget) {
+      // Constant blocks are soon coded, and show what holes and kept values take.
+      Job loosest = job;
+      loosest.options.effort = Effort::best;
+      const Index least = size_of(Pass<V>(schedule, reader, peers, job, survey,
+                                          Budget(loosest, survey, search.widest()),
+                                          [](Index /*offset*/, const Bytes& /*bytes*/) {})
+                                      .run());
+      ++passes;
+      if (static_cast<double>(least) > budget) refuse(least);
+    }
     // The size jumps where the samples choose another form. The best effort tries them all.
     if (!more && !search.has_ended &&
-        std::exchange(tried.options.effort, Effort::best) != Effort::best) {
-      search = RatioSearch(survey.counted, budget, job.precision);
+        !of(std::exchange(tried.options.effort, Effort::best)).tries_every_form) {
+      search = RatioSearch(survey.counted, budget, precision_of(job.type));
       more = true;
     }
   }
-  if (!best)
-    reject("the ratio ", job.target.ratio.value(), " cannot be met: it allows ", budget,
-           " bytes, and the least that this data takes is ", size);
+  if (!best) refuse(size);
   for (const auto& [offset, bytes] : kept) write(offset, bytes);
   if (!holds) best = Pass<V>(schedule, reader, peers, job, survey, *of_the_best, write).run();
   best->passes = passes + (holds ? 0 : 1);

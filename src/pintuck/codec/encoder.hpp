@@ -1,11 +1,10 @@
 #pragma once
 
-// The one way from an array to a stream, which every interface takes.
+// The engine, from blocks of reals to their bytes. Only codec/plan calls it.
 
-#include "pintuck/codec/block/block.hpp"
 #include "pintuck/codec/blocking.hpp"
 #include "pintuck/codec/schedule.hpp"
-#include "pintuck/prepare/extremes.hpp"
+#include "pintuck/codec/values/fills.hpp"
 
 namespace pintuck::detail::codec {
 
@@ -28,14 +27,23 @@ struct Job {
   Blocking blocking;
   Target target;
   Options options;
-  Precision precision;
-  Extents chunk = {};          ///< what the input decodes at once
-  bool whole_numbers = false;  ///< the values are, and are to come back so
-  bool finds_fills = true;     ///< values that look like undeclared fills are kept, and not counted
+  ValueType type;
+  Extents chunk = {};       ///< what the input decodes at once
+  bool finds_fills = true;  ///< values that look like undeclared fills are kept, and not counted
+  Directory labels = {};    ///< all of the stream's that does not depend on the values
   /// For a ratio: what the values took, and what the caller will add to the stream.
   Index input_bytes = 0;
   Index added_bytes = 0;
+
+  double budget_in_bytes() const {
+    return std::floor(static_cast<double>(input_bytes) / target.ratio.value());
+  }
 };
+
+[[noreturn]] inline void refuse_the_ratio(const Job& job, const char* why, Index bytes) {
+  reject("the ratio ", job.target.ratio.value(), " cannot be met: it allows ",
+         job.budget_in_bytes(), " bytes, and ", why, bytes);
+}
 
 struct Survey {
   std::vector<double> kept;  ///< those of the options, and then the fills
@@ -43,14 +51,11 @@ struct Survey {
   BlockSurvey all;
   Statistics counted;  ///< what a relative target refers to: all valid entries but the fills
   Extremes::Outliers fills;
+  /// Those of them whose error is meant. A complex value with one part missing is missing.
+  Statistics meant;
 
   Index valid_in(Index block) const { return blocks[block].with_kept(kept, count(kept)).valid; }
 };
-
-/// Whether this many entries of one value are worth keeping as they are.
-inline bool is_a_plateau(Index times, Index valid) {
-  return times > 1 && times >= ceil_div(valid, 100);
-}
 
 /// Collective. Throws, naming its index, if an entry is infinite.
 template <class V>
@@ -61,7 +66,7 @@ Survey survey_blocks(Schedule& schedule, const BlockReader<V>& reader, Peers& pe
 using Write = std::function<void(Index offset, const Bytes& bytes)>;
 
 struct Encoded {
-  Directory directory;  ///< for the root to complete, and to write at `end`
+  Directory directory;  ///< to complete, and to write at `end`
   Index end = 0;
   Survey survey;
   Index moved_low = 0;  ///< about how many entries at each end of the range do not come back

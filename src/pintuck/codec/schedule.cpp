@@ -2,6 +2,7 @@
 
 #include <mutex>
 
+#include "pintuck/codec/block/choose.hpp"
 #include "pintuck/linalg/lapack.hpp"
 
 namespace pintuck::detail::codec {
@@ -40,7 +41,7 @@ Schedule::Schedule(const Devices& devices, Index memory, bool given, const host:
 }
 
 Schedule& Schedule::for_effort(Effort effort) {
-  if (effort == Effort::fast || !outer_->traits().team_kernels) return *this;
+  if (of(effort).takes_the_first_form || !outer_->traits().team_kernels) return *this;
   if (!on_the_host_) {
     const host::Workers threads = outer_->all_host_threads();
     on_the_host_.reset(new Schedule(devices_of(CallingThread()), memory_, given_, &threads));

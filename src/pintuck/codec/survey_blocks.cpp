@@ -1,5 +1,5 @@
+#include "pintuck/codec/block/values.hpp"
 #include "pintuck/codec/encoder.hpp"
-#include "pintuck/codec/tuning.hpp"
 
 namespace pintuck::detail::codec {
 namespace {
@@ -13,7 +13,7 @@ template <class V>
   if (scan.first_non_finite == Scan::none) fail("the input changed while it was read");
   const Box entry =
       Box{unravel(scan.first_non_finite, box.extents), box.extents}.shifted_by(box.offsets);
-  fail("the entry at index ", index_text(entry.offsets), " is Inf");
+  throw InfiniteValue(text("the entry at index ", index_text(entry.offsets), " is Inf"));
 }
 
 template <class V>
@@ -42,26 +42,51 @@ void look_at_all(Schedule& schedule, const BlockReader<V>& reader, Peers& peers,
   for (const BlockSurvey& block : survey.blocks) survey.all.merge(block);
 }
 
-Extremes::Outliers outliers_of(const BlockSurvey& all) {
-  // Of only two values, neither is odd unless it is huge.
-  constexpr double huge = 1e15;
-  if (!(all.low.next < -all.high.value) &&
-      (std::isinf(all.low.next) || std::max(-all.rest.low, all.rest.high) < huge))
-    return {};
-  Extremes extremes;
-  extremes.add_value(all.low.value, all.low.times);
-  extremes.add_value(-all.high.value, all.high.times);
-  extremes.add_value(all.low.next, 0);
-  extremes.add_value(-all.high.next, 0);
-  return extremes.outliers();
+/// A survey in which further fills are kept, if the range of the other values confirms any.
+template <class V>
+std::optional<Survey> without_fills(Schedule& schedule, const BlockReader<V>& reader, Peers& peers,
+                                    const Job& job, const Survey& survey) {
+  for (std::vector<double> fills = likely_fills(survey.all).values; !fills.empty();) {
+    Survey without = survey;
+    without.kept.insert(without.kept.end(), fills.begin(), fills.end());
+    look_at_all(schedule, reader, peers, job, without);
+    const BlockSurvey& others = without.all;
+    std::vector<double> confirmed;
+    for (int i = count(survey.kept); i < count(without.kept); ++i) {
+      if (Extremes::is_far(without.kept[i], others.kept_times[i], others.rest.low,
+                           others.rest.high))
+        confirmed.push_back(without.kept[i]);
+    }
+    if (std::exchange(fills, confirmed) == confirmed) return without;
+  }
+  return std::nullopt;
+}
+
+/// With both parts of a complex value missing if one is.
+template <class V>
+BlockReader<V> whole_values_of(const BlockReader<V>& reader) {
+  const auto read = [&reader](Workspace<V>& work, const Box& box) {
+    const int last = count(box.extents) - 1;
+    Box pairs = box;
+    pairs.offsets[last] = 0;
+    pairs.extents[last] = 2;
+    const Tensor<V> x =
+        work.device().clone("pintuck::block", reader.read(work, pairs), all_modes(last + 1));
+    const Tensor<V> holes = mask_of(work, x, NAN);
+    for (const int part : {0, 1})
+      work.run(coding::Mask<V>{coding::Mask<V>::set_value, values_of(x.slice(last, part, 1)),
+                               integers_of(holes.slice(last, 1 - part, 1)), x.size() / 2, NAN});
+    return x.slice(last, box.offsets[last], box.extents[last]);
+  };
+  return {read, reader.is_concurrent};
 }
 
 }  // namespace
 
 int blocks_at_once(const Schedule& schedule, const Job& job, int ranks, bool is_concurrent) {
-  return is_concurrent ? schedule.at_once(ceil_div(job.blocking.blocks(), ranks),
-                                          product(job.blocking.tile) *
-                                              tuning::of(job.options.effort).bytes_for_an_entry)
+  return is_concurrent ? schedule.at_once(
+                             ceil_div(job.blocking.blocks(), ranks),
+                             product(job.blocking.tile) * of(job.options.effort).bytes_for_an_entry)
                        : 1;
 }
 
@@ -81,15 +106,21 @@ Survey survey_blocks(Schedule& schedule, const BlockReader<V>& reader, Peers& pe
   look_at_all(schedule, reader, peers, job, survey);
   while (job.finds_fills && job.target.bounds_the_error() && !job.target.rel_error &&
          count(survey.kept) + 2 <= given + 4) {
-    const Extremes::Outliers found = outliers_of(survey.all);
-    if (found.values.empty()) break;
-    survey.kept.insert(survey.kept.end(), found.values.begin(), found.values.end());
-    look_at_all(schedule, reader, peers, job, survey);
+    std::optional<Survey> without = without_fills(schedule, reader, peers, job, survey);
+    if (!without) break;
+    survey = *std::move(without);
     survey.fills = {{survey.kept.begin() + given, survey.kept.end()},
                     survey.all.rest.low,
                     survey.all.rest.high};
   }
-  survey.counted = survey.all.with_kept(survey.kept, given);
+  survey.meant = survey.counted = survey.all.with_kept(survey.kept, given);
+  if (job.type.is_complex() &&
+      survey.all.with_kept(survey.kept, count(survey.kept)).valid < product(job.blocking.shape)) {
+    Survey whole = survey;
+    look_at_all(schedule, whole_values_of(reader), peers, job, whole);
+    if (const Statistics meant = whole.all.with_kept(survey.kept, given); meant.valid > 0)
+      survey.meant = meant;
+  }
   return survey;
 }
 

@@ -1,48 +1,11 @@
 #pragma once
 
-// The coder's tuned constants. `./run perf real --fields FOLDER` shows what a change does to bytes
-// and speed. None is part of the format, and none depends on the processor or the threads.
+// The thresholds that were tuned on real fields; block/choose has those of each effort. `./run perf
+// real --fields FOLDER` shows what a change does to bytes and speed. None is part of the format.
 
-#include <algorithm>
-
-#include "pintuck/core/options.hpp"
+#include "pintuck/core/shape.hpp"
 
 namespace pintuck::detail::codec::tuning {
-
-/// What differs between the efforts.
-struct OfAnEffort {
-  /// Each block pays for its own bases, but threads gain most on whole blocks. A fast block is
-  /// shared well, and a GPU wants it large.
-  Index block_entries;
-  /// The working memory, for deciding how many blocks are coded at once.
-  Index bytes_for_an_entry;
-  /// Of the predictor. Beyond 24, each tap saves about a tenth of a percent.
-  int taps;
-  /// The entries that the predictor is fitted on: one in this many, and at most so many.
-  Index entries_for_a_sample;
-  Index most_samples;
-  /// A squared error may land this far below its share, which costs bytes but saves tries.
-  double least_share;
-};
-
-inline constexpr OfAnEffort of(Effort effort) {
-  if (effort == Effort::fast) return {Index{1} << 24, 64, 25, 256, 3000, 0.96};
-  if (effort == Effort::standard) return {Index{1} << 22, 128, 40, 160, 6000, 0.98};
-  return {Index{1} << 24, 128, 40, 16, 30000, 0.992};
-}
-
-/// The boxes of the lane coder. Entries on a box's faces lack neighbours, and take about a bit
-/// more. The fast effort reaches 16,384 at 2^24 entries, to fill a GPU, and has few until near that
-/// size.
-inline Index boxes_for(Index entries, Effort effort) {
-  if (effort == Effort::best)
-    return std::max(std::clamp<Index>(entries >> 18, 1, 8), entries >> 19);
-  if (effort == Effort::standard)
-    return std::max(std::clamp<Index>(entries >> 13, 2, 32), entries >> 16);
-  const Index sixtyfourths = entries >> 18;
-  return std::max({std::clamp<Index>(entries >> 11, 4, 32), std::min<Index>(entries >> 15, 64),
-                   sixtyfourths * sixtyfourths * sixtyfourths / 16});
-}
 
 /// A GPU takes as long for one place of all boxes as a core does for this many entries.
 inline constexpr Index fewest_boxes_for_a_gpu = 400;
@@ -51,13 +14,6 @@ inline constexpr Index fewest_places_on_a_gpu = 512;
 inline constexpr double bytes_for_more_boxes = 0.03;
 /// Faces also lack the sizes that choose a context, so they cost this many times a sample's guess.
 inline constexpr double doubt_in_more_boxes = 1.4;
-
-/// The adaptive coder takes fewer bytes, and its time goes by the entries that are not zero, where
-/// the lane coder's goes by all.
-inline bool suits_lanes(Index entries, Index nonzeros, Effort effort) {
-  if (effort == Effort::best) return false;
-  return nonzeros > (effort == Effort::fast ? 512 : 20000) && nonzeros > entries / 12;
-}
 
 /// A transform is tried where prediction takes few bits an entry, or where this share of the places
 /// has no detail above the error. Under a bound it pays for corrections, and so needs more of them.

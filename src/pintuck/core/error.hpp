@@ -33,6 +33,12 @@ class NonFiniteValue : public Error {
   Extents index_;
 };
 
+/// The coder has met an Inf. To it, NaN is a missing entry.
+class InfiniteValue : public Error {
+ public:
+  using Error::Error;
+};
+
 class ToleranceNotMet : public Error {
  public:
   ToleranceNotMet(const std::string& message, double reached) : Error(message), reached_(reached) {}

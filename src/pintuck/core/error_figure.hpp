@@ -35,8 +35,8 @@ struct EntryErrors {
   double room_for(Index others, double allowed) const;
 };
 
-/// All that is known of the relative error of an approximation, and the only code that combines
-/// errors. The true error lies within `drift` of the root of `square` plus or minus `slack`.
+/// All that is known of the relative error of an approximation, and how each step
+/// changes that. The true error lies within `drift` of the root of `square` plus or minus `slack`.
 class ErrorFigure {
  public:
   /// The figure as plain numbers, for archives.

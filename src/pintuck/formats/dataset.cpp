@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "pintuck/codec/value_type.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/file.hpp"
 #include "pintuck/formats/hdf5/hdf5.hpp"
@@ -28,7 +27,7 @@ class WithMissing final : public Dataset {
   void read(const Box& box, double* out) override {
     dataset_->read(box, out);
     // What the user typed may have been stored as a float, or packed.
-    const double reach = info_.type.kind == 'f' ? 0 : std::abs(info_.packing_scale) / 4;
+    const double reach = info_.type.stored.part().kind == 'f' ? 0 : std::abs(info_.type.scale) / 4;
     for (const double value : values_) {
       const double as_float =
           std::abs(value) <= std::numeric_limits<float>::max() ? static_cast<float>(value) : value;
@@ -46,49 +45,48 @@ class WithMissing final : public Dataset {
 
 class WithItsTypeKept final : public Dataset {
  public:
-  explicit WithItsTypeKept(DatasetHandle dataset) : dataset_(std::move(dataset)) {
+  WithItsTypeKept(std::shared_ptr<Dataset> dataset, bool in_halves) : dataset_(std::move(dataset)) {
     info_ = dataset_->info();
-    if (info_.packing_scale != 1 || info_.packing_offset != 0)
+    ValueType& type = info_.type;
+    if (type.scale != 1 || type.offset != 0)
       reject("'", info_.variable,
              "' is packed, so its values are no whole numbers; pintuck repack keeps it packed");
-    if (info_.metadata.find("\"_Unsigned\"") != std::string::npos) info_.type.kind = 'u';
-    info_.value_type = info_.type.name();
-    info_.fits_float = info_.type.bytes <= 2;
-    if (info_.type.bytes < 8 || !has_more_digits_than_doubles()) return;
+    if (info_.metadata.find("\"_Unsigned\"") != std::string::npos) type.stored.kind = 'u';
+    type.keep(in_halves ? HUGE_VAL : type.stored.bytes == 8 ? largest_size() : 0);
+    if (!type.in_halves) return;
     std::array<double, 2> first{};
     if (!dataset_->read_halves(Box::whole(Extents(info_.shape.size(), 1)), first.data()))
       reject(
           "integers beyond 2^53 keep their type only from a .npy or raw file; pintuck repack keeps "
           "them too");
-    info_.value_type += codec::in_halves;
     info_.layout.insert(info_.layout.begin(), count(info_.shape));
     info_.shape.push_back(2);
   }
 
   void read(const Box& box, double* out) override {
-    if (!codec::is_in_halves(info_.value_type)) return dataset_->read(box, out);
+    if (!info_.type.in_halves) return dataset_->read(box, out);
     const Box of_integers = box.select(all_modes(count(box.extents) - 1));
     std::vector<double> both(2 * of_integers.size());
     dataset_->read_halves(of_integers, both.data());
     for (Index i = 0; i < box.size(); ++i)
       out[i] = both[box.extents.back() == 2 ? i : 2 * i + box.offsets.back()];
   }
+  bool read_halves(const Box& box, double* out) override { return dataset_->read_halves(box, out); }
   void keep_chunks(Index chunks) override { dataset_->keep_chunks(chunks); }
 
  private:
-  bool has_more_digits_than_doubles() const {
-    bool found = false;
+  double largest_size() const {
+    double largest = 0;
     const Extents tile = tile_extents(info_.shape, info_.layout, Index{1} << 16);
     std::vector<double> values(product(tile));
     for_each_tile(Box::whole(info_.shape), tile, info_.layout, [&](const Box& box) {
-      if (!found) dataset_->read(box, values.data());
-      found = found || std::any_of(values.begin(), values.begin() + box.size(),
-                                   [](double x) { return std::abs(x) >= 0x1p53; });
+      dataset_->read(box, values.data());
+      for (Index i = 0; i < box.size(); ++i) largest = std::max(largest, std::abs(values[i]));
     });
-    return found;
+    return largest;
   }
 
-  DatasetHandle dataset_;
+  std::shared_ptr<Dataset> dataset_;
 };
 
 DatasetHandle open_by_content(const std::string& path, const std::string& variable) {
@@ -148,9 +146,11 @@ DatasetHandle open_dataset(const std::string& path, const std::string& variable)
   return dataset;
 }
 
-DatasetHandle with_its_type_kept(DatasetHandle dataset) {
-  return dataset->info().type.kind == 'f' ? std::move(dataset)
-                                          : std::make_unique<WithItsTypeKept>(std::move(dataset));
+std::shared_ptr<Dataset> with_its_type_kept(std::shared_ptr<Dataset> dataset, bool in_halves) {
+  const ValueType& type = dataset->info().type;
+  if (type.stored.part().kind == 'f' || (type.is_kept && (type.in_halves || !in_halves)))
+    return dataset;
+  return std::make_shared<WithItsTypeKept>(std::move(dataset), in_halves);
 }
 
 DatasetHandle with_missing(DatasetHandle dataset, const std::vector<double>& values) {

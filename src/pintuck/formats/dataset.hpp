@@ -4,12 +4,11 @@
 #include <memory>
 #include <optional>
 
+#include "pintuck/codec/values/value_type.hpp"
 #include "pintuck/core/box.hpp"
 #include "pintuck/core/tensor.hpp"
-#include "pintuck/core/valid_range.hpp"
 #include "pintuck/formats/attachment.hpp"
 #include "pintuck/formats/decoding.hpp"
-#include "pintuck/formats/scalar_type.hpp"
 
 namespace pintuck::detail {
 
@@ -18,18 +17,12 @@ struct DatasetInfo {
   Modes layout;   ///< fastest mode first
   Extents chunk;  ///< the block that is decoded as one; empty if there is none
   Index stored_bytes = 0;
-  ScalarType type;
-  bool fits_float = false;   ///< the values, once unpacked, are all float32 numbers
-  double packing_scale = 1;  ///< a value is a stored number times this, plus the offset
-  double packing_offset = 0;
-  ValidRange range;
+  ValueType type;
   std::string variable;
   std::string metadata;  ///< NetCDF's dimensions, coordinates and attributes, as JSON
   Attachments attachments;
   bool reads_concurrently = false;  ///< several threads may call `read` at once
-  /// In the words of codec/value_type.hpp, if the values are to come back as other than reals.
-  std::string value_type;
-  std::vector<std::string> notes;  ///< what the user should know of how it is read
+  std::vector<std::string> notes;   ///< what the user should know of how it is read
 };
 
 /// An array in one or more files.
@@ -91,8 +84,10 @@ DatasetHandle stack(std::vector<StackMember> members, bool as_last_mode,
 /// Members one after another along their first mode.
 DatasetHandle join_along_first_mode(std::vector<StackMember> members);
 
-/// Marks integers to come back as such. Those that a double cannot hold become two halves.
-DatasetHandle with_its_type_kept(DatasetHandle dataset);
+/// Marks integers to come back as such. Those that a double cannot hold become two halves, and
+/// with `in_halves` all of 64 bits do.
+std::shared_ptr<Dataset> with_its_type_kept(std::shared_ptr<Dataset> dataset,
+                                            bool in_halves = false);
 
 /// With these values missing too.
 DatasetHandle with_missing(DatasetHandle dataset, const std::vector<double>& values);

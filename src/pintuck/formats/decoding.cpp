@@ -27,7 +27,7 @@ std::vector<double> numbers_in(const std::string& text) {
 
 Decoding::Decoding(DatasetInfo& info, const Lookup& attribute, const Lookup& of_the_file,
                    std::optional<double> unwritten) {
-  const ScalarType type = info.type;
+  const ScalarType type = info.type.stored;
   if (lowercase(attribute("_Unsigned").text) == "true" && type.kind == 'i')
     wrap_ = std::ldexp(1.0, 8 * type.bytes);
   const auto as_stored = [&](double value) {
@@ -81,18 +81,18 @@ Decoding::Decoding(DatasetInfo& info, const Lookup& attribute, const Lookup& of_
   set_bound("valid_max", 0, &ValidRange::high);
   set_bound("valid_range", 0, &ValidRange::low);
   set_bound("valid_range", 1, &ValidRange::high);
-  info.fits_float = type.is_narrow_float() && !packed;
-  info.packing_scale = scale_;
-  info.packing_offset = offset_;
-  info.range = unpacked_range_;
+  info.type.in_floats = type.is_narrow_float() && !packed;
+  info.type.scale = scale_;
+  info.type.offset = offset_;
+  info.type.range = unpacked_range_;
   if (scale_ != 0) {
     const auto [low, high] =
         std::minmax({stored_range_.low * scale_ + offset_, stored_range_.high * scale_ + offset_});
-    info.range = {std::max(info.range.low, low), std::min(info.range.high, high)};
+    info.type.range = {std::max(info.type.range.low, low), std::min(info.type.range.high, high)};
   }
   // Bounds in the wrong order leave no entry valid.
-  if (stored_range_.low > stored_range_.high || info.range.low > info.range.high) {
-    info.range = {};
+  if (stored_range_.low > stored_range_.high || info.type.range.low > info.type.range.high) {
+    info.type.range = {};
     info.notes.push_back("the valid range of '" + info.variable +
                          "' is empty, so all its entries are missing");
   }

@@ -22,7 +22,7 @@ class Decoding {
   using Lookup = std::function<Attribute(const char* name)>;
 
   Decoding() = default;
-  /// Also sets the range, the notes and fits_float of `info`, whose type must be set. `unwritten`
+  /// Also sets the notes of `info`, and its type but for the stored one. `unwritten`
   /// is what entries hold that were never written, unless a _FillValue says otherwise.
   Decoding(DatasetInfo& info, const Lookup& attribute, const Lookup& of_the_file,
            std::optional<double> unwritten);

@@ -17,9 +17,8 @@ class MemoryDataset final : public Dataset {
     check_shape(tensor.extents);
     info_.shape = tensor.extents;
     info_.layout = tensor.layout();
-    info_.type = {'f', sizeof(T)};
+    info_.type = ValueType::of({'f', sizeof(T)});
     info_.stored_bytes = tensor.size() * Index{sizeof(T)};
-    info_.fits_float = std::is_same_v<T, float>;
   }
 
   void read(const Box& box, double* out) override {

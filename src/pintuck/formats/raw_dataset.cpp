@@ -16,25 +16,22 @@ class RawDataset final : public Dataset {
     const Index entries = saturating_product(format.shape);
     const Index available = format.is_bare ? without_record_markers(format, entries)
                                            : std::max<Index>(file_.size() - offset_, 0);
-    info_.type = format.type.value_or(
-        ScalarType{'f', available % 4 == 0 && available / 4 == entries ? 4 : 8});
-    info_.stored_bytes = saturating_product({entries, info_.type.bytes});
+    info_.type = ValueType::of(format.type.value_or(
+        ScalarType{'f', available % 4 == 0 && available / 4 == entries ? 4 : 8}));
+    info_.stored_bytes = saturating_product({entries, info_.type.stored.bytes});
     if (info_.stored_bytes != available) {
       const bool countable = info_.stored_bytes < std::numeric_limits<Index>::max();
       fail("'", path, "' holds ", available, " bytes of data, but ", shape_text(format.shape),
-           " values of ", info_.type.name(), " take ",
+           " values of ", info_.type.stored.name(), " take ",
            countable ? text(info_.stored_bytes) : "more than 2^63", " bytes");
     }
     const int order = count(format.shape);
     info_.shape = format.shape;
     info_.layout = format.first_index_fastest ? all_modes(order) : last_fastest(order);
-    if (info_.type.kind == 'c') {
-      info_.value_type = info_.type.name();
-      info_.type = info_.type.part();
+    if (info_.type.is_complex()) {
       info_.shape.push_back(2);
       info_.layout.insert(info_.layout.begin(), order);
     }
-    info_.fits_float = info_.type.is_narrow_float();
     info_.reads_concurrently = true;
     if (format.is_bare) note_the_other_byte_order();
   }
@@ -45,7 +42,7 @@ class RawDataset final : public Dataset {
   }
 
   void read_floats(const Box& box, float* out) override {
-    if (info_.type.bytes != 4 || info_.type.swapped) return Dataset::read_floats(box, out);
+    if (info_.type.width() != 4 || info_.type.stored.swapped) return Dataset::read_floats(box, out);
     for_each_run(box, info_.shape, info_.layout, [&](Index first, Index n, Index at) {
       file_.read(offset_ + 4 * first, 4 * n, out + at);
     });
@@ -56,14 +53,14 @@ class RawDataset final : public Dataset {
       std::vector<std::uint64_t> words(n);
       file_.read(offset_ + 8 * first, 8 * n, words.data());
       for (Index i = 0; i < n; ++i)
-        split_in_halves(info_.type.swapped ? __builtin_bswap64(words[i]) : words[i],
-                        info_.type.kind == 'i', out + 2 * (at + i));
+        split_in_halves(info_.type.stored.swapped ? __builtin_bswap64(words[i]) : words[i],
+                        info_.type.stored.kind == 'i', out + 2 * (at + i));
     });
     return true;
   }
 
   std::shared_ptr<void> map(int bytes) override {
-    const ScalarType& type = info_.type;
+    const ScalarType type = info_.type.stored.part();
     const std::shared_ptr<void> whole =
         type.kind == 'f' && type.bytes == bytes && !type.swapped && offset_ % bytes == 0
             ? file_.map()
@@ -101,9 +98,9 @@ class RawDataset final : public Dataset {
 
   /// Neighbours in a field are of like size, and those read in the wrong order are of any.
   void note_the_other_byte_order() {
-    ScalarType type = info_.type;
+    ScalarType type = info_.type.stored.part();
     if (markers_are_swapped_ && !type.swapped && type.bytes > 1) {
-      info_.type.swapped = true;
+      info_.type.stored.swapped = true;
       info_.notes.emplace_back(
           "its markers are in the other byte order, so its values are read in that too");
     }
@@ -129,12 +126,12 @@ class RawDataset final : public Dataset {
     info_.notes.push_back(
         text("many values are extremely small or large, and would not be in the other byte order; "
              "try --dtype '",
-             type.swapped == is_little_endian() ? '<' : '>', info_.value_type.empty() ? 'f' : 'c',
-             type.bytes * (info_.value_type.empty() ? 1 : 2), "'"));
+             type.swapped == is_little_endian() ? '<' : '>', info_.type.stored.kind,
+             info_.type.stored.bytes, "'"));
   }
 
   void read_run(Index first, Index n, double* out) {
-    const ScalarType& type = info_.type;
+    const ScalarType type = info_.type.stored.part();
     if (type.kind == 'f' && type.bytes == 8 && !type.swapped)
       return file_.read(offset_ + 8 * first, 8 * n, out);
     constexpr Index piece = Index{1} << 15;

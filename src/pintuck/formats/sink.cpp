@@ -2,7 +2,6 @@
 
 #include <filesystem>
 
-#include "pintuck/codec/value_type.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/formats/hdf5/hdf5.hpp"
 #include "pintuck/formats/npy.hpp"
@@ -18,11 +17,11 @@ class BinarySink final : public Sink {
       : file_(temporary, File::sharing, path),
         is_first_(is_first),
         type_(written_type(array)),
-        in_halves_(codec::is_in_halves(array.value_type)),
+        in_halves_(array.type.in_halves),
         shape_(lengths_of(selection)),
         layout_(layout) {
     Extents shown = select(shape_, kept_modes(selection));
-    if (codec::comes_in_pairs(array.value_type)) {
+    if (array.type.in_pairs()) {
       if (shape_.back() != 2 || selection.back().step != 1 || layout[0] != count(shape_) - 1)
         reject(
             "the last mode holds the two parts of each value, so it cannot be sliced or reordered");
@@ -134,7 +133,7 @@ std::unique_ptr<Sink> make_sink(const OutputFile& output, const Selection& selec
   const SinkFormat format = sink_format(output.path());
   if (format == SinkFormat::npy || format == SinkFormat::raw)
     return make_binary_sink(output.temporary(), output.path(), true, selection, array, layout);
-  if (codec::comes_in_pairs(array.value_type))
+  if (array.type.in_pairs())
     reject("values of type ", written_type(array).name(), " can only be written to .npy or .raw");
   if (format == SinkFormat::netcdf) return make_netcdf_sink(output, selection, array);
   return std::make_unique<Hdf5Sink>(output, selection, array);
@@ -147,9 +146,8 @@ std::unique_ptr<Sink> make_binary_sink(const std::string& temporary, const std::
 }
 
 ScalarType written_type(const ArrayDescription& array) {
-  if (array.value_type.empty()) return {'f', array.float32_values ? 4 : 8};
-  if (array.missing > 0 && codec::is_integer_type(array.value_type)) return {};
-  return ScalarType::parse(array.value_type.substr(0, array.value_type.find(codec::in_halves)));
+  return array.missing > 0 && array.type.is_whole() ? ScalarType{}
+                                                    : array.type.as_it_comes_back().stored;
 }
 
 }  // namespace pintuck::detail

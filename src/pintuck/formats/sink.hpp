@@ -2,25 +2,22 @@
 
 #include <memory>
 
+#include "pintuck/codec/values/value_type.hpp"
 #include "pintuck/core/box.hpp"
 #include "pintuck/core/file.hpp"
 #include "pintuck/core/tensor.hpp"
-#include "pintuck/core/valid_range.hpp"
 #include "pintuck/formats/attachment.hpp"
-#include "pintuck/formats/scalar_type.hpp"
 #include "pintuck/formats/text.hpp"
 
 namespace pintuck::detail {
 
 /// What a written file says about its array.
 struct ArrayDescription {
-  bool float32_values = false;
+  ValueType type;
   Index missing = 0;
   std::string variable;
   std::string metadata;
   Attachments attachments;
-  ValidRange range;
-  std::string value_type;
 };
 
 enum class SinkFormat { npy, raw, hdf5, netcdf };

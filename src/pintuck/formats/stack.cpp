@@ -23,15 +23,15 @@ class Members : public Dataset {
   }
 
   void merge(const DatasetInfo& other) {
-    if (other.value_type != info_.value_type)
+    if (other.type.label() != info_.type.label())
       fail("complex and real inputs cannot be put together");
-    if (other.type.bytes > info_.type.bytes) info_.type = other.type;
-    if (other.type.kind != info_.type.kind) info_.type = {};
+    if (other.type.stored.bytes > info_.type.stored.bytes) info_.type.stored = other.type.stored;
+    if (other.type.stored.kind != info_.type.stored.kind) info_.type.stored = {};
     if (other.variable != info_.variable) info_.variable.clear();
     info_.stored_bytes += other.stored_bytes;
-    info_.fits_float = info_.fits_float && other.fits_float;
-    info_.range = {std::min(info_.range.low, other.range.low),
-                   std::max(info_.range.high, other.range.high)};
+    info_.type.in_floats = info_.type.in_floats && other.type.in_floats;
+    info_.type.range = {std::min(info_.type.range.low, other.type.range.low),
+                        std::max(info_.type.range.high, other.type.range.high)};
     for (const std::string& note : other.notes) {
       if (std::find(info_.notes.begin(), info_.notes.end(), note) == info_.notes.end())
         info_.notes.push_back(note);
@@ -85,7 +85,7 @@ class Stack final : public Members {
     }
     const int order = count(info_.shape);
     if (order == max_order) fail("stacking would make more than ", max_order, " modes");
-    if (as_last_mode && !info_.value_type.empty())
+    if (as_last_mode && info_.type.is_complex())
       reject("a list of files cannot hold complex values");
     mode_ = as_last_mode ? order : 0;
     info_.shape.insert(info_.shape.begin() + mode_, count(members_));

@@ -1,6 +1,7 @@
 #include "pintuck/prepare/extremes.hpp"
 
 #include <algorithm>
+#include <cstring>
 
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/target.hpp"
@@ -9,11 +10,13 @@
 namespace pintuck::detail {
 namespace {
 
-/// Huge, all nines, a power of ten, or the end of an integer type.
-bool looks_like_a_fill(double value) {
+/// All nines, a power of ten, or the end of an integer type. A huge value must dwarf the others or
+/// have few digits, since densities and masses are huge too.
+bool looks_like_a_fill(double value, double size_of_the_others) {
   const double size = std::abs(value);
-  if (size >= 1e15) return true;
-  const std::string digits = shortest_text(size, true);
+  const std::string digits = shortest_text(size, size <= std::numeric_limits<float>::max());
+  if (size >= Extremes::huge)
+    return size > 1e6 * size_of_the_others || digits.find('e') <= std::strlen("9.99");
   const bool all_nines = size >= 99 && digits.find_first_not_of("9.") == std::string::npos;
   const bool round = size >= 1e4 && size == std::pow(10.0, std::round(std::log10(size)));
   const double from_a_power = std::abs(size - std::exp2(std::round(std::log2(size))));
@@ -72,25 +75,28 @@ void Extremes::merge(const Extremes& other) {
   }
 }
 
+bool Extremes::is_far(double value, Index times, double low, double high) {
+  // Any other value must lie farther out, and come again and again, to be more than a peak.
+  constexpr double times_the_span = 10;
+  constexpr Index often = 20;
+  const double span = high - low;
+  const double gap = std::max(low - value, value - high);
+  if (!(span >= 0)) return false;
+  return looks_like_a_fill(value, std::max(-low, high))
+             ? gap > span / 2 && gap > std::abs(value) / 10
+             : value != 0 && span > 0 && gap > times_the_span * span && times >= often;
+}
+
 Extremes::Outliers Extremes::outliers() const {
   Outliers most;
   for (int below = 0; below < kept; ++below) {
     for (int above = 0; above < kept; ++above) {
       Outliers found{{}, low_.values[below], -high_.values[above]};
-      const double span = found.high - found.low;
-      const auto take = [&](double value, Index times, double gap) {
-        // Any other value must lie farther out, and come again and again, to be more than a peak.
-        constexpr double times_the_span = 10;
-        constexpr Index often = 20;
-        if (looks_like_a_fill(value)
-                ? gap > span / 2 && gap > std::abs(value) / 10
-                : value != 0 && span > 0 && gap > times_the_span * span && times >= often)
-          found.values.push_back(value);
+      const auto take = [&](double value, Index times) {
+        if (is_far(value, times, found.low, found.high)) found.values.push_back(value);
       };
-      for (int i = 0; span >= 0 && i < below; ++i)
-        take(low_.values[i], low_.times[i], found.low - low_.values[i]);
-      for (int i = 0; span >= 0 && i < above; ++i)
-        take(-high_.values[i], high_.times[i], -high_.values[i] - found.high);
+      for (int i = 0; i < below; ++i) take(low_.values[i], low_.times[i]);
+      for (int i = 0; i < above; ++i) take(-high_.values[i], high_.times[i]);
       if (count(found.values) == below + above && found.values.size() > most.values.size())
         most = found;
     }

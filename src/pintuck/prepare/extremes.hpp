@@ -27,6 +27,9 @@ class Extremes {
     double high = 0;
   };
   Outliers outliers() const;
+  /// Whether a value that comes this many times is one, if all others lie in this range.
+  static bool is_far(double value, Index times, double low, double high);
+  static constexpr double huge = 1e15;
 
  private:
   static constexpr int kept = 3;

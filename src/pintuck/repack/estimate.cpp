@@ -65,11 +65,11 @@ RatioEstimate estimate_for(Dataset& dataset) {
     for (const Tensor<T>& sample : samples) {
       MemorySource<T> source(*device, sample);
       bytes += std::max<Index>(
-          count(plan.encode(source, MaxError(bound), {})) - (samples.size() > 1 ? frame_bytes : 0),
+          count(plan.encode(source, {MaxError(bound)})) - (samples.size() > 1 ? frame_bytes : 0),
           1);
     }
     estimate.ratios.emplace_back(
-        bound, static_cast<double>(entries * info.type.bytes) / static_cast<double>(bytes));
+        bound, static_cast<double>(entries * info.type.width()) / static_cast<double>(bytes));
   }
   return estimate;
 }
@@ -94,8 +94,8 @@ std::vector<RatioEstimate> estimate_ratios(const Context& context, const InputFi
   for (const InputFiles& one : inputs) {
     const Input input(context, one);
     Dataset& dataset = *data_of(input)->dataset;
-    estimates.push_back(dataset.info().fits_float ? estimate_for<float>(dataset)
-                                                  : estimate_for<double>(dataset));
+    estimates.push_back(dataset.info().type.in_floats ? estimate_for<float>(dataset)
+                                                      : estimate_for<double>(dataset));
   }
   return estimates;
 }

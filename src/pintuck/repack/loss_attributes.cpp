@@ -48,7 +48,7 @@ void mend_range(hid_t dataset, const char* name, const PackedVariable& packed,
 }  // namespace
 
 void write_loss_attributes(hid_t dataset, const Repacked& result, const PackedVariable& packed,
-                           const Differences& found) {
+                           const codec::Differences& found) {
   if (found.errors.largest > 0) {
     for (const std::string& name : hdf5::attribute_names(dataset, H5_INDEX_NAME)) {
       if (name.rfind("_Quantize", 0) == 0 || name.rfind("quantization", 0) == 0 ||

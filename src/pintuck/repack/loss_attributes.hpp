@@ -9,7 +9,7 @@ namespace pintuck::detail {
 
 /// Also mends the attributes that the loss has made false.
 void write_loss_attributes(hid_t dataset, const Repacked& result, const PackedVariable& packed,
-                           const Differences& found);
+                           const codec::Differences& found);
 /// The variable as its attributes, or else its filter, describe it.
 Repacked described(const StoredVariable& v);
 

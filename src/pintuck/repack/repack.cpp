@@ -177,9 +177,9 @@ class Repacker {
       if (is_root && hdf5::shape_of(dataset) != v.shape)
         hdf5::check(
             H5Dset_extent(dataset, std::vector<hsize_t>(v.shape.begin(), v.shape.end()).data()));
-      const Differences found = coder->second.code_into(dataset);
+      const codec::Differences found = coder->second.code_into(dataset);
       const Repacked earlier = result;
-      found.publish(coder->second.packing(), result);
+      coder->second.packing().publish(found, result);
       for (const auto figure :
            {&Repacked::rmse, &Repacked::max_error, &Repacked::relative_error, &Repacked::bias})
         result.*figure += earlier.*figure;

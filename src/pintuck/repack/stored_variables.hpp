@@ -2,9 +2,9 @@
 
 #include <memory>
 
+#include "pintuck/codec/values/value_type.hpp"
 #include "pintuck/core/box.hpp"
 #include "pintuck/formats/decoding.hpp"
-#include "pintuck/formats/scalar_type.hpp"
 
 namespace pintuck::detail {
 

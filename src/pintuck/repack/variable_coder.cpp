@@ -3,7 +3,7 @@
 #include <numeric>
 
 #include "pintuck/archive/prepared.hpp"
-#include "pintuck/codec/chunk_values.hpp"
+#include "pintuck/codec/chunk/chunk_values.hpp"
 #include "pintuck/codec/encoder.hpp"
 #include "pintuck/core/staged.hpp"
 #include "pintuck/kernels/host_block.hpp"
@@ -41,7 +41,7 @@ VariableCoder::VariableCoder(const Resources& resources, const StoredFile& file,
                             resources.schedule().given_memory() / working_bytes_for_an_entry));
   for (int k = 0; k < count(v_.shape); ++k)
     format.shape[k] = ceil_div(v_.shape[k], ceil_div(v_.shape[k], format.shape[k]));
-  codec::is_coded_in_float(format) ? survey<float>(coding.target) : survey<double>(coding.target);
+  format.value_type().in_floats ? survey<float>(coding.target) : survey<double>(coding.target);
   choose_chunks(coding.options.block);
 }
 
@@ -67,13 +67,14 @@ std::vector<std::byte> VariableCoder::read(const StoredVariable::Read& reader,
 template <class T>
 void VariableCoder::survey(const Target& target) {
   ChunkFormat& format = packed_.format;
+  const ValueType type = format.value_type();
   const StoredVariable::Read reader = opened();
   const auto read_block = [&](codec::Workspace<T>& work, const Box& box) {
     Tensor<T> block = work.device().allocate("pintuck::block", box.extents, layout_);
     Staged<T> staged(work.device(), block, Staged<T>::overwritten);
-    codec::load_values(format, read(reader, box).data(), box.size(), staged.data());
+    codec::load_values(type.stored, read(reader, box).data(), box.size(), staged.data());
     std::replace_if(
-        staged.data(), staged.data() + box.size(), [&](T x) { return format.is_special(x); }, NAN);
+        staged.data(), staged.data() + box.size(), [&](T x) { return type.is_special(x); }, NAN);
     slices_.add(box, layout_, staged.data());
     staged.write_back();
     resources_.progress(text("reading ", printable(v_.path)).c_str(), box.size(), v_.entries());
@@ -96,16 +97,8 @@ void VariableCoder::survey(const Target& target) {
       kept.push_back(value + 0.0);
   }
 
-  const Statistics valid = packed_.unpacked(found.counted);
-  warn_if_loose(resources_, target, valid, "in '" + v_.path + "', ");
-  // A relative target becomes an absolute one, so that every chunk has the same.
-  format.target = target;
-  if (target.max_error) *format.target.max_error /= packed_.unit();
-  if (target.tolerance || target.psnr || target.rmse)
-    format.target =
-        Rmse(valid.valid > 0 ? ErrorFigure::allowed_rmse(target, valid.rms(), valid.half_range()) /
-                                   packed_.unit()
-                             : 0);
+  warn_if_loose(resources_, target, packed_.unpacked(found.counted), "in '" + v_.path + "', ");
+  format.target = packed_.in_stored_numbers(target, found.counted);
 }
 
 /// A chunk of one step lets a client read and append steps one by one.
@@ -159,7 +152,7 @@ auto VariableCoder::code(const Devices& devices, const Extents& chunk, const Ext
     const double fill = *v_.fill < 0 && format.is_unsigned
                             ? *v_.fill + std::ldexp(1.0, 8 * format.width())
                             : *v_.fill;
-    codec::store_values(format, &fill, 1, padded.data());
+    codec::store_values(format.value_type().stored, &fill, 1, padded.data());
     for (std::size_t i = width; i < padded.size(); ++i) padded[i] = padded[i - width];
   }
   for_each_row(
@@ -168,11 +161,12 @@ auto VariableCoder::code(const Devices& devices, const Extents& chunk, const Ext
   decode_chunk(devices, format, coded.bytes.data(), coded.bytes.size(), padded.data());
   for_each_row(
       [&](Index in_chunk, Index n, Index at) { std::memmove(&padded[at], &padded[in_chunk], n); });
-  coded.differences = Differences::between(format, values.data(), padded.data(), product(extents));
+  coded.differences.add({format.target, format.options}, format.value_type(), values.data(),
+                        padded.data(), product(extents));
   return coded;
 }
 
-Differences VariableCoder::code_into(hid_t dataset) const {
+codec::Differences VariableCoder::code_into(hid_t dataset) const {
   const ChunkFormat& format = packed_.format;
   Peers& peers = resources_.peers();
   codec::Schedule& schedule = resources_.schedule();
@@ -185,7 +179,7 @@ Differences VariableCoder::code_into(hid_t dataset) const {
   peers.broadcast(each);
   const Devices devices = at_once > 1 ? devices_of(CallingThread()) : resources_.devices();
   const StoredVariable::Read reader = opened();
-  Differences all;
+  codec::Differences all;
   // Each rank takes a run of the chunks in a round, and the root writes them.
   for (Index round = 0; round < chunks.blocks(); round += each * ranks) {
     const Index first = round + each * peers.rank();
@@ -200,7 +194,7 @@ Differences VariableCoder::code_into(hid_t dataset) const {
                  });
     struct Outcome {
       Index size;
-      Differences differences;
+      codec::Differences differences;
     };
     std::vector<Outcome> mine;
     std::vector<Outcome> outcomes(coded.size());
@@ -229,11 +223,10 @@ Differences VariableCoder::code_into(hid_t dataset) const {
       resources_.progress(text("coding ", printable(v_.path)).c_str(), box.size(), v_.entries());
     }
   }
-  if (all.changed_fills + all.outside > 0 ||
-      !(all.errors.rmse <= format.target.rmse.value_or(HUGE_VAL)))
-    throw ToleranceNotMet(
-        text("'", v_.path, "' does not come back within ", in_words(format.target)),
-        all.errors.rmse / all.original.rms());
+  if (const std::string failure = all.broken_promise({format.target, format.options}, all.original);
+      !failure.empty())
+    throw ToleranceNotMet(text("'", v_.path, "' does not come back as it should: ", failure),
+                          all.errors.rmse / all.original.rms());
   if (const std::string warning = slices_.warning(all.errors.rmse);
       !warning.empty() && !format.target.rel_error)
     resources_.warn(text("in '", v_.path, "', ", warning));

@@ -17,12 +17,12 @@ class VariableCoder {
   ChunkFormat stored_format() const;
   const PackedVariable& packing() const { return packed_; }
   /// Only the root has a dataset. Every chunk is decoded again, and measured.
-  Differences code_into(hid_t dataset) const;
+  codec::Differences code_into(hid_t dataset) const;
 
  private:
   struct CodedChunk {
     std::vector<std::byte> bytes;
-    Differences differences;
+    codec::Differences differences;
   };
 
   template <class T>

@@ -51,22 +51,16 @@ std::string compare(const Resources& resources, const StoredFile& file,
     format.fills.insert(format.fills.end(), own.fills.begin(), own.fills.end());
     format.options.keep = own.options.keep;
   }
-  const Target target = format.target = parse_coding(result.target).target;
-  if (target.max_error) *format.target.max_error /= packed.unit();
-  Differences found;
-  for_each_pair_of_tiles(resources, original, repacked,
-                         [&](const std::byte* a, const std::byte* b, Index n) {
-                           found.merge(Differences::between(format, a, b, n));
-                         });
-  found.publish(packed, result);
-  const Statistics valid = packed.unpacked(found.original);
-  if (found.changed_fills > 0) return text(found.changed_fills, " missing or kept entries differ");
-  if (found.outside > 0)
-    return text(found.outside, " entries are off by more than ", in_words(target));
-  if ((target.rmse || target.psnr || target.tolerance) &&
-      result.rmse > ErrorFigure::allowed_rmse(target, valid.rms(), valid.half_range()))
-    return text("its RMSE of ", result.rmse, " misses ", in_words(target));
-  return "";
+  const Target target = parse_coding(result.target).target;
+  Coding promised{packed.in_stored_numbers(target, {}), format.options};
+  const ValueType type = format.value_type();
+  codec::Differences found;
+  for_each_pair_of_tiles(
+      resources, original, repacked,
+      [&](const std::byte* a, const std::byte* b, Index n) { found.add(promised, type, a, b, n); });
+  packed.publish(found, result);
+  promised.target = packed.in_stored_numbers(target, found.original);
+  return found.broken_promise(promised, found.original);
 }
 
 }  // namespace

@@ -117,12 +117,8 @@ class Operator final : public adios2::plugin::PluginOperatorInterface {
         });
         *out = stream;
         return 1 + size;
-      } catch (const InvalidArgument&) {
-        throw;
-      } catch (const Error& error) {
-        if (type.kind == 'c' ||
-            std::string_view(error.what()).find("is Inf") == std::string_view::npos)
-          throw;
+      } catch (const InfiniteValue&) {
+        if (type.kind == 'c') throw;
       }
     }
     *out = chunk;

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _core
-from ._arguments import as_reals, coding_text, real, whole
-from ._coded import comes_in_pairs, from_reals, type_of
+from ._arguments import coding_text, real, whole
+from ._coded import from_reals, reals_of, to_reals
 
 
 def ranges_of(index: Any, shape: tuple[int, ...]) -> list[range | int]:
@@ -31,6 +31,12 @@ def ranges_of(index: Any, shape: tuple[int, ...]) -> list[range | int]:
     return [range(n)[part] for n, part in zip(shape, parts, strict=True)]
 
 
+def check_not_replaced(path: str, fingerprint: list[int], again: _core.Archive) -> None:
+    """A series may have grown."""
+    if again.fingerprint[: len(fingerprint)] != fingerprint:
+        raise _core.Error(f"'{path}' has been replaced since it was opened; open it again")
+
+
 class Archive:
     """A .ptk or .h5 archive. Indexing with integers, slices and ... decodes only that part."""
 
@@ -40,11 +46,11 @@ class Archive:
         self._opened = {self._first_user: _core.Archive(self.path, False)}
         own = self._own()
         self._value_type, self._has_holes = own.value_type, own.missing > 0
-        self._reals = np.dtype(np.float32 if own.float32 else np.float64)
-        self._pair = [range(2)] * comes_in_pairs(own.value_type)
+        self._reals = reals_of(own.value_type)
+        self._pair = [range(2)] * own.value_type.in_pairs
         self.ndim = len(own.shape) - len(self._pair)
         self.shape = tuple(own.shape[: self.ndim])
-        self.dtype = type_of(own.value_type) if own.value_type else self._reals
+        self.dtype = np.dtype(own.value_type.name)
         self.dimensions = tuple(own.dimensions[: self.ndim])
         report = own.report
         self.relative_error, self.error_is_bound = report.relative_error, report.error_is_bound
@@ -56,7 +62,9 @@ class Archive:
         is_shared = self._opened[self._first_user].format != "coded"
         user = process, self._first_user[1] if is_shared else threading.get_ident()
         if user not in self._opened:
-            self._opened[user] = _core.Archive(self.path, not is_shared)
+            again = _core.Archive(self.path, not is_shared)
+            check_not_replaced(self.path, self._opened[self._first_user].fingerprint, again)
+            self._opened[user] = again
         return self._opened[user]
 
     def __getitem__(self, index: Any) -> Any:
@@ -98,7 +106,10 @@ class Archive:
         return self.shape[0]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Archive, (self.path,)
+        return Archive, (self.path,), self._opened[self._first_user].fingerprint
+
+    def __setstate__(self, fingerprint: list[int]) -> None:
+        check_not_replaced(self.path, fingerprint, self._own())
 
     def __repr__(self) -> str:
         return f"<pintuck.Archive {self.path!r}: {self.shape} {self.dtype}>"
@@ -112,11 +123,16 @@ def open(path: str | os.PathLike[str]) -> Archive:
 class Series:
     """A .ptk file that takes one time step after another. An existing one is carried on.
 
-    It takes a target and options as `encode` does.
+    It takes a target, options and types as `encode` does. What is left out stays as the series has
+    it.
     """
 
-    def __init__(self, path: str | os.PathLike[str], **coding: Any) -> None:
-        self._series: _core.Series | None = _core.Series(os.fspath(path), coding_text(**coding))
+    def __init__(
+        self, path: str | os.PathLike[str], *, keep_type: bool = False, **coding: Any
+    ) -> None:
+        text = coding_text(False, **coding)
+        self._series: _core.Series | None = _core.Series(os.fspath(path), text)
+        self._keep_type = keep_type
         self._turn = threading.Lock()
 
     def _open(self) -> _core.Series:
@@ -129,9 +145,11 @@ class Series:
         return self._open().steps()
 
     def append(self, step: ArrayLike, time: float | None = None) -> None:
-        values = as_reals(step)
+        when = None if time is None else real("the time", time)
         with self._turn:
-            self._open().append(values, None if time is None else real("the time", time))
+            held = self._open().value_type()
+            keep_type = self._keep_type or held.is_whole
+            self._open().append(*to_reals(np.asanyarray(step), keep_type, held.in_halves), when)
 
     def time(self, step: int) -> float | None:
         """What `append` was given."""

@@ -14,11 +14,13 @@ Ranks = int | Sequence[int]
 CODING_OPTIONS = ("effort", "keep", "keep_sum", "block")
 
 
+def largest_size(integers: np.ndarray) -> int:
+    valid = np.ma.compressed(integers) if np.ma.is_masked(integers) else np.asarray(integers)
+    return max(int(valid.max(initial=0)), -int(valid.min(initial=0)))
+
+
 def has_more_digits_than_doubles(x: np.ndarray) -> bool:
-    if x.dtype.kind == "f" or x.itemsize < 8:
-        return x.itemsize > 8
-    valid = np.ma.compressed(x) if np.ma.is_masked(x) else np.asarray(x)
-    return max(int(valid.max(initial=0)), -int(valid.min(initial=0))) > 2**53
+    return x.itemsize > 8 if x.dtype.kind == "f" or x.itemsize < 8 else largest_size(x) > 2**53
 
 
 def as_reals(x: ArrayLike) -> np.ndarray:
@@ -70,14 +72,14 @@ def target_of(tol: float | None, ranks: Any, max_ranks: Any = None) -> _core.Tar
     )
 
 
-def coding_of(**keywords: Any) -> dict[str, Any]:
+def coding_of(needs_a_target: bool = True, /, **keywords: Any) -> dict[str, Any]:
     """The keywords that were given, in types that JSON takes."""
     given = {name: value for name, value in keywords.items() if value is not None}
     if unknown := sorted(set(given) - {*_core.TARGETS, *CODING_OPTIONS}):
         known = ", ".join([*_core.TARGETS, *CODING_OPTIONS])
         raise TypeError(f"{unknown[0]}= is no target or option; there are {known}")
     coding: dict[str, Any] = {k: real(k, given[k]) for k in _core.TARGETS if k in given}
-    if len(coding) != 1 and set(coding) != {"rel_error", "max_error"}:
+    if len(coding) not in (1, int(needs_a_target)) and set(coding) != {"rel_error", "max_error"}:
         raise ValueError(f"give exactly one target, such as {'= or '.join(_core.TARGETS)}=")
     if "effort" in given:
         coding["effort"] = str(given["effort"])
@@ -90,6 +92,6 @@ def coding_of(**keywords: Any) -> dict[str, Any]:
     return coding
 
 
-def coding_text(**keywords: Any) -> str:
-    coding = coding_of(**keywords)
+def coding_text(needs_a_target: bool = True, /, **keywords: Any) -> str:
+    coding = coding_of(needs_a_target, **keywords)
     return " ".join(f"{name}={one}" for name, value in coding.items() for one in listed(value))

@@ -8,44 +8,44 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arguments import as_reals, coding_text, has_more_digits_than_doubles, listed, real
+from ._arguments import as_reals, coding_text, largest_size, listed, real
 
 PLUGIN_PATH = str(Path(__file__).parent / "hdf5")
 """The folder of the HDF5 filter, for HDF5_PLUGIN_PATH."""
-IN_HALVES = " in halves"
 
 
-def to_reals(x: np.ndarray, keep_type: bool) -> tuple[np.ndarray, str]:
-    """With the name of the type that they stand for, if that is to come back."""
+def to_reals(
+    x: np.ndarray, keep_type: bool, in_halves: bool = False
+) -> tuple[np.ndarray, _core.ValueType]:
+    """With the type that they stand for."""
+    if x.dtype.kind not in "fiubc":
+        raise TypeError(f"pintuck takes numbers here, not {x.dtype}")
+    if x.dtype.kind == "c" and x.itemsize > 16:
+        raise TypeError(f"pintuck takes complex64 and complex128, not {x.dtype}")
+    value_type = _core.ValueType.of(x.dtype.name)
+    if keep_type and x.dtype.kind in "iub":
+        value_type.keep(np.inf if in_halves else largest_size(x))
     if x.dtype.kind == "c":
-        if x.itemsize > 16:
-            raise TypeError(f"pintuck takes complex64 and complex128, not {x.dtype}")
         values = np.ma.filled(x, complex(np.nan, np.nan)).astype(x.dtype.name, copy=False)
-        return as_reals(values[..., None].view(values.real.dtype)), x.dtype.name
-    if not keep_type or x.dtype.kind not in "iub":
-        return as_reals(x), ""
-    if has_more_digits_than_doubles(x):
-        return as_reals(np.ma.stack([x >> 32, x & 0xFFFFFFFF], -1)), x.dtype.name + IN_HALVES
-    return as_reals(x.astype("f4" if x.itemsize <= 2 else "f8")), x.dtype.name
+        x = values[..., None].view(values.real.dtype)
+    elif value_type.in_halves:
+        x = np.ma.stack([x >> 32, x & 0xFFFFFFFF], -1)
+    elif value_type.is_whole:
+        x = x.astype(reals_of(value_type))
+    return as_reals(x), value_type
 
 
-def comes_in_pairs(value_type: str) -> bool:
-    return value_type.startswith("complex") or value_type.endswith(IN_HALVES)
+def reals_of(value_type: _core.ValueType) -> np.dtype:
+    return np.dtype(np.float32 if value_type.in_floats else np.float64)
 
 
-def type_of(value_type: str) -> np.dtype:
-    return np.dtype(value_type.removesuffix(IN_HALVES))
-
-
-def from_reals(y: np.ndarray, value_type: str, has_holes: bool) -> np.ndarray:
+def from_reals(y: np.ndarray, value_type: _core.ValueType, has_holes: bool) -> np.ndarray:
     """Integers with missing entries come as a masked array."""
-    if value_type.startswith("complex"):
-        return np.ascontiguousarray(y).view(value_type)[..., 0]
-    if not value_type:
-        return y
+    if not value_type.is_whole:
+        return np.ascontiguousarray(y).view(value_type.name)[..., 0] if value_type.in_pairs else y
     holes = np.isnan(y)
-    values = np.where(holes, 0, y).astype(type_of(value_type))
-    if value_type.endswith(IN_HALVES):
+    values = np.where(holes, 0, y).astype(value_type.name)
+    if value_type.in_halves:
         values, holes = values[..., 0] << 32 | values[..., 1], holes[..., 0]
     return np.ma.masked_array(values, holes) if has_holes else values
 
@@ -66,13 +66,13 @@ def decode(
 ) -> np.ndarray:
     """The values of a stream. `out` may have any strides."""
     octets = np.frombuffer(stream, np.uint8)
-    shape, float32, value_type, missing = _core.inspect(octets)
+    shape, value_type, missing = _core.inspect(octets)
     if out is not None and not (isinstance(out, np.ndarray) and out.flags.writeable):
         raise TypeError("out must be an array that can be written")
-    if out is not None and not value_type:
+    if out is not None and not (value_type.is_whole or value_type.in_pairs):
         _core.decode(octets, out)
         return out
-    reals = np.empty(shape, np.float32 if float32 else np.float64)
+    reals = np.empty(shape, reals_of(value_type))
     _core.decode(octets, reals)
     values = from_reals(reals, value_type, missing > 0)
     if out is None:

@@ -26,7 +26,7 @@ CodedBlock encode_kept(Workspaces& spaces, const Tensor<V>& x, const BlockSurvey
     Goal on_the_grid = goal;
     on_the_grid.origin = present[0].second;
     best = encode_values(spaces, x, all, on_the_grid);
-    if (goal.effort() == Effort::fast) return *std::move(best);
+    if (of(goal.effort()).takes_the_first_form) return *std::move(best);
   }
 
   if (all.valid < x.size()) present.emplace_back(x.size() - all.valid, NAN);
@@ -150,7 +150,7 @@ CodedBlock encode_block(Workspaces& spaces, const Tensor<V>& x, const BlockSurve
   std::optional<CodedBlock> best;
   if (goal.is_lossy()) best = encode_layers(spaces, x, survey, goal);
   // Layers and their masks may cost more than the values themselves.
-  if (!best || best->size() > x.size() * Index{sizeof(V)}) {
+  if (!best || best->size() > x.size() * std::min<Index>(goal.precision.width, sizeof(V))) {
     const Statistics all = survey.with_kept(goal.options.keep, count(goal.options.keep));
     keep_smaller(best, encode_values(spaces, x, all, without_loss(goal)));
   }

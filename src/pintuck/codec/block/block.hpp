@@ -6,6 +6,7 @@
 
 #include <variant>
 
+#include "pintuck/codec/block/choose.hpp"
 #include "pintuck/codec/stream/bytes.hpp"
 #include "pintuck/codec/workspace.hpp"
 #include "pintuck/core/error_figure.hpp"
@@ -39,12 +40,7 @@ struct Precision {
   double origin = 0;   ///< integers, packed or not, lie at the origin plus multiples of the step
   double step = 0;
   bool has_negative_zeros = true;
-};
-
-/// The share of a squared error that a search must reach, and the tries that it has.
-struct Window {
-  double least_share = 0.97;
-  int tries = 6;
+  Index width = 8;  ///< in bytes
 };
 
 /// With none of the first four, the block is stored without loss.

@@ -48,7 +48,7 @@ class BasisChooser {
 
  private:
   bool is_thorough() const {
-    return goal_.effort == Effort::best && block_.size() <= tuning::small_block;
+    return of(goal_.effort).tries_every_form && block_.size() <= tuning::small_block;
   }
   RandomStream stream(int mode, int use) const {
     return {goal_.seed, static_cast<std::uint32_t>(use * max_order + mode), fiber_choice};
@@ -181,7 +181,8 @@ class BasisChooser {
     const Index fewest_fibers = is_thorough() ? 1024 : 512;
     const Index length = t_.core.extents[mode];
     const bool is_cheap = length * length * tuning::block_over_gram_matrix <= block_.size();
-    const bool is_worth_more = goal_.effort == Effort::best || (goal_.looks_low_rank && !is_cheap);
+    const bool is_worth_more =
+        of(goal_.effort).tries_every_form || (goal_.looks_low_rank && !is_cheap);
     const Index most_entries =
         is_worth_more ? 1 << 20
                       : std::max<Index>(1 << 13, block_.size() / tuning::entries_for_a_judged_one);

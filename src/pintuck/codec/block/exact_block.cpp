@@ -65,6 +65,8 @@ class ExactSearch {
     table.insert(table.end(), entries.begin(), entries.end());
     table.insert(table.end(), {block_.valid.low, block_.valid.high});
     for (int round = 0; round < most_rounds; ++round) {
+      // A table cannot be written with the sign of a zero, so such an entry must show as changed.
+      for (double& value : table) value += 0.0;
       sort_distinct(table);
       // Values that fill most of their grid are as well off on that.
       const double step = goal_.precision.step != 0 ? std::abs(goal_.precision.step) : 1;
@@ -84,17 +86,16 @@ class ExactSearch {
     const coding::Packing packing = packing_for(levels);
     const auto packed_bytes = static_cast<double>(block_.x.size() * packing.width);
     // Every bit of a float costs far more than any lossy form, unless that is nearly as large.
-    if (is_float && goal_.effort() != Effort::best && to_beat_ < packed_bytes / 4) return true;
+    if (is_float && !of(goal_.effort()).tries_every_form && to_beat_ < packed_bytes / 4)
+      return true;
     const Fit fit = sample_.fit(levels.on_host());
     const bool by_lanes =
         has_short_indices(block_, quantiser) && fit.bits < tuning::most_bits_for_lanes;
     const bool within_reach =
         bytes_at(fit.bits) < (is_table ? 4 : tuning::doubt_in_a_prediction) * to_beat_;
-    const bool is_sparse = is_table || fit.flat_share > tuning::flat_share_for_lorenzo ||
-                           block_.x.size() < tuning::entries_for_lanes_alone;
     std::optional<Lorenzo> lorenzo;
-    if (goal_.effort() == Effort::best ||
-        (within_reach && (!by_lanes || (is_sparse && goal_.effort() == Effort::standard)))) {
+    if (tries_lorenzo_for_exact_values({block_.x.size(), by_lanes, fit.bits, fit.flat_share},
+                                       is_table, within_reach, goal_.effort())) {
       const Tiles<T> tiles(work_, block_.x);
       lorenzo =
           choose_lorenzo(work_, tiles, Indices<T>(work_, tiles.x, quantiser, block_.scale).integers,

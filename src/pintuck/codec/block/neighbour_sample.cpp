@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "pintuck/codec/block/choose.hpp"
 #include "pintuck/codec/tuning.hpp"
 
 namespace pintuck::detail::codec {
@@ -141,7 +142,7 @@ double DetailSample::share_below(double error) const {
 
 template <class T>
 NeighbourSample<T>::NeighbourSample(Workspace<T>& work, const Tensor<T>& x, Effort effort)
-    : grid_(lane_grid(x.extents, x.strides, effort).value()), taps_(tuning::of(effort).taps) {
+    : grid_(lane_grid(x.extents, x.strides, effort).value()), taps_(of(effort).taps) {
   // A small array cannot pay for many weights.
   constexpr int few_taps = 14;
   constexpr Index fewest_samples = 200;
@@ -149,8 +150,8 @@ NeighbourSample<T>::NeighbourSample(Workspace<T>& work, const Tensor<T>& x, Effo
   Tap before{};
   Tap after{};
   sampled_ = taps_to_sample(grid_, taps_, before, after);
-  const Index samples = std::clamp(x.size() / tuning::of(effort).entries_for_a_sample,
-                                   fewest_samples, tuning::of(effort).most_samples);
+  const Index samples = std::clamp(x.size() / of(effort).entries_for_a_sample, fewest_samples,
+                                   of(effort).most_samples);
   const int width = count(sampled_) + 1;
   std::vector<Tap> offsets{Tap{}};
   for (const int tap : sampled_) offsets.push_back(value_taps()[tap]);

@@ -96,9 +96,10 @@ std::optional<Rounding> plan_rounding(const Workspace<T>& work, const Block<T>& 
     search.run(share_of_the_goal, 1 - doubt, 1 + doubt, 4);
     quantiser->step = search.step;
   }
-  const coding::LaneGrid grid = !work.device().traits().host_memory && goal.effort() == Effort::fast
-                                    ? sample.grid_for_a_gpu(*quantiser)
-                                    : sample.grid();
+  const coding::LaneGrid grid =
+      !work.device().traits().host_memory && of(goal.effort()).takes_the_first_form
+          ? sample.grid_for_a_gpu(*quantiser)
+          : sample.grid();
   Rounding rounding{*quantiser, grid, sample.fit(*quantiser, grid)};
   if (!(rounding.fit.bits < tuning::most_bits_for_lanes)) return std::nullopt;
   return rounding;

@@ -47,8 +47,8 @@ void TransformedBlock<T>::write(Workspaces& spaces, Effort effort, Writer& out) 
                  effort, out);
   out.real(correction_step);
   if (correction_step != 0)
-    write_integers(spaces.of<T>(), corrections, {}, effort == Effort::best ? 0 : corrected, effort,
-                   out);
+    write_integers(spaces.of<T>(), corrections, {}, of(effort).tries_every_form ? 0 : corrected,
+                   effort, out);
 }
 
 template <class T>

@@ -78,7 +78,7 @@ class TransformSearch {
     const double first_step = tuning::usual_step * bound;
     transform(valid_ * std::pow(bound / tuning::bound_over_usual_rmse, 2), first_step, true);
     t_.corrections = work_.take(block_.x.extents);
-    if (goal_.effort() != Effort::best) {
+    if (!of(goal_.effort()).tries_every_form) {
       find_corrections(foreseen_step(first_step));
       std::optional<CodedBlock> coded = corrected(bound);
       if (coded && goal_.wants_decoded) coded->decoded = y_;

@@ -3,7 +3,6 @@
 #include "pintuck/codec/block/lorenzo.hpp"
 #include "pintuck/codec/block/quantised_block.hpp"
 #include "pintuck/codec/block/transform_search.hpp"
-#include "pintuck/codec/tuning.hpp"
 
 namespace pintuck::detail::codec {
 namespace {
@@ -22,61 +21,38 @@ std::optional<CodedBlock> transformed_in_enough_precision(Workspaces& spaces, co
   return coded;
 }
 
-/// The inverse of how the fit turns a residual into bits.
-double usual_residual(const Rounding& rounding) {
-  return rounding.quantiser.step * std::exp2(rounding.fit.bits) / 7;
-}
-
-/// From samples alone, so that the block is coded once.
-template <class V>
-bool transform_may_win(Workspace<V>& work, const Block<V>& block, const Goal& goal,
-                       const Rounding& rounding) {
-  const double bits = rounding.fit.bits;
-  const double flat = rounding.fit.flat_share;
-  const double error = goal.rmse.value_or(goal.max_error.value_or(0));
-  if (flat > tuning::flat_share_for_lorenzo && bits > tuning::bits_beside_flat_regions)
-    return DetailSample(work, block.x, rounding.grid).share_below(error) - flat >=
-           tuning::smooth_share_beside_flat_regions * (1 - flat);
-  if (goal.looks_low_rank ||
-      bits <= (goal.rmse ? tuning::few_bits_for_an_rmse : tuning::few_bits_for_a_bound))
-    return true;
-  const DetailSample detail(work, block.x, rounding.grid);
-  const double faint = tuning::faint_share_of_a_residual * usual_residual(rounding);
-  return detail.share_below(error) >=
-             (goal.rmse ? tuning::smooth_share_for_an_rmse : tuning::smooth_share_for_a_bound) ||
-         detail.share_below(faint) >= tuning::share_with_faint_detail;
-}
-
 template <class V>
 std::optional<CodedBlock> encode_with_loss(Workspaces& spaces, const Block<V>& block, Goal goal,
                                            const NeighbourSample<V>& sample) {
   if (!goal.ranks.empty()) return transformed_in_enough_precision(spaces, block, goal);
   Workspace<V>& work = spaces.of<V>();
-  const Effort effort = goal.effort();
   const std::optional<Rounding> rounding = plan_rounding(work, block, goal, sample);
-  goal.looks_low_rank =
-      effort == Effort::standard &&
-      (!rounding || looks_low_rank(work, block.x, rounding->grid, usual_residual(*rounding)));
-  const bool is_flat =
-      rounding && (rounding->fit.flat_share > tuning::flat_share_for_lorenzo ||
-                   rounding->fit.flat_share * rounding->fit.bits > tuning::flat_bits_for_lorenzo);
-  const bool is_small = block.x.size() < tuning::entries_for_lanes_alone;
-  const bool prediction_will_do =
-      rounding && (effort == Effort::fast || (effort == Effort::standard && !is_small &&
-                                              !transform_may_win(work, block, goal, *rounding)));
+  const Prospect prospect{block.x.size(), rounding.has_value(), rounding ? rounding->fit.bits : 0,
+                          rounding ? rounding->fit.flat_share : 0};
+  // The inverse of how the fit turns a residual into bits.
+  const double residual = rounding ? rounding->quantiser.step * std::exp2(prospect.bits) / 7 : 0;
+  std::optional<DetailSample> detail;
+  const Forms forms =
+      choose_forms(prospect,
+                   {goal.rmse.value_or(goal.max_error.value_or(0)), goal.rmse.has_value(), residual,
+                    [&] { return looks_low_rank(work, block.x, rounding->grid, residual); },
+                    [&](double size) {
+                      if (!detail) detail.emplace(work, block.x, rounding->grid);
+                      return detail->share_below(size);
+                    }},
+                   goal.effort());
+  goal.looks_low_rank = forms.looks_low_rank;
   std::optional<CodedBlock> best;
-  if (!prediction_will_do && !goal.origin)
+  if (forms.transformed && !goal.origin)
     best = transformed_in_enough_precision(spaces, block, goal);
   const auto within_reach = [&] {
-    const double bytes = rounding->fit.bits / 8 * static_cast<double>(block.valid.valid);
-    const double doubt =
-        effort == Effort::best || is_small || is_flat ? tuning::doubt_in_a_prediction : 1;
-    return !best || bytes < doubt * bytes_for_values(block, best);
+    return !best || prospect.bits / 8 * static_cast<double>(block.valid.valid) <
+                        forms.doubt * bytes_for_values(block, best);
   };
   if (rounding && within_reach())
     keep_smaller(best, encode_predicted(work, block, goal, *rounding));
-  if (!best || !rounding || effort == Effort::best ||
-      (effort == Effort::standard && (is_small || (is_flat && within_reach()))))
+  if (!best || forms.lorenzo == Forms::always ||
+      (forms.lorenzo == Forms::if_within_reach && within_reach()))
     keep_smaller(best, encode_by_lorenzo(work, block, goal, best));
   return best;
 }

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "pintuck/codec/block/choose.hpp"
 #include "pintuck/codec/entropy/lane_coder.hpp"
-#include "pintuck/codec/tuning.hpp"
 
 namespace pintuck::detail::codec {
 namespace {
@@ -42,7 +42,7 @@ Modes coding_order(const Extents& extents) {
 template <class T>
 void write_integers(Workspace<T>& work, const Tensor<T>& integers, const Modes& wavelets,
                     Index nonzeros, Effort effort, Writer& out) {
-  if (tuning::suits_lanes(integers.size(), nonzeros, effort)) {
+  if (suits_lanes(integers.size(), nonzeros, effort)) {
     if (const auto grid = lane_grid(integers.extents, integers.strides, effort)) {
       out.number(by_lanes);
       return write_lanes<T>(work, integers, {}, *grid, nullptr, out);

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "pintuck/codec/block/choose.hpp"
 #include "pintuck/codec/entropy/lane_tables.hpp"
 #include "pintuck/codec/tuning.hpp"
 
@@ -103,7 +104,7 @@ class Lanes {
 std::optional<coding::LaneGrid> lane_grid(const Extents& extents, const Extents& strides,
                                           Effort effort) {
   const std::optional<coding::LaneGrid> grid = in_four_modes(extents, strides);
-  return grid ? cut_into_boxes(*grid, tuning::boxes_for(product(extents), effort)) : grid;
+  return grid ? cut_into_boxes(*grid, boxes_for(product(extents), effort)) : grid;
 }
 
 coding::LaneGrid cut_into_boxes(coding::LaneGrid grid, Index boxes) {

@@ -9,9 +9,13 @@ namespace pintuck::detail::codec {
 
 using Bytes = std::vector<std::byte>;
 
+struct Damaged : Error {
+  using Error::Error;
+};
+
 template <class... Parts>
 [[noreturn]] void damaged(const Parts&... parts) {
-  fail("the coded stream is damaged: ", parts...);
+  throw Damaged(text("the coded stream is damaged: ", parts...));
 }
 
 std::uint32_t checksum(const Bytes& bytes);

@@ -33,9 +33,9 @@ Index flags_of(const Directory& d) {
   const Options& options = d.options;
   Index flags = 0;
   for (const auto& [flag, is_set] :
-       {std::pair{is_float32, d.float32},
+       {std::pair{is_float32, d.type.in_floats},
         {has_scaling, d.scaling.has_value()},
-        {has_range, std::isfinite(d.range.low) || std::isfinite(d.range.high)},
+        {has_range, std::isfinite(d.type.range.low) || std::isfinite(d.type.range.high)},
         {has_annex, !d.annex.empty()},
         {error_unknown, !error.known},
         {error_at_most, error.at_most},
@@ -45,7 +45,7 @@ Index flags_of(const Directory& d) {
          options.effort != Effort::standard || options.keep_sum || !options.keep.empty()},
         {has_rmse, error.rmse.has_value()},
         {has_time, d.time.has_value()},
-        {has_value_type, !d.value_type.empty()}})
+        {has_value_type, d.type.is_kept}})
     flags |= is_set ? flag : 0;
   return flags;
 }
@@ -62,7 +62,7 @@ void write_additions(const Directory& d, Index flags, Writer& out) {
   }
   if (d.error.record().rmse) out.real(*d.error.record().rmse);
   if (d.time) out.real(*d.time);
-  if (!d.value_type.empty()) out.text(d.value_type);
+  if (d.type.is_kept) out.text(d.type.label());
 }
 
 void read_additions(Directory& d, Index flags, Reader& in) {
@@ -77,7 +77,13 @@ void read_additions(Directory& d, Index flags, Reader& in) {
   }
   if ((flags & has_rmse) != 0) error.rmse = in.finite("the RMSE");
   if ((flags & has_time) != 0) d.time = in.finite("the time");
-  if ((flags & has_value_type) != 0) d.value_type = in.text();
+  try {
+    if ((flags & has_value_type) != 0) d.type = ValueType(in.text()).in_reals(d.type.in_floats);
+  } catch (const InvalidArgument& refusal) {
+    damaged(refusal.what());
+  }
+  if (d.type.in_pairs() && d.blocking.shape.back() != 2)
+    damaged("its values of type ", d.type.name(), " are not in pairs");
   d.error = ErrorFigure(error);
 }
 
@@ -151,7 +157,7 @@ Directory parse(const Bytes& bytes, unsigned version, Index end_of_blocks) {
   Reader in(bytes);
   Directory d{read_blocking(in)};
   const Index flags = in.number(0, all_flags, "the set of flags");
-  d.float32 = (flags & is_float32) != 0;
+  d.type = d.type.in_reals((flags & is_float32) != 0);
   if (const Index kind = in.number(0, count(target_kinds), "the kind of target"))
     d.target = target_of_kind(static_cast<int>(kind), in.finite("the target"));
   d.method = static_cast<Method>(in.number(0, static_cast<Index>(Method::st_hosvd), "the method"));
@@ -160,8 +166,8 @@ Directory parse(const Bytes& bytes, unsigned version, Index end_of_blocks) {
   d.error = read_error(d, flags, in);
   if (version > 1) read_additions(d, flags, in);
   if ((flags & has_scaling) != 0) d.scaling = read_scaling(d.blocking.shape, in);
-  if ((flags & has_range) != 0) d.range = {in.real(), in.real()};
-  if (!(d.range.low <= d.range.high)) damaged("the valid range is empty");
+  if ((flags & has_range) != 0) d.type.range = {in.real(), in.real()};
+  if (!(d.type.range.low <= d.type.range.high)) damaged("the valid range is empty");
   if ((flags & has_annex) != 0) d.annex = in.inflated();
   if ((flags & has_pieces) != 0) {
     d.pieces.resize(in.number(1, in.left(), "the number of pieces"));
@@ -264,8 +270,8 @@ Bytes stream_end(const Directory& d) {
     }
   }
   if ((flags & has_range) != 0) {
-    out.real(d.range.low);
-    out.real(d.range.high);
+    out.real(d.type.range.low);
+    out.real(d.type.range.high);
   }
   if (!d.annex.empty()) out.deflated(d.annex);
   if (!d.pieces.empty()) out.number(count(d.pieces));
@@ -294,8 +300,8 @@ Directory read_directory(const Fetch& fetch, Index size) {
     fail("this is a series, not a single stream; open it as a Series or an Archive");
   if (!starts_like_a_stream(fetch, size)) fail("this is not a coded stream of pintuck");
   const auto cut = [&] {
-    fail("the coded stream is cut short or damaged: its ", size,
-         " bytes do not end in a directory");
+    throw Damaged(text("the coded stream is cut short or damaged: its ", size,
+                       " bytes do not end in a directory"));
   };
   if (size <= start_size + trailer_size) cut();
   const auto version = static_cast<unsigned>(fetch(start_size - 1, 1)[0]);
@@ -309,8 +315,11 @@ Directory read_directory(const Fetch& fetch, Index size) {
   const Index start = size - trailer_size - length;
   if (start < start_size || length == 0) cut();
   const Bytes bytes = fetch(start, length);
-  if (checksum(bytes) != in.word()) cut();
-  return parse(bytes, version, start);
+  const std::uint32_t sum = checksum(bytes);
+  if (sum != in.word()) cut();
+  Directory directory = parse(bytes, version, start);
+  directory.checksum = sum;
+  return directory;
 }
 
 Bytes read_piece(const Fetch& fetch, const Run& piece) {

@@ -3,8 +3,8 @@
 // The frame of a coded stream. docs/stream.md specifies it.
 
 #include "pintuck/codec/stream/bytes.hpp"
+#include "pintuck/codec/values/value_type.hpp"
 #include "pintuck/core/error_figure.hpp"
-#include "pintuck/core/valid_range.hpp"
 #include "pintuck/prepare/scaling.hpp"
 
 namespace pintuck::detail::codec {
@@ -44,25 +44,23 @@ struct Blocking {
 /// The end of a stream: all that is not in its blocks.
 struct Directory {
   Blocking blocking;
-  bool float32 = false;     ///< the type of the values that come back
+  ValueType type = {};      ///< of the values that come back
   Target target = Ranks();  ///< without its ranks
   Method method = Method::automatic;
   Index missing = 0;
   Extents ranks = {};  ///< the largest of any block
   ErrorFigure error = {};
   std::optional<Scaling> scaling = {};  ///< if the blocks hold scaled values
-  ValidRange range = {};
-  Bytes annex = {};  ///< what the writer of a file wants to keep
+  Bytes annex = {};                     ///< what the writer of a file wants to keep
   /// Bytes that the writer of a file has put after the blocks. Only size and checksum are written.
   std::vector<Run> pieces = {};
   std::vector<Run> runs =
       {};  ///< in the order of their bytes while writing, and of their blocks once read
   Options options = {};             ///< only the effort, the kept values and the kept sum
   std::optional<double> time = {};  ///< of a step of a series
-  std::string value_type =
-      {};  ///< in NumPy's words, if the values stand for integers or complex ones
+  std::uint32_t checksum = 0;       ///< of one that was read; it covers those of the blocks
 
-  bool blocks_hold_floats() const { return float32 && !scaling; }
+  bool blocks_hold_floats() const { return type.in_floats && !scaling; }
 };
 
 /// Gives `size` bytes of a stream, all of which lie inside it.

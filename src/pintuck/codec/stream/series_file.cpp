@@ -3,14 +3,12 @@
 #include <filesystem>
 #include <set>
 
-#include "pintuck/core/target.hpp"
-
 namespace pintuck::detail::codec {
 namespace {
 
 constexpr std::string_view series_signature = "\x89PTS";
 constexpr unsigned series_version = 1;
-constexpr Index header_size = 25;
+constexpr Index header_size = series_header_size;
 
 void write_long(Writer& out, Index value) {
   out.word(static_cast<std::uint32_t>(value));
@@ -117,6 +115,27 @@ Index for_each_whole_step(const File& file,
   return seen;
 }
 
+void for_each_stretch(const Fetch& fetch, Index start, Index end,
+                      const std::function<void(const Bytes&)>& visit) {
+  constexpr Index stretch = 1 << 22;
+  for (Index at = start; at < end; at += stretch) visit(fetch(at, std::min(stretch, end - at)));
+}
+
+/// As much of the first part as is sound, and where that lies.
+std::optional<std::pair<Directory, Fetch>> remains_of_the_first(const File& file) {
+  std::optional<std::pair<Directory, Fetch>> found;
+  try {
+    const std::optional<Part> part = next_part(file, header_size);
+    if (!part || part->step > 0) return found;
+    const Fetch fetch = fetch_from(file, part->position);
+    found.emplace(read_directory(fetch, part->size), fetch);
+    for (const Run& piece : found->first.pieces) read_piece(fetch, piece);
+  } catch (const Error&) {
+    if (found) found->first.pieces.clear();
+  }
+  return found;
+}
+
 [[noreturn]] void step_is_lost(const std::string& path, Index step, const char* how) {
   fail("step ", step, " of '", path, "' is ", how,
        "; pintuck recover saves the steps that are intact");
@@ -194,8 +213,9 @@ SeriesFile::~SeriesFile() {
   if (is_new_ && flushed_steps_ == 0 && file_.is_own()) std::filesystem::remove(path_, ignored);
 }
 
-Extents SeriesFile::recover(const File& damaged, File& out, Index& steps_seen) {
-  constexpr Index piece = 1 << 22;
+Extents SeriesFile::recover(const File& damaged, File& out, Index& steps_seen,
+                            const Inherit& inherit) {
+  const auto lost = remains_of_the_first(damaged);
   Extents saved;
   Extents shape;
   const auto append = [&](const Bytes& bytes) { out.append(bytes.data(), count(bytes)); };
@@ -204,10 +224,25 @@ Extents SeriesFile::recover(const File& damaged, File& out, Index& steps_seen) {
     if (!saved.empty() && (parts[0].shape != shape || parts[0].step <= saved.back())) return;
     shape = parts[0].shape;
     for (Part part : parts) {
-      part.step = count(saved);
+      const Index start = out.size();
+      const Fetch fetch = fetch_from(damaged, part.position);
       append(head_of(part));
-      for (Index done = 0; done < part.size; done += piece)
-        append(fetch_from(damaged, part.position)(done, std::min(piece, part.size - done)));
+      if (lost && (saved.empty() ? part.step : saved[0]) > 0) {
+        Directory own = read_directory(fetch, part.size);
+        inherit(own, lost->first, saved.empty());
+        std::sort(own.runs.begin(), own.runs.end(),
+                  [](const Run& a, const Run& b) { return a.offset < b.offset; });
+        append(stream_start());
+        for_each_stretch(fetch, own.runs[0].offset, own.runs.back().offset + own.runs.back().size,
+                         append);
+        for (const Run& piece : own.pieces) append(read_piece(lost->second, piece));
+        append(stream_end(own));
+      } else {
+        for_each_stretch(fetch, 0, part.size, append);
+      }
+      const Index head = head_size(count(shape));
+      part = {count(saved), shape, part.offsets, out.size() - start - head};
+      out.write(start, head_of(part).data(), head);
     }
     saved.push_back(parts[0].step);
   });
@@ -250,59 +285,51 @@ Directory SeriesFile::directory(const Part& part) const {
   }
 }
 
-std::optional<std::pair<Part, Directory>> SeriesFile::first() const {
-  std::optional<std::pair<Part, Directory>> found;
-  for_each_part([&](const Part& part) { return found.emplace(part, directory(part)), false; });
-  return found;
-}
-
-void SeriesFile::check_step(const Extents& shape, bool float32, const Target& target) const {
-  check_process();
-  if (count(shape) >= max_order) reject("a step can have at most ", max_order - 1, " modes");
-  if (!target.bounds_the_error()) reject("a series needs an error as its target, not ranks");
-  const auto found = first();
-  if (!found) return;
-  const auto& [part, old] = *found;
-  const auto kind = [](const Extents& extents, bool narrow) {
-    return shape_text(extents) + (narrow ? " float32" : " float64");
-  };
-  if (shape != part.shape || float32 != old.float32)
-    reject("the steps of '", path_, "' are ", kind(part.shape, old.float32), ", and this one is ",
-           kind(shape, float32));
-  if (!same_error(target, old.target))
-    reject("'", path_, "' keeps ", in_words(old.target), ", and cannot go on with ",
-           in_words(target));
-}
-
 void SeriesFile::check_process() const {
   if (!file_.is_own())
     fail("only the process that has opened '", path_,
          "' can write to it, and this one was forked from that");
 }
 
-void SeriesFile::add_step(Index end) {
-  end_ = end;
+void SeriesFile::check_cut(Index steps) const {
+  if (steps < 0 || steps > steps_)
+    reject("a series of ", steps_, " steps cannot be cut back to ", steps);
+}
+
+void SeriesFile::add_step(Index step, Index end) {
+  if (const Index start = end_; step < steps_) {
+    forget_steps_from(step);
+    for_each_stretch(fetch_from(file_), start, end, [&](const Bytes& bytes) {
+      file_.write(std::exchange(end_, end_ + count(bytes)), bytes.data(), count(bytes));
+    });
+  } else {
+    end_ = end;
+  }
   ++steps_;
+}
+
+void SeriesFile::forget_steps_from(Index step) {
+  if (step < steps_) {
+    for_each_part([](const Part& /*part*/) { return false; }, step);
+    end_ = step_starts_[step];
+    step_starts_.resize(step + 1);
+  }
+  // The header must not tell of steps that are gone.
+  file_.sync();
+  steps_ = flushed_steps_ = step;
+  write_header();
 }
 
 void SeriesFile::cut_back(Index steps) {
   check_process();
-  if (steps < 0 || steps > steps_)
-    reject("a series of ", steps_, " steps cannot be cut back to ", steps);
-  if (steps < steps_) {
-    for_each_part([](const Part& /*part*/) { return false; }, steps);
-    end_ = step_starts_[steps];
-    step_starts_.resize(steps + 1);
-  }
-  // The header must not tell of steps that are gone.
-  file_.sync();
-  steps_ = flushed_steps_ = steps;
-  write_header();
+  check_cut(steps);
+  forget_steps_from(steps);
   file_.truncate(end_);
 }
 
 void SeriesFile::flush() {
-  if (flushed_steps_ == steps_ || !file_.is_own()) return;
+  // A step that was refused may have left bytes behind.
+  if ((flushed_steps_ == steps_ && file_.size() <= end_) || !file_.is_own()) return;
   file_.truncate(end_);
   // The steps are on the disk before the header tells of them.
   file_.sync();

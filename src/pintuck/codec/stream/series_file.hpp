@@ -18,6 +18,7 @@ struct Part {
 
 Fetch fetch_from(const File& file, Index origin = 0);
 
+inline constexpr Index series_header_size = 25;
 /// The bytes before a part's stream.
 Bytes head_of(const Part& part);
 Index head_size(int order);
@@ -32,8 +33,10 @@ class SeriesFile {
   ~SeriesFile();
 
   static bool is_in(const File& file);
+  /// Gives a step's directory what it relied on the first step for. It may add pieces of that one.
+  using Inherit = std::function<void(Directory& own, const Directory& lost, bool is_the_first)>;
   /// Writes the steps of `damaged` that are whole as a new series, and returns their old numbers.
-  static Extents recover(const File& damaged, File& out, Index& steps_seen);
+  static Extents recover(const File& damaged, File& out, Index& steps_seen, const Inherit& inherit);
 
   const std::string& path() const { return path_; }
   File& file() { return file_; }
@@ -43,19 +46,18 @@ class SeriesFile {
   void for_each_part(const std::function<bool(const Part&)>& visit, Index first_step = 0) const;
   Fetch fetch(const Part& part) const { return fetch_from(file_, part.position); }
   Directory directory(const Part& part) const;
-  /// Of the first part, if there is one.
-  std::optional<std::pair<Part, Directory>> first() const;
 
-  /// Throws unless such a step may follow.
-  void check_step(const Extents& shape, bool float32, const Target& target) const;
-  /// Its parts have been written from `bytes()` up to `end`, by any process.
-  void add_step(Index end);
+  void check_process() const;
+  void check_cut(Index steps) const;
+  /// Its parts have been written from `bytes()` up to `end`, by any process. It replaces the steps
+  /// from its own number on.
+  void add_step(Index step, Index end);
   /// Keeps only the first steps, and flushes.
   void cut_back(Index steps);
   void flush();
 
  private:
-  void check_process() const;
+  void forget_steps_from(Index step);
   void write_header();
 
   std::string path_;

@@ -86,7 +86,7 @@ class Hdf5Dataset final : public Dataset {
     if (!type)
       fail("'", info_.variable,
            "' does not hold real numbers; complex, text and compound data are not supported");
-    info_.type = *type;
+    info_.type.stored = *type;
     info_.shape = shown(hdf5::shape_of(dataset_));
     const int order = count(info_.shape);
     info_.layout = matlab_ ? all_modes(order) : last_fastest(order);

@@ -5,6 +5,7 @@
 #include "pintuck/formats/netcdf/json_values.hpp"
 #include "pintuck/formats/netcdf/metadata.hpp"
 #include "pintuck/formats/netcdf/pieces.hpp"
+#include "pintuck/formats/text.hpp"
 #include "pintuck/kernels/host_block.hpp"
 
 namespace pintuck::detail {
@@ -16,6 +17,20 @@ json named(const json& list, const json& name) {
   const auto found = std::find_if(list.begin(), list.end(),
                                   [&](const json& one) { return one.at("name") == name; });
   return found == list.end() ? json() : *found;
+}
+
+/// CF's standard name decides, and then the axis and the name.
+int claim_to_be_the_time(const json& coordinate) {
+  const auto word = [&](const char* attribute) {
+    const json found = named(coordinate.at("attributes"), attribute);
+    return found.is_null() || !found["values"].is_string()
+               ? ""
+               : std::string(found["values"].get<std::string>().c_str());
+  };
+  const std::string standard_name = word("standard_name");
+  if (!standard_name.empty()) return standard_name == "time" ? 3 : -1;
+  const std::string name = lowercase(coordinate.at("name"));
+  return word("axis") == "T" ? 2 : name == "time" || name == "valid_time" ? 1 : 0;
 }
 
 /// The pieces of one member's coordinate, at their place in the whole.
@@ -120,6 +135,8 @@ void join_metadata(const std::vector<StackMember>& members, const std::vector<st
 std::optional<StepTime> time_of_a_step(const std::string& metadata) {
   if (metadata.empty()) return std::nullopt;
   const json all = json::parse(metadata);
+  std::optional<StepTime> best;
+  int best_claim = std::numeric_limits<int>::min();
   for (const json& coordinate : all.at("coordinates")) {
     const json units = named(coordinate.at("attributes"), "units");
     if (units.is_null() || units.at("values").dump().find(" since ") == std::string::npos ||
@@ -128,9 +145,12 @@ std::optional<StepTime> time_of_a_step(const std::string& metadata) {
     json meaning = json::array({units});
     if (const json calendar = named(coordinate["attributes"], "calendar"); !calendar.is_null())
       meaning.push_back(calendar);
-    return StepTime{coordinate["values"][0], meaning.dump()};
+    if (const int claim = claim_to_be_the_time(coordinate); claim > best_claim) {
+      best = StepTime{coordinate["values"][0], meaning.dump()};
+      best_claim = claim;
+    }
   }
-  return std::nullopt;
+  return best;
 }
 
 std::string with_times(const std::string& metadata, int order, const std::vector<double>& times,

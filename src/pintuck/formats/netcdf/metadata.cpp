@@ -79,6 +79,20 @@ std::string common_metadata(const std::string& a, const std::string& b) {
   }
 }
 
+std::string with_attachments_of(const std::string& metadata, const std::string& holder) {
+  if (metadata.empty()) return "";
+  json held = json::parse(metadata);
+  const json theirs = holder.empty() ? json() : json::parse(holder).at("coordinates");
+  json& coordinates = held.at("coordinates");
+  const auto is_lost = [&](const json& one) {
+    return !one.contains("values") && std::find(theirs.begin(), theirs.end(), one) == theirs.end();
+  };
+  const auto end = std::remove_if(coordinates.begin(), coordinates.end(), is_lost);
+  if (end == coordinates.end()) return metadata;
+  coordinates.erase(end, coordinates.end());
+  return common_metadata(metadata, dumped(held));
+}
+
 bool has_coordinate(const std::string& metadata, const std::string& name) {
   const json all = metadata.empty() ? json() : json::parse(metadata).at("coordinates");
   return std::any_of(all.begin(), all.end(),

@@ -14,6 +14,9 @@ bool has_coordinate(const std::string& metadata, const std::string& name);
 /// What two members of a stack agree on.
 std::string common_metadata(const std::string& a, const std::string& b);
 
+/// Without the coordinates whose values are attachments, but for those that `holder` has too.
+std::string with_attachments_of(const std::string& metadata, const std::string& holder);
+
 /// With a new dimension, whose coordinate holds the labels if there are any.
 std::string stacked_metadata(const std::string& metadata, bool as_last_mode,
                              const std::string& dimension, const std::vector<std::string>& labels);
@@ -27,7 +30,7 @@ struct StepTime {
   double value;
   std::string meaning;  ///< its units and its calendar, as attributes
 };
-/// If a coordinate holds one time.
+/// If a coordinate holds one time. That of a forecast is the time that it is valid for.
 std::optional<StepTime> time_of_a_step(const std::string& metadata);
 /// With a coordinate of times along the first dimension.
 std::string with_times(const std::string& metadata, int order, const std::vector<double>& times,

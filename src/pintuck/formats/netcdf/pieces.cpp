@@ -2,7 +2,7 @@
 
 #include <cstring>
 
-#include "pintuck/formats/scalar_type.hpp"
+#include "pintuck/codec/values/value_type.hpp"
 
 namespace pintuck::detail {
 namespace {

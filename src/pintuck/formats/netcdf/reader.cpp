@@ -61,11 +61,11 @@ class NetcdfDataset final : public Dataset {
  private:
   void describe(const Variable& v) {
     if (!v.is_numeric()) fail("'", v.name, "' does not hold real numbers");
-    info_.type = v.scalar_type();
+    info_.type.stored = v.scalar_type();
     info_.shape = v.shape;
     info_.layout = last_fastest(count(v.shape));
     info_.stored_bytes =
-        std::min(saturating_product({saturating_product(v.shape), info_.type.bytes}),
+        std::min(saturating_product({saturating_product(v.shape), info_.type.stored.bytes}),
                  File(path_, File::reading).size());
     info_.chunk = v.chunk();
     v.keep_chunks(1);

@@ -44,8 +44,7 @@ bool needs_classic_format(const json& metadata) {
 nc_type netcdf_type(const ArrayDescription& array) {
   const bool has_marks = array.metadata.find("\"_FillValue\"") != std::string::npos ||
                          array.metadata.find("\"missing_value\"") != std::string::npos;
-  ArrayDescription without_holes{array.float32_values, 0, {}, {}, {}, {}, array.value_type};
-  const ScalarType type = written_type(has_marks ? without_holes : array);
+  const ScalarType type = has_marks ? array.type.as_it_comes_back().stored : written_type(array);
   if (type.kind == 'f') return type.bytes == 4 ? NC_FLOAT : NC_DOUBLE;
   const std::array<nc_type, 4> types = type.kind == 'i'
                                            ? std::array{NC_BYTE, NC_SHORT, NC_INT, NC_INT64}
@@ -255,8 +254,8 @@ class NetcdfSink final : public Sink {
       if (ranges.count(name) > 0 && !is_text) {
         // The archive has the bounds in the unpacked units, and for all members of a stack.
         attribute["values"] = json::array();
-        if (name != "valid_max") attribute["values"].push_back(array.range.low);
-        if (name != "valid_min") attribute["values"].push_back(array.range.high);
+        if (name != "valid_max") attribute["values"].push_back(array.type.range.low);
+        if (name != "valid_min") attribute["values"].push_back(array.type.range.high);
         const json& bounds = attribute["values"];
         if (std::any_of(bounds.begin(), bounds.end(), [](double x) { return std::isinf(x); }))
           continue;

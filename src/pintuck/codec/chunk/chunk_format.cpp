@@ -4,7 +4,7 @@
 
 #include "pintuck/chunks.hpp"
 #include "pintuck/codec/blocking.hpp"
-#include "pintuck/codec/stable_grid.hpp"
+#include "pintuck/codec/chunk/stable_grid.hpp"
 #include "pintuck/core/target.hpp"
 
 namespace pintuck {
@@ -152,9 +152,26 @@ void check_format(const ChunkFormat& format) {
 }  // namespace
 }  // namespace detail
 
-bool ChunkFormat::is_special(double value) const {
-  return !std::isfinite(value) || value < low || value > high ||
-         std::find(fills.begin(), fills.end(), value) != fills.end();
+ValueType ChunkFormat::value_type() const {
+  ValueType type = ValueType::of({integer_bytes == 0 ? 'f'
+                                  : is_unsigned      ? 'u'
+                                                     : 'i',
+                                  width(), big_endian == detail::is_little_endian()});
+  type.keep();
+  type.range = {low, high};
+  type.fills = fills;
+  return type;
+}
+
+void ChunkFormat::set_value_type(const ValueType& type) {
+  const detail::ScalarType& stored = type.stored;
+  float32 = stored.is_narrow_float();
+  big_endian = stored.swapped == detail::is_little_endian();
+  integer_bytes = stored.kind == 'f' ? 0 : stored.bytes;
+  is_unsigned = stored.kind == 'u';
+  low = type.range.low;
+  high = type.range.high;
+  fills = type.fills;
 }
 
 std::vector<unsigned> ChunkFormat::parameters() const {

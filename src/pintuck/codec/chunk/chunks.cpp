@@ -1,9 +1,9 @@
 #include "pintuck/chunks.hpp"
 
-#include "pintuck/codec/chunk_values.hpp"
+#include "pintuck/codec/chunk/chunk_values.hpp"
+#include "pintuck/codec/chunk/stable_grid.hpp"
 #include "pintuck/codec/codec.hpp"
-#include "pintuck/codec/encoder.hpp"
-#include "pintuck/codec/stable_grid.hpp"
+#include "pintuck/codec/values/fills.hpp"
 #include "pintuck/source/memory_source.hpp"
 
 namespace pintuck::detail {
@@ -40,10 +40,11 @@ class ChunkEncoder {
  public:
   ChunkEncoder(const ChunkFormat& format, const void* stored)
       : format_(format),
+        type_(format.value_type()),
         stored_(static_cast<const std::byte*>(stored)),
         values_(product(format.shape)) {
-    codec::load_values(format, stored, count(values_), values_.data());
-    for (T& x : values_) x = format.is_special(x) ? NAN : x;
+    codec::load_values(type_.stored, stored, count(values_), values_.data());
+    for (T& x : values_) x = type_.is_special(x) ? NAN : x;
   }
 
   codec::Bytes run(const Devices& devices) {
@@ -63,10 +64,11 @@ class ChunkEncoder {
         device->allocate("pintuck::chunk", format_.shape, last_fastest(count(format_.shape)));
     device->upload(values_.data(), x);
     MemorySource<T> source(*device, x);
-    const std::string type = out.size() > 0              ? "int64"
-                             : format_.integer_bytes > 0 ? text("int", 8 * format_.integer_bytes)
-                                                         : "";
-    const codec::Bytes stream = CodingPlan(devices).encode(source, target, options, {type, {}});
+    // The chunk's own parameters have the rest of the type.
+    const ValueType type = out.size() > 0     ? "int64"
+                           : type_.is_whole() ? text("int", 8 * type_.width())
+                                              : "";
+    const codec::Bytes stream = CodingPlan(devices).encode(source, {target, options}, type);
     out.number(static_cast<Index>(stream.size()));
     out.append(stream);
     write_what_is_set_aside(out);
@@ -106,7 +108,7 @@ class ChunkEncoder {
   /// Replaces the values by their indices. One that the grid cannot hold is set aside, unless there
   /// are so many that the values are better stored themselves.
   void round_to_the_grid(codec::Writer& out) {
-    const bool whole = format_.integer_bytes > 0;
+    const bool whole = type_.is_whole();
     constexpr double most = std::numeric_limits<T>::max();
     ChunkGrid on{StableGrid::within(format_.target, whole), std::max(format_.low, -most),
                  std::min(format_.high, most)};
@@ -129,7 +131,7 @@ class ChunkEncoder {
       const bool fits = std::abs(index) < most_index &&
                         (y == x ? std::signbit(y) == std::signbit(x) || absolute > 0
                                 : !coding::misses_both(x, y, absolute, relative) &&
-                                      grid.index(y) == index && !format_.is_special(y) &&
+                                      grid.index(y) == index && !type_.is_special(y) &&
                                       std::find(kept.begin(), kept.end(), x) == kept.end());
       if (!fits) {
         misfits += std::exchange(last_misfit, x) != x ? 1 : 0;
@@ -166,6 +168,7 @@ class ChunkEncoder {
   }
 
   const ChunkFormat& format_;
+  ValueType type_;
   const std::byte* stored_;
   std::vector<T> values_;
 };
@@ -207,7 +210,7 @@ void decode_chunk_of(const Devices& devices, const ChunkFormat& format, const co
     std::replace(values.begin(), values.end(), mark,
                  whole ? mark + 2 * toward - 1 : std::nextafter(mark, toward));
   }
-  codec::store_values(format, values.data(), x.size(), stored);
+  codec::store_values(format.value_type().stored, values.data(), x.size(), stored);
   const std::size_t width = format.width();
   std::size_t next = 0;
   for (std::size_t i = 0; i < values.size(); ++i) {
@@ -225,8 +228,8 @@ std::vector<std::byte> encode_chunk(const Devices& devices, const ChunkFormat& f
   const DefaultFloatEnvironment environment;
   check_shape(format.shape);
   format.parameters();  // which checks the rest
-  return codec::is_coded_in_float(format) ? ChunkEncoder<float>(format, values).run(devices)
-                                          : ChunkEncoder<double>(format, values).run(devices);
+  return format.value_type().in_floats ? ChunkEncoder<float>(format, values).run(devices)
+                                       : ChunkEncoder<double>(format, values).run(devices);
 }
 
 void decode_chunk(const Devices& devices, const ChunkFormat& format, const std::byte* coded,
@@ -234,8 +237,8 @@ void decode_chunk(const Devices& devices, const ChunkFormat& format, const std::
   const DefaultFloatEnvironment environment;
   check_shape(format.shape);
   const codec::Bytes bytes(coded, coded + size);
-  codec::is_coded_in_float(format) ? decode_chunk_of<float>(devices, format, bytes, values)
-                                   : decode_chunk_of<double>(devices, format, bytes, values);
+  format.value_type().in_floats ? decode_chunk_of<float>(devices, format, bytes, values)
+                                : decode_chunk_of<double>(devices, format, bytes, values);
 }
 
 }  // namespace pintuck::detail

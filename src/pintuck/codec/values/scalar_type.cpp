@@ -1,4 +1,4 @@
-#include "pintuck/formats/scalar_type.hpp"
+#include "pintuck/codec/values/scalar_type.hpp"
 
 #include <algorithm>
 #include <array>
@@ -7,7 +7,6 @@
 #include <map>
 
 #include "pintuck/core/error.hpp"
-#include "pintuck/formats/text.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -69,10 +68,13 @@ Converter converter_for(const std::string& code) {
 bool is_little_endian() { return __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__; }
 
 ScalarType ScalarType::parse(const std::string& name) {
-  std::string code = trimmed(name);
+  std::string code;
+  std::remove_copy(name.begin(), name.end(), std::back_inserter(code), ' ');
   const char order = code.empty() ? ' ' : code[0];
   if (order == '<' || order == '>' || order == '=' || order == '|') code.erase(0, 1);
-  if (code.size() > 3) code = lowercase(code);
+  if (code.size() > 3)
+    std::transform(code.begin(), code.end(), code.begin(),
+                   [](unsigned char letter) { return std::tolower(letter); });
   if (code == "double") code = "f8";
   if (code == "float" || code == "single") code = "f4";
   if (code == "bool") code = "b1";
