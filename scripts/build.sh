@@ -97,6 +97,30 @@ build() {
   fi
 }
 
+# run_matching_tests FOLDER PATTERN: the test files whose path under tests/ matches.
+run_matching_tests() {
+  local file suites='' scripts=() of_the_package='' status=0
+  while read -r file; do
+    case $file in
+      emulator/* | mpi/*.cpp) ;;
+      *.cpp) suites+=$(sed -nE 's/^(TYPED_)?TEST(_F)?\((\w+), (\w+).*/:\3*.\4/p' "$root/tests/$file" | tr -d '\n') ;;
+      python/*) of_the_package+=" $root/tests/$file" ;;
+      *) scripts+=("$root/tests/$file") ;;
+    esac
+  done < <(cd "$root/tests" && printf '%s\n' */*_test.cpp */test_*.py | grep -E -- "$2")
+  [[ -z $of_the_package ]] || scripts+=("$root/tests/package/test_pip.py")
+  if [[ mpi/mpi_test.cpp =~ $2 ]]; then
+    ctest --test-dir "$1" --output-on-failure --tests-regex '^mpi' || status=1
+  elif [[ -z $suites${scripts[*]} ]]; then
+    die "no test file under tests/ matches '$2'; those of the emulator are run by ./run cuda"
+  fi
+  [[ -z $suites ]] || "$1/bin/pintuck-tests" --gtest_brief=1 "--gtest_filter=$suites" || status=1
+  use_python
+  ((${#scripts[@]} == 0)) ||
+    PINTUCK_BIN=$1/bin PINTUCK_PACKAGE_TESTS=$of_the_package pytest -q "${scripts[@]}" || status=1
+  return "$status"
+}
+
 # run_tests FOLDER [MORE PYTEST ARGUMENTS...]
 run_tests() {
   need_packages "${test_packages[@]}"
@@ -104,7 +128,7 @@ run_tests() {
   local status=0
   ctest --test-dir "$1" --output-on-failure --no-tests=error || status=1
   if [[ -x $1/bin/pintuck ]] && has_test_tools; then
-    PINTUCK_BIN=$1/bin pytest -q "$root/tests/cli" "${@:2}" || status=1
+    PINTUCK_BIN=$1/bin pytest -q "$root"/tests/{cli,codec,formats,mpi} "${@:2}" || status=1
   else
     say "the tool's tests were NOT run: they need the tool, and the packages of requirements.txt"
   fi

@@ -86,7 +86,7 @@ port_adios2() {
   export ADIOS2_PLUGIN_PATH=$folder/lib/adios2 OMP_NUM_THREADS=1
   "$conda/bin/mpiexec" -n 2 bin/heat_adios2
   "$conda/bin/mpiexec" -n 3 bin/heat_adios2
-  python "$root/tests/faces/check_heat_bp.py"
+  python "$root/tests/plugins/check_heat_bp.py"
 }
 
 # As Spack builds it: a shared Kokkos, and parallel HDF5 and NetCDF.
@@ -104,7 +104,7 @@ port_shared() {
   logged "$folder.log" cmake --install "$folder" --component python --prefix "$folder/installed"
   ldd "$folder/bin/pintuck" | grep -E 'hdf5_openmpi|netcdf_mpi|kokkoscore'
   PYTHONPATH=$(echo "$folder"/installed/lib/python*/site-packages) PINTUCK_BIN=$folder/bin pytest -q \
-    "$root"/tests/{cli/test_{commands,inputs,mpi},faces/test_repack,python/test_python}.py
+    "$root"/tests/{cli/test_commands,formats/test_inputs,mpi/test_mpi,repack/test_repack,python/test_python}.py
 }
 
 port_wheel() {
@@ -114,7 +114,7 @@ port_wheel() {
   make_chroot bare "$(debian_suite)" python3-venv
   rm -rf "$system/trial"
   mkdir "$system/trial"
-  cp "$root"/build/wheel/*.whl "$root/tests/faces/check_wheel.py" "$system/trial"
+  cp "$root"/build/wheel/*.whl "$root/tests/package/check_wheel.py" "$system/trial"
   in_chroot 'cd /trial; python3 -m venv venv; . venv/bin/activate
     pip install -q ./*.whl h5py netCDF4; python check_wheel.py'
 }

@@ -1,4 +1,4 @@
-"""The installed package. tests/faces/test_pip.py runs this."""
+"""The installed package. tests/package/test_pip.py runs this."""
 
 import multiprocessing
 import os

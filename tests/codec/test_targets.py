@@ -179,3 +179,15 @@ def test_verify_draws_the_error_and_info_foresees_the_ratio():
     assert [step["max_error"] for step in ladder] == pytest.approx([0.1, 0.01, 1e-3, 1e-4])
     found = report("compress", "x.npy", "--max-error", 0.01, "-o", "b.ptk")["byte_ratio"]
     assert ladder[1]["ratio"] == pytest.approx(found, 0.1)
+
+
+@pytest.mark.parametrize("output", ["a.ptk", "a.h5"])
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_huge_data_is_no_fill_but_a_fill_among_it_is(output, dtype):
+    random = np.random.default_rng(0)
+    compress = ["compress", "x.npy", "--tol", 0.01, "-o", output, "--force"]
+    for x in random.uniform(1, 2, (60, 50)), random.lognormal(0, 3, (60, 50)):
+        saved((1e20 * x).astype(dtype))
+        assert "far from all other" not in run(*compress).stderr
+        saved(np.where(random.random(x.shape) < 0.1, 9.96921e36, 1e20 * x).astype(dtype))
+        assert "9.96921e+36 lies far from all other" in run(*compress).stderr

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from test_package import call, copy_into_git
-from tool import ROOT, saved, smooth
+from tool import BIN, ROOT, saved, smooth
 
 
 def test_pip_installs_a_package_that_passes_its_tests():
@@ -25,10 +25,12 @@ def test_pip_installs_a_package_that_passes_its_tests():
     )
     call("venv/bin/pip", "install", f"git+{url}", env=os.environ | {"CMAKE_ARGS": quick})
     shutil.rmtree("origin")
+    tests = os.environ.get("PINTUCK_PACKAGE_TESTS", "").split() or [ROOT / "tests/python"]
     subprocess.run(
-        [Path("venv/bin/python").absolute(), "-m", "pytest", "-q", ROOT / "tests/python"],
+        [Path("venv/bin/python").absolute(), "-m", "pytest", "-q", *tests],
         check=True,
-        env=os.environ | {"PINTUCK_BIN": str(Path("venv/bin").absolute())},
+        env=os.environ
+        | {"PINTUCK_BIN": str(Path("venv/bin").absolute()), "PINTUCK_BUILT": str(BIN)},
     )
     if platform.machine() == "x86_64":
         check_older_processors()

@@ -279,7 +279,7 @@ TYPED_TEST(OnTeams, TheCoderHandsItsSlowEffortsToTheHost) {
     options.effort = effort;
     options.block = {16, 36, 12};
     detail::MemorySource source(bench.device(), tensor);
-    const auto stream = plan.encode(source, MaxError(1e-4), options);
+    const auto stream = plan.encode(source, {MaxError(1e-4), options});
     const Extents offsets{3, 1, 2};
     const Array part = block(x, offsets, {30, 20, 25});
     const auto out = bench.put(Array(part.shape), dice.permutation(3), 1);

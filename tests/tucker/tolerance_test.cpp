@@ -97,8 +97,8 @@ TEST(TolerancesInFloat, TakeOnePassToProjectAndOneToMeasureOnASlowSpectrum) {
   }
   const Bench<float> bench;
   const auto t = bench.tucker(x, Tolerance{2e-4});
-  // A small tensor gets exact bases, which read it once more.
-  EXPECT_LE(t.report.passes, full_or_small(2, 3));
+  // A small tensor gets exact bases, which read it once more, or on a GPU for each mode.
+  EXPECT_LE(t.report.passes, full_or_small(2, bench.device().traits().team_kernels ? 4 : 3));
   const double error = decompressed_error(bench, x, t);
   EXPECT_LE(error, 2e-4);
   EXPECT_NEAR(t.report.relative_error, error, 0.01 * error);

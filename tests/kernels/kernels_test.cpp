@@ -263,6 +263,31 @@ TEST(ManyThreads, CallBlasNoMoreAtOnceThanItAllows) {
   EXPECT_LE(*std::max_element(seen.begin(), seen.end()), detail::lapack::most_callers());
 }
 
+TEST(HelpingThreads, ChangeNoBitOfAProjectionsNorm) {
+  for (int trial = 0; trial < trials(20); ++trial) {
+    Dice dice(trial);
+    const Extents shape{dice.between(20, 70), dice.between(20, 70), dice.between(20, 70), 4};
+    const auto mode = static_cast<int>(dice.between(1, 2));
+    std::set<double> norms;
+    for (const int helpers : {1, 2, 5}) {
+      // The last to start takes the others' tiles too, in another order than one thread would.
+      const auto backwards = [](const char* /*label*/, int jobs, const auto& job) {
+        while (jobs > 0) job(--jobs);
+      };
+      const auto device = detail::make_cpu_device<float>({helpers, backwards}, {false, 0, 1 << 15});
+      const auto x = device->allocate("x", shape);
+      device->gaussian(x, {}, 0, x.strides);
+      std::vector<detail::Tensor<float>> matrices(4);
+      matrices[mode] = detail::gaussian_matrix(*device, {}, 4, shape[mode]);
+      Extents ranks = shape;
+      ranks[mode] = 4;
+      norms.insert(
+          detail::multi_ttm(*device, x, matrices, device->allocate("y", ranks), {false, true}));
+    }
+    EXPECT_EQ(norms.size(), 1U) << trial;
+  }
+}
+
 TEST(Sizes, OffsetsBeyond32BitsAreNotTruncated) {
   const Extents shape{3, Index{1} << 33, 5};
   const detail::Crossing found =

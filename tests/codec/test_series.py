@@ -173,3 +173,75 @@ def test_files_are_joined_along_their_record_dimension(steps):
         assert file["time"][:].tolist() == file["v"][:, 0].tolist() == times.tolist()
     days("b.nc", times[2:], "hours since 2000-01-01")
     assert "units" in refusal("compress", *inputs, "--max-error", 0, "-o", "k.ptk")
+
+
+def test_a_refused_step_cuts_nothing_and_an_accepted_one_replaces_the_rest():
+    paths = [saved(step, f"{t}.npy") for t, step in enumerate(STEPS)]
+    run("append", "s.ptk", *paths, "--max-error", 1e-4)
+    before = Path("s.ptk").read_bytes()
+    refusal("append", "s.ptk", saved(STEPS[0].T), "--after", 2, status=2)
+    refusal("append", "s.ptk", saved(np.full_like(STEPS[0], np.inf)), "--after", 2)
+    refusal("append", "s.ptk", saved(STEPS[0]), "--after", 2, "--rmse", 1, status=2)
+    assert "cannot be cut back to 5" in refusal("append", "s.ptk", "x.npy", "--after", 5, status=2)
+    assert Path("s.ptk").read_bytes() == before
+    run("append", "s.ptk", paths[3], paths[0], "--after", 1, ranks=2)
+    assert abs(decompressed(archive="s.ptk") - STEPS[[0, 3, 0]]).max() <= 1e-4
+    run("append", "s.ptk", saved(STEPS[0].T), "--after", 0, "--rmse", 1)
+    assert report("info", "s.ptk")["shape"] == [1, 9, 30, 20]
+
+
+@pytest.mark.parametrize(
+    "conflict", [("--keep", 1), ("--keep-sum",), ("--effort", "best"), ("--block", "4,30,9")]
+)
+def test_options_are_inherited_and_conflicts_refused(conflict):
+    options = ["--keep", 0, "--effort", "fast", "--block", "5,30,9"]
+    run("append", "s.ptk", saved(STEPS[0]), "--rmse", 1e-3, *options)
+    one = Path("s.ptk").read_bytes()
+    assert "keeps the options" in refusal("append", "s.ptk", "x.npy", *conflict, status=2)
+    run("append", "s.ptk", "x.npy")
+    assert Path("s.ptk").read_bytes().endswith(one[100:])
+    run("append", "s.ptk", "x.npy", *options)
+
+
+def test_a_step_must_have_a_type_that_the_series_can_hold():
+    small = np.arange(12).reshape(3, 4)
+    large = small + 2**60
+    run("append", "small.ptk", saved(small), "--keep-type", "--max-error", 0)
+    assert "int64 beyond 2^53" in refusal("append", "small.ptk", saved(large), status=2)
+    assert "this one is 3x4 float64" in refusal("append", "small.ptk", saved(small / 2), status=2)
+    run("append", "large.ptk", saved(large), "--keep-type", "--max-error", 0)
+    run("append", "large.ptk", saved(-small))
+    np.testing.assert_array_equal(decompressed(archive="large.ptk"), [large, -small])
+    run("append", "complex.ptk", saved(small * 1j), "--max-error", 0.1)
+    assert "complex128" in refusal("append", "complex.ptk", saved(np.ones((3, 4, 2))), status=2)
+
+
+def forecast_steps():
+    latitude = np.random.default_rng(1).uniform(5, 25, (30, 40))
+    for step in range(3):
+        with netCDF4.Dataset(f"{step}.nc", "w") as file:
+            file.createDimension("y", 30)
+            file.createDimension("x", 40)
+            file.createVariable("lat", "f8", ("y", "x"))[:] = latitude
+            for name, meaning, hours in [("a", "forecast_reference_time", 0), ("b", "time", 6)]:
+                file.createVariable(name, "f8", ())[...] = hours * step
+                file[name].setncatts({"units": "hours since 2000-01-01", "standard_name": meaning})
+            file.createVariable("T", "f4", ("y", "x"))[:] = smooth(30, 40) + step
+            file["T"].coordinates = "lat a b"
+    run("append", "s.ptk", "0.nc", "1.nc", "2.nc", "--var", "T", "--max-error", 1e-4)
+    return latitude
+
+
+@pytest.mark.parametrize(("place", "keeps_latitude"), [(40, False), (100, True), (4000, False)])
+def test_forecast_times_and_sound_coordinates_outlive_the_first_step(place, keeps_latitude):
+    latitude = forecast_steps()
+    damaged = bytearray(Path("s.ptk").read_bytes())
+    damaged[place] ^= 1
+    Path("s.ptk").write_bytes(damaged)
+    run("recover", "s.ptk", "-o", "saved.ptk")
+    run("decompress", "saved.ptk", "-o", "saved.nc")
+    with netCDF4.Dataset("saved.nc") as file:
+        assert list(file["time"][:]) == [6, 12]
+        assert abs(file["T"][:] - [smooth(30, 40) + 1, smooth(30, 40) + 2]).max() <= 1.01e-4
+        assert ("lat" in file.variables) == keeps_latitude
+        assert not keeps_latitude or np.array_equal(file["lat"][:], latitude)
