@@ -286,3 +286,33 @@ def test_every_promise_holds(way, types, steps, share):
             failures.append(f"{seed} {case.x.dtype} {case.flags()}: {str(failure)[:300]}")
     assert failures == []
     assert checked > DRAWS // share / 2
+
+
+def rare_cases():
+    """Corners that few draws reach."""
+    random = np.random.default_rng(0)
+    noise = random.standard_normal((2, 200, 200))
+    i = np.linspace(0, 3, 200)
+    holed = noise[0] + 1j * noise[1]
+    holed[:180] = np.nan
+    bytes_ = random.integers(-128, 128, (128, 128)).astype("i1")
+    return {
+        "guessed fill": Case(np.where(noise[0] > 2.3, 300 + noise[1], -1), {"tol": 1e-3}, False),
+        "huge doubles": Case(
+            1e305 * (np.cos(i)[:, None] * np.cos(2 * i + 1) + 3e-10 * noise[0]),
+            {"max_error": 1e295},
+            False,
+        ),
+        "half a complex value": Case(holed, {"rmse": 0.01}, False),
+        "ratio of bytes": Case(bytes_, {"ratio": 10.0}, False),
+        "table with -0": Case(random.choice([-6, -0.0, 9], (50, 50)), {"max_error": 0.0}, False),
+        "costly layers": Case(bytes_, {"rel_error": 1e-3}, True),
+    }
+
+
+@pytest.mark.parametrize("name", rare_cases())
+@pytest.mark.parametrize(("way", "steps"), [(by_encode, 0), (by_the_tool, 0), (by_series, 2)])
+def test_and_in_rare_cases(name, way, steps):
+    case = rare_cases()[name]
+    way(case)
+    check_file(case, steps, 1)

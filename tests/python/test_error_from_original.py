@@ -94,3 +94,13 @@ def test_with_scaling_and_holes(dtype):
             assert result.error_from_original >= relative(truth, result.reconstruct()) * (
                 1 - 1e-6
             ), seed
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_a_loss_that_a_gram_matrix_cannot_see(dtype):
+    for seed in range(DRAWS // 3):
+        random = np.random.default_rng(seed)
+        noise = np.finfo(dtype).eps ** 0.5 * random.uniform(0.1, 3)
+        x = (1 + noise * random.standard_normal((6, 7))).astype(dtype)
+        t = pintuck.Tucker(x, [np.eye(n, dtype=dtype) for n in x.shape]).truncate(tol=0.1)
+        assert t.error_from_original >= relative(x, t.reconstruct()), seed
