@@ -212,6 +212,9 @@ def test_a_step_must_have_a_type_that_the_series_can_hold():
     run("append", "large.ptk", saved(large), "--keep-type", "--max-error", 0)
     run("append", "large.ptk", saved(-small))
     np.testing.assert_array_equal(decompressed(archive="large.ptk"), [large, -small])
+    assert run("append", "large.ptk", saved(large + 1), "--after", 0).stderr.count("warning") == 0
+    np.testing.assert_array_equal(decompressed(archive="large.ptk"), [large + 1])
+    run("verify", "large.ptk", "x.npy")
     run("append", "complex.ptk", saved(small * 1j), "--max-error", 0.1)
     assert "complex128" in refusal("append", "complex.ptk", saved(np.ones((3, 4, 2))), status=2)
 

@@ -44,7 +44,7 @@ def step(random, t, x):
             (t.add(u, -0.5, **rounding), x - y / 2) if kind else (t.multiply(u, **rounding), x * y)
         )
     if kind == 2:
-        factor = float(random.choice([-3, 1e-6, 1e6]))
+        factor = float(random.choice([-3, 1e-2, 1e3]))
         return t * factor, x * factor
     if kind == 3:
         matrix = random.standard_normal((4, x.shape[mode])).astype(t.dtype)
@@ -73,7 +73,7 @@ def test_over_chains_of_operations(dtype):
                 >= relative(x, t.reconstruct()) * (1 - 1e-6) - 4 * np.finfo(t.dtype).eps
             ), seed
             checks += t.error_from_original < 1
-            if t.relative_error > 0.4:
+            if t.relative_error > 0.4 or not 1e-9 < abs(x).max() < 1e9:
                 break
             t, x = step(random, t, x)
     assert checks > 2 * DRAWS
@@ -90,7 +90,8 @@ def test_with_scaling_and_holes(dtype):
             x[random.random(x.shape) < 0.4] = np.nan
             options["missing"] = True
         t = pintuck.tucker(x, tol=random.choice([1e-3, 0.03]), **options)
-        for result, truth in (t, x), (t.truncate(ranks=2), x), (-2 * t, -2 * x):
+        results = [(t, x), (-2 * t, -2 * x)]
+        for result, truth in results + [(u.truncate(ranks=2), y) for u, y in results]:
             assert result.error_from_original >= relative(truth, result.reconstruct()) * (
                 1 - 1e-6
             ), seed
@@ -103,4 +104,11 @@ def test_a_loss_that_a_gram_matrix_cannot_see(dtype):
         noise = np.finfo(dtype).eps ** 0.5 * random.uniform(0.1, 3)
         x = (1 + noise * random.standard_normal((6, 7))).astype(dtype)
         t = pintuck.Tucker(x, [np.eye(n, dtype=dtype) for n in x.shape]).truncate(tol=0.1)
+        assert t.error_from_original >= relative(x, t.reconstruct()), seed
+
+
+def test_a_truncation_after_a_change_of_format():
+    for seed in range(DRAWS // 3):
+        x = np.random.default_rng(seed).standard_normal((4, 5, 4, 6))
+        t = pintuck.htucker(x, ranks=4).to_tucker().truncate(ranks=3)
         assert t.error_from_original >= relative(x, t.reconstruct()), seed

@@ -165,12 +165,11 @@ Data<T> times_number(Device<T>& device, const Data<T>& t, double factor) {
   Data<T> result = t;
   result.weights() = device.allocate("pintuck::core", t.weights().extents, t.weights().layout());
   device.combine(Combine::assign, static_cast<T>(factor), t.weights(), result.weights());
-  const double norm = checked_norm(device, result);
-  // A figure over the valid entries has a smaller norm than the result, which counts all.
-  const bool counts_fewer = t.error.record().valid_entries_only && t.error.norm() > 0;
-  const double gain = std::max(std::abs(factor), counts_fewer ? norm / t.error.norm() : 0);
-  result.start_anew(ErrorFigure::of_product(t.error, gain, norm, std::numeric_limits<T>::epsilon()),
-                    spectra_of(t));
+  ErrorFigure figure = ErrorFigure::of_product(
+      t.error, std::abs(factor), checked_norm(device, result), std::numeric_limits<T>::epsilon());
+  if (t.error.record().valid_entries_only)
+    figure = figure.over_valid_entries(std::abs(factor) * t.error.norm());
+  result.start_anew(figure, spectra_of(t));
   return result;
 }
 

@@ -170,7 +170,11 @@ TuckerData<T> as_tucker(Device<T>& device, const HTuckerData<T>& t) {
     result.factors.push_back(device.clone("pintuck::basis", basis_of(t, k)));
     if (result.core.extents[k] == t.shape[k]) orthogonalize_mode(device, result, k);
   }
-  result.start_anew(t.error.moved_by(rounding_distance<T>(t.contraction_lengths())), count(modes));
+  ErrorFigure::Record error =
+      t.error.moved_by(rounding_distance<T>(t.contraction_lengths())).record();
+  // The leaves span more than the tree did, so a later loss need not be orthogonal to this one.
+  error.is_projection = error.is_projection && error.square + error.slack == 0;
+  result.start_anew(ErrorFigure(error), count(modes));
   return result;
 }
 

@@ -272,14 +272,16 @@ std::vector<std::byte> Archive::coordinate(const std::string& name) const {
 
 ComparedSlice Archive::compare_a_slice(const Input& input) const {
   return on_all(context_, [&] {
-    return compare_the_middle(resources_of(context_), *contents_, *data_of(input)->dataset);
+    return compare_the_middle(resources_of(context_), *contents_,
+                              *in_the_shape_of(description_.shape, data_of(input)->dataset));
   });
 }
 
 Verdict Archive::verify(const Input& input) const {
   return on_all(context_, [&] {
     const Stopwatch clock{};
-    MeteredDataset dataset(resources_of(context_), *data_of(input)->dataset);
+    const auto original = in_the_shape_of(description_.shape, data_of(input)->dataset);
+    MeteredDataset dataset(resources_of(context_), *original);
     Verdict verdict = compare_with(resources_of(context_), *contents_, dataset, &description_);
     verdict.seconds = {dataset.seconds(), clock.seconds() - dataset.seconds()};
     return verdict;

@@ -168,10 +168,9 @@ void append_to_series(const Resources& resources, OpenInput input, const std::st
                       const Coding& given, std::optional<double> time, std::optional<Index> after) {
   codec::SeriesWriter series(path, given, {std::shared_ptr<void>(), &resources.peers()}, after);
   std::optional<Provenance> of_the_first;
-  if (const std::optional<ValueType>& held = series.type()) {
-    of_the_first = provenance_in(series.directory(0), {});
-    if (held->is_whole()) input.dataset = with_its_type_kept(input.dataset, held->in_halves);
-  }
+  if (series.next_step() > 0) of_the_first = provenance_in(series.directory(0), {});
+  if (const std::optional<ValueType>& held = series.type(); held && held->is_whole())
+    input.dataset = with_its_type_kept(input.dataset, held->in_halves);
   const Provenance* first = of_the_first ? &*of_the_first : nullptr;
   const DatasetInfo& info = input.dataset->info();
   const Request request{series.coding().target, series.coding().options};

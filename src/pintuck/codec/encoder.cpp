@@ -57,7 +57,10 @@ class Pass {
                            ? 0
                            : meant.rms() * std::sqrt(static_cast<double>(meant.valid) /
                                                      static_cast<double>(errors_.entries));
-    found_.directory.error = ErrorFigure::of_entries(errors_, rms, meant.half_range());
+    ErrorFigure::Record error = ErrorFigure::of_entries(errors_, rms, meant.half_range()).record();
+    // The errors of lone parts of complex values are in it too.
+    error.at_most = meant.valid < survey_.counted.valid && errors_.largest > 0;
+    found_.directory.error = ErrorFigure(error);
     return std::move(found_);
   }
 

@@ -66,7 +66,7 @@ Job job_for(const StreamRequest& request, Index memory) {
           request.coding.options,
           request.scaling ? ValueType() : type,
           request.chunk,
-          !request.scaling};
+          !request.scaling && !type.in_halves};
   if (request.earlier) job.target = request.earlier->left_of(job.target);
   if (request.scaling && job.target.tolerance)
     job.target.tolerance = ErrorFigure::tolerance_before(request.rounding, *job.target.tolerance);

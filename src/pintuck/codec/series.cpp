@@ -35,7 +35,7 @@ SeriesWriter::SeriesWriter(const std::string& path, Coding given, std::shared_pt
     if (next_step_ == 0 && has_target) return;
     const Directory first = directory(0);
     shape_ = parts_of(0).at(0).shape;
-    if (next_step_ > 0) type_ = first.type;
+    type_ = first.type;
     inherit(first);
   });
 }
@@ -107,7 +107,6 @@ void SeriesWriter::cut_back(Index steps) {
     peers_->broadcast(end_);
   });
   steps_ = next_step_ = steps;
-  if (steps == 0) type_.reset();
 }
 
 void SeriesWriter::add_step(const Extents& shape, const ValueType& type, std::optional<double> time,
@@ -120,7 +119,7 @@ void SeriesWriter::add_step(const Extents& shape, const ValueType& type, std::op
     if (!std::isfinite(time.value_or(0)))
       reject("the time of a step must be finite, got ", time.value_or(0));
     if (count(shape) >= max_order) reject("a step can have at most ", max_order - 1, " modes");
-    if (type_ &&
+    if (next_step_ > 0 && type_ &&
         (shape != shape_ || type.label() != type_->label() || type.in_floats != type_->in_floats))
       reject("the steps of '", path_, "' are ", shape_text(shape_), " ", type_->name(),
              ", and this one is ", kind,

@@ -25,9 +25,10 @@ class SeriesWriter {
   ~SeriesWriter();
 
   const Coding& coding() const { return coding_; }
-  /// Of the steps, if there are any.
+  /// Of the steps, or of those that were cut off.
   const std::optional<ValueType>& type() const { return type_; }
   Index steps() const { return steps_; }
+  Index next_step() const { return next_step_; }
   /// Of the step's first part.
   Directory directory(Index step);
 

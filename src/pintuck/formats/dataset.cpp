@@ -57,7 +57,8 @@ class WithItsTypeKept final : public Dataset {
     std::array<double, 2> first{};
     if (!dataset_->read_halves(Box::whole(Extents(info_.shape.size(), 1)), first.data()))
       reject(
-          "integers beyond 2^53 keep their type only from a .npy or raw file; pintuck repack keeps "
+          "integers beyond 2^53 keep their type only from one .npy or raw file; pintuck repack "
+          "keeps "
           "them too");
     info_.layout.insert(info_.layout.begin(), count(info_.shape));
     info_.shape.push_back(2);
@@ -86,6 +87,23 @@ class WithItsTypeKept final : public Dataset {
     return largest;
   }
 
+  std::shared_ptr<Dataset> dataset_;
+};
+
+class AsOneStep final : public Dataset {
+ public:
+  explicit AsOneStep(std::shared_ptr<Dataset> dataset) : dataset_(std::move(dataset)) {
+    info_ = dataset_->info();
+    info_.shape.insert(info_.shape.begin(), 1);
+    if (!info_.chunk.empty()) info_.chunk.insert(info_.chunk.begin(), 1);
+    info_.layout.push_back(-1);
+    for (int& k : info_.layout) ++k;
+  }
+  void read(const Box& box, double* out) override {
+    dataset_->read(box.select(complement({0}, count(box.extents))), out);
+  }
+
+ private:
   std::shared_ptr<Dataset> dataset_;
 };
 
@@ -151,6 +169,12 @@ std::shared_ptr<Dataset> with_its_type_kept(std::shared_ptr<Dataset> dataset, bo
   if (type.stored.part().kind == 'f' || (type.is_kept && (type.in_halves || !in_halves)))
     return dataset;
   return std::make_shared<WithItsTypeKept>(std::move(dataset), in_halves);
+}
+
+std::shared_ptr<Dataset> in_the_shape_of(const Extents& shape, std::shared_ptr<Dataset> dataset) {
+  const bool is_its_step =
+      shape[0] == 1 && Extents(shape.begin() + 1, shape.end()) == dataset->info().shape;
+  return is_its_step ? std::make_shared<AsOneStep>(std::move(dataset)) : std::move(dataset);
 }
 
 DatasetHandle with_missing(DatasetHandle dataset, const std::vector<double>& values) {

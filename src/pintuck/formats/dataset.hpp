@@ -89,6 +89,9 @@ DatasetHandle join_along_first_mode(std::vector<StackMember> members);
 std::shared_ptr<Dataset> with_its_type_kept(std::shared_ptr<Dataset> dataset,
                                             bool in_halves = false);
 
+/// With a first mode of length 1 if that gives it this shape, as a series of one step has.
+std::shared_ptr<Dataset> in_the_shape_of(const Extents& shape, std::shared_ptr<Dataset> dataset);
+
 /// With these values missing too.
 DatasetHandle with_missing(DatasetHandle dataset, const std::vector<double>& values);
 
