@@ -12,8 +12,11 @@ endforeach()
 install(DIRECTORY src/pintuck DESTINATION ${CMAKE_INSTALL_INCLUDEDIR} COMPONENT core
   FILES_MATCHING PATTERN "*.hpp"
   REGEX "/pintuck/(backend|kernels|linalg/batched.hpp|formats/(hdf5|netcdf)|codec|repack|algebra/parts.hpp|archive/(annex|coded_|series_).*)$" EXCLUDE)
-install(FILES src/pintuck/codec/codec.hpp DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/pintuck/codec
-  COMPONENT core)
+foreach(header IN ITEMS codec series values/scalar_type values/value_type)
+  cmake_path(GET header PARENT_PATH folder)
+  install(FILES src/pintuck/codec/${header}.hpp
+    DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/pintuck/codec/${folder} COMPONENT core)
+endforeach()
 
 configure_package_config_file(cmake/pintuckConfig.cmake.in pintuckConfig.cmake
   INSTALL_DESTINATION ${package_dir})
