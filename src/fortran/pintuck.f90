@@ -217,11 +217,16 @@ contains
     type(described), intent(in), target :: it
     integer, intent(out), optional :: stat
     real(c_double), intent(in), optional :: time
+    integer(c_int) :: status
+    integer :: ignored
     if (present(time)) then
-      call check(c_append_at(series%handle, it%array, time), stat)
+      status = c_append_at(series%handle, it%array, time)
     else
-      call check(c_append(series%handle, it%array), stat)
+      status = c_append(series%handle, it%array)
     end if
+    ! The program is about to stop, and only closing removes a new file that has got no step.
+    if (status /= 0 .and. .not. present(stat)) call series%close(ignored)
+    call check(status, stat)
   end subroutine
 
   subroutine encode_32_with(x, coding, stream, stat)
