@@ -3,6 +3,9 @@
 
 #include <dlfcn.h>
 
+#include <algorithm>
+#include <iterator>
+
 #include "pintuck/kernels.hpp"
 #include "support/fields.hpp"
 
@@ -62,7 +65,8 @@ void use_an_instance_of_its_own() {
   const auto identity =
       on_device<T>(Array({14, 14}, [](const Extents& i) { return i[0] == i[1]; }));
   std::vector<std::pair<double, TensorRef<T, Exec::memory_space>>> outputs;
-  for (int i = 0; i < 12; ++i) outputs.emplace_back(0, on_device<T>(Array(shape)));
+  std::generate_n(std::back_inserter(outputs), 12,
+                  [&] { return std::pair(0.0, on_device<T>(Array(shape))); });
   auto output = outputs.begin();
   const OwnInstance own;
   const Exec exec = own.exec();
@@ -73,7 +77,7 @@ void use_an_instance_of_its_own() {
   {
     // As a simulation's last kernel would be, this is still under way when the library is called.
     const auto simulation = detail::make_device<T>(exec);
-    const auto step = [&] {
+    const auto step = [&]() -> const auto& {
       simulation->fill(detail::tensor_of<Exec>(field), 0);
       simulation->copy(detail::tensor_of<Exec>(source), detail::tensor_of<Exec>(field));
       return field;

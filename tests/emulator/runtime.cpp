@@ -212,7 +212,7 @@ cudaError_t cudaMallocManaged(void** pointer, size_t bytes, unsigned) {
   return allocate_into(pointer, bytes, Space::managed);
 }
 cudaError_t cudaFreeAsync(void* pointer, cudaStream_t stream) {
-  return queue_of(stream).push_back([=] { release(pointer); }), cudaSuccess;
+  return queue_of(stream).emplace_back([=] { release(pointer); }), cudaSuccess;
 }
 cudaError_t cudaFree(void* pointer) { return finish_all(), release(pointer), cudaSuccess; }
 cudaError_t cudaFreeHost(void* pointer) { return cudaFree(pointer); }

@@ -48,7 +48,7 @@ auto on_this_device(Source<T>& source, const Target& target, const Extents& most
                     const Options& options, const Algorithm& algorithm) {
   Device<T>& device = source.device();
   if (!device.traits().team_kernels) return algorithm(source, target);
-  const ArenaScope<T> arena(device, source.size() * Index{sizeof(double) / sizeof(T)});
+  const ArenaScope<T> arena(device, source.size() * (std::is_same_v<T, float> ? 2 : 1));
   // The host's matrices are small, and waking all threads for BLAS takes longer than they do.
   const lapack::OneThread blas;
   if constexpr (std::is_same_v<T, float>) {

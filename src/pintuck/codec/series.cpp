@@ -41,7 +41,8 @@ SeriesWriter::SeriesWriter(const std::string& path, Coding given, std::shared_pt
 }
 
 void SeriesWriter::inherit(const Directory& first) {
-  auto& [target, options] = coding_;
+  Target& target = coding_.target;
+  Options& options = coding_.options;
   const Options& old = first.options;
   if (!target.bounds_the_error()) target = first.target;
   if (!same_error(target, first.target))

@@ -5,13 +5,13 @@
 namespace pintuck {
 namespace {
 
-constexpr std::string_view halves = " in halves";
+constexpr std::string_view halves_suffix = " in halves";
 
 }  // namespace
 
 ValueType::ValueType(const std::string& label) {
   if (label.empty()) return;
-  const std::size_t end = label.find(halves);
+  const std::size_t end = label.find(halves_suffix);
   *this = of(detail::ScalarType::parse(label.substr(0, end)));
   keep(end == std::string::npos ? 0 : HUGE_VAL);
   if (!is_kept || this->label() != label)
@@ -49,7 +49,7 @@ ValueType ValueType::as_it_comes_back() const {
 }
 
 std::string ValueType::label() const {
-  return is_kept ? detail::text(stored.name(), in_halves ? halves : "") : "";
+  return is_kept ? detail::text(stored.name(), in_halves ? halves_suffix : "") : "";
 }
 
 std::string ValueType::name() const {

@@ -23,9 +23,9 @@ json named(const json& list, const json& name) {
 int claim_to_be_the_time(const json& coordinate) {
   const auto word = [&](const char* attribute) {
     const json found = named(coordinate.at("attributes"), attribute);
-    return found.is_null() || !found["values"].is_string()
-               ? ""
-               : std::string(found["values"].get<std::string>().c_str());
+    if (found.is_null() || !found["values"].is_string()) return std::string();
+    const std::string padded = found["values"];
+    return padded.substr(0, padded.find('\0'));
   };
   const std::string standard_name = word("standard_name");
   if (!standard_name.empty()) return standard_name == "time" ? 3 : -1;
