@@ -12,6 +12,7 @@ from tool import (
     error,
     refusal,
     report,
+    run,
     saved,
     smooth,
 )
@@ -95,3 +96,41 @@ def test_launchers_are_recognised_and_overridden():
         assert launched(*command, **variables, PINTUCK_MPI="0").returncode == 0
     assert launched(*command, SLURM_NTASKS="2", SLURM_PROCID="0").returncode == 0
     assert launched("mpirun", "-n", "2", *command, PINTUCK_MPI="off").stdout.count("ranks") == 2
+
+
+WRITES = r"""
+#define _GNU_SOURCE
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+ssize_t pwrite(int file, const void* from, size_t size, off_t offset) {
+  FILE* log = fopen("writes", "a");
+  fprintf(log, "%s %ld %zu\n", getenv("PMIX_RANK") ?: getenv("PMI_RANK"), (long)offset, size);
+  fclose(log);
+  return syscall(SYS_pwrite64, file, from, size, offset);
+}
+"""
+
+
+def test_no_page_of_a_shared_file_has_two_writers(monkeypatch):
+    compiler = ["cc", "-shared", "-fPIC", "-x", "c", "-", "-o", "log.so"]
+    subprocess.run(compiler, input=WRITES, text=True, check=True)
+    x = np.random.default_rng(0).random((60, 70, 210))
+    monkeypatch.setenv("LD_PRELOAD", os.path.abspath("log.so"))
+    coding = ["--max-error", 1e-9, "--block", "30,35,70"]
+    for commands in [
+        [("compress", saved(x), "-o", "a.ptk", *coding)],
+        [("append", "s.ptk", "x.npy", *coding), ("append", "s.ptk", "x.npy")],
+        [("decompress", "a.ptk", "-o", "y.npy", "--memory", "16M")],
+    ]:
+        for command in commands:
+            run(*command, ranks=3)
+        writers = {}
+        for rank, offset, size in np.loadtxt("writes", int):
+            for page in range(offset >> 16, (offset + size + 65535) >> 16):
+                writers.setdefault(page, set()).add(rank)
+        os.remove("writes")
+        assert sorted(set(map(tuple, writers.values()))) == [(0,), (1,), (2,)]
+    assert abs(np.load("y.npy") - x).max() <= 1e-9
+    assert abs(decompressed(archive="s.ptk") - x).max() <= 1e-9

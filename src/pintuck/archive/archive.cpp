@@ -10,6 +10,7 @@
 #include "pintuck/archive/series_contents.hpp"
 #include "pintuck/core/staged.hpp"
 #include "pintuck/core/stopwatch.hpp"
+#include "pintuck/formats/foreign.hpp"
 #include "pintuck/formats/hdf5/hdf5.hpp"
 #include "pintuck/formats/netcdf/metadata.hpp"
 #include "pintuck/formats/tuckermpi/result_files.hpp"
@@ -138,6 +139,9 @@ Archive Archive::compress(const Context& context, const Input& input, const Outp
 }
 
 bool is_an_archive(const std::string& path) {
+  // A folder may be a store of Zarr or ADIOS2.
+  if (std::error_code ignored; std::filesystem::is_directory(path, ignored))
+    refuse_foreign_formats(path);
   const File file(path, File::reading);
   if (codec::SeriesFile::is_in(file) || CodedContents::is_in(file) || Output{path}.is_coded())
     return true;
@@ -253,7 +257,7 @@ Written Archive::decompress(const Output& output, const std::string& slice, RawO
       resources.warn(
           "integers have no NaN for the missing entries, so they are written as float64");
     const auto sink = by_all                ? make_binary_sink(reserved.temporary(), output.path,
-                                                               resources.is_root(), selection, from, layout)
+                                                               resources.peers(), selection, from, layout)
                       : resources.is_root() ? make_sink(*reserved.file(), selection, from, layout)
                                             : nullptr;
     resources.peers().together(

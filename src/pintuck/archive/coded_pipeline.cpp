@@ -10,6 +10,7 @@
 #include "pintuck/core/stopwatch.hpp"
 #include "pintuck/core/target.hpp"
 #include "pintuck/formats/netcdf/metadata.hpp"
+#include "pintuck/source/shared_file.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -78,7 +79,8 @@ void warn_of_moved_plateaus(const Resources& resources, const codec::Encoded& en
 
 /// Collective. Every rank writes its own blocks, into a stream that starts at `origin`.
 codec::Encoded write_stream(const Resources& resources, Prepared& data,
-                            const codec::StreamRequest& request, File& file, Index origin) {
+                            codec::StreamRequest request, SharedFile& file, Index origin) {
+  request.after_a_round = [&] { file.hand_over(); };
   const bool as_float = request.type.in_floats;
   const codec::Write write = [&](Index offset, const codec::Bytes& bytes) {
     file.write(origin + offset, bytes.data(), static_cast<Index>(bytes.size()));
@@ -90,7 +92,6 @@ codec::Encoded write_stream(const Resources& resources, Prepared& data,
   resources.peers().together([&] {
     encoded = as_float && !request.scaling ? code(reader_of<float>(resources, data))
                                            : code(reader_of<double>(resources, data));
-    if (!resources.is_root()) file.sync();
   });
   if (const Extremes::Outliers& fills = encoded.survey.fills; !fills.values.empty())
     resources.warn(
@@ -154,7 +155,9 @@ std::shared_ptr<const Contents> compress_to_stream(const Resources& resources,
   }
   Prepared data(resources, input, request, OpenTensor::tile_by_tile);
   File file(output.temporary(), File::sharing, output.path());
-  const int passes = write_stream(resources, data, request_for(data, request), file, 0).passes;
+  SharedFile shared(file, resources.peers());
+  const int passes = write_stream(resources, data, request_for(data, request), shared, 0).passes;
+  shared.finish();
   seconds.read = data.dataset.seconds();
   seconds.decompose = std::max(0.0, clock.seconds() - seconds.read);
   output.commit();
@@ -178,7 +181,7 @@ void append_to_series(const Resources& resources, OpenInput input, const std::st
   leave_out_what_repeats(first, data.provenance, info);
   codec::StreamRequest step = request_for(data, request);
   step.time = time ? time : time_in(resources, info, first);
-  series.append(step, [&](const codec::StreamRequest& stream, File& file, Index origin) {
+  series.append(step, [&](const codec::StreamRequest& stream, SharedFile& file, Index origin) {
     return write_stream(resources, data, stream, file, origin).end;
   });
   series.flush();

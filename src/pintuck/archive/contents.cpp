@@ -221,6 +221,7 @@ void write_out(const Resources& resources, const Contents& contents, const Selec
       peers.exchange(sends, receives);
       if (sink != nullptr) sink->write(round[rank], rank == 0 ? mine->data() : received.data());
     }
+    if (!through_the_root) sink->hand_over();
     round.clear();
   };
   contents.for_each_panel(resources, selection, layout, [&](const Box& box) {

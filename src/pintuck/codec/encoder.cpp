@@ -100,6 +100,7 @@ class Pass {
       if (const Index turn = i * ranks + peers_.rank(); turn < count(blocks))
         mine[i] = code(spaces, blocks[turn], budget_.of_block(blocks[turn]), bytes[i]);
     });
+    if (job_.after_a_round) job_.after_a_round();
     std::vector<Outcome> all(each * ranks);
     peers_.all_gather(mine.data(), each * Index{sizeof(Outcome)}, all.data());
     for (Index turn = 0; turn < count(blocks); ++turn) {

@@ -34,6 +34,7 @@ struct Job {
   /// For a ratio: what the values took, and what the caller will add to the stream.
   Index input_bytes = 0;
   Index added_bytes = 0;
+  std::function<void()> after_a_round = {};  ///< all ranks call it together, between their writes
 
   double budget_in_bytes() const {
     return std::floor(static_cast<double>(input_bytes) / target.ratio.value());

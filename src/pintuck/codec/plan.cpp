@@ -84,6 +84,7 @@ Job job_for(const StreamRequest& request, Index memory) {
   job.labels.annex = request.annex;
   job.labels.options = job.options;
   job.labels.time = request.time;
+  job.after_a_round = request.after_a_round;
   if (!job.target.ratio) return job;
   constexpr Index for_a_piece = 10;
   constexpr Index for_a_longer_error = 16;

@@ -23,6 +23,7 @@ struct StreamRequest {
   std::optional<Scaling> scaling = {};      ///< that the reader applies
   OutputRounding rounding = {};             ///< by undoing that
   Bytes annex = {};
+  std::function<void()> after_a_round = {};  ///< as a Job has it
   std::function<void(const std::function<void(const std::string& piece)>&)> for_each_piece = {};
 };
 

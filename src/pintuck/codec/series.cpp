@@ -1,17 +1,20 @@
 #include "pintuck/codec/series.hpp"
 
+#include <filesystem>
 #include <set>
 
 #include "pintuck/codec/decoder.hpp"
 #include "pintuck/codec/plan.hpp"
 #include "pintuck/codec/stream/series_file.hpp"
 #include "pintuck/source/distributed_source.hpp"
+#include "pintuck/source/shared_file.hpp"
 
 namespace pintuck::detail::codec {
 
 SeriesWriter::SeriesWriter(const std::string& path, Coding given, std::shared_ptr<Peers> peers,
                            std::optional<Index> after)
     : path_(path),
+      absolute_path_(path.empty() ? path : std::filesystem::absolute(path).string()),
       coding_(std::move(given)),
       peers_(peers ? std::move(peers) : std::make_shared<Peers>()) {
   const DefaultFloatEnvironment environment;
@@ -29,7 +32,7 @@ SeriesWriter::SeriesWriter(const std::string& path, Coding given, std::shared_pt
     }
     peers_->broadcast(steps_);
     peers_->broadcast(end_);
-    if (!series_) file_.emplace(path, File::sharing);
+    if (!series_) file_.emplace(absolute_path_, File::sharing, path);
     next_step_ = after.value_or(steps_);
     if (steps_ == 0 && !has_target) reject("a new series needs a target");
     if (next_step_ == 0 && has_target) return;
@@ -111,7 +114,7 @@ void SeriesWriter::cut_back(Index steps) {
 }
 
 void SeriesWriter::add_step(const Extents& shape, const ValueType& type, std::optional<double> time,
-                            const std::function<Index()>& write) {
+                            const std::function<Index(SharedFile&)>& write) {
   const DefaultFloatEnvironment environment;
   const std::string kind = shape_text(shape) + " " + type.name();
   Index end = 0;
@@ -128,9 +131,12 @@ void SeriesWriter::add_step(const Extents& shape, const ValueType& type, std::op
                  ? ", given in another precision"
                  : "");
     peers_->require_same(text(type.in_floats ? 4 : 8, "-byte scalars, shape ", kind));
-    end = write();
+    // Opening it again makes NFS drop the pages that the first rank has cut off or moved since.
+    if (!series_) file_.emplace(absolute_path_, File::sharing, path_);
+    SharedFile shared(file(), *peers_);
+    end = write(shared);
     // The first rank may flush without the others, as it does when it is destroyed.
-    if (!series_) file().sync();
+    shared.finish();
   });
   peers_->together([&] {
     if (series_) {
@@ -146,14 +152,14 @@ void SeriesWriter::add_step(const Extents& shape, const ValueType& type, std::op
 
 void SeriesWriter::append(
     StreamRequest step,
-    const std::function<Index(const StreamRequest&, File& file, Index origin)>& write) {
-  add_step(step.shape, step.type, step.time, [&] {
+    const std::function<Index(const StreamRequest&, SharedFile& file, Index origin)>& write) {
+  add_step(step.shape, step.type, step.time, [&](SharedFile& shared) {
     const Index head = head_size(count(step.shape));
     step.coding = coding_;
     step.bytes_around = head + series_header_size;
-    const Index size = write(step, file(), end_ + head);
+    const Index size = write(step, shared, end_ + head);
     if (series_)
-      file().write(end_,
+      shared.write(end_,
                    head_of({next_step_, step.shape, Extents(step.shape.size(), 0), size}).data(),
                    head);
     return end_ + head + size;
@@ -170,7 +176,7 @@ void SeriesWriter::append(const Devices& devices, Source<T>& block, const ValueT
   const Index head = head_size(count(shape));
   const StreamRequest part{block.shape(), block.layout(), type.in_reals(std::is_same_v<T, float>),
                            coding_,       time,           head + series_header_size};
-  add_step(shape, part.type, time, [&] {
+  add_step(shape, part.type, time, [&](SharedFile& shared) {
     const DistributedSource<T> tiling(*peers_, block, shape, offsets);
     // A schedule of its own, since a series may outlive Kokkos, and be called on any instance.
     Schedule schedule(devices);
@@ -181,8 +187,8 @@ void SeriesWriter::append(const Devices& devices, Source<T>& block, const ValueT
     const Extents sizes = peers_->from_all(block.size() > 0 ? head + stream.size() : 0);
     const Index start = std::accumulate(sizes.begin(), sizes.begin() + peers_->rank(), end_);
     if (block.size() > 0) {
-      file().write(start, head_of({next_step_, shape, offsets, stream.size()}).data(), head);
-      file().write(start + head, stream.bytes.data(), stream.size());
+      shared.write(start, head_of({next_step_, shape, offsets, stream.size()}).data(), head);
+      shared.write(start + head, stream.bytes.data(), stream.size());
     }
     return std::accumulate(sizes.begin(), sizes.end(), end_);
   });

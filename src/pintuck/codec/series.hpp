@@ -5,6 +5,10 @@
 #include "pintuck/core/target.hpp"
 #include "pintuck/source/source.hpp"
 
+namespace pintuck::detail {
+class SharedFile;
+}
+
 namespace pintuck::detail::codec {
 
 class SeriesFile;
@@ -37,8 +41,9 @@ class SeriesWriter {
   void append(const Devices& devices, Source<T>& block, const ValueType& type, Extents shape,
               Extents offsets, std::optional<double> time);
   /// All ranks write one stream. `write` puts it at `origin`, and returns its size on the first.
-  void append(StreamRequest step,
-              const std::function<Index(const StreamRequest&, File& file, Index origin)>& write);
+  void append(
+      StreamRequest step,
+      const std::function<Index(const StreamRequest&, SharedFile& file, Index origin)>& write);
   template <class T>
   void read(const Devices& devices, Index step, const Tensor<T>& out, const Extents& offsets);
   void flush();
@@ -51,12 +56,13 @@ class SeriesWriter {
   Extents largest_tile();
   /// Checks a step, and has `write` put its parts from `end_` on and return where they end.
   void add_step(const Extents& shape, const ValueType& type, std::optional<double> time,
-                const std::function<Index()>& write);
+                const std::function<Index(SharedFile&)>& write);
   /// Of one step, on all ranks. Only the first walks the file.
   std::vector<Part> parts_of(Index step);
   File& file();
 
   std::string path_;
+  std::string absolute_path_;
   Coding coding_;
   std::shared_ptr<Peers> peers_;
   std::unique_ptr<SeriesFile> series_;  ///< on the first rank

@@ -4,6 +4,7 @@
 
 #include "pintuck/core/error.hpp"
 #include "pintuck/core/file.hpp"
+#include "pintuck/formats/foreign.hpp"
 #include "pintuck/formats/hdf5/hdf5.hpp"
 
 namespace pintuck::detail {
@@ -108,6 +109,7 @@ class AsOneStep final : public Dataset {
 };
 
 DatasetHandle open_by_content(const std::string& path, const std::string& variable) {
+  refuse_foreign_formats(path);
   const File file(path, File::reading);
   const std::string start = file.read_text(0, 16);
   const auto starts_with = [&](const char* magic) { return start.rfind(magic, 0) == 0; };

@@ -6,16 +6,17 @@
 #include "pintuck/formats/hdf5/hdf5.hpp"
 #include "pintuck/formats/npy.hpp"
 #include "pintuck/kernels/host_block.hpp"
+#include "pintuck/source/shared_file.hpp"
 
 namespace pintuck::detail {
 namespace {
 
 class BinarySink final : public Sink {
  public:
-  BinarySink(const std::string& temporary, const std::string& path, bool is_first,
+  BinarySink(const std::string& temporary, const std::string& path, Peers& peers,
              const Selection& selection, const ArrayDescription& array, const Modes& layout)
       : file_(temporary, File::sharing, path),
-        is_first_(is_first),
+        shared_(file_, peers),
         type_(written_type(array)),
         in_halves_(array.type.in_halves),
         shape_(lengths_of(selection)),
@@ -29,7 +30,7 @@ class BinarySink final : public Sink {
     }
     const std::string header = sink_format(path) == SinkFormat::npy ? npy_header(shown, type_) : "";
     start_ = count(header);
-    if (is_first) file_.write(0, header.data(), start_);
+    if (peers.rank() == 0) shared_.write(0, header.data(), start_);
   }
 
   void write(const Box& box, double* values) override {
@@ -37,7 +38,7 @@ class BinarySink final : public Sink {
     const Index width = type_.kind == 'c' || in_halves_ ? type_.bytes / 2 : type_.bytes;
     for_each_run(box, shape_, layout_, [&](Index first, Index n, Index at) {
       if (width == 8 && type_.kind != 'i' && type_.kind != 'u')
-        return file_.write(start_ + 8 * first, values + at, 8 * n);
+        return shared_.write(start_ + 8 * first, values + at, 8 * n);
       for (Index done = 0; done < n; done += piece) {
         const Index length = std::min(piece, n - done);
         bytes_.resize(length * width);
@@ -46,13 +47,12 @@ class BinarySink final : public Sink {
         } else {
           type_.from_double(values + at + done, length, bytes_.data());
         }
-        file_.write(start_ + width * (first + done), bytes_.data(), length * width);
+        shared_.write(start_ + width * (first + done), bytes_.data(), length * width);
       }
     });
   }
-  void close() override {
-    if (!is_first_) file_.sync();
-  }
+  void hand_over() override { shared_.hand_over(); }
+  void close() override { shared_.finish(); }
 
  private:
   void join_halves(const double* halves, Index first, Index n) {
@@ -65,7 +65,7 @@ class BinarySink final : public Sink {
   }
 
   File file_;
-  bool is_first_;
+  SharedFile shared_;
   ScalarType type_;
   bool in_halves_;
   Extents shape_;
@@ -131,8 +131,9 @@ std::string array_name(const std::string& variable) {
 std::unique_ptr<Sink> make_sink(const OutputFile& output, const Selection& selection,
                                 const ArrayDescription& array, const Modes& layout) {
   const SinkFormat format = sink_format(output.path());
+  static Peers alone;
   if (format == SinkFormat::npy || format == SinkFormat::raw)
-    return make_binary_sink(output.temporary(), output.path(), true, selection, array, layout);
+    return make_binary_sink(output.temporary(), output.path(), alone, selection, array, layout);
   if (array.type.in_pairs())
     reject("values of type ", written_type(array).name(), " can only be written to .npy or .raw");
   if (format == SinkFormat::netcdf) return make_netcdf_sink(output, selection, array);
@@ -140,9 +141,9 @@ std::unique_ptr<Sink> make_sink(const OutputFile& output, const Selection& selec
 }
 
 std::unique_ptr<Sink> make_binary_sink(const std::string& temporary, const std::string& path,
-                                       bool is_first, const Selection& selection,
+                                       Peers& peers, const Selection& selection,
                                        const ArrayDescription& array, const Modes& layout) {
-  return std::make_unique<BinarySink>(temporary, path, is_first, selection, array, layout);
+  return std::make_unique<BinarySink>(temporary, path, peers, selection, array, layout);
 }
 
 ScalarType written_type(const ArrayDescription& array) {

@@ -8,6 +8,7 @@
 #include "pintuck/core/tensor.hpp"
 #include "pintuck/formats/attachment.hpp"
 #include "pintuck/formats/text.hpp"
+#include "pintuck/source/peers.hpp"
 
 namespace pintuck::detail {
 
@@ -35,6 +36,8 @@ class Sink {
 
   /// `box` counts in the selection, dropped modes included. The values may be changed.
   virtual void write(const Box& box, double* values) = 0;
+  /// If several ranks write, all call it between their panels.
+  virtual void hand_over() {}
   virtual void close() = 0;
   virtual bool holds_floats() const { return false; }
   /// As for a Dataset.
@@ -45,9 +48,9 @@ class Sink {
 /// any but last index fastest.
 std::unique_ptr<Sink> make_sink(const OutputFile& output, const Selection& selection,
                                 const ArrayDescription& array, const Modes& layout);
-/// A .npy or raw file, which any number of ranks may write at once. The first writes the header.
+/// A .npy or raw file, which these ranks write together.
 std::unique_ptr<Sink> make_binary_sink(const std::string& temporary, const std::string& path,
-                                       bool is_first, const Selection& selection,
+                                       Peers& peers, const Selection& selection,
                                        const ArrayDescription& array, const Modes& layout);
 std::unique_ptr<Sink> make_netcdf_sink(const OutputFile& output, const Selection& selection,
                                        const ArrayDescription& array);

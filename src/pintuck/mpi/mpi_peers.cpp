@@ -156,6 +156,16 @@ void MpiPeers::all_gather(const void* mine, Index bytes, void* all) {
   if (size_ > 1) bytes_sent_ += bytes;
 }
 
+Extents MpiPeers::all_to_all(const Extents& for_each_rank) {
+  agree();
+  Extents from_each_rank(size_);
+  check(MPI_Alltoall(for_each_rank.data(), 1, MPI_INT64_T, from_each_rank.data(), 1, MPI_INT64_T,
+                     comm_),
+        "MPI_Alltoall");
+  count_collective(size_ * Index{sizeof(Index)});
+  return from_each_rank;
+}
+
 void MpiPeers::exchange(const std::vector<Message>& sends, const std::vector<Message>& receives) {
   agree();
   // Messages between two ranks keep their order, so one tag serves all.

@@ -27,6 +27,7 @@ class MpiPeers final : public Peers {
   void sum(double* values, Index n) override { sum(values, n, MPI_DOUBLE); }
   void broadcast_bytes(void* data, Index bytes, int root) override;
   void all_gather(const void* mine, Index bytes, void* all) override;
+  Extents all_to_all(const Extents& for_each_rank) override;
   void exchange(const std::vector<Message>& sends, const std::vector<Message>& receives) override;
   void together(const std::function<void()>& work) override;
 

@@ -38,6 +38,8 @@ class Peers {
   virtual void all_gather(const void* mine, Index bytes, void* all) {
     std::memcpy(all, mine, bytes);
   }
+  /// Gives each rank its own of these numbers, and returns those that each has given this one.
+  virtual Extents all_to_all(const Extents& for_each_rank) { return for_each_rank; }
   virtual void exchange(const std::vector<Message>& /*sends*/,
                         const std::vector<Message>& /*receives*/) {}
   /// Runs `work` so that an exception on any rank is thrown on all.
