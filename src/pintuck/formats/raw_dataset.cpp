@@ -19,7 +19,11 @@ class RawDataset final : public Dataset {
     info_.type = ValueType::of(format.type.value_or(
         ScalarType{'f', available % 4 == 0 && available / 4 == entries ? 4 : 8}));
     info_.stored_bytes = saturating_product({entries, info_.type.stored.bytes});
-    if (info_.stored_bytes != available) {
+    if (format.is_bare && offset_ > 0 && info_.stored_bytes < available &&
+        is_padding(offset_ + info_.stored_bytes)) {
+      info_.notes.push_back(text("the ", available - info_.stored_bytes,
+                                 " bytes after the values are taken for padding, and left out"));
+    } else if (info_.stored_bytes != available) {
       const bool countable = info_.stored_bytes < std::numeric_limits<Index>::max();
       fail("'", path, "' holds ", available, " bytes of data, but ", shape_text(format.shape),
            " values of ", info_.type.stored.name(), " take ",
@@ -70,6 +74,16 @@ class RawDataset final : public Dataset {
   }
 
  private:
+  /// Zeros or blanks up to the end of a record, which a FITS extension may follow. Anything else
+  /// would mean that the shape or the type is wrong.
+  bool is_padding(Index from) const {
+    constexpr Index longest_record = Index{1} << 16;
+    const std::string rest = file_.read_text(from, longest_record);
+    const std::size_t end = rest.find_first_not_of(std::string(" \0", 2));
+    return end == std::string::npos ? count(rest) < longest_record
+                                    : rest.compare(end, 9, "XTENSION=") == 0;
+  }
+
   /// Fortran writes a record's length before and after it. Returns the bytes of the data.
   Index without_record_markers(const RawFormat& format, Index entries) {
     for (const int width : {4, 8}) {

@@ -3,11 +3,35 @@
 #include "pintuck/core/error.hpp"
 #include "pintuck/formats/dataset.hpp"
 #include "pintuck/formats/hdf5/attributes.hpp"
+#include "pintuck/formats/text.hpp"
 
 namespace pintuck::detail {
 namespace {
 
 using hdf5::Handle;
+
+/// The type in memory, if this one is a pair of reals under the names that h5py, MATLAB or others
+/// give the parts of a complex number.
+std::optional<Handle> as_complex(hid_t type) {
+#if H5_VERSION_GE(2, 0, 0)
+  if (H5Tget_class(type) == H5T_COMPLEX) return Handle(H5Tcopy(H5T_NATIVE_DOUBLE_COMPLEX));
+#endif
+  if (H5Tget_class(type) != H5T_COMPOUND || H5Tget_nmembers(type) != 2) return std::nullopt;
+  Handle pair(H5Tcreate(H5T_COMPOUND, 2 * sizeof(double)));
+  std::array<bool, 2> found{};
+  for (unsigned member = 0; member < 2; ++member) {
+    const std::unique_ptr<char, herr_t (*)(void*)> name(H5Tget_member_name(type, member),
+                                                        H5free_memory);
+    const std::string word = lowercase(name.get());
+    const bool is_imaginary = word == "i" || word == "im" || word == "imag";
+    if (H5Tget_member_class(type, member) != H5T_FLOAT ||
+        (!is_imaginary && word != "r" && word != "re" && word != "real") ||
+        std::exchange(found.at(is_imaginary ? 1 : 0), true))
+      return std::nullopt;
+    hdf5::check(H5Tinsert(pair, name.get(), is_imaginary ? sizeof(double) : 0, H5T_NATIVE_DOUBLE));
+  }
+  return pair;
+}
 
 std::optional<ScalarType> real_type(hid_t dataset) {
   const Handle type(H5Dget_type(dataset));
@@ -18,6 +42,7 @@ std::optional<ScalarType> real_type(hid_t dataset) {
   if (H5Tget_class(type) == H5T_FLOAT) return ScalarType{'f', bytes};
   if (H5Tget_class(type) == H5T_INTEGER)
     return ScalarType{H5Tget_sign(type) == H5T_SGN_NONE ? 'u' : 'i', bytes};
+  if (as_complex(type) && (bytes == 8 || bytes == 16)) return ScalarType{'c', bytes};
   return std::nullopt;
 }
 
@@ -45,7 +70,7 @@ class Hdf5Dataset final : public Dataset {
   void read(const Box& box, double* out) override {
     hdf5::on_file("read", path_, [&] {
       try {
-        hdf5::read_box(dataset_, {shown(box.offsets), shown(box.extents)}, H5T_NATIVE_DOUBLE, out);
+        pair_ ? read_complex(box, out) : read_stored(box, H5T_NATIVE_DOUBLE, out);
       } catch (const Error&) {
         hdf5::require_filters(dataset_);
         throw;
@@ -67,6 +92,17 @@ class Hdf5Dataset final : public Dataset {
     return values;
   }
 
+  void read_stored(const Box& box, hid_t type, double* out) const {
+    hdf5::read_box(dataset_, {shown(box.offsets), shown(box.extents)}, type, out);
+  }
+  void read_complex(const Box& box, double* out) const {
+    const Box of_pairs = box.select(all_modes(count(box.extents) - 1));
+    if (box.extents.back() == 2) return read_stored(of_pairs, pair_.value(), out);
+    std::vector<double> both(2 * of_pairs.size());
+    read_stored(of_pairs, pair_.value(), both.data());
+    for (Index i = 0; i < box.size(); ++i) out[i] = both[2 * i + box.offsets.back()];
+  }
+
   std::vector<Candidate> candidates() const {
     std::vector<Candidate> found;
     for (const std::string& name : hdf5::object_names(file_)) {
@@ -85,13 +121,22 @@ class Hdf5Dataset final : public Dataset {
     const std::optional<ScalarType> type = real_type(dataset_);
     if (!type)
       fail("'", info_.variable,
-           "' does not hold real numbers; complex, text and compound data are not supported");
+           "' holds neither real nor complex numbers; text and compound data are not supported");
     info_.type.stored = *type;
     info_.shape = shown(hdf5::shape_of(dataset_));
     const int order = count(info_.shape);
     info_.layout = matlab_ ? all_modes(order) : last_fastest(order);
     info_.stored_bytes = static_cast<Index>(H5Dget_storage_size(dataset_));
     info_.chunk = shown(hdf5::chunk_of(dataset_));
+    if (type->kind == 'c') {
+      if (order == 0) fail("'", info_.variable, "' is a single number");
+      pair_ = as_complex(Handle(H5Dget_type(dataset_)));
+      info_.type = ValueType::of(*type);
+      info_.shape.push_back(2);
+      info_.layout.insert(info_.layout.begin(), order);
+      if (!info_.chunk.empty()) info_.chunk.push_back(2);
+      return;
+    }
     if (!matlab_) info_.metadata = hdf5::metadata_of(file_, dataset_, info_.variable);
     decoding_ =
         Decoding(info_, hdf5::attribute_lookup(dataset_), hdf5::attribute_lookup(file_), {});
@@ -102,6 +147,7 @@ class Hdf5Dataset final : public Dataset {
   std::shared_ptr<hdf5::BuiltInFilters> filters_ = hdf5::BuiltInFilters::shared();
   Handle file_;
   Handle dataset_;
+  std::optional<Handle> pair_;  ///< the type in memory, of complex values
 };
 
 }  // namespace
