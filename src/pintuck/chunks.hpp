@@ -36,10 +36,13 @@ struct ChunkFormat {
 
   /// With an empty shape, they leave the type and the shape to the filter.
   std::vector<unsigned> parameters() const;
+  /// In the 16 words that HDF5's tools take. If that leaves no room for the range and the kept
+  /// values, they say that nothing more is lost. Only many fills or modes make them longer.
+  std::vector<unsigned> parameters_for_hdf5() const;
   static ChunkFormat of(const unsigned* parameters, std::size_t n);
   int width() const { return integer_bytes > 0 ? integer_bytes : float32 ? 4 : 8; }
   std::size_t bytes() const { return detail::product(shape) * width(); }
-  /// Whether values that have been through it once come through again unchanged.
+  /// Whether the bound holds however often the values go through it.
   bool is_stable() const { return (target.max_error || target.rel_error) && !options.keep_sum; }
   bool is_special(double value) const { return value_type().is_special(value); }
   /// The members from `float32` to `high`, `integer_bytes` and `is_unsigned`, as one.

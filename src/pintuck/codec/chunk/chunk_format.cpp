@@ -11,7 +11,11 @@ namespace pintuck {
 namespace detail {
 namespace {
 
-constexpr unsigned parameters_version = 2;
+/// Version 3 differs from 2 only in having floats for the range, the kept values and the fills.
+constexpr unsigned with_doubles = 2;
+constexpr unsigned with_floats = 3;
+/// Older h5py has room for no more, and h5repack for hardly more. Both read beyond it.
+constexpr std::size_t most_words_for_hdf5 = 16;
 
 /// The second word of version 2.
 enum Field : unsigned {
@@ -106,7 +110,10 @@ ChunkFormat from_version_1(WordReader in) {
   return format;
 }
 
-ChunkFormat from_version_2(WordReader in) {
+ChunkFormat from_version_2_or_3(WordReader in, unsigned version) {
+  const auto listed = [&]() -> double {
+    return version == with_floats ? coding::same_bits<float>(in.word()) : in.real();
+  };
   ChunkFormat format{Ranks()};
   const unsigned fields = in.word();
   const auto has = [&](Field field) { return (fields & field) != 0; };
@@ -126,12 +133,11 @@ ChunkFormat from_version_2(WordReader in) {
   format.target = target_of_kind(static_cast<int>(fields >> kind_shift & 7), in.real());
   if (has(has_absolute_bound)) format.target.max_error = in.real();
   if (has(has_valid_range)) {
-    format.low = in.real();
-    format.high = in.real();
+    format.low = listed();
+    format.high = listed();
   }
-  while (format.options.keep.size() < fields >> kept_shift)
-    format.options.keep.push_back(in.real());
-  while (in.left() > 1) format.fills.push_back(in.real());
+  while (format.options.keep.size() < fields >> kept_shift) format.options.keep.push_back(listed());
+  while (in.left() > 1) format.fills.push_back(listed());
   in.require((in.word() & hint_mark) != 0);
   return format;
 }
@@ -144,9 +150,65 @@ void check_format(const ChunkFormat& format) {
   codec::check_coded_request(format.shape.empty() ? Extents{1} : format.shape, format.target,
                              format.options, format.integer_bytes > 0);
   if (saturating_product(format.shape) > Index{1} << 30)
-    reject("a chunk of ", shape_text(format.shape), " is too large for HDF5");
+    reject("a chunk of ", shape_text(format.shape), " is too large; it may have 2^30 entries");
   if (!(format.low <= format.high))
     reject("the valid range from ", format.low, " to ", format.high, " is empty");
+}
+
+double as_a_float(double x) {
+  return std::abs(x) <= std::numeric_limits<float>::max() ? static_cast<float>(x) : x;
+}
+bool is_a_float(double x) {
+  return std::isinf(x) || (std::abs(x) <= std::numeric_limits<float>::max() && as_a_float(x) == x);
+}
+
+bool has_a_range(const ChunkFormat& format) {
+  return format.low > -HUGE_VAL || format.high < HUGE_VAL;
+}
+
+std::vector<double> listed_in(const ChunkFormat& format) {
+  std::vector<double> values;
+  if (has_a_range(format)) values = {format.low, format.high};
+  values.insert(values.end(), format.options.keep.begin(), format.options.keep.end());
+  values.insert(values.end(), format.fills.begin(), format.fills.end());
+  return values;
+}
+
+std::vector<unsigned> words_of(const ChunkFormat& format, unsigned version) {
+  check_format(format);
+  const Target& target = format.target;
+  const int kind = kind_of(target);
+  const bool has_both = target.rel_error && target.max_error;
+  unsigned fields = format.width() | static_cast<unsigned>(format.options.effort) << effort_shift |
+                    kind << kind_shift | count(format.shape) << order_shift |
+                    count(format.options.keep) << kept_shift;
+  for (const auto& [field, is_set] : {std::pair{is_integer, format.integer_bytes > 0},
+                                      {is_unsigned, format.is_unsigned},
+                                      {is_big_endian, format.big_endian},
+                                      {has_valid_range, has_a_range(format)},
+                                      {has_absolute_bound, has_both},
+                                      {is_lossless, format.loses_nothing},
+                                      {belongs_to_a_dataset, format.is_in_use},
+                                      {keeps_the_sum, format.options.keep_sum}})
+    fields |= is_set ? field : 0U;
+  std::vector<unsigned> words{version, fields};
+  words.insert(words.end(), format.shape.begin(), format.shape.end());
+  const auto add_double = [&](double real) {
+    const auto bits = coding::same_bits<std::uint64_t>(real);
+    words.insert(words.end(), {static_cast<unsigned>(bits), static_cast<unsigned>(bits >> 32)});
+  };
+  const double bound = (target.*target_kinds.at(kind - 1).value).value_or(0);
+  add_double(bound);
+  if (has_both) add_double(*target.max_error);
+  for (const double value : listed_in(format)) {
+    version == with_floats ? words.push_back(coding::same_bits<unsigned>(static_cast<float>(value)))
+                           : add_double(value);
+  }
+  const double hint = format.is_stable() && !has_both ? std::abs(bound) : 0;
+  words.push_back(
+      hint_mark | (target.rel_error ? hint_is_relative : 0) |
+      static_cast<unsigned>(coding::same_bits<std::uint64_t>(hint) >> bits_not_in_a_hint));
+  return words;
 }
 
 }  // namespace
@@ -160,6 +222,8 @@ ValueType ChunkFormat::value_type() const {
   type.keep();
   type.range = {low, high};
   type.fills = fills;
+  // A float never equals a fill such as -0.9.
+  for (double& fill : type.fills) fill = float32 ? detail::as_a_float(fill) : fill;
   return type;
 }
 
@@ -175,40 +239,31 @@ void ChunkFormat::set_value_type(const ValueType& type) {
 }
 
 std::vector<unsigned> ChunkFormat::parameters() const {
-  using namespace detail;
-  check_format(*this);
-  const int kind = kind_of(target);
-  const bool has_range = low > -HUGE_VAL || high < HUGE_VAL;
-  const bool has_both = target.rel_error && target.max_error;
-  unsigned fields = width() | static_cast<unsigned>(options.effort) << effort_shift |
-                    kind << kind_shift | count(shape) << order_shift |
-                    count(options.keep) << kept_shift;
-  for (const auto& [field, is_set] : {std::pair{is_integer, integer_bytes > 0},
-                                      {Field::is_unsigned, is_unsigned},
-                                      {is_big_endian, big_endian},
-                                      {has_valid_range, has_range},
-                                      {has_absolute_bound, has_both},
-                                      {is_lossless, loses_nothing},
-                                      {belongs_to_a_dataset, is_in_use},
-                                      {keeps_the_sum, options.keep_sum}})
-    fields |= is_set ? field : 0U;
-  std::vector<unsigned> words{parameters_version, fields};
-  words.insert(words.end(), shape.begin(), shape.end());
+  return detail::words_of(*this, detail::with_doubles);
+}
 
-  std::vector<double> reals{(target.*target_kinds.at(kind - 1).value).value_or(0)};
-  if (has_both) reals.push_back(*target.max_error);
-  if (has_range) reals.insert(reals.end(), {low, high});
-  reals.insert(reals.end(), options.keep.begin(), options.keep.end());
-  reals.insert(reals.end(), fills.begin(), fills.end());
-  for (const double real : reals) {
-    const auto bits = coding::same_bits<std::uint64_t>(real);
-    words.insert(words.end(), {static_cast<unsigned>(bits), static_cast<unsigned>(bits >> 32)});
+std::vector<unsigned> ChunkFormat::parameters_for_hdf5() const {
+  using namespace detail;
+  ChunkFormat format = *this;
+  for (const bool is_the_last_resort : {false, true}) {
+    if (is_the_last_resort) {
+      // Where nothing more is lost, only the fills still matter: to the decoder.
+      format.loses_nothing = true;
+      format.options.keep.clear();
+      format.low = -HUGE_VAL;
+      format.high = HUGE_VAL;
+    }
+    if (auto words = format.parameters(); words.size() <= most_words_for_hdf5) return words;
+    for (std::vector<double>* values : {&format.fills, &format.options.keep}) {
+      for (double& value : *values) value = float32 ? as_a_float(value) : value;
+    }
+    const std::vector<double> listed = listed_in(format);
+    if (!std::all_of(listed.begin(), listed.end(), is_a_float)) continue;
+    if (auto words = words_of(format, with_floats);
+        words.size() <= most_words_for_hdf5 || is_the_last_resort)
+      return words;
   }
-  const double hint = is_stable() && !has_both ? std::abs(reals[0]) : 0;
-  words.push_back(
-      hint_mark | (target.rel_error ? hint_is_relative : 0) |
-      static_cast<unsigned>(coding::same_bits<std::uint64_t>(hint) >> bits_not_in_a_hint));
-  return words;
+  return format.parameters();
 }
 
 ChunkFormat ChunkFormat::of(const unsigned* parameters, std::size_t n) {
@@ -217,12 +272,11 @@ ChunkFormat ChunkFormat::of(const unsigned* parameters, std::size_t n) {
   constexpr std::size_t a_few = 3;
   WordReader in(parameters, n);
   const unsigned version = n > a_few ? in.word() : 0;
-  if (version > parameters_version)
-    fail("the filter's parameters have the newer version ", version);
+  if (version > with_floats) fail("the filter's parameters have the newer version ", version);
   in.require(n <= a_few || version > 0);
   ChunkFormat format = version == 0   ? from_a_few_words(in)
                        : version == 1 ? from_version_1(in)
-                                      : from_version_2(in);
+                                      : from_version_2_or_3(in, version);
   check_format(format);
   return format;
 }

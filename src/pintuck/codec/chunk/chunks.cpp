@@ -1,5 +1,6 @@
 #include "pintuck/chunks.hpp"
 
+#include "pintuck/codec/check.hpp"
 #include "pintuck/codec/chunk/chunk_values.hpp"
 #include "pintuck/codec/chunk/stable_grid.hpp"
 #include "pintuck/codec/codec.hpp"
@@ -25,6 +26,17 @@ struct ChunkGrid {
         whole_numbers && grid.is_logarithmic ? StableGrid::nearest(on_it) : on_it, low, high));
   }
 };
+
+/// A decoded value that equals a fill moves to the next number toward 0, or up from 0.
+template <class T>
+T off_the_fills(const ValueType& type, T y) {
+  for (const double fill : type.fills) {
+    if (y != static_cast<T>(fill)) continue;
+    const T toward = y > 0 ? T{0} : T{1};
+    y = type.is_whole() ? y + 2 * toward - 1 : std::nextafter(y, toward);
+  }
+  return y;
+}
 
 template <class T>
 DeviceHandle<T> device_of(const Devices& devices) {
@@ -89,19 +101,30 @@ class ChunkEncoder {
     }
   }
 
-  /// Those of the options, and an end of the range that looks like a fill or a plateau.
-  std::vector<T> values_to_keep(const StableGrid& grid) const {
+  /// Those of the options, and an end of the range that looks like a fill or a plateau. Also keeps
+  /// the grid between the values, so that none leaves a valid range of which nobody has told.
+  std::vector<T> values_to_keep(ChunkGrid& on) const {
     constexpr double steps_to_a_fill = 8;
+    const StableGrid& grid = on.grid;
     std::vector<T> kept(format_.options.keep.begin(), format_.options.keep.end());
+    ChunkGrid inner = on;
     for (const int sign : {1, -1}) {
       codec::End end;
       for (const T x : values_) {
         if (sign * x < end.next) end.merge({sign * x, 1});
       }
-      if (codec::is_a_plateau(end.times, count(values_)) || std::isinf(end.next) ||
-          grid.index(end.next) - grid.index(end.value) > steps_to_a_fill)
-        kept.push_back(static_cast<T>(sign * end.value));
+      const auto last = static_cast<T>(sign * end.value);
+      const bool is_far =
+          std::isfinite(end.next) && grid.index(end.next) - grid.index(end.value) > steps_to_a_fill;
+      const bool is_kept = codec::is_a_plateau(end.times, count(values_)) || is_far;
+      if (is_kept) kept.push_back(last);
+      // Others must not be moved onto it, unless that is where the grid has them anyway.
+      const bool is_left_out = is_far || (is_kept && !format_.loses_nothing &&
+                                          on.value<T>(grid.index(last), type_.is_whole()) != last);
+      (sign > 0 ? inner.low : inner.high) =
+          sign * (is_left_out && std::isfinite(end.next) ? end.next : end.value);
     }
+    if (inner.low <= inner.high) on = inner;
     return kept;
   }
 
@@ -112,12 +135,13 @@ class ChunkEncoder {
     constexpr double most = std::numeric_limits<T>::max();
     ChunkGrid on{StableGrid::within(format_.target, whole), std::max(format_.low, -most),
                  std::min(format_.high, most)};
+    const ChunkGrid unbounded = on;
     const StableGrid grid = on.grid;
     if (!std::isnormal(grid.step) || !(on.low <= on.high)) return;
     const double absolute = format_.loses_nothing ? 0 : format_.target.max_error.value_or(0);
     const double relative = format_.loses_nothing ? 0 : format_.target.rel_error.value_or(0);
     const double most_index = std::is_same_v<T, float> ? 0x1p24 : 0x1p50;
-    const std::vector<T> kept = values_to_keep(grid);
+    const std::vector<T> kept = values_to_keep(on);
     std::vector<T> indices(values_.size());
     Index misfits = 0;
     T last_misfit = NAN;
@@ -127,8 +151,15 @@ class ChunkEncoder {
       indices[i] = NAN;
       if (std::isnan(x)) continue;
       const double index = grid.index(x);
-      const T y = on.value<T>(index, whole);
+      const T y = off_the_fills(type_, on.value<T>(index, whole));
+      // Values never pass their point of the grid, but for the step off a fill. So a value that
+      // this step would take out of its bound must not move at all.
+      const auto is_near_its_point = [&] {
+        const T point = off_the_fills(type_, unbounded.value<T>(index, whole));
+        return y == point || !coding::misses_both(x, point, absolute, relative);
+      };
       const bool fits = std::abs(index) < most_index &&
+                        (y == x || type_.fills.empty() || is_near_its_point()) &&
                         (y == x ? std::signbit(y) == std::signbit(x) || absolute > 0
                                 : !coding::misses_both(x, y, absolute, relative) &&
                                       grid.index(y) == index && !type_.is_special(y) &&
@@ -204,13 +235,9 @@ void decode_chunk_of(const Devices& devices, const ChunkFormat& format, const co
       y = std::isnan(y) ? y : on->value<T>(y == 0 ? 0 : y + std::copysign(on->offset, y), whole);
   }
   // A block's values stay between its least and greatest, so only a fill can be hit by chance.
-  for (const double fill : format.fills) {
-    const auto mark = static_cast<T>(fill);
-    const T toward = mark > 0 ? T{0} : T{1};
-    std::replace(values.begin(), values.end(), mark,
-                 whole ? mark + 2 * toward - 1 : std::nextafter(mark, toward));
-  }
-  codec::store_values(format.value_type().stored, values.data(), x.size(), stored);
+  const ValueType type = format.value_type();
+  for (T& y : values) y = off_the_fills(type, y);
+  codec::store_values(type.stored, values.data(), x.size(), stored);
   const std::size_t width = format.width();
   std::size_t next = 0;
   for (std::size_t i = 0; i < values.size(); ++i) {
@@ -228,8 +255,24 @@ std::vector<std::byte> encode_chunk(const Devices& devices, const ChunkFormat& f
   const DefaultFloatEnvironment environment;
   check_shape(format.shape);
   format.parameters();  // which checks the rest
-  return format.value_type().in_floats ? ChunkEncoder<float>(format, values).run(devices)
-                                       : ChunkEncoder<double>(format, values).run(devices);
+  const ValueType type = format.value_type();
+  for (ChunkFormat tried = format;;) {
+    codec::Bytes coded = type.in_floats ? ChunkEncoder<float>(tried, values).run(devices)
+                                        : ChunkEncoder<double>(tried, values).run(devices);
+    if (!type.is_whole() || type.fills.empty() || format.is_stable() || format.loses_nothing ||
+        format.target.ratio)
+      return coded;
+    // The step off a fill adds to the error of an integer, and only decoding tells how much.
+    codec::Bytes decoded(format.bytes());
+    decode_chunk(devices, format, coded.data(), coded.size(), decoded.data());
+    const Coding promised{format.target, format.options};
+    codec::Differences found;
+    found.add(promised, type, static_cast<const std::byte*>(values), decoded.data(),
+              product(format.shape));
+    if (found.errors.largest == 0 || found.broken_promise(promised, found.original).empty())
+      return coded;
+    tried.target = Rmse(std::min(tried.target.rmse.value_or(HUGE_VAL), found.errors.rmse) * 0.8);
+  }
 }
 
 void decode_chunk(const Devices& devices, const ChunkFormat& format, const std::byte* coded,

@@ -45,7 +45,8 @@ void convert(const char* from, Index n, bool swapped, double* to) {
 using Converter = void (*)(const char*, Index, bool, double*);
 
 Converter converter_for(const std::string& code) {
-  static const std::map<std::string, Converter> converters{
+  // Never destroyed: HDF5 codes the chunks of open files while the process exits.
+  static const auto& converters = *new std::map<std::string, Converter>{
       {"f2", convert<Half>},
       {"f4", convert<float>},
       {"f8", convert<double>},
