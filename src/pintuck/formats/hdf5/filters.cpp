@@ -72,7 +72,7 @@ herr_t mark_as_in_use(hid_t storage, hid_t /*type*/, hid_t /*space*/) try {
       H5Pget_filter_by_id2(storage, hdf5_filter_id, &flags, &n, words.data(), 0, nullptr, nullptr));
   ChunkFormat format = ChunkFormat::of(words.data(), std::min(n, words.size()));
   format.is_in_use = true;
-  words = format.parameters();
+  words = format.parameters_for_hdf5();
   return H5Pmodify_filter(storage, hdf5_filter_id, flags, words.size(), words.data());
 } catch (const std::exception&) {
   return -1;
@@ -93,6 +93,7 @@ BuiltInFilters::BuiltInFilters() {
 }
 
 BuiltInFilters::~BuiltInFilters() {
+  if (has_a_broken_file) return;
   const Quiet quiet;
   for (const H5Z_filter_t id : registered_) H5Zunregister(id);
 }

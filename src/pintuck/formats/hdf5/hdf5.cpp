@@ -57,10 +57,14 @@ void check(std::int64_t status) {
 Handle::~Handle() {
   if (id_ < 0) return;
   const Quiet quiet;
-  H5Idec_ref(id_);
+  if (H5Idec_ref(id_) < 0) has_a_broken_file = true;
 }
 
-void Handle::close() { check(H5Idec_ref(std::exchange(id_, -1))); }
+void Handle::close() {
+  const int status = H5Idec_ref(std::exchange(id_, -1));
+  if (status < 0) has_a_broken_file = true;
+  check(status);
+}
 
 void on_file(const char* action, const std::string& path, const std::function<void()>& work) {
   const Quiet quiet;

@@ -2,6 +2,7 @@
 
 #include <hdf5.h>
 
+#include <atomic>
 #include <optional>
 
 #include "pintuck/core/box.hpp"
@@ -46,6 +47,10 @@ class Handle {
  private:
   hid_t id_ = -1;
 };
+
+/// After a close has failed, as on a full disk, HDF5 keeps a file that it has freed, and crashes
+/// when it walks over all files.
+inline std::atomic<bool> has_a_broken_file = false;
 
 /// While one lives, HDF5 can read pintuck's filter and LZF, with or without their plugins.
 class BuiltInFilters {

@@ -14,7 +14,11 @@
 namespace pintuck::detail::netcdf {
 
 inline void check(int status) {
-  if (status != NC_NOERR) fail(nc_strerror(status));
+  if (status == NC_NOERR) return;
+  // NetCDF hides why HDF5 has failed.
+  const bool is_full = errno == ENOSPC || errno == EFBIG || errno == EDQUOT;
+  if (is_full) hdf5::has_a_broken_file = true;
+  fail(nc_strerror(is_full && (status == NC_EHDFERR || status == EACCES) ? errno : status));
 }
 
 /// Closes its file, quietly.
@@ -28,7 +32,7 @@ struct OpenFile {
   OpenFile& operator=(const OpenFile&) = delete;
   ~OpenFile() {
     const hdf5::Quiet quiet;
-    if (id >= 0) nc_close(id);
+    if (id >= 0 && nc_close(id) != NC_NOERR) hdf5::has_a_broken_file = true;
   }
 };
 
