@@ -91,7 +91,7 @@ endfunction()
 add_custom_target(pintuck_plugins)
 
 if(PINTUCK_ENABLE_FILTER)
-  add_library(pintuck_hdf5_filter MODULE plugins/hdf5/filter.cpp)
+  add_library(pintuck_hdf5_filter MODULE plugins/hdf5/filter.cpp plugins/hdf5/caller.cpp)
   set_target_properties(pintuck_hdf5_filter PROPERTIES OUTPUT_NAME h5pintuck
     LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/hdf5 INSTALL_RPATH "$ORIGIN/..")
   target_include_directories(pintuck_hdf5_filter SYSTEM PRIVATE ${HDF5_INCLUDE_DIRS})

@@ -137,6 +137,9 @@ void require(bool holds) {
   const ChunkFormat format = ChunkFormat::of(words.data(), words.size());
   const std::vector<unsigned> again = format.parameters();
   require(ChunkFormat::of(again.data(), again.size()).parameters() == again);
+  const std::vector<unsigned> few = format.parameters_for_hdf5();
+  require(few.size() <= again.size() &&
+          ChunkFormat::of(few.data(), few.size()).parameters_for_hdf5() == few);
   if (format.shape.empty() || format.bytes() > most_bytes) return;
   std::string values = input.substr(1 + 4 * words.size());
   const std::vector<std::byte> coded(

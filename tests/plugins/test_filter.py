@@ -131,6 +131,69 @@ def test_what_it_cannot_take_is_refused(capfd):
             assert cause in capfd.readouterr().err
 
 
+@pytest.mark.parametrize("linking", ["-shlib", "-noshlib", "-noshlib -s"])
+def test_a_c_program_keeps_its_fill_though_it_leaves_its_file_open(linking):
+    call(f"h5cc {linking} {Path(__file__).with_name('unclosed.c')} -lm -o unclosed")
+    done = subprocess.run(["./unclosed"], capture_output=True, text=True)
+    if linking.endswith(" -s"):
+        assert (done.returncode, "h5cc -shlib" in done.stderr) == (1, True)
+        return
+    assert done.returncode == 0, done.stderr
+    i, j = np.indices((100, 100))
+    with h5py.File("unclosed.h5") as file:
+        np.testing.assert_array_equal(file["T"][...] == -1, i % 10 == 0)
+        assert 0.2 < abs(file["T"] - 5 * np.sin(i / 9 + j / 7))[i % 10 > 0].max() <= 0.3
+
+
+def test_a_ratio_out_of_reach_loses_nothing_and_is_said_once():
+    writer = """
+import h5py, numpy
+words = (6, *numpy.array([3000.0]).view("u4").tolist())
+with h5py.File("a.h5", "w") as file:
+    x = file["x"] = numpy.random.rand(40, 50, 60).astype("f4")
+    file.create_dataset("T", data=x, compression=47101, compression_opts=words)
+"""
+    done = subprocess.run([sys.executable, "-c", writer], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("cannot be met")) == (0, 1)
+    with h5py.File("a.h5") as file:
+        np.testing.assert_array_equal(file["T"], file["x"])
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8", "i2"])
+def test_no_value_leaves_the_range_of_the_data_even_in_partial_writes(dtype):
+    x = np.clip(50 + 60 * np.sin(Y / 5 + X / 7) + 9 * NOISE, 1.5, 99.5).astype(dtype)
+    x[x == x.max()] -= np.arange((x == x.max()).sum()) % 3
+    loose = (4, *np.array([7.0]).view("u4").tolist())
+    for rows in [slice(None), slice(3, 9), slice(20, 22)]:
+        with h5py.File("a.h5", "a") as file:
+            settings = {"compression": 47101, "compression_opts": loose, "chunks": (8, 10, 50)}
+            file.require_dataset("v", x.shape, dtype, **settings)[:, rows] = x[:, rows]
+    with h5py.File("a.h5") as file:
+        y = file["v"][...]
+    assert x.min() <= y.min() < y.max() <= x.max()
+    assert 6 < abs(y - x).max() <= 7
+
+
+def test_the_parameters_fit_what_h5repack_takes():
+    x = np.where(HOLES, -1, np.clip(FIELD, 277, 283)).astype("f8")[None]
+    with h5py.File("in.h5", "w") as file:
+        v = file.create_dataset("T", data=x, fillvalue=-2)
+        v.attrs.update(missing_value=[-1, -3], valid_range=[0.1, 400.1])
+    run("repack", "in.h5", "-o", "a.h5", "--max-error", 0.1, "--keep", "280,281")
+    call("h5repack -l T:CHUNK=1x2x30x30 a.h5 b.h5")
+    with h5py.File("a.h5") as first, h5py.File("b.h5") as second:
+        assert len(first["T"].id.get_create_plist().get_filter(0)[2]) <= 16
+        np.testing.assert_array_equal(first["T"], second["T"])
+        assert 0.09 < abs(first["T"] - x).max() <= 0.1
+
+
+def test_parameters_of_version_3():
+    with h5py.File(ROOT / "tests/released/fourth/floats.h5") as file:
+        assert file["v"].id.get_create_plist().get_filter(0)[2][0] == 3
+        np.testing.assert_array_equal(file["v"][0, :6], np.float32([1.1, 2.1, 3.1, 4.1, 5.1, 6.1]))
+        assert abs(file["v"][1] - np.arange(300) / 7).max() <= 0.5
+
+
 def test_two_ranks_write_collectively():
     flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", "hdf5-openmpi"], text=True)
     library = BIN.parent / "src"

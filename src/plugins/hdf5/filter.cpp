@@ -1,7 +1,6 @@
 // The HDF5 filter, as a plugin. It links no HDF5, so it loads into any copy of it. It starts no
 // Kokkos either: a chunk is coded by the thread that asks for it.
 
-#include <dlfcn.h>
 #include <hdf5.h>
 
 #include <cstdio>
@@ -9,11 +8,15 @@
 #include <cstring>
 
 #include "pintuck/chunks.hpp"
+#include "plugins/hdf5/caller.hpp"
+#include "plugins/warn_once.hpp"
 #include "runtime/fork_gate.hpp"
 
 namespace {
 
 using pintuck::ChunkFormat;
+using pintuck::plugins::Caller;
+using pintuck::plugins::warn_once;
 
 /// A filter has no other way to tell why it failed.
 template <class Result, class Work>
@@ -25,32 +28,6 @@ Result or_else(Result failure, const Work& work) {
     return failure;
   }
 }
-
-/// The copy of HDF5 that an address lies in.
-class Caller {
- public:
-  explicit Caller(void* address) {
-    Dl_info found{};
-    if (dladdr(address, &found) != 0) library_ = dlopen(found.dli_fname, RTLD_LAZY | RTLD_NOLOAD);
-  }
-  Caller(const Caller&) = delete;
-  Caller& operator=(const Caller&) = delete;
-  ~Caller() {
-    if (library_ != nullptr) dlclose(library_);
-  }
-
-  template <class Symbol>
-  Symbol* find(const char* name) const {
-    void* found = dlsym(library_ != nullptr ? library_ : RTLD_DEFAULT, name);
-    if (found == nullptr)
-      throw pintuck::Error(std::string("this HDF5 does not show its ") + name +
-                           ", so it cannot write with the filter");
-    return reinterpret_cast<Symbol*>(found);
-  }
-
- private:
-  void* library_ = nullptr;
-};
 
 #define PINTUCK_CALL(name) hdf5.find<decltype(name)>(#name)
 
@@ -69,6 +46,33 @@ void set_type(const Caller& hdf5, hid_t type, ChunkFormat& format) {
   format.is_unsigned =
       !is_real && (was_unsigned || PINTUCK_CALL(H5Tget_sign)(type) == H5T_SGN_NONE);
   format.big_endian = PINTUCK_CALL(H5Tget_order)(type) == H5T_ORDER_BE;
+}
+
+/// It is read in the dataset's own type, since HDF5's native ones are variables, of which a program
+/// may have its own copies.
+void add_the_fill(const Caller& hdf5, hid_t storage, hid_t type, ChunkFormat& format) {
+  H5D_fill_value_t status = H5D_FILL_VALUE_UNDEFINED;
+  std::array<char, sizeof(double)> stored{};
+  if (PINTUCK_CALL(H5Pfill_value_defined)(storage, &status) < 0 ||
+      (status == H5D_FILL_VALUE_USER_DEFINED &&
+       PINTUCK_CALL(H5Pget_fill_value)(storage, type, stored.data()) < 0))
+    throw pintuck::Error("the dataset's fill value cannot be read");
+  double fill = 0;
+  format.value_type().stored.to_double(stored.data(), 1, &fill);
+  if (status == H5D_FILL_VALUE_USER_DEFINED && !format.is_special(fill))
+    format.fills.push_back(fill);
+}
+
+std::vector<unsigned> fitted(const ChunkFormat& format) {
+  const std::vector<unsigned> words = format.parameters_for_hdf5();
+  ChunkFormat fitting = ChunkFormat::of(words.data(), words.size());
+  if (fitting.loses_nothing && !format.loses_nothing)
+    warn_once("words",
+              "HDF5's tools have no room for so many fills, kept values and modes, so the dataset "
+              "is stored without loss");
+  // No chunk has been written yet, and none will need them.
+  if (fitting.loses_nothing && words != format.parameters()) fitting.fills.clear();
+  return fitting.parameters_for_hdf5();
 }
 
 [[gnu::noinline]] htri_t can_apply(hid_t /*storage*/, hid_t type, hid_t /*space*/) {
@@ -90,7 +94,8 @@ void set_type(const Caller& hdf5, hid_t type, ChunkFormat& format) {
     if (PINTUCK_CALL(H5Pget_filter2)(storage, 0, &flags, &n, words.data(), 0, nullptr, nullptr) !=
         pintuck::hdf5_filter_id)
       throw pintuck::InvalidArgument(
-          "it must see the values themselves, so no shuffle or other filter may come before it");
+          "it must see the values themselves, so no shuffle or other filter may come before it; "
+          "pintuck repack replaces a variable's filters, and nccopy -d0 removes them");
     ChunkFormat format = ChunkFormat::of(words.data(), std::min(n, words.size()));
     set_type(hdf5, type, format);
     // Copied values have lost what they may, and a difference of two fields may lie below the
@@ -102,15 +107,8 @@ void set_type(const Caller& hdf5, hid_t type, ChunkFormat& format) {
     std::vector<hsize_t> chunk(H5S_MAX_RANK);
     chunk.resize(std::max(PINTUCK_CALL(H5Pget_chunk)(storage, H5S_MAX_RANK, chunk.data()), 0));
     format.shape.assign(chunk.begin(), chunk.end());
-    H5D_fill_value_t status = H5D_FILL_VALUE_UNDEFINED;
-    double fill = 0;
-    if (PINTUCK_CALL(H5Pfill_value_defined)(storage, &status) >= 0 &&
-        status == H5D_FILL_VALUE_USER_DEFINED &&
-        PINTUCK_CALL(H5Pget_fill_value)(storage, *hdf5.find<hid_t>("H5T_NATIVE_DOUBLE_g"), &fill) >=
-            0 &&
-        !format.is_special(fill))
-      format.fills.push_back(fill);
-    words = format.parameters();
+    add_the_fill(hdf5, storage, type, format);
+    words = fitted(format);
     // An optional filter that fails would leave the data as it is, without a word.
     return PINTUCK_CALL(H5Pmodify_filter)(storage, pintuck::hdf5_filter_id, H5Z_FLAG_MANDATORY,
                                           words.size(), words.data());
@@ -118,6 +116,17 @@ void set_type(const Caller& hdf5, hid_t type, ChunkFormat& format) {
 }
 
 #undef PINTUCK_CALL
+
+/// HDF5 often codes a chunk only when it closes the file, and does not survive a failure there.
+std::vector<std::byte> encoded(ChunkFormat format, const void* values) {
+  try {
+    return pintuck::encode_chunk(pintuck::CallingThread(), format, values);
+  } catch (const pintuck::Error& error) {
+    warn_once("chunk", std::string(error.what()) + "; such chunks are stored without loss");
+  }
+  format.loses_nothing = true;
+  return pintuck::encode_chunk(pintuck::CallingThread(), format, values);
+}
 
 std::size_t apply_filter(unsigned flags, std::size_t parameter_count, const unsigned* parameters,
                          std::size_t size, std::size_t* capacity, void** buffer) {
@@ -127,8 +136,7 @@ std::size_t apply_filter(unsigned flags, std::size_t parameter_count, const unsi
     const bool decodes = (flags & H5Z_FLAG_REVERSE) != 0;
     if (format.shape.empty() || (!decodes && size != format.bytes()))
       throw pintuck::InvalidArgument("the parameters do not fit the chunk's shape and type");
-    const auto coded = decodes ? std::vector<std::byte>()
-                               : pintuck::encode_chunk(pintuck::CallingThread(), format, *buffer);
+    const auto coded = decodes ? std::vector<std::byte>() : encoded(format, *buffer);
     const std::size_t bytes = decodes ? format.bytes() : coded.size();
     // HDF5 takes its buffers from malloc.
     std::unique_ptr<void, void (*)(void*)> room(std::malloc(bytes), &std::free);
