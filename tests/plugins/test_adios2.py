@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import adios2
 import numpy as np
@@ -68,17 +69,107 @@ def test_other_types_and_values_that_are_not_finite(tmp_path):
     assert 0 < abs(round_trip(z, tmp_path, max_error=0.01)[0] - z).max() <= 0.01
 
 
-def test_a_bad_parameter_stops_the_program_before_it_writes():
-    program = """
-import adios2, numpy
-adios = adios2.Adios()
-v = adios.declare_io("io").define_variable("v", numpy.ones(9), [9], [0], [9])
-v.add_operation_string(
-    "plugin", {"PluginName": "pintuck", "PluginLibrary": "PintuckOperator", "maxerror": "1"})
-"""
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert done.returncode != 0
-    assert "'maxerror=1' is no target" in done.stderr
+def in_a_child(program):
+    """Returns what it warns of. A crash must not end the tests."""
+    start = "import adios2, numpy as np\n"
+    start += "PLUGIN = {'PluginName': 'pintuck', 'PluginLibrary': 'PintuckOperator'}\n"
+    done = subprocess.run([sys.executable, "-c", start + program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stderr
+
+
+@pytest.mark.parametrize(
+    ("values", "keywords", "cause"),
+    [
+        ("np.random.rand(8, 8)", {"ratio": "10"}, "cannot be met"),
+        ("np.array([1j, np.inf] * 50)", {"max_error": "0.1"}, "Inf"),
+        ("np.arange(100)", {"max_error": "1", "keep_sum": "True"}, "kept sum"),
+        ("np.random.rand(50, 50)", {"max_error": "0.1", "block": "5,5,5"}, "extents of a block"),
+        ("np.random.rand(50)", {"maxerror": "1"}, "'maxerror=1' is no target"),
+        ("np.random.rand(50)", {"max_error": "-1"}, "got -1"),
+        ("np.random.rand(50)", {}, "needs a target"),
+    ],
+)
+def test_what_cannot_be_done_is_stored_without_loss_and_said_once(values, keywords, cause):
+    said = in_a_child(f"""
+x = {values}
+with adios2.Stream("a.bp", "w") as out:
+    v = out.io.define_variable("v", x, x.shape, [0] * x.ndim, x.shape)
+    v.add_operation_string("plugin", PLUGIN | {keywords})
+    for _ in out.steps(3):
+        out.write(v, x)
+with adios2.FileReader("a.bp") as reader:
+    y = np.empty_like(x)
+    reader.engine.get(reader.inquire_variable("v"), y)
+assert y.tobytes() == x.tobytes()
+""")
+    assert said.count("pintuck: warning: in 'v'") == 1
+    assert cause in said
+
+
+@pytest.mark.parametrize("engine", ["BP4", "BP5"])
+def test_no_block_outgrows_its_values_and_empty_ones_are_read(engine):
+    said = in_a_child(f"""
+adios = adios2.bindings.ADIOS()
+io = adios.DeclareIO("out")
+io.SetEngine("{engine}")
+io.SetParameters({{"InitialBufferSize": "16Kb", "BufferGrowthFactor": "1.0001"}})
+blocks = [np.frombuffer(np.random.bytes(8 * n), "u8").copy() for n in (5, 0, 7, 90000, 3, 0, 200000)]
+v = io.DefineVariable("v", blocks[0], [], [], [5], False)
+v.AddOperation("plugin", PLUGIN | {{"max_error": "0", "verbose": "0"}})
+writer = io.Open("a.bp", adios2.bindings.Mode.Write)
+for x in blocks:
+    v.SetSelection([[], [x.size]])
+    writer.Put(v, x, adios2.bindings.Mode.Sync)
+writer.Close()
+io = adios.DeclareIO("in")
+reader = io.Open("a.bp", adios2.bindings.Mode.ReadRandomAccess)
+v = io.InquireVariable("v")
+for i, x in enumerate(blocks):
+    v.SetBlockSelection(i)
+    y = np.empty_like(x)
+    reader.Get(v, y, adios2.bindings.Mode.Sync)
+    assert (x == y).all()
+reader.Close()
+""")
+    assert Path("a.bp/data.0").stat().st_size < 8 * 290015 + 2000
+    assert said.count("pintuck") == said.count("memory selection") == (engine == "BP4")
+
+
+def test_a_later_parameter_counts():
+    parameters = {"PluginName": "pintuck", "PluginLibrary": "PintuckOperator", "max_error": "0.1"}
+    with adios2.Stream("a.bp", "w") as stream:
+        v = stream.io.define_variable("v", FIELD, FIELD.shape, [0, 0, 0], FIELD.shape)
+        v.add_operation_string("plugin", parameters)
+        for _ in stream.steps(2):
+            stream.write(v, FIELD)
+            v.impl.Operations()[0].SetParameter("max_error", "0.001")
+    with adios2.FileReader("a.bp") as reader:
+        steps = reader.read("v", step_selection=[0, 2]).reshape(2, *FIELD.shape)
+    assert abs(steps[1] - FIELD).max() <= 0.001 < 0.05 < abs(steps[0] - FIELD).max() <= 0.1
+
+
+def test_extents_in_fortrans_order_cost_nothing(tmp_path):
+    x = np.sin(T / 5 + Y / 7) * np.cos(X / 5 + np.sqrt(Y + T))[..., :37].repeat(2, 2)[..., :40]
+    parameters = {"PluginName": "pintuck", "PluginLibrary": "PintuckOperator", "max_error": "1e-4"}
+    sizes = []
+    for shape in (x.shape, x.shape[::-1]):
+        with adios2.Stream("a.bp", "w") as stream:
+            v = stream.io.define_variable("v", x, shape, [0, 0, 0], shape)
+            v.add_operation_string("plugin", parameters)
+            for step in stream.steps(3):
+                stream.write(v, (x * step.current_step()).reshape(shape))
+        with adios2.FileReader("a.bp") as reader:
+            assert (
+                abs(reader.read("v", step_selection=[2, 1]).ravel() - 2 * x.ravel()).max() <= 1e-4
+            )
+        sizes.append((tmp_path / "a.bp/data.0").stat().st_size)
+    assert sizes[1] <= 1.02 * sizes[0]
+
+
+def test_a_plain_block_of_the_fourth_release():
+    with adios2.FileReader(str(ROOT / "tests/released/fourth/plain.bp")) as reader:
+        np.testing.assert_array_equal(reader.read("v"), [0.1, 2.5, -7.0])
 
 
 def test_blocks_of_the_third_release():

@@ -4,15 +4,18 @@
 #include <adios2/plugin/PluginOperatorInterface.h>
 
 #include "pintuck/chunks.hpp"
+#include "plugins/warn_once.hpp"
 #include "runtime/runtime.hpp"
 
 namespace pintuck {
 namespace {
 
 using adios2::DataType;
+using Bytes = std::vector<std::byte>;
 
-/// A block's first byte. What the plan refuses, such as Inf, goes through the filter's chunks.
-enum Form : char { empty, stream, chunk };
+/// A block's first byte. What the plan refuses, such as Inf, goes through the filter's chunks. What
+/// would grow stays plain, since BP4 sets no more room aside.
+enum Form : char { empty, stream, chunk, plain };
 
 struct Type {
   DataType type;
@@ -44,6 +47,28 @@ Index entries_in(const Extents& shape) {
   return std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies<>());
 }
 
+#ifdef KOKKOS_ENABLE_CUDA
+bool is_on_a_gpu(const void* data) {
+  cudaPointerAttributes memory{};
+  if (cudaPointerGetAttributes(&memory, data) == cudaSuccess)
+    return memory.type == cudaMemoryTypeDevice;
+  cudaGetLastError();
+  return false;
+}
+#endif
+
+/// Either side may lie on a GPU.
+void copy_bytes(const void* from, std::size_t size, void* to) {
+#ifdef KOKKOS_ENABLE_CUDA
+  if (is_on_a_gpu(from) || is_on_a_gpu(to)) {
+    if (cudaMemcpy(to, from, size, cudaMemcpyDefault) != cudaSuccess)
+      throw Error("a block cannot be copied between the host and the GPU");
+    return;
+  }
+#endif
+  std::memcpy(to, from, size);
+}
+
 /// Calls work(execution space, tensor) where the memory lies. The last index is fastest.
 template <class T, class Work>
 void with_block(const char* data, const Extents& shape, const Work& work) {
@@ -51,14 +76,11 @@ void with_block(const char* data, const Extents& shape, const Work& work) {
   for (std::size_t k = shape.size() - 1; k > 0; --k) strides[k - 1] = strides[k] * shape[k];
   T* const values = reinterpret_cast<T*>(const_cast<char*>(data));
 #ifdef KOKKOS_ENABLE_CUDA
-  cudaPointerAttributes memory{};
-  if (cudaPointerGetAttributes(&memory, data) == cudaSuccess &&
-      memory.type == cudaMemoryTypeDevice) {
+  if (is_on_a_gpu(data)) {
     return runtime::run([&](const auto& /*host*/) {
       work(Kokkos::Cuda(), TensorRef<T, Kokkos::CudaSpace>(values, shape, strides));
     });
   }
-  cudaGetLastError();
   // Starting Kokkos would need a GPU.
   runtime::run_here([&](const auto& exec) { work(exec, TensorRef<T>(values, shape, strides)); });
 #else
@@ -72,64 +94,115 @@ void with_reals(const char* data, const Extents& shape, bool float32, const Work
   float32 ? with_block<float>(data, shape, work) : with_block<double>(data, shape, work);
 }
 
+struct Coded {
+  Form form = plain;
+  Bytes bytes = {};
+};
+
+/// The count of the parameters in a byte, the parameters, and the chunk.
+Coded as_a_chunk(const Coding& coding, const Type& type, const Extents& shape, const char* data) {
+  ChunkFormat format{coding.target, shape, type.kind != 'i' && type.kind != 'u' && type.width == 4,
+                     __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__};
+  format.options = coding.options;
+  format.options.block.clear();
+  format.integer_bytes = type.kind == 'i' || type.kind == 'u' ? type.width : 0;
+  format.is_unsigned = type.kind == 'u';
+  const std::vector<unsigned> words = format.parameters();
+  Bytes values(format.bytes());
+  copy_bytes(data, values.size(), values.data());
+  runtime::run_here([&](const auto& exec) { values = encode_chunk(exec, format, values.data()); });
+  const auto* const head = reinterpret_cast<const std::byte*>(words.data());
+  values.insert(values.begin(), head, head + words.size() * sizeof(unsigned));
+  values.insert(values.begin(), static_cast<std::byte>(words.size()));
+  return {chunk, std::move(values)};
+}
+
+std::size_t read_chunk(const std::byte* in, std::size_t size, char* out) {
+  std::vector<unsigned> words(size > 0 ? std::to_integer<std::size_t>(*in) : 0);
+  const std::size_t head = 1 + words.size() * sizeof(unsigned);
+  if (words.empty() || head > size) throw Error("a block of the pintuck operator is damaged");
+  std::memcpy(words.data(), in + 1, head - 1);
+  const ChunkFormat format = ChunkFormat::of(words.data(), words.size());
+  Bytes values(format.bytes());
+  runtime::run_here(
+      [&](const auto& exec) { decode_chunk(exec, format, in + head, size - head, values.data()); });
+  copy_bytes(values.data(), values.size(), out);
+  return values.size();
+}
+
+/// With `reversed`, the first index is the fastest. A reader needs only the memory's order.
+Coded encoded(Coding coding, const Type& type, Extents shape, bool reversed, const char* data) {
+  if (reversed) {
+    std::reverse(shape.begin(), shape.end());
+    std::reverse(coding.options.block.begin(), coding.options.block.end());
+  }
+  if (type.kind == 'c') shape.push_back(2);
+  if (type.kind == 'i' || type.kind == 'u') return as_a_chunk(coding, type, shape, data);
+  try {
+    Coded coded{stream};
+    with_reals(data, shape, type.width == 4, [&](const auto& exec, const auto& x) {
+      coded.bytes = Encoder(exec, x, coding.target, coding.options, type.name)(x);
+    });
+    return coded;
+  } catch (const InfiniteValue&) {
+    // A chunk knows nothing of a modulus.
+    if (type.kind == 'c' && coding.target.max_error != 0.0) throw;
+  }
+  return as_a_chunk(coding, type, shape, data);
+}
+
+/// ADIOS2 does not survive an exception while it writes, or while it makes an operator. So whatever
+/// goes wrong there costs only bytes.
 class Operator final : public adios2::plugin::PluginOperatorInterface {
  public:
-  /// ADIOS2 does not survive an error in the middle of a step, so bad parameters stop the program
-  /// here, before anything is written. A reader has none.
-  explicit Operator(const adios2::Params& parameters) : PluginOperatorInterface(parameters) {
-    if (!keywords().empty()) asked();
-  }
+  explicit Operator(const adios2::Params& parameters)
+      : PluginOperatorInterface(parameters),
+        parameters_(is_adios2s_own(parameters) ? parameters : m_Parameters) {}
 
   bool IsDataTypeValid(const DataType type) const override { return find_type(type) != nullptr; }
 
   std::size_t GetEstimatedSize(const std::size_t entries, const std::size_t width,
-                               const std::size_t order,
+                               const std::size_t /*order*/,
                                const std::size_t* /*extents*/) const override {
-    // Small blocks, and the places of what is set aside, take the most.
-    constexpr std::size_t for_the_frame = 2048;
-    const std::size_t for_blocks = m_Parameters.count("block") > 0
-                                       ? std::min<std::size_t>(entries, 4096) * 112 + entries / 2
-                                       : 0;
-    return entries * width + entries * width / 64 + entries / 4 + for_blocks + for_the_frame +
-           32 * order;
+    was_asked_for_room_ = true;
+    return 1 + entries * width;
+  }
+
+  void AddExtraParameters(const adios2::Params& extra) override {
+    if (extra.count("VariableName") > 0) variable_ = "'" + extra.at("VariableName") + "'";
   }
 
   std::size_t Operate(const char* data, const adios2::Dims& /*start*/, const adios2::Dims& extents,
-                      const DataType given, char* out) override {
-    const Coding coding = asked();
-    if (!IsDataTypeValid(given))
-      throw InvalidArgument("pintuck takes only real, complex and whole numbers");
-    const Type& type = *find_type(given);
+                      const DataType type, char* out) override {
     Extents shape(extents.begin(), extents.end());
     if (shape.empty()) shape = {1};
-    const std::size_t room = GetEstimatedSize(entries_in(shape), adios2::GetDataTypeSize(given),
-                                              extents.size(), extents.data()) -
-                             1;
-    if (type.kind == 'c') shape.push_back(2);
-    auto* const bytes = reinterpret_cast<std::byte*>(out + 1);
+    const std::size_t size = entries_in(shape) * adios2::GetDataTypeSize(type);
     *out = empty;
-    if (entries_in(shape) == 0) return 1;
-    if (type.kind == 'f' || type.kind == 'c') {
-      try {
-        std::size_t size = 0;
-        with_reals(data, shape, type.width == 4, [&](const auto& exec, const auto& x) {
-          size = Encoder(exec, x, coding.target, coding.options, type.name)(x, bytes, room);
-        });
-        *out = stream;
-        return 1 + size;
-      } catch (const InfiniteValue&) {
-        if (type.kind == 'c') throw;
-      }
+    if (size == 0) return 1;
+    if (!was_asked_for_room_)
+      plugins::warn_once(
+          "engine",
+          "this ADIOS2 engine hands an operator the wrong values if a variable has a memory "
+          "selection, as for ghost cells; use BP5 for such variables");
+    Coded coded;
+    if (const Type* known = find_type(type)) coded = as_well_as_possible(*known, shape, data);
+    if (coded.form == plain || coded.bytes.size() >= size) {
+      *out = plain;
+      copy_bytes(data, size, out + 1);
+      return 1 + size;
     }
-    *out = chunk;
-    return 1 + write_chunk(coding, type, shape, data, bytes, room);
+    *out = coded.form;
+    std::memcpy(out + 1, coded.bytes.data(), coded.bytes.size());
+    return 1 + coded.bytes.size();
   }
 
   std::size_t InverseOperate(const char* in, const std::size_t size, char* out) override {
-    if (size == 0 || *in < empty || *in > chunk)
-      throw Error("a block of the pintuck operator is damaged");
-    if (*in == empty) return 0;
+    if (size == 0 || static_cast<unsigned char>(*in) > plain || (size == 1) != (*in == empty))
+      throw Error("a block of the pintuck operator is damaged, or of a newer version");
+    // To ADIOS2, 0 would mean that it must copy the block itself.
+    if (*in == empty) return 1;
     const auto* const bytes = reinterpret_cast<const std::byte*>(in + 1);
+    if (*in == plain) return copy_bytes(bytes, size - 1, out), size - 1;
     if (*in == chunk) return read_chunk(bytes, size - 1, out);
     const StreamInfo info = inspect(bytes, size - 1);
     with_reals(out, info.shape, info.float32,
@@ -138,13 +211,58 @@ class Operator final : public adios2::plugin::PluginOperatorInterface {
   }
 
  private:
-  std::string keywords() const {
+  /// ADIOS2 passes the very map that a later SetParameter changes, which outlives the plugin. A map
+  /// on the stack would not.
+  static bool is_adios2s_own(const adios2::Params& parameters) {
+    constexpr std::intptr_t reach_of_a_stack = 1 << 20;
+    return parameters.count("pluginname") > 0 &&
+           std::abs(reinterpret_cast<std::intptr_t>(&parameters) -
+                    reinterpret_cast<std::intptr_t>(__builtin_frame_address(0))) > reach_of_a_stack;
+  }
+
+  Coded as_well_as_possible(const Type& type, const Extents& shape, const char* data) {
+    try {
+      return in_the_better_order(asked(), type, shape, data);
+    } catch (const std::exception& error) {
+      plugins::warn_once(variable_, "in " + variable_ + ", " + error.what() +
+                                        "; such blocks are stored without loss");
+    }
+    try {
+      return in_the_better_order({MaxError(0)}, type, shape, data);
+    } catch (const std::exception&) {
+      return {};
+    }
+  }
+
+  /// ADIOS2 does not say whether the extents are in Fortran's order, so blocks are coded both ways
+  /// until one tells.
+  Coded in_the_better_order(const Coding& coding, const Type& type, const Extents& shape,
+                            const char* data) {
+    if (is_reversed_ || std::equal(shape.begin(), shape.end(), shape.rbegin()))
+      return encoded(coding, type, shape, is_reversed_.value_or(false), data);
+    // Under a ratio both would take the same bytes.
+    const Coding trial = coding.target.ratio ? Coding{Psnr(60)} : coding;
+    std::array both{encoded(trial, type, shape, false, data),
+                    encoded(trial, type, shape, true, data)};
+    const bool reversed = both[1].bytes.size() < both[0].bytes.size();
+    const std::size_t least = both[reversed ? 1 : 0].bytes.size();
+    const std::size_t most = both[reversed ? 0 : 1].bytes.size();
+    // A run often starts from a constant or from noise, which have no order.
+    constexpr std::size_t bytes_that_tell = 400;
+    constexpr int most_trials = 8;
+    if (most > bytes_that_tell && (most - least > most / 10 || ++trials_ == most_trials))
+      is_reversed_ = reversed;
+    return coding.target.ratio ? encoded(coding, type, shape, reversed, data)
+                               : std::move(both[reversed ? 1 : 0]);
+  }
+
+  Coding asked() const {
     std::string text;
-    for (const auto& [key, value] : m_Parameters) {
+    for (const auto& [key, value] : parameters_) {
       std::string keyword = key;
       std::transform(key.begin(), key.end(), keyword.begin(),
                      [](unsigned char c) { return std::tolower(c); });
-      if (keyword.rfind("plugin", 0) != 0 && keyword != "variablename")
+      if (keyword.rfind("plugin", 0) != 0 && keyword != "variablename" && keyword != "verbose")
         text.append(keyword).append("=").append(value).append(" ");
     }
     // As Python prints a list.
@@ -152,59 +270,17 @@ class Operator final : public adios2::plugin::PluginOperatorInterface {
         text.begin(), text.end(),
         [](char c) { return c == '[' || c == ']' || c == '(' || c == ')'; }, ',');
     for (std::size_t at = 0; (at = text.find("=,")) != std::string::npos;) text.erase(at + 1, 1);
-    return text;
-  }
-
-  Coding asked() const {
-    Coding coding = parse_coding(keywords());
+    Coding coding = parse_coding(text);
     if (!coding.target.bounds_the_error())
-      throw InvalidArgument("the pintuck operator needs a target, such as max_error");
+      throw InvalidArgument("the operator needs a target, such as max_error");
     return coding;
   }
 
-  static void require_host_memory([[maybe_unused]] const void* data) {
-#ifdef KOKKOS_ENABLE_CUDA
-    cudaPointerAttributes memory{};
-    if (cudaPointerGetAttributes(&memory, data) == cudaSuccess &&
-        memory.type == cudaMemoryTypeDevice)
-      throw InvalidArgument("integers, and reals with Inf, must lie in host memory");
-    cudaGetLastError();
-#endif
-  }
-
-  /// The count of the parameters in a byte, the parameters, and the chunk.
-  static std::size_t write_chunk(const Coding& coding, const Type& type, const Extents& shape,
-                                 const char* data, std::byte* out, std::size_t room) {
-    require_host_memory(data);
-    ChunkFormat format{coding.target, shape, type.kind == 'f' && type.width == 4,
-                       __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__};
-    format.options = coding.options;
-    format.options.block.clear();
-    format.integer_bytes = type.kind == 'f' ? 0 : type.width;
-    format.is_unsigned = type.kind == 'u';
-    const std::vector<unsigned> words = format.parameters();
-    std::vector<std::byte> coded;
-    runtime::run_here([&](const auto& exec) { coded = encode_chunk(exec, format, data); });
-    const std::size_t head = 1 + words.size() * sizeof(unsigned);
-    if (head + coded.size() > room)
-      throw Error("a coded block is larger than the room that was set aside for it");
-    *out = static_cast<std::byte>(words.size());
-    std::memcpy(out + 1, words.data(), head - 1);
-    std::copy(coded.begin(), coded.end(), out + head);
-    return head + coded.size();
-  }
-
-  static std::size_t read_chunk(const std::byte* in, std::size_t size, char* out) {
-    require_host_memory(out);
-    std::vector<unsigned> words(size > 0 ? std::to_integer<std::size_t>(*in) : 0);
-    const std::size_t head = 1 + words.size() * sizeof(unsigned);
-    if (words.empty() || head > size) throw Error("a block of the pintuck operator is damaged");
-    std::memcpy(words.data(), in + 1, head - 1);
-    const ChunkFormat format = ChunkFormat::of(words.data(), words.size());
-    runtime::run_here(
-        [&](const auto& exec) { decode_chunk(exec, format, in + head, size - head, out); });
-    return format.bytes();
-  }
+  const adios2::Params& parameters_;
+  std::string variable_ = "a variable";
+  mutable bool was_asked_for_room_ = false;  ///< only BP5 asks
+  std::optional<bool> is_reversed_;
+  int trials_ = 0;
 };
 
 }  // namespace
