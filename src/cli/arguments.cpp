@@ -182,9 +182,9 @@ void add_coders(CLI::App& app, Arguments& a) {
       "  pintuck repack *.nc -o small/ --var 'T*:max-error=0.05' --var 'q*:rel-error=0.01'\n"
       "Readers need pintuck's HDF5 filter: put its lib/hdf5 in HDF5_PLUGIN_PATH.");
   repack.add("INPUT", a.input.paths, "", "NetCDF or HDF5 files")->required();
-  repack
-      .output("The NetCDF-4 or HDF5 file to write, or a folder; there, finished files are skipped")
-      ->required();
+  repack.output(
+      "The NetCDF-4 or HDF5 file to write, or a folder; there, finished files are skipped");
+  repack.flag("--dry-run", a.dry_run, "Show what would be coded and why, and write nothing");
   repack.errors();
   repack.coder_options();
   repack

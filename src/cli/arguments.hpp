@@ -29,6 +29,7 @@ struct Arguments {
   std::string output;
   std::string memory;
   bool force = false;
+  bool dry_run = false;
   bool json = false;
 
   Target errors = Ranks();

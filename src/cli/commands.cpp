@@ -39,6 +39,13 @@ class Subcommands {
   void repack() {
     const RepackRequest request = repack_request_of(arguments_);
     const std::vector<std::string>& inputs = arguments_.input.paths;
+    if (arguments_.dry_run) {
+      for (const std::string& input : inputs)
+        console_.say(plan_summary(plan_repack(context_, input, request), input, arguments_.json));
+      return;
+    }
+    if (arguments_.output.empty())
+      throw InvalidArgument("--output is required, unless this is a --dry-run");
     const auto one = [&](const std::string& input, const std::string& path) {
       const auto variables =
           pintuck::repack(context_, input, {path, arguments_.force, inputs}, request);
@@ -60,10 +67,12 @@ class Subcommands {
     int failures = 0;
     for (std::size_t i = 0; i < inputs.size(); ++i) {
       const std::string path = folder / fs::path(inputs[i]).filename();
-      const bool is_done = !arguments_.force && is_finished(inputs[i], path);
-      console_.complain(text("file ", i + 1, " of ", inputs.size(), ": ", inputs[i],
-                             is_done ? " is done already" : ""));
       try {
+        bool is_done = false;
+        context_.together(
+            [&] { is_done = !arguments_.force && is_finished(inputs[i], path, request); });
+        console_.complain(text("file ", i + 1, " of ", inputs.size(), ": ", inputs[i],
+                               is_done ? " is done already" : ""));
         if (!is_done) one(inputs[i], path);
       } catch (const Error& error) {
         console_.complain(error.what());
@@ -213,15 +222,13 @@ class Subcommands {
   }
   /// An output appears only once it is whole. Any other file of its name is not skipped, but
   /// refused.
-  static bool is_finished(const std::string& input, const std::string& path) {
+  static bool is_finished(const std::string& input, const std::string& path,
+                          const RepackRequest& request) {
     std::error_code absent;
-    try {
-      return fs::exists(path, absent) && !fs::equivalent(input, path, absent) &&
-             fs::last_write_time(path, absent) >= fs::last_write_time(input, absent) &&
-             inspect_repacked(path);
-    } catch (const Error&) {
-      return false;
-    }
+    if (!fs::exists(path, absent) || fs::equivalent(input, path, absent)) return false;
+    if (was_repacked_from(path, input, request)) return true;
+    throw Error(text("'", path, "' exists, and did not come from '", input,
+                     "' as it is now, under these options; use --force to overwrite it"));
   }
   void print(const Summary& summary) {
     console_.say(arguments_.json ? as_json(summary) : as_text(summary));

@@ -79,6 +79,28 @@ std::string repack_summary(const std::vector<Repacked>& variables, const std::st
               " bytes of ", before, ", a ratio of ", std::setprecision(3), ratio, "\n");
 }
 
+std::string plan_summary(const std::vector<Repacked>& plan, const std::string& input, bool json) {
+  nlohmann::json variables = nlohmann::json::array();
+  Rows rows{{"variable", "shape", "plain bytes", "would be", "why"}};
+  Index all = 0;
+  Index coded = 0;
+  for (const Repacked& v : plan) {
+    variables.push_back({{"name", v.name},
+                         {"shape", v.shape},
+                         {"coded", v.coded},
+                         {"plain_bytes", v.plain_bytes},
+                         {"target", v.coded ? v.target : ""},
+                         {"reason", v.reason}});
+    rows.push_back({printable(v.name), join(v.shape, "x"), text(v.plain_bytes),
+                    v.coded ? "coded to " + v.target : "exact", printable(v.reason)});
+    all += v.plain_bytes;
+    coded += v.coded ? v.plain_bytes : 0;
+  }
+  return json ? dumped({{"file", input}, {"variables", variables}})
+              : text(table_of(rows, rows[0].size() - 1), "would code ", coded, " of the ", all,
+                     " plain bytes of ", printable(input), "; nothing was written\n");
+}
+
 std::string estimate_summary(const std::vector<RatioEstimate>& estimates, bool json) {
   nlohmann::json all = nlohmann::json::array();
   Rows rows{{"variable", "shape", "deviation", "--max-error", "ratio"}};

@@ -19,6 +19,7 @@ std::string as_json(const Summary& summary);
 /// plain bytes stand for it.
 std::string repack_summary(const std::vector<Repacked>& variables, const std::string& input,
                            const std::string& output, bool json, const char* verb = "wrote");
+std::string plan_summary(const std::vector<Repacked>& plan, const std::string& input, bool json);
 std::string estimate_summary(const std::vector<RatioEstimate>& estimates, bool json);
 std::string error_svg(const ComparedSlice& slice, const std::string& name);
 

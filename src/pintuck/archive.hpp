@@ -236,6 +236,13 @@ struct Repacked {
 std::vector<Repacked> repack(const Context& context, const std::string& input, const Output& output,
                              const RepackRequest& request);
 
+/// What `repack` would do, and why. `coded` says that it would code the variable now.
+std::vector<Repacked> plan_repack(const Context& context, const std::string& input,
+                                  const RepackRequest& request);
+/// Whether the output came from this very file, unchanged since, under the same request.
+bool was_repacked_from(const std::string& output, const std::string& input,
+                       const RepackRequest& request);
+
 /// What a file's attributes say of its variables, or nothing if it was not repacked.
 std::optional<std::vector<Repacked>> inspect_repacked(const std::string& path);
 /// Measures every variable against the original's.

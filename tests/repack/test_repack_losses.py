@@ -1,6 +1,7 @@
 """What repack must not lose, and must not keep quiet about."""
 
 import os
+import resource
 from pathlib import Path
 
 import h5py
@@ -189,6 +190,48 @@ def test_many_files_share_one_set_of_rules_and_a_second_run_carries_on():
     targets = {v["name"]: v["target"] for v in report("info", "small/b.nc")["variables"]}
     assert targets == {"Tsurf": "max_error=0.1", "u": ""}
     assert "is an input" in run("repack", "a.nc", "b.nc", "-o", ".", "--rmse", 1, status=1).stderr
+
+
+def test_a_second_run_skips_only_its_own_job():
+    for folder, x in [("run1", FIELD), ("run2", FIELD + 1)]:
+        Path(folder).mkdir()
+        write(f"{folder}/a.nc", T=(x, {}))
+    first = ["repack", "run1/a.nc", "-o", "small/", "--max-error", 0.1]
+    run(*first)
+    made = Path("small/a.nc").read_bytes()
+    assert "done already" in run(*first).stderr
+    others = [[*first, "--effort", "fast"], [*first[:-1], 0.01], [*first, "--var", "T:exact"]]
+    for other in [*others, ["repack", "run2/a.nc", *first[2:]]]:
+        assert "did not come from" in run(*other, status=1).stderr
+    before = os.stat("run1/a.nc")
+    write("run1/a.nc", T=(FIELD + 2, {}))
+    os.utime("run1/a.nc", ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert "did not come from" in run(*first, status=1).stderr
+    assert Path("small/a.nc").read_bytes() == made
+
+
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF4"])
+@pytest.mark.parametrize("room", [50, 3000, 20000, 110000])
+def test_a_full_disk_gives_one_error_and_leaves_no_file(form, room):
+    noise = np.random.default_rng(0).random((2, 100, 100))
+    write("in", form, lat=(noise[0], {}), T=(noise[1], {}))
+    limited = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))}
+    for command in [["repack", "--max-error=0"], ["compress", "--var=T", "--tol=1e-4"]]:
+        assert "File too large" in refusal(*command, "in", "-o", "out.h5", **limited)
+        assert os.listdir() == ["in"]
+
+
+def test_empty_dataspaces_and_the_fill_of_a_virtual_dataset_survive():
+    with h5py.File("in", "w") as file:
+        file["T"], file["nothing"] = FIELD, h5py.Empty("f4")
+        layout = h5py.VirtualLayout((2, *FIELD.shape), "f4")
+        layout[0] = h5py.VirtualSource(file["T"])
+        file.create_virtual_dataset("both", layout, fillvalue=275)
+    assert repacked("--max-error", 0.3)["both"]["coded"]
+    run("verify", "out", "in")
+    with h5py.File("out") as file:
+        assert (file["nothing"].shape, file["both"].fillvalue) == (None, 275)
+        assert (file["both"][1] == 275).all()
 
 
 def test_a_chunk_holds_one_step_unless_that_costs_and_ranks_share_the_chunks():

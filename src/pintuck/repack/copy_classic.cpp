@@ -38,7 +38,7 @@ void define_variable(const netcdf::Variable& v, int file, const ChunkFormat* for
                             : tile_extents(v.shape, last_fastest(count(v.shape)), Index{1} << 19);
   check(nc_def_var_chunking(file, id, NC_CHUNKED, netcdf::sizes(chunk).data()));
   if (format == nullptr) return check(nc_def_var_deflate(file, id, 1, 1, 4));
-  const std::vector<unsigned> parameters = format->parameters();
+  const std::vector<unsigned> parameters = format->parameters_for_hdf5();
   check(nc_def_var_filter(file, id, hdf5_filter_id, parameters.size(), parameters.data()));
 }
 

@@ -171,11 +171,23 @@ class Hdf5Copier {
     hdf5::check(H5Ocopy(from_, path.c_str(), to_, path.c_str(), settings, H5P_DEFAULT));
   }
 
+  static Handle with_the_fill_of(hid_t other, hid_t type) {
+    Handle storage(H5Pcreate(H5P_DATASET_CREATE));
+    H5D_fill_value_t status = H5D_FILL_VALUE_UNDEFINED;
+    hdf5::check(H5Pfill_value_defined(other, &status));
+    if (status != H5D_FILL_VALUE_USER_DEFINED) return storage;
+    const Handle own(H5Tcopy(type));
+    std::vector<char> fill(H5Tget_size(own));
+    hdf5::check(H5Pget_fill_value(other, own, fill.data()));
+    hdf5::check(H5Pset_fill_value(storage, own, fill.data()));
+    return storage;
+  }
+
   void create_dataset(hid_t object, const std::string& path) {
     Handle storage(H5Dget_create_plist(object));
     Handle space(H5Dget_space(object));
     if (lies_elsewhere(object)) {
-      storage = Handle(H5Pcreate(H5P_DATASET_CREATE));
+      storage = with_the_fill_of(storage, Handle(H5Dget_type(object)));
       const Extents shape = hdf5::shape_of(object);
       if (!shape.empty())
         space = Handle(H5Screate_simple(
@@ -183,7 +195,7 @@ class Hdf5Copier {
     }
     if (const auto found = coded_.find(path); found != coded_.end()) {
       const Extents& chunk = found->second.shape;
-      const std::vector<unsigned> parameters = found->second.parameters();
+      const std::vector<unsigned> parameters = found->second.parameters_for_hdf5();
       if (H5Pget_nfilters(storage) > 0) hdf5::check(H5Premove_filter(storage, H5Z_FILTER_ALL));
       hdf5::check(H5Pset_chunk(storage, count(chunk),
                                std::vector<hsize_t>(chunk.begin(), chunk.end()).data()));
@@ -219,7 +231,9 @@ class Hdf5Copier {
   }
 
   void copy_values(hid_t dataset, hid_t copy) const {
-    if (!lies_elsewhere(dataset) && H5Dget_storage_size(dataset) == 0) return;
+    if (H5Sget_simple_extent_npoints(Handle(H5Dget_space(dataset))) == 0 ||
+        (!lies_elsewhere(dataset) && H5Dget_storage_size(dataset) == 0))
+      return;
     const Handle type(H5Tcopy(Handle(H5Dget_type(dataset))));
     const Extents shape = hdf5::shape_of(dataset);
     const Modes layout = last_fastest(count(shape));

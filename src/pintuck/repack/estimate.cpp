@@ -5,32 +5,12 @@
 #include "pintuck/prepare/extremes.hpp"
 #include "pintuck/prepare/survey.hpp"
 #include "pintuck/repack/geometry.hpp"
+#include "pintuck/repack/signs.hpp"
 #include "pintuck/source/memory_source.hpp"
 
 namespace pintuck {
 namespace detail {
 namespace {
-
-/// Boxes along the diagonal, with sides as equal as the shape allows.
-std::vector<Box> sample_boxes(const Extents& shape) {
-  constexpr int boxes = 3;
-  constexpr Index entries_for_a_sampled_one = 100;
-  const Index entries = std::clamp<Index>(product(shape) / entries_for_a_sampled_one / boxes,
-                                          Index{1} << 14, Index{1} << 18);
-  Box box = Box::whole(shape);
-  if (box.size() <= boxes * entries) return {box};
-  while (box.size() > entries) {
-    Index& longest = *std::max_element(box.extents.begin(), box.extents.end());
-    longest = longest * 7 / 8;
-  }
-  std::vector<Box> all(boxes, box);
-  for (int i = 0; i < boxes; ++i) {
-    for (int k = 0; k < count(shape); ++k)
-      all[i].offsets[k] =
-          (shape[k] - box.extents[k]) * (2 * ((i + k) % boxes) + 1) / (Index{2} * boxes);
-  }
-  return all;
-}
 
 template <class T>
 RatioEstimate estimate_for(Dataset& dataset) {
@@ -40,7 +20,10 @@ RatioEstimate estimate_for(Dataset& dataset) {
   std::vector<double> values;
   Accumulator seen;
   Index entries = 0;
-  for (const Box& box : sample_boxes(info.shape)) {
+  constexpr Index entries_for_a_sampled_one = 300;
+  for (const Box& box :
+       sample_boxes(info.shape, std::clamp<Index>(product(info.shape) / entries_for_a_sampled_one,
+                                                  Index{1} << 14, Index{1} << 18))) {
     values.resize(box.size());
     dataset.read(box, values.data());
     Extremes extremes;

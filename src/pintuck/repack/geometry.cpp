@@ -8,6 +8,7 @@
 
 #include "pintuck/formats/netcdf/netcdf.hpp"
 #include "pintuck/formats/text.hpp"
+#include "pintuck/repack/signs.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -19,7 +20,7 @@ struct Convention {
   const char* patterns;  ///< of whole paths in lower case, with a slash before them
 };
 
-constexpr std::array<Convention, 7> conventions{{
+constexpr std::array<Convention, 8> conventions{{
     {"SCRIP grid",
      "*/grid_center_l* */grid_corner_l* */grid_area */*_grid_center_l* */*_grid_corner_l* "
      "*/*_grid_area */*_grid_frac */remap_matrix"},
@@ -32,6 +33,9 @@ constexpr std::array<Convention, 7> conventions{{
     {"MPAS mesh",
      "*/[xyz]cell */[xyz]edge */[xyz]vertex */latcell */latedge */latvertex */loncell */lonedge "
      "*/lonvertex */areacell"},
+    {"positions of particles",
+     "*/position/* */positionoffset/* */particlepatches/* */position */positions "
+     "*/data:datatype=1"},
     {"named like a coordinate",
      "*/lat */lon */latitude */longitude */geometry */geometry/* */vertices */xyz */coords "
      "*/coordinates */coordinates/*"},
@@ -84,7 +88,90 @@ std::set<std::string> in_xdmf_files(const std::string& input) {
   return paths;
 }
 
+/// Units that neither a place nor a time has, nor a mere number.
+bool has_the_units_of_a_field(const StoredVariable& v) {
+  static const std::set<std::string> others{
+      "1",   "-",      "none",   "n/a",  "unitless", "dimensionless", "nondimensional",
+      "m",   "km",     "cm",     "mm",   "meter",    "metre",         "kilometer",
+      "rad", "radian", "degree", "deg",  "s",        "sec",           "second",
+      "ms",  "minute", "h",      "hour", "d",        "day",           "year"};
+  const std::string units = lowercase(trimmed(v.attribute("units").text));
+  return !units.empty() && others.count(units) == 0 &&
+         !(units.back() == 's' && others.count(units.substr(0, units.size() - 1)) > 0);
+}
+
+std::string sign_in_the_attributes(const StoredVariable& v) {
+  const auto has = [&](const char* name) {
+    const Decoding::Attribute found = v.attribute(name);
+    return !found.values.empty() || !found.text.empty();
+  };
+  if (has("flag_masks") || has("flag_values") || has("flag_meanings")) return "flags";
+  const std::string standard_name = "_" + v.attribute("standard_name").text;
+  if (fnmatch("*_time", standard_name.c_str(), 0) == 0 || has("calendar") ||
+      lowercase(v.attribute("units").text).find(" since ") != std::string::npos)
+    return "a time";
+  return fnmatch("_projection_[xy]_coordinate", standard_name.c_str(), 0) == 0 ? "coordinate" : "";
+}
+
+/// Such as nav_lat, XLONG_M or ScanTime. A latent heat is none.
+bool is_named_like_a_place_or_time(const StoredVariable& v) {
+  std::string name;
+  char before = 0;
+  for (const char c : last_part(v.path)) {
+    if (std::isupper(c & 0xff) != 0 && std::islower(before & 0xff) != 0) name += ' ';
+    name += std::isalpha((before = c) & 0xff) != 0 ? c : ' ';
+  }
+  static const std::set<std::string> words{"lat",      "lon",       "lats", "lons",  "xlat",
+                                           "latitude", "longitude", "time", "times", "xlong"};
+  const std::vector<std::string> own = words_in(lowercase(name));
+  return std::any_of(own.begin(), own.end(), [](const auto& w) { return words.count(w) > 0; });
+}
+
+/// Whether it has a few numbers for each block of an adaptive mesh, as its corners or its size.
+bool describes_blocks(const StoredVariable& v, const StoredVariable& other) {
+  constexpr Index corners = 8;
+  return other.shape.size() >= 4 && v.shape.size() <= 3 && v.shape.size() >= 2 &&
+         v.entries() <= corners * v.shape[0] &&
+         (v.shape[0] == other.shape[0] || v.shape[0] == other.shape[1]);
+}
+
+/// Whether its shape is that of an axis of the other, or of one for each of the other's blocks.
+bool fits_as_axes(const StoredVariable& v, const StoredVariable& other) {
+  const auto has_cells = [&](Index n) { return v.shape.back() == n || v.shape.back() == n + 1; };
+  if (v.shape.size() == 1)
+    return other.shape.size() > 1 && std::any_of(other.shape.begin(), other.shape.end(), has_cells);
+  return v.shape.size() == 2 && other.shape.size() >= 4 &&
+         (v.shape[0] == other.shape[0] || v.shape[0] == other.shape[1]) &&
+         std::any_of(other.shape.end() - 3, other.shape.end(), has_cells);
+}
+
 }  // namespace
+
+std::string sign_of_metadata(const StoredFile& file, const StoredVariable& v) {
+  if (std::string sign = sign_in_the_attributes(v); !sign.empty()) return sign;
+  const bool is_a_field = has_the_units_of_a_field(v);
+  // Heights are often whole metres, and categories are few.
+  constexpr Index most_categories = 32;
+  const bool has_units = is_a_field || fnmatch("[mM]*", v.attribute("units").text.c_str(), 0) == 0;
+  if (const Index n =
+          v.type->kind == 'f' && !is_a_field ? different_whole_numbers(v, most_categories) : 0;
+      n > 1 && (!has_units || n <= most_categories))
+    return "whole numbers";
+  if (is_a_field) return "";
+  const auto beside = [&](const auto& fits) {
+    return std::any_of(file.variables.begin(), file.variables.end(),
+                       [&](const StoredVariable& other) { return fits(v, other); });
+  };
+  if (v.shape.size() <= 3 && is_named_like_a_place_or_time(v)) return "named like a coordinate";
+  if (beside(describes_blocks)) return "describes the blocks of a mesh";
+  const auto is_few = [](Index n) { return n == 2 || n == 3; };
+  if (v.shape.size() == 2 && is_few(std::min(v.shape[0], v.shape[1])))
+    return "may be a list of points";
+  if (v.shape.size() == 1 && file.attribute("openPMD").text.empty() &&
+      fnmatch("[xyz]", lowercase(last_part(v.path)).c_str(), 0) == 0)
+    return "named like a coordinate";
+  return sign_of_a_grid(v, beside(fits_as_axes));
+}
 
 std::map<std::string, std::string> geometry_of(const StoredFile& file) {
   std::vector<netcdf::Link> links{

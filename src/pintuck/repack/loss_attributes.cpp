@@ -22,14 +22,6 @@ void remove_attribute(hid_t object, const char* name) {
   if (hdf5::has_attribute(object, name)) hdf5::check(H5Adelete(object, name));
 }
 
-/// As NetCDF writes text.
-void replace_text(hid_t object, const char* name, const std::string& value) {
-  remove_attribute(object, name);
-  const Handle type(H5Tcopy(H5T_C_S1));
-  hdf5::check(H5Tset_size(type, value.size()));
-  hdf5::write_attribute(object, name, type, value.data());
-}
-
 void mend_range(hid_t dataset, const char* name, const PackedVariable& packed,
                 const std::vector<double>& stored) {
   if (hdf5::numbers_attribute<double>(dataset, name).size() != stored.size() ||
@@ -46,6 +38,13 @@ void mend_range(hid_t dataset, const char* name, const PackedVariable& packed,
 }
 
 }  // namespace
+
+void replace_text(hid_t object, const char* name, const std::string& value) {
+  remove_attribute(object, name);
+  const Handle type(H5Tcopy(H5T_C_S1));
+  hdf5::check(H5Tset_size(type, value.size()));
+  hdf5::write_attribute(object, name, type, value.data());
+}
 
 void write_loss_attributes(hid_t dataset, const Repacked& result, const PackedVariable& packed,
                            const codec::Differences& found) {

@@ -4,6 +4,7 @@
 #include "pintuck/formats/netcdf/json_values.hpp"
 #include "pintuck/repack/copy.hpp"
 #include "pintuck/repack/geometry.hpp"
+#include "pintuck/repack/job.hpp"
 #include "pintuck/repack/loss_attributes.hpp"
 #include "pintuck/repack/variable_coder.hpp"
 
@@ -21,7 +22,7 @@ bool is_a_pattern(const std::string& name) {
 class Rules {
  public:
   Rules(const Resources& resources, const StoredFile& file, const RepackRequest& request)
-      : request_(request) {
+      : file_(file), request_(request) {
     Options options = request.options;
     if (!options.block.empty())
       options.block = {*std::min_element(options.block.begin(), options.block.end())};
@@ -47,6 +48,8 @@ class Rules {
     hdf5::on_file("read", file.path, [&] { geometry_ = geometry_of(file); });
   }
 
+  bool names(const std::string& path) const { return rules_.count(path) > 0; }
+
   /// Its own name goes first, and then the longest pattern.
   std::optional<Target> asked_for(const std::string& path) const {
     if (rules_.count(path) > 0) return rules_.at(path);
@@ -62,14 +65,14 @@ class Rules {
 
   /// `result` tells what the variable has lost before. It gets the reason, if there is no target.
   std::optional<Target> target_of(const StoredVariable& v, Repacked& result) const {
-    const bool is_named = rules_.count(v.path) > 0;
+    const bool is_named = names(v.path);
     std::optional<Target> target = asked_for(v.path);
     const bool has_numbers = v.type && !v.shape.empty() && v.entries() > 0;
     if (is_named && target && !has_numbers)
       reject("'", v.path, "' is no array of numbers, so it stays exact");
-    const bool is_packed =
-        !v.attribute("scale_factor").values.empty() || !v.attribute("add_offset").values.empty();
+    const std::vector<double> scale = v.attribute("scale_factor").values;
     const std::vector<double> offset = v.attribute("add_offset").values;
+    const bool is_packed = (!scale.empty() && scale[0] != 1) || (!offset.empty() && offset[0] != 0);
     constexpr Index fewest_entries = 1024;
     const auto exact = [&](const std::string& reason) -> std::optional<Target> {
       result.reason = reason;
@@ -84,6 +87,11 @@ class Rules {
       return exact("an add_offset rules out a relative error");
     if (request_.options.keep_sum && v.type->kind != 'f')
       return exact("integers cannot keep a sum");
+    std::string sign;
+    // The values of a coded one say more of their grid than of themselves.
+    if (!is_named && !result.coded)
+      on_variable("read", file_, v, [&] { sign = sign_of_metadata(file_, v); });
+    if (!sign.empty()) return exact(sign);
     if (!result.coded) return target;
     const std::optional<Target> left = left_of(*target, v, result);
     return left ? left : exact("already coded, to " + result.target);
@@ -112,6 +120,7 @@ class Rules {
     return largest == 0 ? std::optional(target) : std::nullopt;
   }
 
+  const StoredFile& file_;
   const RepackRequest& request_;
   std::map<std::string, std::optional<Target>> rules_;
   std::map<std::string, std::string> geometry_;
@@ -120,7 +129,7 @@ class Rules {
 class Repacker {
  public:
   Repacker(const Resources& resources, const std::string& input, const RepackRequest& request)
-      : resources_(resources), file_(input) {
+      : resources_(resources), file_(input), job_(job_of(input, request)) {
     const Rules rules(resources, file_, request);
     for (const StoredVariable& v : file_.variables) {
       Repacked& result = results_.emplace_back(described(v));
@@ -159,6 +168,7 @@ class Repacker {
       add_to_the_history(
           file, file_.path,
           coders_.empty() ? "copied" : "lossy; see the attribute pintuck_target of each variable");
+      replace_text(file, job_attribute, job_);
       hdf5::check(H5Fflush(file, H5F_SCOPE_GLOBAL));
       file.close();
     });
@@ -192,6 +202,7 @@ class Repacker {
 
   const Resources& resources_;
   StoredFile file_;
+  std::string job_;
   std::vector<Repacked> results_;
   std::map<std::string, VariableCoder> coders_;
   ChunkFormats formats_;
@@ -199,6 +210,23 @@ class Repacker {
 
 }  // namespace
 }  // namespace detail
+
+std::vector<Repacked> plan_repack(const Context& context, const std::string& input,
+                                  const RepackRequest& request) {
+  using namespace detail;
+  return on_all(context, [&] {
+    const StoredFile file(input);
+    const Rules rules(resources_of(context), file, request);
+    std::vector<Repacked> plan;
+    for (const StoredVariable& v : file.variables) {
+      Repacked& row = plan.emplace_back(described(v));
+      if (!(row.coded = rules.target_of(v, row).has_value())) continue;
+      row.target = to_string(Coding{rules.asked_for(v.path).value(), request.options});
+      row.reason = rules.names(v.path) ? "as asked" : "a field: no sign of geometry or metadata";
+    }
+    return plan;
+  });
+}
 
 std::vector<Repacked> repack(const Context& context, const std::string& input, const Output& output,
                              const RepackRequest& request) {

@@ -1,8 +1,10 @@
 #include "pintuck/repack/stored_variables.hpp"
 
+#include <filesystem>
 #include <set>
 
 #include "pintuck/chunks.hpp"
+#include "pintuck/formats/foreign.hpp"
 #include "pintuck/formats/hdf5/attributes.hpp"
 #include "pintuck/formats/netcdf/netcdf.hpp"
 
@@ -103,9 +105,10 @@ void list_hdf5(StoredFile& stored) {
     if (const std::size_t at = path.rfind(hdf5::netcdf_name_prefix); at != std::string::npos)
       path.erase(at, hdf5::netcdf_name_prefix.size());
     const Handle type(H5Dget_type(object));
+    const bool is_empty = H5Sget_simple_extent_type(Handle(H5Dget_space(object))) == H5S_NULL;
     StoredVariable& v = stored.variables.emplace_back(
-        StoredVariable{path, hdf5::shape_of(object), static_cast<Index>(H5Tget_size(type)),
-                       plain_type(type), lookup(name)});
+        StoredVariable{path, is_empty ? Extents{0} : hdf5::shape_of(object),
+                       static_cast<Index>(H5Tget_size(type)), plain_type(type), lookup(name)});
     v.is_a_dimension = path != name || hdf5::text_attribute(object, "CLASS") == "DIMENSION_SCALE";
     v.open = [filters, file, name, shape = v.shape, chunk = hdf5::chunk_of(object)](Index cache) {
       const auto dataset = std::make_shared<Handle>(
@@ -122,12 +125,14 @@ void list_hdf5(StoredFile& stored) {
 }  // namespace
 
 bool StoredFile::is_one(const std::string& file) {
+  if (std::error_code ignored; std::filesystem::is_directory(file, ignored)) return false;
   const File opened(file, File::reading);
   return opened.read_text(0, 3) == "CDF" || hdf5::has_signature(opened);
 }
 
-StoredFile::StoredFile(const std::string& file)
-    : path(file), is_classic(File(file, File::reading).read_text(0, 3) == "CDF") {
+StoredFile::StoredFile(const std::string& file) : path(file) {
+  refuse_foreign_formats(file);
+  is_classic = File(file, File::reading).read_text(0, 3) == "CDF";
   if (!is_one(file)) fail("'", path, "' is not a NetCDF or HDF5 file");
   hdf5::on_file("read", path, [&] { is_classic ? list_classic(*this) : list_hdf5(*this); });
 }
