@@ -38,11 +38,13 @@ void decode_into(const Buffer& stream, const Writable& out) {
 
 /// `type` is as NumPy writes it, such as "<f4". Without a shape, the filter fills it in.
 std::vector<unsigned> chunk_parameters(const std::string& text, const std::vector<double>& fills,
-                                       const Extents& shape, const std::string& type) {
+                                       const Extents& shape, const std::string& type,
+                                       bool loses_nothing) {
   const Coding coding = parse_coding(text);
   ChunkFormat format{coding.target, shape};
   format.set_value_type(type_named(type));
   format.fills = fills;
+  format.loses_nothing = loses_nothing;
   format.options = coding.options;
   return format.parameters();
 }
@@ -179,9 +181,9 @@ void add_coding(nb::module_& m) {
     return std::tuple(info.shape, ValueType(info.value_type).in_reals(info.float32), info.missing);
   });
   m.def("chunk_parameters", chunk_parameters);
-  m.def("chunk_size_and_type", [](const std::vector<unsigned>& words) {
+  m.def("chunk_shape_and_type", [](const std::vector<unsigned>& words) {
     const ChunkFormat format = ChunkFormat::of(words.data(), words.size());
-    return std::pair(format.bytes() / format.width(),
+    return std::pair(format.shape,
                      (format.big_endian ? ">" : "<") +
                          (format.value_type().stored.kind + std::to_string(format.width())));
   });

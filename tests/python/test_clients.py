@@ -8,10 +8,12 @@ from pathlib import Path
 
 import h5py
 import netCDF4
+import numcodecs
 import numpy as np
 import pytest
 import xarray
 import zarr
+import zarr.codecs.numcodecs
 from tool import run, saved
 
 import pintuck
@@ -67,6 +69,90 @@ def test_h5py_takes_the_filter_as_keywords():
     with h5py.File("a.h5") as file:
         assert 5e-4 < np.abs(file["T"][:] / x - 1).max() <= 1e-3
         assert (file["T"][..., 3] == x[..., 3]).all()
+
+
+@pytest.mark.parametrize("fills", [[-0.9], [i - 0.9 for i in range(7)], list(range(30))])
+def test_fills_that_are_no_floats_and_more_than_the_parameters_hold(fills):
+    x = (FIELD - 280).astype("f4")
+    x[0, 0, : len(fills)] = fills
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("T", data=x, **pintuck.Hdf5Filter(max_error=0.1, fills=fills))
+    with h5py.File("a.h5") as file:
+        assert len(file["T"].id.get_create_plist().get_filter(0)[2]) <= 16
+        np.testing.assert_array_equal(file["T"][0, 0, : len(fills)], np.float32(fills))
+        error = abs(file["T"] - x).max()
+    assert error == 0 if len(fills) == 30 else 0.09 < error <= 0.1
+
+
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize(("dtype", "fill"), [("u2", 0), ("i2", -1), ("f4", -1), ("f8", 0)])
+@pytest.mark.parametrize("target", ["max_error", "rmse"])
+def test_a_fill_near_the_data_stays_one_and_nothing_becomes_one(version, dtype, fill, target):
+    x = 10 * (FIELD - 280)
+    x = (x if dtype[0] == "f" else np.clip(x + 45, fill + 1, None)).astype(dtype)
+    x[:, 3, :5] = fill
+    data = xarray.Dataset({"v": (("t", "y", "x"), x)})
+    encoding = {"v": {"_FillValue": fill, **in_zarr(version, **{target: 4})}}
+    data.to_zarr("z", encoding=encoding, zarr_format=version, consolidated=False)
+    y = xarray.open_zarr("z", consolidated=False).v.values
+    np.testing.assert_array_equal(np.isnan(y), x == fill)
+    error = abs(y - x)[x != fill]
+    assert 2 < (error.max() if target == "max_error" else np.sqrt(np.mean(error**2))) <= 4
+
+
+@pytest.mark.filterwarnings("ignore:Numcodecs codecs")
+def test_filters_before_the_codec_and_packed_integers_are_noticed():
+    def written(x, version, filters, bound=1):
+        storage = {"data": x, "zarr_format": version, "filters": filters, "chunks": x.shape}
+        return zarr.create_array({}, **storage, **in_zarr(version, max_error=bound))[...]
+
+    x = (10 * FIELD).astype("i4")
+    with pytest.warns(UserWarning, match="pintuck: after a filter"):
+        assert (written(x, 3, [zarr.codecs.numcodecs.Delta(dtype="i4")]) == x).all()
+    with pytest.warns(UserWarning, match="stored without loss"):
+        assert (written(x, 2, [numcodecs.Shuffle(4)]) == x).all()
+    with pytest.warns(UserWarning, match="use no filter"):
+        written(x, 2, [numcodecs.Delta("i4")])
+    with pytest.warns(UserWarning, match="scale_factor"):
+        written(x, 3, None, 0.1)
+
+
+def test_an_inherited_codec_does_not_wipe_out_data_in_other_units():
+    for version in (3, 2):
+        how = {"zarr_format": version, "consolidated": False}
+        grams = xarray.Dataset({"q": (("t", "y", "x"), FIELD)})
+        grams.to_zarr(f"g{version}", encoding={"q": in_zarr(version, max_error=0.5)}, **how)
+        grams.to_zarr(f"g{version}", append_dim="t", **how)
+        data = xarray.open_zarr(f"g{version}", consolidated=False).load()
+        assert 0.4 < abs(data.q[8:] - FIELD).max() <= 0.5
+        data["q"] *= 1e-3
+        if version == 3:
+            data.to_zarr("kg", **how)
+            assert xarray.open_zarr("kg", consolidated=False).q.equals(data.q)
+        else:
+            with pytest.warns(UserWarning, match="if the units have changed"):
+                data.to_zarr("kg2", **how)
+
+
+def test_a_chunk_of_another_shape_is_named():
+    for name, shape in [("a", (40, 50)), ("b", (50, 40))]:
+        zarr.create_array(name, data=FIELD[0].reshape(shape), chunks=shape, **in_zarr(3, tol=0.01))
+    Path("b/c/0/0").write_bytes(Path("a/c/0/0").read_bytes())
+    with pytest.raises(pintuck.Error, match=r"\(40, 50\), which does not fit .* \(50, 40\)"):
+        zarr.open_array("b")[...]
+
+
+def test_closing_a_dataset_closes_its_files_and_a_later_read_opens_them():
+    Path("a.ptk").write_bytes(pintuck.encode(FIELD, max_error=0.01, block=[1, 40, 50]))
+
+    def open_files():
+        return [f for f in Path("/proc/self/fd").iterdir() if f.resolve().name == "a.ptk"]
+
+    with xarray.open_dataset("a.ptk", chunks={}) as data:
+        total = data["data"].sum().compute(num_workers=4)
+        assert open_files()
+    assert not open_files()
+    assert data["data"].sum().compute() == total
 
 
 @pytest.mark.parametrize("path", ["a.ptk", "a.h5"])

@@ -44,7 +44,8 @@ class Archive:
         self.path = os.path.abspath(path)
         self._first_user = os.getpid(), threading.get_ident()
         self._opened = {self._first_user: _core.Archive(self.path, False)}
-        own = self._own()
+        own = self._opened[self._first_user]
+        self._fingerprint, self._is_shared = own.fingerprint, own.format != "coded"
         self._value_type, self._has_holes = own.value_type, own.missing > 0
         self._reals = reals_of(own.value_type)
         self._pair = [range(2)] * own.value_type.in_pairs
@@ -59,13 +60,22 @@ class Archive:
     def _own(self) -> _core.Archive:
         """Threads read a coded archive side by side. A forked child cannot use its parent's."""
         process = os.getpid()
-        is_shared = self._opened[self._first_user].format != "coded"
-        user = process, self._first_user[1] if is_shared else threading.get_ident()
-        if user not in self._opened:
-            again = _core.Archive(self.path, not is_shared)
-            check_not_replaced(self.path, self._opened[self._first_user].fingerprint, again)
-            self._opened[user] = again
-        return self._opened[user]
+        user = process, self._first_user[1] if self._is_shared else threading.get_ident()
+        if (own := self._opened.get(user)) is None:
+            own = _core.Archive(self.path, not self._is_shared)
+            check_not_replaced(self.path, self._fingerprint, own)
+            self._opened[user] = own
+        return own
+
+    def close(self) -> None:
+        """Closes the files that this process has opened. A later read opens them again."""
+        self._opened = {user: own for user, own in self._opened.items() if user[0] != os.getpid()}
+
+    def __enter__(self) -> "Archive":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def __getitem__(self, index: Any) -> Any:
         chosen = ranges_of(index, self.shape)
@@ -106,7 +116,7 @@ class Archive:
         return self.shape[0]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Archive, (self.path,), self._opened[self._first_user].fingerprint
+        return Archive, (self.path,), self._fingerprint
 
     def __setstate__(self, fingerprint: list[int]) -> None:
         check_not_replaced(self.path, fingerprint, self._own())

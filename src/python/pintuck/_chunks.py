@@ -1,5 +1,6 @@
 """The chunks of both Zarr codecs. docs/zarr.md specifies them."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -18,31 +19,67 @@ def check_type(dtype: np.dtype) -> None:
 
 def settings_of(fills: Any, **coding: Any) -> dict[str, Any]:
     """Checked, and in types that JSON takes."""
-    _core.chunk_parameters(coding_text(**coding), [], [], "<f8")
+    _core.chunk_parameters(coding_text(**coding), [], [], "<f8", False)
     return coding_of(**coding) | ({"fills": fills_of(fills)} if fills_of(fills) else {})
 
 
-def encode_chunk(x: np.ndarray, settings: dict[str, Any], fill: Any = None) -> bytes:
+def likely_fills(x: np.ndarray) -> list[float]:
+    """Zarr does not always tell a codec the fill, but a fill is a round number that stands out."""
+    if x.dtype.kind != "f":
+        limits = np.iinfo(x.dtype)
+        usual = {0, -1, limits.min, limits.min + 1, limits.max - 1, limits.max}
+        return [float(end) for end in {int(x.min()), int(x.max())} & usual]
+    with np.errstate(invalid="ignore"):
+        is_whole = (x == np.rint(x)) & (np.abs(x) < 2**22)
+    values, counts = np.unique(x[is_whole], return_counts=True)
+    stands_out = len(counts) == 1 or (len(counts) > 1 and counts.max() >= 4 * np.sort(counts)[-2])
+    return [float(values[counts.argmax()])] if stands_out else []
+
+
+def warn(message: str) -> None:
+    """Zarr calls a codec on threads of its own, so no line of the user's can be named."""
+    warnings.warn(f"pintuck: {message}", stacklevel=1)
+
+
+def warn_of_other_units(x: np.ndarray, settings: dict[str, Any], was_stored: bool) -> None:
+    bound = settings.get("max_error", settings.get("rmse", 0))
+    if x.dtype.kind != "f" and "max_error" in settings and bound % 1 != 0:
+        warn(
+            f"the bound {bound} counts in the stored integers; if they are packed, divide it by "
+            "their scale_factor"
+        )
+    if was_stored and x.dtype.kind == "f":
+        valid = x[np.isfinite(x)]
+        if valid.size > 0 and 0 < float(valid.max()) - float(valid.min()) <= 2 * bound:
+            warn(
+                f"a chunk varies by less than the bound {bound} of a stored array's codec, and "
+                "loses all its structure; if the units have changed, give a new codec"
+            )
+
+
+def encode_chunk(
+    x: np.ndarray, settings: dict[str, Any], fill: Any = None, loses_nothing: bool = False
+) -> bytes:
     check_type(x.dtype)
     coding = {name: value for name, value in settings.items() if name != "fills"}
-    fills = np.array([*settings.get("fills", []), *fills_of(fill)])
-    stored = fills.astype(x.dtype if x.dtype.kind == "f" else float).tolist()
+    fills = [*settings.get("fills", []), *fills_of(fill), *likely_fills(x)]
     x = np.ascontiguousarray(x)
-    words = _core.chunk_parameters(coding_text(**coding), stored, x.shape, x.dtype.str)
+    words = _core.chunk_parameters(
+        coding_text(**coding), list(dict.fromkeys(fills)), x.shape, x.dtype.str, loses_nothing
+    )
     head = SIGNATURE + np.array([len(words), *words], "<u4").tobytes()
     return head + _core.encode_chunk(x.reshape(-1).view("u1"), words)
 
 
 def decode_chunk(chunk: Any) -> np.ndarray:
-    """Its values, in one mode."""
     octets = np.frombuffer(chunk, "u1")
     if octets[:4].tobytes() != SIGNATURE:
         # The first release stored a plain stream.
-        return decode(octets).reshape(-1)
+        return decode(octets)
     end = 8 + 4 * int.from_bytes(octets[4:8].tobytes(), "little")
     if end > octets.size:
         raise _core.Error("the chunk is cut short or damaged")
     words = np.frombuffer(octets[8:end].tobytes(), "<u4").tolist()
-    values = np.empty(*_core.chunk_size_and_type(words))
-    _core.decode_chunk(octets[end:], words, values.view("u1"))
+    values = np.empty(*_core.chunk_shape_and_type(words))
+    _core.decode_chunk(octets[end:], words, values.reshape(-1).view("u1"))
     return values

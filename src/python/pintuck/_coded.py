@@ -101,7 +101,7 @@ class Hdf5Filter(Mapping[str, Any]):
     filter_id = _core.FILTER_ID
 
     def __init__(self, *, fills: float | Sequence[float] | None = None, **coding: Any) -> None:
-        words = _core.chunk_parameters(coding_text(**coding), fills_of(fills), [], "<f8")
+        words = _core.chunk_parameters(coding_text(**coding), fills_of(fills), [], "<f8", False)
         self.filter_options = tuple(words)
         try:
             from h5py import h5pl

@@ -101,7 +101,7 @@ class PintuckBackend(BackendEntrypoint):
         variables[metadata.get("name", "data")] = xarray.Variable(
             dimensions, values, attributes, encoding
         )
-        return xarray.decode_cf(
+        dataset = xarray.decode_cf(
             xarray.Dataset(variables, attrs=attributes_of(metadata.get("global_attributes", []))),
             concat_characters,
             mask_and_scale,
@@ -111,3 +111,5 @@ class PintuckBackend(BackendEntrypoint):
             use_cftime,
             decode_timedelta,
         )
+        dataset.set_close(archive.close)
+        return dataset
