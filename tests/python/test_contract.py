@@ -12,11 +12,15 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+import adios2
+import h5py
 import numpy as np
 import pytest
+import zarr
 from tool import BIN, MPI_ENVIRONMENT
 
 import pintuck
+import pintuck.codec
 
 BUILT = Path(os.environ.get("PINTUCK_BUILT", BIN))
 DRAWS = int(os.environ.get("PINTUCK_DRAWS", 900))
@@ -286,6 +290,92 @@ def test_every_promise_holds(way, types, steps, share):
             failures.append(f"{seed} {case.x.dtype} {case.flags()}: {str(failure)[:300]}")
     assert failures == []
     assert checked > DRAWS // share / 2
+
+
+def by_repack(case):
+    with h5py.File("in.h5", "w") as file:
+        file["x"] = case.x
+    flags = [flag for flag in case.flags() if flag != "--keep-type"]
+    call(BIN / "pintuck", "repack", "in.h5", "-o", "a.h5", "--force", "--var", "x", *flags)
+    done = subprocess.run([BIN / "pintuck", "verify", "a.h5", "in.h5"], capture_output=True)
+    assert done.returncode == 0, done.stderr
+    with h5py.File("a.h5") as file:
+        return file["x"][...]
+
+
+def by_the_filter(case):
+    with h5py.File("a.h5", "w") as file:
+        settings = {"chunks": case.x.shape, "fillvalue": 0 if case.keep_type else None}
+        file.create_dataset("x", data=case.x, **settings, **pintuck.Hdf5Filter(**case.coding))
+    with h5py.File("a.h5") as file:
+        return file["x"][...]
+
+
+def by_zarr_2(case):
+    codec = {"compressors": pintuck.codec.Pintuck(**case.coding), "zarr_format": 2}
+    return zarr.create_array({}, data=case.x, chunks=case.x.shape, **codec)[...]
+
+
+def by_zarr_3(case):
+    codec = {"serializer": pintuck.codec.PintuckCodec(**case.coding), "compressors": None}
+    return zarr.create_array({}, data=case.x, chunks=case.x.shape, **codec)[...]
+
+
+def by_adios2(case):
+    x, y = np.ascontiguousarray(case.x), np.empty(case.x.shape, case.x.dtype)
+    parameters = {"PluginName": "pintuck", "PluginLibrary": "PintuckOperator"}
+    with adios2.Stream("a.bp", "w") as stream:
+        v = stream.io.define_variable("x", x, x.shape, [0] * x.ndim, x.shape)
+        v.add_operation_string("plugin", parameters | {k: str(v) for k, v in case.coding.items()})
+        stream.write(v, x)
+    with adios2.FileReader("a.bp") as reader:
+        reader.engine.get(reader.inquire_variable("x"), y)
+    return y
+
+
+IN_CHUNKS = [t for t in TYPES if t not in ("f2", "c8", "c16", "?")]
+
+
+@pytest.mark.parametrize(
+    ("way", "types", "share"),
+    [
+        (by_repack, IN_CHUNKS, 10),
+        (by_the_filter, IN_CHUNKS, 4),
+        (by_zarr_2, IN_CHUNKS, 8),
+        (by_zarr_3, IN_CHUNKS, 8),
+        (by_adios2, [*IN_CHUNKS, "c8", "c16"], 8),
+    ],
+    ids=lambda value: getattr(value, "__name__", "")[3:],
+)
+def test_and_in_the_files_of_other_libraries(way, types, share, monkeypatch):
+    if way is by_adios2 and not (BUILT.parent / "lib/adios2").exists():
+        pytest.skip("PINTUCK_BUILT names no full build")
+    monkeypatch.setenv("ADIOS2_PLUGIN_PATH", str(BUILT.parent / "lib/adios2"))
+    pintuck.Hdf5Filter(max_error=0)  # which shows h5py the plugin
+    failures, lossy = [], 0
+    for seed in range(DRAWS // share):
+        case = drawn(np.random.default_rng([seed, *way.__name__.encode()]), types)
+        case.keep_type = case.x.dtype.kind in "iu"
+        if way is not by_adios2:
+            case.coding.pop("block", None)
+        if case.keep_type and way is not by_adios2:
+            case.coding.pop("keep_sum", None)
+        try:
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    y = way(case)
+            except (RefusedError, ValueError, pintuck.Error) as refusal:
+                message = str(refusal)
+            else:
+                lossy += check_values(case, y)[0].any()
+                continue
+            # Only these have a safe way to tell.
+            assert way in (by_repack, by_zarr_2, by_zarr_3), message
+            assert re.search(r"the ratio \S+ cannot be met", message), message
+        except AssertionError as failure:
+            failures.append(f"{seed} {case.x.dtype} {case.flags()}: {str(failure)[:300]}")
+    assert failures == []
+    assert lossy > DRAWS // share / 3
 
 
 def rare_cases():
