@@ -114,7 +114,7 @@ adios = adios2.bindings.ADIOS()
 io = adios.DeclareIO("out")
 io.SetEngine("{engine}")
 io.SetParameters({{"InitialBufferSize": "16Kb", "BufferGrowthFactor": "1.0001"}})
-blocks = [np.frombuffer(np.random.bytes(8 * n), "u8").copy() for n in (5, 0, 7, 90000, 3, 0, 200000)]
+blocks = [np.frombuffer(np.random.bytes(8 * n), "u8").copy() for n in (5, 0, 7, 90000, 0, 200003)]
 v = io.DefineVariable("v", blocks[0], [], [], [5], False)
 v.AddOperation("plugin", PLUGIN | {{"max_error": "0", "verbose": "0"}})
 writer = io.Open("a.bp", adios2.bindings.Mode.Write)

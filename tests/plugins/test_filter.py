@@ -166,7 +166,7 @@ def test_no_value_leaves_the_range_of_the_data_even_in_partial_writes(dtype):
     loose = (4, *np.array([7.0]).view("u4").tolist())
     for rows in [slice(None), slice(3, 9), slice(20, 22)]:
         with h5py.File("a.h5", "a") as file:
-            settings = {"compression": 47101, "compression_opts": loose, "chunks": (8, 10, 50)}
+            settings = {"compression": 47101, "compression_opts": loose, "chunks": (8, 15, 30)}
             file.require_dataset("v", x.shape, dtype, **settings)[:, rows] = x[:, rows]
     with h5py.File("a.h5") as file:
         y = file["v"][...]

@@ -95,7 +95,7 @@ std::vector<unsigned> fitted(const ChunkFormat& format) {
         pintuck::hdf5_filter_id)
       throw pintuck::InvalidArgument(
           "it must see the values themselves, so no shuffle or other filter may come before it; "
-          "pintuck repack replaces a variable's filters, and nccopy -d0 removes them");
+          "pintuck repack replaces a variable's filters, and nccopy -F none removes them");
     ChunkFormat format = ChunkFormat::of(words.data(), std::min(n, words.size()));
     set_type(hdf5, type, format);
     // Copied values have lost what they may, and a difference of two fields may lie below the

@@ -118,9 +118,13 @@ class ChunkEncoder {
           std::isfinite(end.next) && grid.index(end.next) - grid.index(end.value) > steps_to_a_fill;
       const bool is_kept = codec::is_a_plateau(end.times, count(values_)) || is_far;
       if (is_kept) kept.push_back(last);
-      // Others must not be moved onto it, unless that is where the grid has them anyway.
-      const bool is_left_out = is_far || (is_kept && !format_.loses_nothing &&
-                                          on.value<T>(grid.index(last), type_.is_whole()) != last);
+      // It may be a fill or a chunk's padding, so others must not be moved onto it. The zeros of
+      // rain are neither: the data runs right up to them.
+      const bool is_on_the_grid = on.value<T>(grid.index(last), type_.is_whole()) == last;
+      const bool draws_others = grid.index(end.next) == grid.index(end.value) &&
+                                end.next - end.value > format_.target.max_error.value_or(0) / 1000;
+      const bool is_left_out =
+          is_far || (is_kept && !format_.loses_nothing && (!is_on_the_grid || draws_others));
       (sign > 0 ? inner.low : inner.high) =
           sign * (is_left_out && std::isfinite(end.next) ? end.next : end.value);
     }
