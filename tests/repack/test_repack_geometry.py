@@ -46,6 +46,10 @@ METADATA = {
     "scans": TIMES[:, None] + np.zeros(9),
     "labels": RANDOM.integers(0, 10**6, Z.shape).astype("f8"),
     "particles/e/position/x": RANDOM.random(3000),
+    "labels_with_a_fill": np.where(X == 3, -999.9, RANDOM.integers(0, 9, Z.shape)),
+    "arrivals": RANDOM.permutation(TIMES),
+    "wavelength": np.geomspace(0.1, 50, 3000),
+    "particle_posx": RANDOM.random(3000),
     "ScanTime": RANDOM.random(3000),
 }
 FIELDS = {
@@ -68,7 +72,6 @@ def verdicts():
         return {row["name"]: row for row in said["variables"]}
 
     with h5py.File("in.h5", "w") as file:
-        file.attrs["openPMD"] = "1.1.0"
         for name, x in (METADATA | FIELDS).items():
             file[name] = x
     return of

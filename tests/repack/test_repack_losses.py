@@ -234,6 +234,19 @@ def test_empty_dataspaces_and_the_fill_of_a_virtual_dataset_survive():
         assert (file["both"][1] == 275).all()
 
 
+def test_the_sources_of_a_virtual_dataset_are_part_of_the_job():
+    with h5py.File("in.h5", "w") as file:
+        layout = h5py.VirtualLayout(FIELD.shape, "f4")
+        layout[...] = h5py.VirtualSource("part.h5", "T", FIELD.shape)
+        file.create_virtual_dataset("T", layout)
+    command = ["repack", "in.h5", "-o", "small/", "--max-error", 0.1]
+    assert "'part.h5', which is not there" in run(*command).stderr
+    with h5py.File("part.h5", "w") as file:
+        file["T"] = FIELD
+    assert "did not come from" in run(*command, status=1).stderr
+    assert "not there" not in run(*command, "--force").stderr
+
+
 def test_a_chunk_holds_one_step_unless_that_costs_and_ranks_share_the_chunks():
     with h5py.File("in", "w") as file:
         noise = np.random.default_rng(1).normal(size=(12, 150, 160)).astype("f4")

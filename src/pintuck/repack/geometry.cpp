@@ -34,11 +34,11 @@ constexpr std::array<Convention, 8> conventions{{
      "*/[xyz]cell */[xyz]edge */[xyz]vertex */latcell */latedge */latvertex */loncell */lonedge "
      "*/lonvertex */areacell"},
     {"positions of particles",
-     "*/position/* */positionoffset/* */particlepatches/* */position */positions "
+     "*/position/* */positionoffset/* */particlepatches/* "
      "*/data:datatype=1"},
     {"named like a coordinate",
      "*/lat */lon */latitude */longitude */geometry */geometry/* */vertices */xyz */coords "
-     "*/coordinates */coordinates/*"},
+     "*/coordinates */coordinates/* */glam[tuvf] */gphi[tuvf]"},
 }};
 
 /// Empty if nothing in the variable itself tells.
@@ -121,8 +121,9 @@ bool is_named_like_a_place_or_time(const StoredVariable& v) {
     if (std::isupper(c & 0xff) != 0 && std::islower(before & 0xff) != 0) name += ' ';
     name += std::isalpha((before = c) & 0xff) != 0 ? c : ' ';
   }
-  static const std::set<std::string> words{"lat",      "lon",       "lats", "lons",  "xlat",
-                                           "latitude", "longitude", "time", "times", "xlong"};
+  static const std::set<std::string> words{
+      "lat", "lon",  "lats", "lons", "xlat", "xlong", "latitude", "longitude", "time",     "times",
+      "pos", "posx", "posy", "posz", "xpos", "ypos",  "zpos",     "position",  "positions"};
   const std::vector<std::string> own = words_in(lowercase(name));
   return std::any_of(own.begin(), own.end(), [](const auto& w) { return words.count(w) > 0; });
 }
@@ -167,10 +168,19 @@ std::string sign_of_metadata(const StoredFile& file, const StoredVariable& v) {
   const auto is_few = [](Index n) { return n == 2 || n == 3; };
   if (v.shape.size() == 2 && is_few(std::min(v.shape[0], v.shape[1])))
     return "may be a list of points";
-  if (v.shape.size() == 1 && file.attribute("openPMD").text.empty() &&
-      fnmatch("[xyz]", lowercase(last_part(v.path)).c_str(), 0) == 0)
+  // The components of a vector have these names too.
+  const auto lies_in = [path = lowercase(v.path)](const char* group) {
+    return path.find(group) != std::string::npos;
+  };
+  if (v.shape.size() == 1 && fnmatch("[xyzt]", lowercase(last_part(v.path)).c_str(), 0) == 0 &&
+      !lies_in("momentum/") && !lies_in("velocity/") && !lies_in("meshes/") && !lies_in("fields/"))
     return "named like a coordinate";
-  return sign_of_a_grid(v, beside(fits_as_axes));
+  const auto are_series = [](const StoredVariable& a, const StoredVariable& b) {
+    return &a != &b && a.shape.size() == 1 && a.shape == b.shape;
+  };
+  return sign_of_a_grid(v, beside(fits_as_axes) ? Place::of_an_axis
+                           : beside(are_series) ? Place::beside_a_series
+                                                : Place::none);
 }
 
 std::map<std::string, std::string> geometry_of(const StoredFile& file) {

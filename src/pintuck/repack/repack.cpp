@@ -1,5 +1,7 @@
 #include <fnmatch.h>
 
+#include <filesystem>
+
 #include "pintuck/codec/blocking.hpp"
 #include "pintuck/formats/netcdf/json_values.hpp"
 #include "pintuck/repack/copy.hpp"
@@ -45,6 +47,11 @@ class Rules {
         no_such_variable(all, file.path, given);
       resources.warn(text("no variable of '", file.path, "' matches '", given, "'"));
     }
+    for (const std::string& source : file.sources) {
+      if (std::error_code ignored; !std::filesystem::exists(source, ignored))
+        resources.warn(text("'", file.path, "' takes values from '", source,
+                            "', which is not there; the output has fill values in their place"));
+    }
     hdf5::on_file("read", file.path, [&] { geometry_ = geometry_of(file); });
   }
 
@@ -79,6 +86,7 @@ class Rules {
       return std::nullopt;
     };
     if (!is_named && geometry_.count(v.path) > 0) return exact(geometry_.at(v.path));
+    if (!v.type && !v.shape.empty()) return exact("not of floats, doubles or integers");
     if (!has_numbers) return exact("no array of numbers");
     if (!is_named && v.type->kind != 'f' && !is_packed) return exact("integers");
     if (!is_named && v.entries() < fewest_entries) return exact("small");
@@ -129,7 +137,7 @@ class Rules {
 class Repacker {
  public:
   Repacker(const Resources& resources, const std::string& input, const RepackRequest& request)
-      : resources_(resources), file_(input), job_(job_of(input, request)) {
+      : resources_(resources), file_(input), job_(job_of(file_, request)) {
     const Rules rules(resources, file_, request);
     for (const StoredVariable& v : file_.variables) {
       Repacked& result = results_.emplace_back(described(v));

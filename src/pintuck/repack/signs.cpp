@@ -11,7 +11,7 @@ namespace {
 
 constexpr Index cache_bytes = Index{16} << 20;
 
-/// Reads boxes of stored numbers, with NaN for the fills.
+/// Reads boxes of stored numbers, with NaN for the fills, declared or not.
 class Values {
  public:
   explicit Values(const StoredVariable& v)
@@ -29,6 +29,10 @@ class Values {
       if (!(std::abs(x) < Extremes::huge) || std::count(fills_.begin(), fills_.end(), x) > 0)
         x = NAN;
     }
+    Extremes extremes;
+    extremes.add(values.data(), box.size());
+    for (const double fill : extremes.outliers().values)
+      std::replace(values.begin(), values.end(), fill, std::nan(""));
     return values;
   }
 
@@ -111,7 +115,7 @@ class Lines {
 
 /// Nothing for a constant sample, which tells nothing.
 std::optional<std::string> sign_in(const std::vector<double>& values, const Extents& shape,
-                                   const ScalarType& type, bool has_its_place) {
+                                   const ScalarType& type, Place place) {
   const double rounding = type.kind != 'f'  ? 0
                           : type.bytes == 4 ? std::numeric_limits<float>::epsilon()
                                             : std::numeric_limits<double>::epsilon();
@@ -139,15 +143,19 @@ std::optional<std::string> sign_in(const std::vector<double>& values, const Exte
   if (varying.back().are_even() ||
       (in_so_many(&Lines::are_even) > 0 && (is_plane || has_a_constant_mode || low * high < 0)))
     return "evenly spaced";
-  const bool is_monotone = in_so_many(&Lines::are_monotone) > 0;
   if (has_a_constant_mode && (varying.size() == 1 || in_so_many(&Lines::are_stretched) > 0))
     return "constant along other axes";
-  if (has_its_place && varying.back().are_monotone()) return "the axes of another array";
+  if (place != Place::none && varying.back().are_monotone() &&
+      (place == Place::of_an_axis || values.back() > values.front()))
+    return "the axes of another array";
   // Days since 1858 are the smallest numbers that a clock usually gives.
   constexpr double least_time = 4e4;
-  if (type.bytes == 8 && is_plane && varying[0].are_monotone() && is_monotone && low > least_time &&
+  if (type.bytes == 8 && is_plane && varying[0].are_monotone() && low > least_time &&
       high - low < low / 10)
-    return "rises like a time";
+    return "like a time";
+  // Seconds since 1970, or smaller units, need not be in order.
+  if (type.bytes == 8 && is_plane && low > 1e8 && high < 4e18 && high - low < low / 10)
+    return "like a time";
   // One mode runs across a swath or a mapped grid, and along the others it hardly bends.
   for (const Lines& across : varying) {
     if (across.are_stretched() && varying.size() <= 3 &&
@@ -177,11 +185,11 @@ std::vector<Box> sample_boxes(const Extents& shape, Index entries) {
   return all;
 }
 
-std::string sign_of_a_grid(const StoredVariable& v, bool has_its_place) {
+std::string sign_of_a_grid(const StoredVariable& v, Place place) {
   const Values values(v);
   std::string sign;
   for (const Box& box : sample_boxes(v.shape, Index{1} << 18)) {
-    const auto own = sign_in(values.of(box), box.extents, v.type.value(), has_its_place);
+    const auto own = sign_in(values.of(box), box.extents, v.type.value(), place);
     if (own && own->empty()) return "";
     if (own) sign = *own;
   }
@@ -193,6 +201,7 @@ Index different_whole_numbers(const StoredVariable& v, Index most) {
   const Modes layout = last_fastest(count(v.shape));
   std::set<double> seen;
   bool are_whole = true;
+  std::optional<double> fill;  // one value may be a fraction
   // A field that is mostly 0 may hide its fractions from a sample.
   for_each_tile(Box::whole(v.shape), tile_extents(v.shape, layout, Index{1} << 18), layout,
                 [&](const Box& box) {
@@ -200,7 +209,11 @@ Index different_whole_numbers(const StoredVariable& v, Index most) {
                   for (const double x : values.of(box)) {
                     // Every large real is whole.
                     const double largest = v.width == 4 ? 0x1p24 : 0x1p53;
-                    are_whole = are_whole && !(std::abs(x) > largest) && !(x > std::floor(x));
+                    if (std::abs(x) > largest || x > std::floor(x)) {
+                      are_whole = are_whole && fill.value_or(x) == x;
+                      fill = x;
+                      continue;
+                    }
                     if (count(seen) <= most && !std::isnan(x)) seen.insert(x);
                   }
                 });

@@ -10,9 +10,12 @@ namespace pintuck::detail {
 /// One whole box if that is not much more.
 std::vector<Box> sample_boxes(const Extents& shape, Index entries);
 
-/// Why the values look like a grid or like times, and not like a field. Empty if they do not. With
-/// `has_its_place`, its shape is that of axes for another array, and it is enough that they rise.
-std::string sign_of_a_grid(const StoredVariable& v, bool has_its_place);
+/// How an array's shape stands to those of the others in its file.
+enum class Place { none, beside_a_series, of_an_axis };
+
+/// Why the values look like a grid or like times, and not like a field. Empty if they do not. In
+/// the place of an axis it is enough that they are monotone, and beside a series that they rise.
+std::string sign_of_a_grid(const StoredVariable& v, Place place);
 
 /// How many different values it has, up to one more than `most`, if all are whole numbers. Else 0.
 Index different_whole_numbers(const StoredVariable& v, Index most);

@@ -81,6 +81,30 @@ void describe_storage(hid_t dataset, StoredVariable& v) {
   }
 }
 
+/// HDF5 looks for them beside the file, and in the working folder.
+void add_sources(hid_t dataset, StoredFile& stored) {
+  namespace fs = std::filesystem;
+  const Handle storage(H5Dget_create_plist(dataset));
+  std::size_t mappings = 0;
+  if (H5Pget_layout(storage) == H5D_VIRTUAL) hdf5::check(H5Pget_virtual_count(storage, &mappings));
+  for (std::size_t i = 0; i < mappings + std::max(H5Pget_external_count(storage), 0); ++i) {
+    std::array<char, 4097> name{};
+    hdf5::check(i < mappings
+                    ? H5Pget_virtual_filename(storage, i, name.data(), name.size() - 1)
+                    : H5Pget_external(storage, i, name.size() - 1, name.data(), nullptr, nullptr));
+    const fs::path given = name.data();
+    // A dot is the file itself, and a pattern stands for as many as there are.
+    if (given == "." || given.string().find("%b") != std::string::npos) continue;
+    const fs::path folder = fs::path(stored.path).parent_path();
+    const std::array places{folder / given, given, folder / given.filename()};
+    const auto* const found = std::find_if(places.begin(), places.end(), [](const fs::path& path) {
+      std::error_code ignored;
+      return fs::exists(path, ignored);
+    });
+    stored.sources.insert(found == places.end() ? places[0] : *found);
+  }
+}
+
 /// NetCDF-4 files too, since that library reads every variable's metadata whenever it opens one.
 void list_hdf5(StoredFile& stored) {
   const auto filters = hdf5::BuiltInFilters::shared();
@@ -119,6 +143,7 @@ void list_hdf5(StoredFile& stored) {
       };
     };
     describe_storage(object, v);
+    add_sources(object, stored);
   }
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <set>
 
 #include "pintuck/codec/values/value_type.hpp"
 #include "pintuck/core/box.hpp"
@@ -35,6 +36,7 @@ struct StoredFile {
   bool is_classic = false;
   Decoding::Lookup attribute;
   std::vector<StoredVariable> variables;
+  std::set<std::string> sources;  ///< the other files that its virtual and external datasets name
 
   explicit StoredFile(const std::string& file);
   static bool is_one(const std::string& file);
