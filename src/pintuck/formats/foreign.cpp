@@ -57,7 +57,7 @@ void refuse_foreign_formats(const std::string& path) {
   if (holds("md.idx") ||
       (lowercase(fs::path(path).extension()) == ".bp" && fs::is_directory(path + ".dir", ignored)))
     fail("'", path, "' is an ADIOS2 BP file; convert it in Python with numpy.save('out.npy', ",
-         "adios2.FileReader(PATH).read(NAME))");
+         "adios2.FileReader(PATH).read(NAME, step_selection=[FIRST, STEPS]))");
   if (!fs::is_regular_file(path, ignored)) return;
   const File file(path, File::reading);
   // A bulletin's heading may come before a GRIB message.

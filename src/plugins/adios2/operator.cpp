@@ -224,8 +224,11 @@ class Operator final : public adios2::plugin::PluginOperatorInterface {
     try {
       return in_the_better_order(asked(), type, shape, data);
     } catch (const std::exception& error) {
-      plugins::warn_once(variable_, "in " + variable_ + ", " + error.what() +
-                                        "; such blocks are stored without loss");
+      // BP4 does not name the variable.
+      std::string subject = variable_;
+      for (const auto& [key, value] : parameters_) subject.append(key).append(value);
+      plugins::warn_once(subject, "in " + variable_ + ", " + error.what() +
+                                      "; such blocks are stored without loss");
     }
     try {
       return in_the_better_order({MaxError(0)}, type, shape, data);

@@ -28,7 +28,12 @@ def likely_fills(x: np.ndarray) -> list[float]:
     if x.dtype.kind != "f":
         limits = np.iinfo(x.dtype)
         usual = {0, -1, limits.min, limits.min + 1, limits.max - 1, limits.max}
-        return [float(end) for end in {int(x.min()), int(x.max())} & usual]
+        found = {int(x.min()), int(x.max())} & usual
+        for nines in (-9999, -999):
+            times = np.count_nonzero(x == nines) if nines >= limits.min else 0
+            if times > 0 and times > np.count_nonzero((x >= nines - 2) & (x <= nines + 2)) / 2:
+                found.add(nines)
+        return [float(value) for value in sorted(found)]
     with np.errstate(invalid="ignore"):
         is_whole = (x == np.rint(x)) & (np.abs(x) < 2**22)
     values, counts = np.unique(x[is_whole], return_counts=True)

@@ -51,7 +51,12 @@ void check(std::int64_t status) {
     return 0;
   };
   H5Ewalk2(H5E_DEFAULT, H5E_WALK_UPWARD, keep_first, &cause);
-  fail(shortened(cause));
+  fail(shortened(cause),
+       cause.rfind("bad version number", 0) == 0
+           ? text("; it is damaged, or holds a type such as HDF5 2.0's complex numbers, which this "
+                  "build's HDF5 ",
+                  H5_VERS_MAJOR, ".", H5_VERS_MINOR, " does not know")
+           : "");
 }
 
 Handle::~Handle() {
@@ -181,7 +186,10 @@ bool is_netcdf(const std::string& path) {
     check(H5Pget_link_creation_order(Handle(H5Gget_create_plist(root)), &order));
     found = has_attribute(file, "_NCProperties") || has_attribute(file, "_nc3_strict");
     for (const std::string& name : found ? std::vector<std::string>() : object_names(file)) {
-      const Handle object(H5Oopen(file, name.c_str(), H5P_DEFAULT));
+      // One that this HDF5 cannot open must not hide the others.
+      const hid_t id = H5Oopen(file, name.c_str(), H5P_DEFAULT);
+      if (id < 0) continue;
+      const Handle object(id);
       found = has_attribute(object, "_Netcdf4Dimid") ||
               has_attribute(object, "_Netcdf4Coordinates") ||
               (text_attribute(object, "CLASS") == "DIMENSION_SCALE" &&
