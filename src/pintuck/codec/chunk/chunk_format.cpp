@@ -224,6 +224,12 @@ ValueType ChunkFormat::value_type() const {
   type.fills = fills;
   // A float never equals a fill such as -0.9.
   for (double& fill : type.fills) fill = float32 ? detail::as_a_float(fill) : fill;
+  // Nor does an integer, though the float that stands for it may.
+  const auto is_a_fraction = [&](double fill) {
+    return integer_bytes > 0 && fill != std::rint(fill);
+  };
+  type.fills.erase(std::remove_if(type.fills.begin(), type.fills.end(), is_a_fraction),
+                   type.fills.end());
   return type;
 }
 

@@ -260,10 +260,11 @@ std::vector<std::byte> encode_chunk(const Devices& devices, const ChunkFormat& f
   check_shape(format.shape);
   format.parameters();  // which checks the rest
   const ValueType type = format.value_type();
-  for (ChunkFormat tried = format;;) {
+  ChunkFormat tried = format;
+  for (int tries = 1;; ++tries) {
     codec::Bytes coded = type.in_floats ? ChunkEncoder<float>(tried, values).run(devices)
                                         : ChunkEncoder<double>(tried, values).run(devices);
-    if (!type.is_whole() || type.fills.empty() || format.is_stable() || format.loses_nothing ||
+    if (!type.is_whole() || type.fills.empty() || format.is_stable() || tried.loses_nothing ||
         format.target.ratio)
       return coded;
     // The step off a fill adds to the error of an integer, and only decoding tells how much.
@@ -276,6 +277,7 @@ std::vector<std::byte> encode_chunk(const Devices& devices, const ChunkFormat& f
     if (found.errors.largest == 0 || found.broken_promise(promised, found.original).empty())
       return coded;
     tried.target = Rmse(std::min(tried.target.rmse.value_or(HUGE_VAL), found.errors.rmse) * 0.8);
+    tried.loses_nothing = tries == 6;
   }
 }
 
