@@ -3,7 +3,7 @@
 #include <mpi.h>
 
 #include "pintuck/context.hpp"
-#include "pintuck/mpi/mpi_peers.hpp"
+#include "pintuck/mpi/distributed_tucker.hpp"
 #include "pintuck/pintuck.hpp"
 #include "pintuck/source/distributed_source.hpp"
 
@@ -23,11 +23,11 @@ struct Placement {
 
 namespace detail {
 
+/// Collective. Returns algorithm(the tensor that the blocks make up).
 template <class Exec, class X, class Algorithm>
-auto on_all_ranks(const Exec& exec, const mpi::Placement& place, const X& block,
+auto on_all_ranks(const Exec& exec, MpiPeers& peers, const mpi::Placement& place, const X& block,
                   const std::string& request, const Algorithm& algorithm) {
   using T = CheckedScalar<Exec, X>;
-  MpiPeers peers(place.comm, place.gpu_aware);
   std::invoke_result_t<Algorithm, Source<T>&> result;
   peers.together([&] {
     peers.require_same(
@@ -36,6 +36,7 @@ auto on_all_ranks(const Exec& exec, const mpi::Placement& place, const X& block,
     MemorySource<T> local(*device, tensor_of<Exec>(block));
     DistributedSource<T> source(peers, local, place.global_shape, place.offsets);
     result = algorithm(source);
+    device->fence();
     result.report.bytes_sent = peers.bytes_sent_by_all();
   });
   return result;
@@ -45,20 +46,43 @@ auto on_all_ranks(const Exec& exec, const mpi::Placement& place, const X& block,
 
 namespace mpi {
 
-/// Collective. Every rank gets the whole result, or the same exception.
+/// Collective. Each rank gets a box of the core, or the same exception.
+template <class Exec, class X>
+auto distributed_tucker(const Exec& exec, const Placement& place, const X& block,
+                        const Target& target, const Options& options = {}) {
+  using T = detail::CheckedScalar<Exec, X>;
+  detail::DistributedData<T> data{std::make_shared<detail::MpiPeers>(place.comm, place.gpu_aware),
+                                  {}};
+  data.tucker = detail::on_all_ranks(exec, *data.peers, place, block,
+                                     "distributed_tucker, " + detail::describe(target, options),
+                                     [&](auto& source) {
+                                       auto t = detail::decompose_tucker(source, target, options);
+                                       t.distribute_core(source.device(), source.peers());
+                                       return t;
+                                     });
+  return detail::Access::make<DistributedTucker<T, typename Exec::memory_space>>(std::move(data));
+}
+
+/// The same, but every rank gets the whole result.
 template <class Exec, class X>
 auto tucker(const Exec& exec, const Placement& place, const X& block, const Target& target,
             const Options& options = {}) {
+  detail::MpiPeers peers(place.comm, place.gpu_aware);
   return detail::Access::make<TuckerOf<Exec, X>>(detail::on_all_ranks(
-      exec, place, block, "tucker, " + detail::describe(target, options),
-      [&](auto& source) { return detail::decompose_tucker(source, target, options); }));
+      exec, peers, place, block, "tucker, " + detail::describe(target, options), [&](auto& source) {
+        auto t = detail::decompose_tucker(source, target, options);
+        t.gather_core(source.device());
+        return t;
+      }));
 }
 
 template <class Exec, class X>
 auto htucker(const Exec& exec, const Placement& place, const X& block, const Target& target,
              const Tree& tree = {}, const Options& options = {}) {
+  detail::MpiPeers peers(place.comm, place.gpu_aware);
   return detail::Access::make<HTuckerOf<Exec, X>>(detail::on_all_ranks(
-      exec, place, block, "htucker " + tree.to_string() + ", " + detail::describe(target, options),
+      exec, peers, place, block,
+      "htucker " + tree.to_string() + ", " + detail::describe(target, options),
       [&](auto& source) { return detail::decompose_htucker(source, target, tree, options); }));
 }
 
@@ -93,7 +117,7 @@ Context context(const Exec& exec, MPI_Comm comm, ContextSettings settings = {},
                                        peers->on_this_machine());
 }
 
-/// Writes this rank's block. It sends no data, but an error on one rank is thrown on all.
+/// Writes this rank's block. An error on one rank is thrown on all.
 template <class Exec, class Format, class X>
 void reconstruct(const Exec& exec, const Placement& place, const Format& t, const X& block) {
   detail::MpiPeers(place.comm, place.gpu_aware).together([&] {

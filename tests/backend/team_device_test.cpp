@@ -165,10 +165,10 @@ TYPED_TEST(OnTeams, DroppedSlicesUseTheirAllowanceAndAreCountedExactly) {
     const Array x = bench.rounded(Array(shape, [&](const Extents& i) {
       return dice.normal() * std::pow(0.85, std::accumulate(i.begin(), i.end(), 0.0));
     }));
-    Tensor<TypeParam> core = bench.put(x, dice.permutation(3));
+    detail::Spread<TypeParam> core{bench.put(x, dice.permutation(3))};
     const double allowed = 0.03 * dot(x, x);
     const double lost = detail::drop_slices(bench.device(), core, {50, 50, 50}, {0, 1, 2}, allowed);
-    const Array kept = bench.get(core);
+    const Array kept = bench.get(core.local);
     EXPECT_NEAR(lost, dot(x, x) - dot(kept, kept), 1e-12 * allowed);
     EXPECT_LE(lost, allowed);
     EXPECT_GT(lost, 0.75 * allowed);

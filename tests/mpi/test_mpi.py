@@ -98,6 +98,32 @@ def test_launchers_are_recognised_and_overridden():
     assert launched("mpirun", "-n", "2", *command, PINTUCK_MPI="off").stdout.count("ranks") == 2
 
 
+@pytest.mark.parametrize("memory", [[], ["--memory", "14M"]])
+def test_the_tool_keeps_a_large_core_in_boxes(memory):
+    random = np.random.default_rng(0)
+    x = random.normal(size=(72, 70, 70, 3))
+    for mode, n in enumerate([90, 84, 80]):
+        x = np.moveaxis(np.tensordot(random.normal(size=(n, x.shape[mode])), x, (1, mode)), 0, mode)
+    request = [saved(x), "--tol", 1e-3, *memory]
+    if memory:
+        assert "memory limit" in refusal("compress", *request, "-o", "a.h5")
+    said = compress(*request, ranks=4)
+    assert said["ranks"] == compress(*request[:3])["ranks"] or memory
+    compress(*request, ranks=4)
+    y = decompressed()
+    assert error(x, y) <= 1e-3
+    run("verify", "a.h5", "x.npy", *memory, ranks=3)
+    assert error(y, decompressed(*memory, ranks=3)) < 1e-12
+    assert (
+        error(y[5:80:2, ::-1, 7, 1:], decompressed("--slice", "5:80:2,::-1,7,1:", ranks=3)) < 1e-12
+    )
+    if not memory:
+        for output in ("b.h5", "b.ptk"):
+            run("recompress", "a.h5", "-o", output, "--tol", 0.1, ranks=3)
+            assert 0.05 < error(x, decompressed(archive=output)) <= 0.1
+        run("info", "a.h5", "--plot", "a.svg", ranks=2)
+
+
 WRITES = r"""
 #define _GNU_SOURCE
 #include <stdio.h>

@@ -13,10 +13,13 @@ namespace pintuck::detail {
 template <class T, class Result>
 ErrorFigure measured_error(Source<T>& source, const Result& result, const ErrorFigure& known,
                            double scale = 1) {
-  const Expander<T> expand = [&](const Extents& offsets, const Tensor<T>& out) {
-    result.expand(source.device(), offsets, out);
-  };
-  const Comparison sums = ResidualPass<T>{expand, result.stored_numbers(), scale}.run(source).plain;
+  const SharedTiling& tiling = source.traits().tiling;
+  const Comparison sums =
+      ResidualPass<T>{
+          result.expander(source.device(), tiling ? tiling->mine() : Box::whole(source.shape())),
+          result.stored_numbers(), scale}
+          .run(source)
+          .plain;
   if (sums.nan_only_in_y > 0) fail("the decomposition overflowed; scale the data down");
   // Reconstructing in other blocks rounds differently.
   return known.measured(sums.squared_distance, sums.squared_norm,

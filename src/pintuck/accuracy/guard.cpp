@@ -1,6 +1,7 @@
 #include "pintuck/accuracy/guard.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "pintuck/core/error.hpp"
@@ -32,23 +33,32 @@ double largest_magnitude(Source<T>& source, NanIs nan) {
 }
 
 template <class T>
-Normalized<T> normalized(Device<T>& device, const Tensor<T>& x) {
+Normalized<T> normalized(Device<T>& device, const Tensor<T>& x, Peers& holders) {
   MemorySource<T> source(device, x);
-  const T scale = scale_for<T>(largest_magnitude(source, NanIs::an_error));
+  double largest = HUGE_VAL;
+  try {
+    largest = largest_magnitude(source, NanIs::an_error);
+  } catch (const NonFiniteValue&) {
+    if (holders.size() == 1) throw;
+  }
+  for (const double other : holders.from_all(largest)) largest = std::max(largest, other);
+  if (std::isinf(largest)) throw NonFiniteValue(Extents(x.order(), 0));
+  const T scale = scale_for<T>(largest);
+  if (x.size() == 0) return {x, scale};
   const Tensor<T> scaled = device.allocate("pintuck::scaled", x.extents, x.layout());
   device.combine(Combine::assign, scale, x, scaled);
   return {scaled, scale};
 }
 
 template <class T>
-double safe_norm(Device<T>& device, const Tensor<T>& x) {
-  const double squared = device.squared_norm(x);
-  if (squared <= largest_safe_square<T> &&
-      squared >= smallest_safe_square<T> * static_cast<double>(x.size())) {
+double safe_norm(Device<T>& device, const Tensor<T>& x, Peers& holders) {
+  std::array sums{x.size() > 0 ? device.squared_norm(x) : 0, static_cast<double>(x.size())};
+  holders.sum(sums.data(), count(sums));
+  const auto [squared, entries] = sums;
+  if (squared <= largest_safe_square<T> && squared >= smallest_safe_square<T> * entries)
     return std::sqrt(squared);
-  }
-  const Normalized<T> safe = normalized(device, x);
-  return std::sqrt(device.squared_norm(safe.tensor)) / safe.scale;
+  const Normalized<T> safe = normalized(device, x, holders);
+  return std::sqrt(holders.total(x.size() > 0 ? device.squared_norm(safe.tensor) : 0)) / safe.scale;
 }
 
 template <class T>
@@ -63,10 +73,10 @@ void check_representable(double norm, Index entries) {
   }
 }
 
-#define PINTUCK_INSTANTIATE(T)                                     \
-  template double largest_magnitude(Source<T>&, NanIs);            \
-  template Normalized<T> normalized(Device<T>&, const Tensor<T>&); \
-  template double safe_norm(Device<T>&, const Tensor<T>&);         \
+#define PINTUCK_INSTANTIATE(T)                                             \
+  template double largest_magnitude(Source<T>&, NanIs);                    \
+  template Normalized<T> normalized(Device<T>&, const Tensor<T>&, Peers&); \
+  template double safe_norm(Device<T>&, const Tensor<T>&, Peers&);         \
   template void check_representable<T>(double, Index);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE

@@ -28,7 +28,7 @@ struct Normalized {
 };
 
 template <class T>
-Normalized<T> normalized(Device<T>& device, const Tensor<T>& x);
+Normalized<T> normalized(Device<T>& device, const Tensor<T>& x, Peers& holders = Peers::alone());
 
 /// Undoes the scale of a result that was computed from scaled data.
 template <class T, class Result>
@@ -37,12 +37,13 @@ void unscale(Device<T>& device, Result& result, T scale) {
   for (std::vector<double>& values : result.report.singular_values) {
     for (double& value : values) value /= scale;
   }
-  device.combine(Combine::assign, 1 / scale, result.weights(), result.weights());
+  if (result.weights().size() > 0)
+    device.combine(Combine::assign, 1 / scale, result.weights(), result.weights());
 }
 
-/// The Frobenius norm, at any scale.
+/// The Frobenius norm, at any scale. Here and above, each of the holders has a part of the tensor.
 template <class T>
-double safe_norm(Device<T>& device, const Tensor<T>& x);
+double safe_norm(Device<T>& device, const Tensor<T>& x, Peers& holders = Peers::alone());
 
 /// Throws unless a tensor of this norm and size has a decomposition that T can hold.
 template <class T>

@@ -7,6 +7,7 @@
 #include "pintuck/accuracy/guard.hpp"
 #include "pintuck/core/rounding.hpp"
 #include "pintuck/linalg/lapack.hpp"
+#include "pintuck/source/spread.hpp"
 #include "pintuck/source/widened_source.hpp"
 
 namespace pintuck::detail {
@@ -15,6 +16,7 @@ namespace pintuck::detail {
 template <class T, class Result>
 auto kept_result(Device<T>& device, const Result& result) {
   return result.template with_arrays<T>([&](const char* label, const auto& x, Index rows) {
+    if (x.size() == 0) return allocate_box(device, label, x.extents, {});
     const Tensor<T> room = device.allocate_result(label, rows, x.size() / rows);
     Tensor<T> kept = room.reshaped(x.extents, rows > 1 ? Modes{} : x.layout());
     if constexpr (std::is_same_v<decltype(x), const Tensor<T>&>) {

@@ -30,9 +30,9 @@ double safe_inner(Device<T>& device, Result a, Result b, const Inner& inner) {
 /// from `t` itself.
 template <class T, class Result, class Operation>
 Result at_safe_scale(Device<T>& device, Result t, const Operation& operation) {
-  const Normalized<T> safe = normalized(device, t.weights());
+  const Normalized<T> safe = normalized(device, t.weights(), t.holders());
   t.weights() = safe.tensor;
-  t.error = ErrorFigure::exact(std::sqrt(device.squared_norm(safe.tensor)));
+  t.error = ErrorFigure::exact(safe_norm(device, safe.tensor, t.holders()));
   for (std::vector<double>& values : t.report.singular_values) values.clear();
   Result result = operation(t);
   unscale(device, result, safe.scale);
@@ -44,7 +44,7 @@ template <class T, class Result>
 double checked_norm(Device<T>& device, const Result& t) {
   double norm = HUGE_VAL;
   try {
-    norm = safe_norm(device, t.weights());
+    norm = safe_norm(device, t.weights(), t.holders());
   } catch (const NonFiniteValue&) {
     // The operands were finite, so the result has overflowed.
   }

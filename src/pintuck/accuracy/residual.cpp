@@ -23,7 +23,8 @@ auto ResidualPass<T>::run(Source<T>& source) const -> Sums {
   const auto& traits = source.traits();
   const Index entries =
       std::max(traits.panel_entries,
-               std::min({4 * stored_numbers, source.size() / fewest_panels, traits.spare_entries}));
+               std::min({4 * stored_numbers, source.size() / source.peers().size() / fewest_panels,
+                         traits.spare_entries}));
   ComparisonSum plain;
   ComparisonSum other;
   Tensor<T> buffer;

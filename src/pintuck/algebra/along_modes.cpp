@@ -14,8 +14,16 @@ using LinearMap = std::function<Tensor<T>(const Tensor<T>& x, int mode)>;
 template <class T>
 void apply_map(Device<T>& device, TuckerData<T>& t, int mode, const LinearMap<T>& map) {
   if (t.factors[mode].absent()) {
-    t.core = device.clone("pintuck::core", map(t.core, mode), t.core.layout());
-    t.shape[mode] = t.core.extents[mode];
+    Spread<T> core = with_whole_mode(device, t.spread_core(), mode);
+    const bool is_empty = core.local.size() == 0;
+    if (!is_empty)
+      core.local = device.clone("pintuck::core", map(core.local, mode), core.local.layout());
+    const Extents lengths = core.peers().from_all(is_empty ? 0 : core.local.extents[mode]);
+    t.shape[mode] = *std::max_element(lengths.begin(), lengths.end());
+    if (core.tiling)
+      core.tiling = std::make_shared<Tiling>(core.tiling->spanning(mode, t.shape[mode]));
+    core.local.extents = core.box().extents;
+    t.set_core(core);
     return;
   }
   t.factors[mode] = device.clone("pintuck::basis", map(t.factors[mode], 0));

@@ -18,6 +18,17 @@ auto tensors_of(const Arrays& arrays) {
   return tensors;
 }
 
+template <class MemorySpace, class T>
+Kokkos::View<const T**, Kokkos::LayoutLeft, MemorySpace> factor_view(const TuckerData<T>& t,
+                                                                     int mode) {
+  check_modes({mode}, count(t.shape), "factor()");
+  if (!t.factors[mode].absent()) return managed_view<MemorySpace>(t.factors[mode]);
+  const auto device = make_device<T>(typename MemorySpace::execution_space());
+  const Tensor<T> identity = explicit_factor(*device, t, mode);
+  device->fence();
+  return managed_view<MemorySpace>(identity);
+}
+
 }  // namespace detail
 
 /// What both formats tell. Copies share their numbers, which never change.
@@ -70,14 +81,7 @@ class Tucker : public Decomposition {
   /// shape()[mode] by ranks()[mode]. A mode that keeps its size stores none, and gets a new
   /// identity.
   Kokkos::View<const T**, Kokkos::LayoutLeft, MemorySpace> factor(int mode) const {
-    detail::check_modes({mode}, detail::count(this->shape()), "factor()");
-
-    if (!data_.factors[mode].absent())
-      return detail::managed_view<MemorySpace>(data_.factors[mode]);
-    const auto device = detail::make_device<T>(typename MemorySpace::execution_space());
-    const detail::Tensor<T> identity = detail::explicit_factor(*device, data_, mode);
-    device->fence();
-    return detail::managed_view<MemorySpace>(identity);
+    return detail::factor_view<MemorySpace>(data_, mode);
   }
 
  private:

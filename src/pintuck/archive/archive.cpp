@@ -34,7 +34,8 @@ class ResultOutputs {
     }
   }
 
-  void write(const ModelArchive<double>& archive) {
+  void write(ModelArchive<double> archive) {
+    archive.model.gather_core(resources_.device());
     if (archive.provenance.missing > 0)
       resources_.warn("TuckerMPI's files have no mask, so the missing entries come out filled");
     std::vector<const OutputFile*> files;
@@ -83,6 +84,7 @@ std::shared_ptr<const Contents> compress_input(const Resources& resources, const
 
   const auto contents =
       compress_to_model(resources, input, request, reserved ? &*reserved : nullptr, seconds);
+  if (!reserved) contents->archive.model.gather_core(resources.device());
   if (result_files) result_files->write(contents->archive);
   return contents;
 }
@@ -161,8 +163,8 @@ Archive Archive::open(const Context& context, const std::string& path) {
       return Archive(context, std::make_shared<SeriesContents>(path), {clock.seconds()});
     if (CodedContents::is_in(file))
       return Archive(context, std::make_shared<CodedContents>(path), {clock.seconds()});
-    const auto contents =
-        std::make_shared<ModelContents>(read_archive(path, resources_of(context).device()));
+    const auto contents = std::make_shared<ModelContents>(
+        read_archive(path, resources_of(context).device(), resources_of(context).peers()));
     contents->path = path;
     contents->bytes = file.size();
     contents->fingerprint = fingerprint_of(file);
@@ -193,12 +195,16 @@ Archive Archive::import_tuckermpi(const Context& context, const std::string& pre
 const Description& Archive::description() const { return description_; }
 
 std::vector<std::vector<double>> Archive::singular_values() const {
-  const Model<double>& model = model_in(*contents_, "singular values").archive.model;
+  Model<double> model = model_in(*contents_, "singular values").archive.model;
   std::vector<std::vector<double>> spectra = description_.report.singular_values;
   if (std::none_of(spectra.begin(), spectra.end(),
                    [](const auto& values) { return values.empty(); }))
     return spectra;
-  // Truncation finds them from the core.
+  // Truncation finds them from the core. The other ranks may not be here to send theirs.
+  if (model.tucker() != nullptr && model.tucker()->tiling) {
+    check_not_replaced(contents_->path, contents_->fingerprint);
+    model = read_archive(contents_->path, resources_of(context_).device()).model;
+  }
   const Report found = std::visit(
       [&](const auto& t) {
         return truncated(resources_of(context_).device(), t, Ranks(t.ranks())).report;
@@ -217,8 +223,12 @@ void Archive::read_into(Sink& sink, const Extents& shape, const Extents& offsets
     check_inside(block, description_.shape);
     if (sink.holds_floats() && description_.format == "coded")
       codec::check_output_type<float>(description_.float32, "archive");
-    if (block.size() == 0) return;
     const Resources& resources = resources_of(context_);
+    // A rank that reads nothing still has its box of a core to send.
+    Expander<double> of_all;
+    if (description_.format == "tucker")
+      of_all = contents_->values_within(resources, parse_selection("", description_.shape), block);
+    if (block.size() == 0) return;
     const auto [floats, doubles] = sink.in_memory(resources.device().traits().host_memory);
     if ((!floats.absent() || !doubles.absent()) &&
         contents_->read(resources, block, floats, doubles))
@@ -226,7 +236,11 @@ void Archive::read_into(Sink& sink, const Extents& shape, const Extents& offsets
     Selection selection;
     for (int k = 0; k < count(shape); ++k) selection.push_back({block.offsets[k], 1, shape[k]});
     const Modes layout = last_fastest(count(shape));
-    const Expander<double> values = contents_->values(resources, selection);
+    const Expander<double> values =
+        !of_all ? contents_->values(resources, selection)
+                : [&](const Extents& at, const Tensor<double>& out) {
+                    of_all(Box{at, {}}.shifted_by(block.offsets).offsets, out);
+                  };
     Tensor<double> buffer;
     contents_->for_each_panel(resources, selection, layout, [&](const Box& box) {
       sink.write(box, expand_to_host(resources.device(), values, box, layout, buffer).data());

@@ -39,6 +39,17 @@ class PanelSource final : public Source<double> {
   const DatasetInfo& info_;
 };
 
+/// The least box that holds this rank's panels, of those that `for_each` deals out in turn.
+template <class ForEach>
+Box own_region(const Peers& peers, int order, const ForEach& for_each) {
+  Box region = hull_of({}, order);
+  Index turn = 0;
+  for_each([&](const Box& box) {
+    if (turn++ % peers.size() == peers.rank()) region = hull_of({region, box}, order);
+  });
+  return region;
+}
+
 class DecompressedDataset final : public Dataset {
  public:
   DecompressedDataset(const Resources& resources, const Contents& contents)
@@ -113,8 +124,11 @@ Verdict compare_with(const Resources& resources, const Contents& contents, Datas
   FileSource file(resources.device(), dataset, Box::whole(shape),
                   resources.tile_entries(contents.numbers_read_per_panel()));
   PanelSource source(resources, contents, file, dataset.info());
-  ResidualPass<double> pass{contents.values(resources, parse_selection("", shape)), 0,
-                            scale_for<double>(magnitude_of(contents))};
+  const Box region = own_region(resources.peers(), count(shape), [&](const auto& visit) {
+    contents.for_each_panel(resources, dataset.info(), visit);
+  });
+  ResidualPass<double> pass{contents.values_within(resources, parse_selection("", shape), region),
+                            0, scale_for<double>(magnitude_of(contents))};
   if (const std::optional<Scaling>& scaling = contents.provenance().scaling) {
     pass.other_units = [&](const Box& box, const Tensor<double>& panel) {
       scaling->apply(resources.device(), box, panel);
@@ -195,7 +209,10 @@ void write_out(const Resources& resources, const Contents& contents, const Selec
                const Modes& layout, Sink* sink, bool through_the_root) {
   Device<double>& device = resources.device();
   Peers& peers = resources.peers();
-  const Expander<double> values = contents.values(resources, selection);
+  const Expander<double> values = contents.values_within(
+      resources, selection, own_region(peers, count(selection), [&](const auto& visit) {
+        contents.for_each_panel(resources, selection, layout, visit);
+      }));
   // The ranks take the panels in turn. After each round they are written.
   std::vector<Box> round;
   std::vector<double> received;

@@ -29,6 +29,12 @@ class Contents {
   virtual void advise_reading(DatasetInfo& /*info*/) const {}
   /// The values of a selection as the user gets them, with NaN for holes, into dense panels.
   virtual Expander<double> values(const Resources& resources, const Selection& selection) const = 0;
+  /// The same, where each rank says which part of the selection it will ask for. Both are
+  /// collective.
+  virtual Expander<double> values_within(const Resources& resources, const Selection& selection,
+                                         const Box& /*region*/) const {
+    return values(resources, selection);
+  }
   /// Writes a block straight into the caller's tensor. False if it can only go through `values`.
   virtual bool read(const Resources& /*resources*/, const Box& /*box*/,
                     const Tensor<float>& /*floats*/, const Tensor<double>& /*doubles*/) const {

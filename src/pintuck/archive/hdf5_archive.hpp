@@ -29,8 +29,14 @@ template <class T>
 void write_archive(const OutputFile& output, Device<T>& device, const ModelArchive<T>& archive,
                    const MaskReader& mask = {}, const Modes& mask_layout = {});
 
+/// What the other ranks do meanwhile, if they hold boxes of the core.
 template <class T>
-ModelArchive<T> read_archive(const std::string& path, Device<T>& device);
+void hand_in_the_core(Device<T>& device, const Model<T>& model);
+
+/// Several holders each read a box of a Tucker core.
+template <class T>
+ModelArchive<T> read_archive(const std::string& path, Device<T>& device,
+                             Peers& holders = Peers::alone());
 
 /// The mask and the attachments are read when they are needed, from what is then at the path.
 using Fingerprint = std::vector<std::uint32_t>;

@@ -76,12 +76,14 @@ class Reader {
 
   template <class T>
   Tensor<T> tensor(Device<T>& device, const std::string& name, const Extents& shape,
-                   bool& stored_as_float) const {
+                   bool& stored_as_float, const std::optional<Box>& part = {}) const {
     const Handle dataset = open(name, shape);
     stored_as_float = H5Tget_size(Handle(H5Dget_type(dataset))) < sizeof(double);
-    Tensor<T> x = device.allocate("pintuck::archive", shape, last_fastest(count(shape)));
+    const Box box = part.value_or(Box::whole(shape));
+    Tensor<T> x = allocate_box(device, "pintuck::archive", box.extents, last_fastest(count(shape)));
+    if (x.size() == 0) return x;
     Staged<T> staged(device, x, Staged<T>::overwritten);
-    hdf5::read_box(dataset, Box::whole(shape), hdf5::native_type<T>(), staged.data());
+    hdf5::read_box(dataset, box, hdf5::native_type<T>(), staged.data());
     check_finite(name, staged.data(), x.size());
     staged.write_back();
     return x;
@@ -100,7 +102,7 @@ class Reader {
 };
 
 template <class T>
-Model<T> read_model(const Reader& reader, Device<T>& device, bool& as_float) {
+Model<T> read_model(const Reader& reader, Device<T>& device, Peers& holders, bool& as_float) {
   const Extents shape = reader.integers("shape");
   const Extents ranks = reader.integers("ranks");
   check_request(shape, Ranks(ranks), {});
@@ -113,7 +115,12 @@ Model<T> read_model(const Reader& reader, Device<T>& device, bool& as_float) {
   if (reader.word("format") == "tucker" && ranks.size() == shape.size()) {
     TuckerData<T> t;
     t.shape = shape;
-    t.core = reader.tensor(device, "core", ranks, as_float);
+    reader.open("core", ranks);
+    if (holders.size() > 1)
+      t.tiling =
+          std::make_shared<Tiling>(balanced_tiling(holders, ranks, last_fastest(count(ranks))));
+    t.core = reader.tensor(device, "core", ranks, as_float,
+                           t.tiling ? t.tiling->mine() : Box::whole(ranks));
     t.factors.resize(shape.size());
     for (int k = 0; k < count(shape); ++k) {
       const std::string name = "factors/" + std::to_string(k);
@@ -229,7 +236,7 @@ void read_provenance(const Reader& reader, const Extents& shape, Provenance& fro
 }  // namespace
 
 template <class T>
-ModelArchive<T> read_archive(const std::string& path, Device<T>& device) {
+ModelArchive<T> read_archive(const std::string& path, Device<T>& device, Peers& holders) {
   if (!hdf5::has_signature(File(path, File::reading)))
     fail("'", path, "' is not a pintuck archive");
   ModelArchive<T> archive;
@@ -242,7 +249,7 @@ ModelArchive<T> read_archive(const std::string& path, Device<T>& device) {
       fail("it has the newer format version ", version, ", and this pintuck reads up to ",
            archive_version);
     }
-    archive.model = read_model(reader, device, archive.float32_storage);
+    archive.model = read_model(reader, device, holders, archive.float32_storage);
     read_provenance(reader, archive.model.about().shape, archive.provenance);
     if (reader.has("pieces")) archive.provenance.attachments = {pieces_in(path)};
     read_report(reader, archive.provenance, archive.model.about(), count(archive.model.ranks()));
@@ -292,8 +299,8 @@ Model<T> orthonormal_model(Device<T>& device, const ModelArchive<T>& archive) {
                     archive.model.data);
 }
 
-#define PINTUCK_INSTANTIATE(T)                                           \
-  template ModelArchive<T> read_archive(const std::string&, Device<T>&); \
+#define PINTUCK_INSTANTIATE(T)                                                   \
+  template ModelArchive<T> read_archive(const std::string&, Device<T>&, Peers&); \
   template Model<T> orthonormal_model(Device<T>&, const ModelArchive<T>&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE

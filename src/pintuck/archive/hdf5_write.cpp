@@ -33,17 +33,35 @@ void write_list(hid_t file, const std::string& name, const List& values, bool de
 }
 
 template <class T>
-void write_tensor(hid_t file, const std::string& name, Device<T>& device, const Tensor<T>& x,
+Extents chunk_for(Device<T>& device, const Spread<T>& x) {
+  Extents chunk = tile_extents(x.shape(), last_fastest(x.local.order()),
+                               std::min(chunk_entries, device.traits().slab_bytes / 8));
+  x.peers().broadcast(chunk);
+  return chunk;
+}
+
+/// The first rank visits them.
+template <class T, class Visit>
+void for_each_chunk(Device<T>& device, const Spread<T>& x, const Extents& chunk,
+                    const Visit& visit) {
+  std::vector<Box> wanted(x.peers().size(), Box::whole(Extents(chunk.size(), 0)));
+  for_each_tile(Box::whole(x.shape()), chunk, last_fastest(count(chunk)), [&](const Box& box) {
+    wanted[0] = box;
+    visit(box, x.tiling ? moved(device, x, wanted) : x.local.block(box));
+  });
+}
+
+template <class T>
+void write_tensor(hid_t file, const std::string& name, Device<T>& device, const Spread<T>& x,
                   bool as_float) {
-  const Modes layout = last_fastest(x.order());
-  const Extents chunk =
-      tile_extents(x.extents, layout, std::min(chunk_entries, device.traits().slab_bytes / 8));
+  const Extents chunk = chunk_for(device, x);
   Handle dataset = hdf5::create_dataset(file, name, as_float ? H5T_IEEE_F32LE : H5T_IEEE_F64LE,
-                                        x.extents, chunk);
+                                        x.shape(), chunk);
   Tensor<T> buffer;
-  for_each_tile(Box::whole(x.extents), chunk, layout, [&](const Box& box) {
-    const Tensor<T> panel = device.reuse(buffer, "pintuck::panel", box.extents, layout);
-    device.copy(x.block(box), panel);
+  for_each_chunk(device, x, chunk, [&](const Box& box, const Tensor<T>& values) {
+    const Tensor<T> panel =
+        device.reuse(buffer, "pintuck::panel", box.extents, last_fastest(count(chunk)));
+    device.copy(values, panel);
     hdf5::write_box(dataset, box, hdf5::native_type<T>(),
                     Staged<T>(device, panel, Staged<T>::needed).data());
   });
@@ -127,11 +145,12 @@ void write_archive(const OutputFile& output, Device<T>& device, const ModelArchi
     const auto write_all = [&](const std::string& group, const std::vector<Tensor<T>>& arrays) {
       for (int i = 0; i < count(arrays); ++i) {
         if (arrays[i].absent()) continue;
-        write_tensor(file, group + std::to_string(i), device, arrays[i], archive.float32_storage);
+        write_tensor(file, group + std::to_string(i), device, Spread<T>{arrays[i]},
+                     archive.float32_storage);
       }
     };
     if (const TuckerData<T>* t = model.tucker()) {
-      write_tensor(file, "core", device, t->core, archive.float32_storage);
+      write_tensor(file, "core", device, t->spread_core(), archive.float32_storage);
       write_all("factors/", t->factors);
     } else {
       write_attribute(file, "tree", model.htucker()->tree.to_string());
@@ -151,7 +170,15 @@ void write_archive(const OutputFile& output, Device<T>& device, const ModelArchi
   });
 }
 
+template <class T>
+void hand_in_the_core(Device<T>& device, const Model<T>& model) {
+  if (const TuckerData<T>* t = model.tucker(); t != nullptr && t->tiling)
+    for_each_chunk(device, t->spread_core(), chunk_for(device, t->spread_core()),
+                   [](const Box& /*box*/, const Tensor<T>& /*nothing*/) {});
+}
+
 #define PINTUCK_INSTANTIATE(T)                                                       \
+  template void hand_in_the_core(Device<T>&, const Model<T>&);                       \
   template void write_archive(const OutputFile&, Device<T>&, const ModelArchive<T>&, \
                               const MaskReader&, const Modes&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)

@@ -12,14 +12,21 @@ void narrow(Tensor<double>& x, int mode, const Slice& slice) {
   if (slice.length > 1) x.strides[mode] *= slice.step;
 }
 
+void narrow_the_core(Device<double>& device, TuckerData<double>& t, int mode, const Slice& slice) {
+  if (slice.start == 0 && slice.length == t.ranks()[mode]) return;
+  t.set_core(with_whole_mode(device, t.spread_core(), mode));
+  if (t.core.size() > 0) narrow(t.core, mode, slice);
+  if (t.tiling) t.tiling = std::make_shared<Tiling>(t.tiling->spanning(mode, slice.length));
+}
+
 /// Slicing a decomposition is slicing the rows of its factors.
-Model<double> selected(Model<double> model, const Selection& selection) {
+Model<double> selected(Device<double>& device, Model<double> model, const Selection& selection) {
   model.about().shape = lengths_of(selection);
   for (int k = 0; k < count(selection); ++k) {
     if (HTuckerData<double>* t = model.htucker()) {
       narrow(t->nodes[t->tree.leaf(k)], 0, selection[k]);
     } else if (model.tucker()->factors[k].absent()) {
-      narrow(model.tucker()->core, k, selection[k]);
+      narrow_the_core(device, *model.tucker(), k, selection[k]);
     } else {
       narrow(model.tucker()->factors[k], 0, selection[k]);
     }
@@ -61,11 +68,18 @@ void ModelContents::describe(Description& description) const {
 
 Expander<double> ModelContents::values(const Resources& resources,
                                        const Selection& selection) const {
-  return [this, &device = resources.device(), selection, model = selected(archive.model, selection),
+  return values_within(resources, selection, Box::whole(lengths_of(selection)));
+}
+
+Expander<double> ModelContents::values_within(const Resources& resources,
+                                              const Selection& selection, const Box& region) const {
+  Device<double>& device = resources.device();
+  const auto model = std::make_shared<Model<double>>(selected(device, archive.model, selection));
+  return [this, &device, selection, model, expand = model->expander(device, region),
           mask = path.empty() ? MaskReader() : open_mask(path, fingerprint, provenance())](
              const Extents& offsets, const Tensor<double>& out) {
     const Box box{offsets, out.extents};
-    model.expand(device, offsets, out);
+    expand(offsets, out);
     Staged<double> staged(device, out, Staged<double>::needed);
     provenance().restore(staged.data(), box, out.layout(), selection);
     if (mask) put_holes_back(mask, selection, box, out.layout(), staged.data());
@@ -79,7 +93,15 @@ void ModelContents::for_each_panel(const Resources& resources, const Selection& 
   const Extents shape = lengths_of(selection);
   const Index entries = std::min(resources.tile_entries(archive.model.stored_numbers()),
                                  ceil_div(product(shape), resources.peers().size()));
-  for_each_tile(Box::whole(shape), tile_extents(shape, layout, entries), layout, visit);
+  std::vector<Box> tiles;
+  for_each_tile(Box::whole(shape), tile_extents(shape, layout, entries), layout,
+                [&](const Box& box) { tiles.push_back(box); });
+  // Dealt out in turn, each rank's lie side by side, so that it needs little of the core.
+  const int ranks = resources.peers().size();
+  for (int turn = 0; turn < count(tiles); ++turn) {
+    const int rank = turn % ranks;
+    visit(tiles[count(tiles) / ranks * rank + std::min(rank, count(tiles) % ranks) + turn / ranks]);
+  }
 }
 
 void ModelContents::for_each_panel(const Resources& resources, const DatasetInfo& compared,
@@ -93,7 +115,10 @@ void ModelContents::write(const Resources& resources, ReservedOutput& output,
   const Extents& shape = about().shape;
   if (output.file() != nullptr) {
     write_archive(*output.file(), resources.device(), archive, mask, mask_layout);
-  } else if (provenance().missing > 0) {
+  } else {
+    hand_in_the_core(resources.device(), archive.model);
+  }
+  if (output.file() == nullptr && provenance().missing > 0) {
     for_each_tile(Box::whole(shape), mask_tile(shape, mask_layout, resources.device().traits()),
                   mask_layout, [&](const Box& box) { mask(box, {}); });
   }

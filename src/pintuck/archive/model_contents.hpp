@@ -5,7 +5,8 @@
 
 namespace pintuck::detail {
 
-/// An HDF5 archive. Its decomposition is in memory on every rank, and its mask in the file.
+/// An HDF5 archive. Its decomposition is in memory, a Tucker core with a box on each rank. Its mask
+/// is in the file.
 class ModelContents final : public Contents {
  public:
   explicit ModelContents(ModelArchive<double> stored) : archive(std::move(stored)) {}
@@ -18,6 +19,8 @@ class ModelContents final : public Contents {
   Index numbers_read_per_panel() const override { return archive.model.stored_numbers(); }
   /// Until there is a file, the holes stay filled.
   Expander<double> values(const Resources& resources, const Selection& selection) const override;
+  Expander<double> values_within(const Resources& resources, const Selection& selection,
+                                 const Box& region) const override;
   void for_each_panel(const Resources& resources, const Selection& selection, const Modes& layout,
                       const std::function<void(const Box&)>& visit) const override;
   void for_each_panel(const Resources& resources, const DatasetInfo& compared,

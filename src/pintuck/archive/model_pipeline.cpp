@@ -45,7 +45,8 @@ bool make_rounded(Device<double>& device, ModelArchive<double>& archive, const E
   const ErrorFigure unrounded =
       archive.provenance.scaling ? about.error.in_scaled_units() : about.error;
   const double norm =
-      std::visit([&](const auto& t) { return safe_norm(device, t.weights()); }, archive.model.data);
+      std::visit([&](const auto& t) { return safe_norm(device, t.weights(), t.holders()); },
+                 archive.model.data);
   const ErrorFigure narrowed =
       made.in_float ? unrounded
                     : unrounded.moved_by(float32_storage_distance(archive.model.ranks()), norm);
@@ -107,13 +108,14 @@ MaskReader holes_of(Source<double>& source) {
   };
 }
 
-Model<double> truncated_model(Device<double>& device, const Model<double>& model,
-                              const Target& target, const std::optional<Tree>& tree) {
+Model<double> truncated_model(Device<double>& device, Model<double> model, const Target& target,
+                              const std::optional<Tree>& tree) {
   if (const HTuckerData<double>* t = model.htucker()) {
     if (tree && tree_for(t->shape, *tree) != t->tree)
       reject("an htucker archive keeps its format and its tree; decompress it to change them");
     return {truncated(device, *t, target)};
   }
+  if (tree) model.gather_core(device);
   if (tree) return {from_tucker(device, *model.tucker(), target, *tree)};
   return {truncated(device, *model.tucker(), target)};
 }
@@ -124,11 +126,13 @@ void check_room_for_the_result(const Resources& resources, const Extents& shape,
   if (request.target.tolerance || request.tree) return;
   const Extents ranks = tucker_ranks(shape, request.target, request.options);
   constexpr double megabyte = 1 << 20;
-  const double needed = static_cast<double>(product(ranks)) * sizeof(double) / megabyte;
+  const double needed =
+      static_cast<double>(product(ranks)) * sizeof(double) / megabyte / resources.peers().size();
   const double left = static_cast<double>(resources.device().memory_limit()) / megabyte;
   if (needed > left)
     fail("the memory limit is too small: a core of ", shape_text(ranks), " needs ", needed,
-         " MB, and ", left, " MB are left for it");
+         resources.peers().size() > 1 ? " MB on each rank, and " : " MB, and ", left,
+         " MB are left for it");
 }
 
 }  // namespace

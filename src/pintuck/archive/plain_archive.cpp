@@ -10,14 +10,17 @@ template <class T>
 void save_model(Device<T>& device, const Model<T>& model, const std::string& path, bool overwrite) {
   ModelArchive<T> archive{model, {}, std::is_same_v<T, float>};
   archive.provenance.type.in_floats = archive.float32_storage;
+  if (const TuckerData<T>* t = model.tucker(); t != nullptr && t->holders().rank() > 0)
+    return hand_in_the_core(device, model);
   OutputFile output(path, overwrite);
   write_archive(output, device, archive);
   output.commit();
 }
 
 template <class T>
-Model<T> load_model(Device<T>& device, const std::string& path, const std::string& format) {
-  const ModelArchive<T> archive = read_archive(path, device);
+Model<T> load_model(Device<T>& device, const std::string& path, const std::string& format,
+                    Peers& holders) {
+  const ModelArchive<T> archive = read_archive(path, device, holders);
   if (archive.model.format() != format)
     fail("'", path, "' holds the ", archive.model.format(), " format, not ", format);
   if (archive.provenance.scaling || archive.provenance.missing > 0)
@@ -35,7 +38,7 @@ Model<T> load_model(Device<T>& device, const std::string& path, const std::strin
 
 #define PINTUCK_INSTANTIATE(T)                                                     \
   template void save_model(Device<T>&, const Model<T>&, const std::string&, bool); \
-  template Model<T> load_model(Device<T>&, const std::string&, const std::string&);
+  template Model<T> load_model(Device<T>&, const std::string&, const std::string&, Peers&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
 

@@ -6,11 +6,13 @@
 
 namespace pintuck::detail {
 
+/// Collective, if ranks hold the core between them.
 template <class T>
 void save_model(Device<T>& device, const Model<T>& model, const std::string& path, bool overwrite);
 
-/// Throws unless the archive has this format.
+/// Throws unless the archive has this format. Several holders each read a box of a Tucker core.
 template <class T>
-Model<T> load_model(Device<T>& device, const std::string& path, const std::string& format);
+Model<T> load_model(Device<T>& device, const std::string& path, const std::string& format,
+                    Peers& holders = Peers::alone());
 
 }  // namespace pintuck::detail

@@ -141,12 +141,24 @@ void fold_and_solve(Source<T>& source, const std::vector<Folded*>& all) {
                          found = leading_eigenvectors(all[i]->square, all[i]->choice, workers);
                        }
                      });
+  std::vector<Parcel> parcels(all.size());
+  Modes owners;
+  for (int i = 0; i < count(all); ++i) {
+    all[i]->square = {};
+    owners.push_back(owner(i));
+    if (owner(i) != peers.rank() || peers.size() == 1) continue;
+    parcels[i].put(all[i]->spectrum.squares);
+    parcels[i].put(all[i]->spectrum.beyond);
+    parcels[i].put(all[i]->vectors.values);
+  }
+  peers.share(parcels, owners);
   for (int i = 0; i < count(all); ++i) {
     HostMatrix& vectors = all[i]->vectors;
-    peers.broadcast(all[i]->spectrum.squares, owner(i));
-    peers.broadcast(all[i]->spectrum.beyond, owner(i));
-    peers.broadcast(vectors.values, owner(i));
-    all[i]->square = {};
+    if (owner(i) != peers.rank()) {
+      parcels[i].take(all[i]->spectrum.squares);
+      parcels[i].take(all[i]->spectrum.beyond);
+      parcels[i].take(vectors.values);
+    }
     vectors.rows = rows[i];
     vectors.columns = static_cast<Index>(vectors.values.size()) / vectors.rows;
   }

@@ -53,15 +53,12 @@ std::vector<std::vector<double>> leverages(Device<T>& device, const std::vector<
   return result;
 }
 
-bool is_coherent(const std::vector<double>& leverages) {
-  const double rank = std::accumulate(leverages.begin(), leverages.end(), 0.0);
-  const double squares =
-      std::inner_product(leverages.begin(), leverages.end(), leverages.begin(), 0.0);
+bool is_coherent(double rank, double squares, double fibers) {
   // squares / rank is the leverage of a typical deciding fiber; with no coherence it is rank /
   // fibers.
   constexpr double harmless_leverage = 0.1;
   constexpr double scatter_by_chance = 1.7;
-  return squares > rank * std::max(harmless_leverage, scatter_by_chance * rank / count(leverages));
+  return squares > rank * std::max(harmless_leverage, scatter_by_chance * rank / fibers);
 }
 
 IndexChances::IndexChances(const Extents& shape, const std::vector<double>& interest)

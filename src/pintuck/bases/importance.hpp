@@ -10,8 +10,9 @@ template <class T>
 std::vector<std::vector<double>> leverages(Device<T>& device, const std::vector<Tensor<T>>& samples,
                                            const std::vector<Basis<T>>& bases);
 
-/// Whether a few fibers decide so much that the basis is unlikely to fit the others.
-bool is_coherent(const std::vector<double>& leverages);
+/// Whether a few fibers decide so much that the basis is unlikely to fit the others. The leverages
+/// of a sample add up to its basis' rank.
+bool is_coherent(double rank, double squares, double fibers);
 
 /// Chances for the indices of each mode, from which the indices of a fiber are drawn independently.
 class IndexChances {

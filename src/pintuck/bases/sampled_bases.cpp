@@ -6,6 +6,7 @@
 #include "pintuck/bases/exact_basis.hpp"
 #include "pintuck/bases/importance.hpp"
 #include "pintuck/bases/sketched_basis.hpp"
+#include "pintuck/bases/team_bases.hpp"
 #include "pintuck/kernels/sample.hpp"
 
 namespace pintuck::detail {
@@ -36,7 +37,9 @@ class Sampler {
         device_(source.device()),
         requests_(requests),
         settings_(settings),
-        seed_(seed) {
+        seed_(seed),
+        team_(team_size(source, requests, settings)),
+        entries_(settings.entries_drawn_before) {
     std::vector<double> costs;
     for (const SampleRequest& request : requests) {
       const Index rows = source.rows(request.modes);
@@ -45,9 +48,11 @@ class Sampler {
           static_cast<double>(rows * request.fibers) *
           static_cast<double>(std::min(rows, request.choice.most + settings.oversample)));
     }
-    for (const int owner : source.peers().assign(costs)) {
+    const Modes owners =
+        team_ > 1 ? all_modes(team_ * count(requests)) : source.peers().assign(costs);
+    for (const int owner : owners) {
       if (owner == source.peers().rank()) mine_.push_back(count(drawn_));
-      drawn_.push_back({requests[drawn_.size()].modes, {}, owner});
+      drawn_.push_back({requests[drawn_.size() / team_].modes, {}, owner});
     }
   }
 
@@ -58,10 +63,7 @@ class Sampler {
     });
     std::vector<Basis<T>> found = find_bases();
 
-    const Index affordable = std::max(source_.size() / entries_per_sampled_entry,
-                                      std::min(source_.size(), entries_always_affordable)) /
-                                 entries_ -
-                             1;
+    const Index affordable = affordable_samples(source_.size(), entries_);
     const Index rounds = settings_.adaptive && !source_.traits().gather_is_a_pass
                              ? std::min<Index>(affordable, most_further_rounds)
                              : 0;
@@ -76,11 +78,14 @@ class Sampler {
       found = find_bases();
     }
 
-    std::vector<Basis<T>> bases(requests_.size());
-    for (int j = 0; j < count(mine_); ++j) bases[mine_[j]] = std::move(found[j]);
-    const Region<T> region(device_, "pintuck::bases");
+    std::vector<Basis<T>> bases = std::move(found);
+    if (team_ == 1) {
+      const Region<T> region(device_, "pintuck::bases");
+      Modes owners;
+      for (const Fibers& fibers : drawn_) owners.push_back(fibers.owner);
+      broadcast_bases(device_, source_.peers(), bases, owners);
+    }
     for (int i = 0; i < count(bases); ++i) {
-      source_.broadcast(bases[i], drawn_[i].owner);
       if (std::isnan(bases[i].spectrum.beyond)) throw OutOfRange{};
       bases[i].spectrum.scale(static_cast<double>(source_.columns(requests_[i].modes)) /
                               static_cast<double>(requests_[i].fibers));
@@ -94,8 +99,12 @@ class Sampler {
   void gather(const Draw& draw) {
     const Region<T> region(device_, "pintuck::sample");
     std::vector<Fibers> fresh = drawn_;
+    Extents columns;
     for (int i = 0; i < count(fresh); ++i) {
-      fresh[i].columns = draw(requests_[i]);
+      const Index member = i % team_;
+      if (member == 0) columns = draw(requests_[i / team_]);
+      fresh[i].columns.assign(columns.begin() + member * count(columns) / team_,
+                              columns.begin() + (member + 1) * count(columns) / team_);
       drawn_[i].columns.insert(drawn_[i].columns.end(), fresh[i].columns.begin(),
                                fresh[i].columns.end());
     }
@@ -135,22 +144,42 @@ class Sampler {
     samples_[j] = longer;
   }
 
+  /// For each request, at least on the ranks that have a share of its sample.
   std::vector<Basis<T>> find_bases() {
     const Region<T> region(device_, "pintuck::bases");
+    if (team_ > 1)
+      return bases_by_teams(source_, requests_, team_, mine_.empty() ? Tensor<T>{} : samples_[0],
+                            settings_);
     std::vector<RangeTask<T>> tasks;
     for (int j = 0; j < count(mine_); ++j) {
       const SampleRequest& request = requests_[mine_[j]];
       tasks.push_back({samples_[j], request.choice, stream_of(request, seed_, range_sketch)});
     }
-    return find_ranges(device_, tasks, settings_);
+    std::vector<Basis<T>> found = find_ranges(device_, tasks, settings_);
+    std::vector<Basis<T>> bases(requests_.size());
+    for (int j = 0; j < count(mine_); ++j) bases[mine_[j]] = std::move(found[j]);
+    return bases;
   }
 
   /// Returns false, on all ranks, if no sample is coherent.
   bool choose_chances(const std::vector<Basis<T>>& found) {
     const Region<T> region(device_, "pintuck::bases");
-    const std::vector<std::vector<double>> scores = leverages(device_, samples_, found);
-    if (source_.peers().total(std::any_of(scores.begin(), scores.end(), is_coherent) ? 1 : 0) == 0)
-      return false;
+    std::vector<Basis<T>> own;
+    for (const int share : mine_) own.push_back(found[share / team_]);
+    const std::vector<std::vector<double>> scores = leverages(device_, samples_, own);
+    // For each sample: its leverages, their squares, and their number.
+    std::vector<double> sums(3 * requests_.size());
+    for (int j = 0; j < count(mine_); ++j) {
+      double* const sum = &sums[std::size_t{3} * (mine_[j] / team_)];
+      sum[0] = std::accumulate(scores[j].begin(), scores[j].end(), 0.0);
+      sum[1] = std::inner_product(scores[j].begin(), scores[j].end(), scores[j].begin(), 0.0);
+      sum[2] = count(scores[j]);
+    }
+    source_.peers().sum(sums.data(), count(sums));
+    bool is_any_coherent = false;
+    for (std::size_t i = 0; i < sums.size(); i += 3)
+      is_any_coherent = is_any_coherent || is_coherent(sums[i], sums[i + 1], sums[i + 2]);
+    if (!is_any_coherent) return false;
 
     const Extents& shape = source_.shape();
     Extents starts(shape.size() + 1, 0);
@@ -177,11 +206,12 @@ class Sampler {
   const std::vector<SampleRequest>& requests_;
   RangeSettings settings_;
   std::uint64_t seed_;
-  Index entries_ = 0;
-  Index growth_ = 0;  ///< the size of a further round, in first samples
-  std::vector<Fibers> drawn_;
+  int team_;  ///< the ranks that share each sample
+  Index entries_;
+  Index growth_ = 0;           ///< the size of a further round, in first samples
+  std::vector<Fibers> drawn_;  ///< team after team
   std::vector<IndexChances> chances_;
-  std::vector<int> mine_;  ///< the requests that this rank owns, by which the rest is indexed
+  std::vector<int> mine_;  ///< the shares that this rank owns, by which the rest is indexed
   std::vector<Tensor<T>> samples_;
   std::vector<std::vector<double>> odds_;  ///< of each column, over those in the first round alone
 };
@@ -211,6 +241,13 @@ std::vector<Basis<T>> sampled_bases(Source<T>& source, int slots, const RequestF
   std::vector<Basis<T>> found = Sampler<T>(source, samples, settings, seed).run();
   for (int i = 0; i < count(found); ++i) bases[sampled_slots[i]] = std::move(found[i]);
   return bases;
+}
+
+Index affordable_samples(Index entries, Index sampled_entries) {
+  return std::max(entries / entries_per_sampled_entry,
+                  std::min(entries, entries_always_affordable)) /
+             sampled_entries -
+         1;
 }
 
 std::optional<Index> requested_fibers(const Extents& shape, const Modes& modes,

@@ -23,6 +23,9 @@ template <class T>
 std::vector<Basis<T>> sampled_bases(Source<T>& source, int slots, const RequestFor& request_for,
                                     const RangeSettings& settings, std::uint64_t seed);
 
+/// How many further samples of this size a tensor is worth.
+Index affordable_samples(Index entries, Index sampled_entries);
+
 /// Of the published methods, which take no power step unless asked.
 inline RangeSettings published_settings(const Options& options) {
   return {options.oversample, options.power.value_or(0), false};

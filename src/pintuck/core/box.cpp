@@ -28,6 +28,15 @@ Box intersect(const Box& a, const Box& b) {
   return common;
 }
 
+bool overlap(const Box& a, const Box& b) {
+  for (int k = 0; k < count(a.extents); ++k) {
+    if (std::max(a.offsets[k], b.offsets[k]) >=
+        std::min(a.offsets[k] + a.extents[k], b.offsets[k] + b.extents[k]))
+      return false;
+  }
+  return true;
+}
+
 void check_inside(const Box& box, const Extents& shape) {
   bool inside = box.offsets.size() == shape.size() && box.extents.size() == shape.size();
   for (int k = 0; inside && k < count(shape); ++k) {

@@ -22,6 +22,7 @@ struct Box {
 };
 
 Box intersect(const Box& a, const Box& b);
+bool overlap(const Box& a, const Box& b);
 
 /// Throws unless `box` lies inside a tensor of this shape.
 void check_inside(const Box& box, const Extents& shape);

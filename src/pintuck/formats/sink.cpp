@@ -131,9 +131,9 @@ std::string array_name(const std::string& variable) {
 std::unique_ptr<Sink> make_sink(const OutputFile& output, const Selection& selection,
                                 const ArrayDescription& array, const Modes& layout) {
   const SinkFormat format = sink_format(output.path());
-  static Peers alone;
   if (format == SinkFormat::npy || format == SinkFormat::raw)
-    return make_binary_sink(output.temporary(), output.path(), alone, selection, array, layout);
+    return make_binary_sink(output.temporary(), output.path(), Peers::alone(), selection, array,
+                            layout);
   if (array.type.in_pairs())
     reject("values of type ", written_type(array).name(), " can only be written to .npy or .raw");
   if (format == SinkFormat::netcdf) return make_netcdf_sink(output, selection, array);

@@ -35,9 +35,10 @@ HTuckerData<T> over_core(Device<T>& device, const TuckerData<T>& t, const Tree& 
 /// Gives every rank the result of rank 0.
 template <class T>
 void broadcast(Source<T>& source, HTuckerData<T>& result) {
-  for (Tensor<T>& node : result.nodes) source.broadcast(node);
-  source.peers().broadcast(result.error);
-  source.peers().broadcast(result.report.singular_values);
+  std::vector<Tensor<T>*> nodes;
+  for (Tensor<T>& node : result.nodes) nodes.push_back(&node);
+  broadcast_tensors(source.device(), source.peers(), nodes, result.error,
+                    result.report.singular_values);
 }
 
 }  // namespace pintuck::detail

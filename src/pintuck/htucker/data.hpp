@@ -3,6 +3,7 @@
 #include "pintuck/core/approximation.hpp"
 #include "pintuck/core/device.hpp"
 #include "pintuck/htucker/tree.hpp"
+#include "pintuck/source/source.hpp"
 
 namespace pintuck::detail {
 
@@ -28,6 +29,13 @@ struct HTuckerData : Approximation {
   const Tensor<T>& weights() const { return nodes[0]; }
   Tensor<T>& weights() { return nodes[0]; }
   Index stored_numbers() const;
+  /// As a Tucker tensor has them. Every rank holds the whole tree.
+  Peers& holders() const { return Peers::alone(); }
+  Expander<T> expander(Device<T>& device, const Box& /*region*/) const {
+    return [this, &device](const Extents& offsets, const Tensor<T>& out) {
+      expand(device, offsets, out);
+    };
+  }
   /// Writes the block that starts at `offsets` into `out`.
   void expand(Device<T>& device, const Extents& offsets, const Tensor<T>& out) const;
   /// A node's basis inside `box`, with one index for each of its modes and one for its rank.

@@ -78,8 +78,9 @@ double find_nodes_upward(Source<T>& source, HTuckerData<T>& t, const Extents& ra
     t.set_matrix(node, vectors);
   }
   const Tree::Node& root = tree.node(0);
-  t.nodes[0] = device.clone("pintuck::root", reduction.result().permuted(below(root)))
-                   .reshaped({t.rank(root.left), t.rank(root.right), 1});
+  t.nodes[0] =
+      device.clone("pintuck::root", gathered(device, reduction.result()).permuted(below(root)))
+          .reshaped({t.rank(root.left), t.rank(root.right), 1});
   if (!squared_norm) source.check_range(*(squared_norm = device.squared_norm(t.nodes[0])));
   return *squared_norm;
 }
@@ -104,8 +105,8 @@ HTuckerData<T> over_core(Device<T>& device, const TuckerData<T>& t, const Tree& 
     result.nodes[tree.leaf(k)] = explicit_factor(device, t, k);
     result.report.singular_values[tree.leaf(k) - 1] = t.report.singular_values[k];
   }
-  MemorySource<T> core(device, t.core);
-  find_nodes_upward(core, result, ranks, budget, Route::automatic);
+  SpreadSource<T> core(device, t.spread_core());
+  find_nodes_upward(core.get(), result, ranks, budget, Route::automatic);
   result.set_error(device, t.error.squared_norm());
   result.report.repairs = t.report.repairs;
   return result;

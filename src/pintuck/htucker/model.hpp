@@ -30,6 +30,13 @@ struct Model {
   Index stored_numbers() const {
     return std::visit([](const auto& t) { return t.stored_numbers(); }, data);
   }
+  Expander<T> expander(Device<T>& device, const Box& region) const {
+    return std::visit([&](const auto& t) { return t.expander(device, region); }, data);
+  }
+  /// Collective, if the ranks hold the core between them.
+  void gather_core(Device<T>& device) {
+    if (TuckerData<T>* t = tucker()) t->gather_core(device);
+  }
   void expand(Device<T>& device, const Extents& offsets, const Tensor<T>& out) const {
     std::visit([&](const auto& t) { t.expand(device, offsets, out); }, data);
   }

@@ -11,6 +11,9 @@
 namespace pintuck::detail {
 namespace {
 
+/// With the usual oversampling this makes 48 columns, which fill whole vector registers.
+constexpr Index first_guess = 43;
+
 template <class T>
 struct Search {
   int task;
@@ -39,7 +42,8 @@ Index most_rows_for_an_svd(const RankChoice& choice, Index width) {
   const bool searching =
       choice.loss_fraction && choice.most > width &&
       gram_resolves(*choice.loss_fraction, std::numeric_limits<double>::epsilon());
-  return searching ? 6 * width : 5 * width / 2;
+  // The first sketch costs as much as a Gram matrix of eleven times its width, and may be in vain.
+  return searching ? std::max(6 * width, 11 * std::min(width, first_guess + 5)) : 5 * width / 2;
 }
 
 template <class T>
@@ -86,12 +90,17 @@ Tensor<T> leading_vectors(Device<T>& device, const Search<T>& s, Index rank,
 
 }  // namespace
 
+bool starts_from_the_gram(Index rows, const RankChoice& choice, const RangeSettings& settings) {
+  return !settings.only_ordered && settings.exact_if_cheaper && choice.loss_fraction &&
+         gram_resolves(*choice.loss_fraction, std::numeric_limits<double>::epsilon()) &&
+         rows <=
+             most_rows_for_an_svd(choice, std::min(choice.most, first_guess) + settings.oversample);
+}
+
 template <class T>
 std::vector<Basis<T>> find_ranges(Device<T>& device, const std::vector<RangeTask<T>>& tasks,
                                   const RangeSettings& settings) {
   if (settings.only_ordered) return ordered_ranges(device, tasks, settings);
-  // With the usual oversampling this makes 48 columns, which fill whole vector registers.
-  constexpr Index first_guess = 43;
   std::vector<Basis<T>> bases(tasks.size());
   std::vector<Tensor<T>> samples;
   samples.reserve(tasks.size());

@@ -12,6 +12,8 @@ struct RangeSettings {
   bool exact_if_cheaper = false;
   /// For samples of single modes: if a few fibers decide a basis, draw more like them.
   bool adaptive = false;
+  /// Of earlier samples, which count toward what further draws may cost.
+  Index entries_drawn_before = 0;
   /// A basis that keeps the whole space gets its vectors all the same.
   bool gives_square_bases = false;
   /// For a team device and fractions to meet: `ordered_ranges` finds the bases.
@@ -26,6 +28,9 @@ struct RangeTask {
   RankChoice choice;
   RandomStream stream;
 };
+
+/// Whether `find_ranges` would take the basis of a sample this high from its Gram matrix at once.
+bool starts_from_the_gram(Index rows, const RankChoice& choice, const RangeSettings& settings);
 
 /// The randomized range finder of Halko, Martinsson and Tropp on several samples at once. With a
 /// fraction to meet, the sketch doubles until it does. A sample whose squares are not finite gets

@@ -84,7 +84,12 @@ MpiPeers::MpiPeers(MPI_Comm comm, bool gpu_aware, Index piece_bytes)
   MPI_Comm_size(comm_, &size_);
 }
 
-MpiPeers::~MpiPeers() { MPI_Comm_free(&comm_); }
+MpiPeers::~MpiPeers() {
+  // A result may still be in scope at MPI_Finalize.
+  int finalized = 0;
+  MPI_Finalized(&finalized);
+  if (finalized == 0) MPI_Comm_free(&comm_);
+}
 
 std::vector<int> MpiPeers::assign(const std::vector<double>& costs) const {
   return schedule(costs, size_);
@@ -95,12 +100,17 @@ void MpiPeers::count_collective(Index bytes) {
   traffic_.bytes += bytes;
 }
 
-void MpiPeers::agree(const std::exception_ptr& error) {
+void MpiPeers::agree(const std::exception_ptr& error, double* riders, Index n) {
   if (agreed_error_) std::rethrow_exception(agreed_error_);
+  std::array<double, 1 + most_riders> question{error ? 1.0 : 0.0};
+  std::copy_n(riders, n, &question[1]);
+  check(MPI_Allreduce(MPI_IN_PLACE, question.data(), count(question), MPI_DOUBLE, MPI_SUM, comm_),
+        "MPI_Allreduce");
+  count_collective(sizeof question);
+  std::copy_n(&question[1], n, riders);
+  if (question[0] == 0) return;
   int failed = error ? rank_ : size_;
   check(MPI_Allreduce(MPI_IN_PLACE, &failed, 1, MPI_INT, MPI_MIN, comm_), "MPI_Allreduce");
-  count_collective(sizeof failed);
-  if (failed == size_) return;
   std::string message;
   Failure failure = failed == rank_ ? failure_of(error, message) : Failure{};
   check(MPI_Bcast(&failure, sizeof failure, MPI_BYTE, failed, comm_), "MPI_Bcast");
@@ -126,6 +136,10 @@ void MpiPeers::together(const std::function<void()>& work) {
 template <class Value>
 void MpiPeers::sum(Value* values, Index n, MPI_Datatype type) {
   if (size_ == 1) return;
+  bytes_sent_ += n * Index{sizeof(Value)};
+  if constexpr (std::is_same_v<Value, double>) {
+    if (n <= most_riders) return agree(nullptr, values, n);
+  }
   agree();
   // MPI's own buffers for a sum are as large as the piece.
   constexpr Index most_bytes = Index{1} << 23;
@@ -135,17 +149,31 @@ void MpiPeers::sum(Value* values, Index n, MPI_Datatype type) {
               check(MPI_Allreduce(MPI_IN_PLACE, values + first, length, type, MPI_SUM, comm_),
                     "MPI_Allreduce");
             });
-  bytes_sent_ += n * Index{sizeof(Value)};
 }
 
-void MpiPeers::broadcast_bytes(void* data, Index bytes, int root) {
+void MpiPeers::broadcast_each(const std::vector<Message>& messages) {
   if (size_ == 1) return;
+  for (const Message& m : messages) bytes_sent_ += m.peer == rank_ ? m.bytes : 0;
+  std::array<std::uint32_t, most_riders> words{};
+  if (const Message& m = messages[0]; messages.size() == 1 && m.bytes <= Index{sizeof words}) {
+    // A double holds a word exactly, and the others add zeros.
+    if (m.peer == rank_ && m.bytes > 0) std::memcpy(words.data(), m.data, m.bytes);
+    std::array<double, most_riders> riders{};
+    std::copy(words.begin(), words.end(), riders.begin());
+    agree(nullptr, riders.data(), most_riders);
+    std::transform(riders.begin(), riders.end(), words.begin(),
+                   [](double word) { return static_cast<std::uint32_t>(word); });
+    if (m.bytes > 0) std::memcpy(m.data, words.data(), m.bytes);
+    return;
+  }
   agree();
-  in_pieces(bytes, piece_bytes_, [&](Index first, int length) {
-    count_collective(length);
-    check(MPI_Bcast(static_cast<char*>(data) + first, length, MPI_BYTE, root, comm_), "MPI_Bcast");
-  });
-  if (rank_ == root) bytes_sent_ += bytes;
+  for (const Message& m : messages) {
+    in_pieces(m.bytes, piece_bytes_, [&](Index first, int length) {
+      count_collective(length);
+      check(MPI_Bcast(static_cast<char*>(m.data) + first, length, MPI_BYTE, m.peer, comm_),
+            "MPI_Bcast");
+    });
+  }
 }
 
 void MpiPeers::all_gather(const void* mine, Index bytes, void* all) {

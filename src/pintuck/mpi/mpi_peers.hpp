@@ -25,7 +25,7 @@ class MpiPeers final : public Peers {
   std::vector<int> assign(const std::vector<double>& costs) const override;
   void sum(float* values, Index n) override { sum(values, n, MPI_FLOAT); }
   void sum(double* values, Index n) override { sum(values, n, MPI_DOUBLE); }
-  void broadcast_bytes(void* data, Index bytes, int root) override;
+  void broadcast_each(const std::vector<Message>& messages) override;
   void all_gather(const void* mine, Index bytes, void* all) override;
   Extents all_to_all(const Extents& for_each_rank) override;
   void exchange(const std::vector<Message>& sends, const std::vector<Message>& receives) override;
@@ -47,8 +47,10 @@ class MpiPeers final : public Peers {
  private:
   template <class Value>
   void sum(Value* values, Index n, MPI_Datatype type);
-  /// Returns if no rank has an error, and else throws the lowest rank's.
-  void agree(const std::exception_ptr& error = nullptr);
+  /// A short sum travels with the question, which has one length wherever the ranks meet.
+  static constexpr Index most_riders = 63;
+  /// Returns if no rank has an error, and else throws the lowest rank's. Also sums the riders.
+  void agree(const std::exception_ptr& error = nullptr, double* riders = nullptr, Index n = 0);
   void count_collective(Index bytes);
 
   MPI_Comm comm_ = MPI_COMM_NULL;

@@ -71,6 +71,8 @@ class HoleFiller {
       MemorySource<double> held(device, held_);
       model = decompose_(held, target, options);
     }
+    // A fill is wanted for any panel that a rank is given.
+    model.gather_core(device);
     filled_norm_ = model.about().error.norm();
     return model;
   }

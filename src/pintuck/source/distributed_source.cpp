@@ -21,10 +21,9 @@ void check_tiling(const std::vector<Box>& blocks, const Extents& shape, int rank
   double covered = 0;
   Index exactly = 0;
   for (int other = 0; other < count(blocks); ++other) {
-    const Box common = intersect(blocks[rank], blocks[other]);
-    if (other != rank && common.size() > 0) {
+    if (other != rank && overlap(blocks[rank], blocks[other])) {
       reject("the blocks of ranks ", rank, " and ", other, " overlap at ",
-             index_text(common.offsets));
+             index_text(intersect(blocks[rank], blocks[other]).offsets));
     }
     covered += static_cast<double>(blocks[other].size());
     if (covered < 9e18) exactly += blocks[other].size();
@@ -35,50 +34,64 @@ void check_tiling(const std::vector<Box>& blocks, const Extents& shape, int rank
   }
 }
 
+Index least_of_all(Peers& peers, Index mine) {
+  const Extents all = peers.from_all(mine);
+  return *std::min_element(all.begin(), all.end());
+}
+
+template <class T>
+typename Source<T>::Traits traits_of(const SharedTiling& tiling, Index spare_entries,
+                                     bool gather_is_a_pass, bool in_panels) {
+  return {tiling->shape, tiling->layout,   std::clamp<Index>(spare_entries / 4, 1, Index{1} << 20),
+          spare_entries, gather_is_a_pass, in_panels,
+          tiling};
+}
+
 }  // namespace
 
 template <class T>
-auto DistributedSource<T>::agree_on_layout(Peers& peers, const Source<T>& local,
-                                           const Extents& shape, const Extents& offsets) -> Layout {
+auto DistributedSource<T>::agree_on_traits(Peers& peers, const Source<T>& local,
+                                           const Extents& shape, const Extents& offsets) -> Traits {
   check_shape(shape);
   check_inside({offsets, local.shape()}, shape);
   const auto order = static_cast<std::ptrdiff_t>(shape.size());
-  Extents mine = offsets;
-  mine.insert(mine.end(), local.shape().begin(), local.shape().end());
-  mine.push_back(local.traits().spare_entries);
-  mine.push_back(local.traits().gather_is_a_pass ? 1 : 0);
+  const Traits& own = local.traits();
+  Extents mine{own.spare_entries, own.gather_is_a_pass ? 1 : 0, own.in_panels ? 1 : 0};
+  const std::ptrdiff_t first = count(mine);
+  mine.insert(mine.end(), offsets.begin(), offsets.end());
+  mine.insert(mine.end(), own.shape.begin(), own.shape.end());
+  mine.insert(mine.end(), own.layout.begin(), own.layout.end());
   Extents all(mine.size() * peers.size());
   peers.all_gather(mine.data(), count(mine) * Index{sizeof(Index)}, all.data());
 
-  constexpr Index panel_entries = Index{1} << 20;
-  Layout layout{{shape, local.layout(), panel_entries,
-                 std::max(product(shape) / peers.size() / 20, 4 * panel_entries), false},
-                {}};
-  int largest = 0;
+  const auto tiling = std::make_shared<Tiling>(Tiling{&peers, shape, {}, {}});
+  Index largest = -1;
   for (auto at = all.begin(); at != all.end(); at += count(mine)) {
-    layout.blocks.push_back({Extents(at, at + order), Extents(at + order, at + 2 * order)});
-    if (layout.blocks.back().size() > layout.blocks[largest].size())
-      largest = count(layout.blocks) - 1;
-    layout.traits.spare_entries = std::min(layout.traits.spare_entries, at[2 * order]);
-    layout.traits.gather_is_a_pass |= at[2 * order + 1] != 0;
+    const auto box = at + first;
+    tiling->boxes.push_back({{box, box + order}, {box + order, box + 2 * order}});
+    if (tiling->boxes.back().size() > largest)
+      tiling->layout.assign(box + 2 * order, box + 3 * order);
+    largest = std::max(largest, tiling->boxes.back().size());
+    mine[0] = std::min(mine[0], at[0]);
+    for (const int flag : {1, 2}) mine[flag] |= at[flag];
   }
-  layout.traits.panel_entries =
-      std::clamp<Index>(layout.traits.spare_entries / 4, 1, panel_entries);
-  check_tiling(layout.blocks, shape, peers.rank());
-  peers.broadcast(layout.traits.layout, largest);
-  return layout;
+  check_tiling(tiling->boxes, shape, peers.rank());
+  return traits_of<T>(tiling, mine[0], mine[1] != 0, mine[2] != 0);
 }
 
 template <class T>
 DistributedSource<T>::DistributedSource(Peers& peers, Source<T>& local, const Extents& shape,
                                         const Extents& offsets)
-    : DistributedSource(peers, local, agree_on_layout(peers, local, shape, offsets)) {}
+    : Source<T>(local.device(), agree_on_traits(peers, local, shape, offsets), &peers),
+      local_(local) {}
 
 template <class T>
-DistributedSource<T>::DistributedSource(Peers& peers, Source<T>& local, Layout layout)
-    : Source<T>(local.device(), std::move(layout.traits), &peers),
-      local_(local),
-      blocks_(std::move(layout.blocks)) {}
+DistributedSource<T>::DistributedSource(Source<T>& local, const SharedTiling& tiling)
+    : Source<T>(local.device(),
+                traits_of<T>(tiling, least_of_all(*tiling->peers, local.traits().spare_entries),
+                             false, false),
+                tiling->peers),
+      local_(local) {}
 
 template <class T>
 std::vector<Tensor<T>> DistributedSource<T>::gather(const std::vector<Fibers>& requests) {
@@ -181,8 +194,8 @@ void DistributedSource<T>::visit_blocks(const Box& region, const Modes& whole,
     if (!panel.absent()) visit(round[peers.rank()], panel);
     round.clear();
   };
-  const Index entries =
-      std::min(this->traits().panel_entries, ceil_div(region.size(), peers.size()));
+  const Index entries = std::min(this->traits().panel_entries,
+                                 std::max(ceil_div(region.size(), peers.size()), peers.least_box));
   for_each_tile(region, tile_extents(region.extents, this->layout(), entries, whole),
                 this->layout(), [&](const Box& box) {
                   round.push_back(box);

@@ -10,19 +10,18 @@ class DistributedSource final : public Source<T> {
  public:
   /// Collective. Throws unless the blocks tile the tensor.
   DistributedSource(Peers& peers, Source<T>& local, const Extents& shape, const Extents& offsets);
+  /// Collective too. Of boxes in memory that are known to tile the tensor.
+  DistributedSource(Source<T>& local, const SharedTiling& tiling);
 
   /// Each rank sends its pieces of the fibers to their owner, and nobody else gets them.
   std::vector<Tensor<T>> gather(const std::vector<Fibers>& requests) override;
   Tensor<T> fetch(const Box& box, int owner) override;
 
  private:
-  struct Layout {
-    typename Source<T>::Traits traits;
-    std::vector<Box> blocks;
-  };
-  static Layout agree_on_layout(Peers& peers, const Source<T>& local, const Extents& shape,
+  using typename Source<T>::Traits;
+
+  static Traits agree_on_traits(Peers& peers, const Source<T>& local, const Extents& shape,
                                 const Extents& offsets);
-  DistributedSource(Peers& peers, Source<T>& local, Layout layout);
 
   const Box& mine() const { return blocks_[this->peers().rank()]; }
   void visit_blocks(const Box& region, const Modes& whole,
@@ -31,7 +30,7 @@ class DistributedSource final : public Source<T> {
   Tensor<T> assemble(const std::vector<Box>& boxes, int first_owner);
 
   Source<T>& local_;
-  std::vector<Box> blocks_;
+  const std::vector<Box>& blocks_ = this->traits().tiling->boxes;
 };
 
 }  // namespace pintuck::detail

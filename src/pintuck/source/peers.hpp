@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "pintuck/core/error.hpp"
+#include "pintuck/source/parcel.hpp"
 
 namespace pintuck::detail {
 
@@ -24,6 +25,14 @@ class Peers {
   Peers& operator=(const Peers&) = delete;
   virtual ~Peers() = default;
 
+  static Peers& alone() {
+    static Peers& only = *new Peers;
+    return only;
+  }
+
+  /// The entries that are worth a rank's while. Tests lower it, on all ranks alike.
+  Index least_box = Index{1} << 14;
+
   virtual int rank() const { return 0; }
   virtual int size() const { return 1; }
   virtual bool gpu_aware() const { return false; }
@@ -34,7 +43,8 @@ class Peers {
 
   virtual void sum(float* /*values*/, Index /*n*/) {}
   virtual void sum(double* /*values*/, Index /*n*/) {}
-  virtual void broadcast_bytes(void* /*data*/, Index /*bytes*/, int /*root*/) {}
+  /// The peer of each is its root.
+  virtual void broadcast_each(const std::vector<Message>& /*messages*/) {}
   virtual void all_gather(const void* mine, Index bytes, void* all) {
     std::memcpy(all, mine, bytes);
   }
@@ -69,17 +79,26 @@ class Peers {
   template <class Value>
   void broadcast(Value& value, int root = 0) {
     if constexpr (std::is_trivially_copyable_v<Value>) {
-      broadcast_bytes(&value, sizeof value, root);
-    } else {
-      std::size_t length = value.size();
-      broadcast(length, root);
-      value.resize(length);
-      if constexpr (std::is_trivially_copyable_v<typename Value::value_type>) {
-        broadcast_bytes(value.data(), static_cast<Index>(length * sizeof value[0]), root);
-      } else {
-        for (auto& item : value) broadcast(item, root);
-      }
+      broadcast_each({{root, &value, sizeof value}});
+    } else if (size() > 1) {
+      std::vector<Parcel> parcel(1);
+      if (rank() == root) parcel[0].put(value);
+      share(parcel, {root});
+      if (rank() != root) parcel[0].take(value);
     }
+  }
+  /// Gives every rank each parcel from its owner. Those of the others must be empty.
+  void share(std::vector<Parcel>& parcels, const Modes& owners) {
+    std::vector<double> sizes;
+    sizes.reserve(parcels.size());
+    for (const Parcel& parcel : parcels) sizes.push_back(static_cast<double>(parcel.bytes.size()));
+    if (!parcels.empty()) sum(sizes.data(), count(sizes));
+    std::vector<Message> messages;
+    for (int i = 0; i < count(parcels); ++i) {
+      parcels[i].bytes.resize(static_cast<std::size_t>(sizes[i]));
+      messages.push_back({owners[i], parcels[i].bytes.data(), static_cast<Index>(sizes[i])});
+    }
+    if (!parcels.empty()) broadcast_each(messages);
   }
 };
 

@@ -2,6 +2,7 @@
 
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/linalg/contract.hpp"
+#include "pintuck/source/project.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -14,6 +15,7 @@ typename Source<T>::Traits reduced_traits(const Source<T>& parent, const Modes& 
   for (const int k : modes) traits.shape[k] = 1;
   traits.shape[modes[0]] = rank;
   traits.gather_is_a_pass = true;
+  traits.tiling = {};
   return traits;
 }
 
@@ -91,24 +93,36 @@ void Reduction<T>::reduce(const Modes& modes, const Tensor<T>& basis) {
   // Every step that is not held keeps a panel of its own.
   auto step = std::make_unique<ReducedSource<T>>(current(), modes, basis,
                                                  std::max<Index>(most_held_ / 4, 1));
-  if (held_.absent() && step->size() > most_held_) {
+  // Single modes are projected from the last tensor that was held, each rank its own box.
+  in_boxes_ = in_boxes_ && modes.size() == 1 && waiting_[modes[0]].absent();
+  if (in_boxes_) waiting_[modes[0]] = basis;
+  if (!held_source_ && step->size() / (in_boxes_ ? source_.peers().size() : 1) > most_held_) {
     steps_.push_back(std::move(step));
     return;
   }
-  held_ = step->fetch(Box::whole(step->shape()), 0);
-  steps_.clear();
-  steps_.push_back(std::make_unique<MemorySource<T>>(source_.device(), held_));
+  hold(in_boxes_ ? projected_core(last_held(), waiting_)
+                 : Spread<T>{step->fetch(Box::whole(step->shape()), 0)});
 }
 
 template <class T>
-Tensor<T> Reduction<T>::result() {
-  if (!held_.absent()) return held_;
+void Reduction<T>::hold(Spread<T> x) {
+  steps_.clear();
+  held_ = std::move(x);
+  held_source_.emplace(source_.device(), held_);
+  in_boxes_ = held_.tiling != nullptr;
+  waiting_.assign(waiting_.size(), {});
+}
+
+template <class T>
+Spread<T> Reduction<T>::result() {
+  if (held_source_) return held_;
+  if (in_boxes_) return projected_core(source_, waiting_);
   Source<T>& last = current();
   Tensor<T> whole = last.device().zeros("pintuck::core", last.shape(), last.layout());
   last.sweep(
       [&](const Box& box, const Tensor<T>& block) { last.device().copy(block, whole.block(box)); });
   last.sum(whole);
-  return whole;
+  return {whole};
 }
 
 template class ReducedSource<float>;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "pintuck/source/memory_source.hpp"
+#include "pintuck/source/spread_source.hpp"
 
 namespace pintuck::detail {
 
@@ -31,18 +31,27 @@ template <class T>
 class Reduction {
  public:
   explicit Reduction(Source<T>& source, Index most_held = std::numeric_limits<Index>::max())
-      : source_(source), most_held_(std::min(most_held, source.traits().spare_entries)) {}
+      : source_(source),
+        most_held_(std::min(most_held, source.traits().spare_entries)),
+        in_boxes_(source.traits().tiling && source.peers().size() > 1),
+        waiting_(source.order()) {}
 
-  Source<T>& current() { return steps_.empty() ? source_ : *steps_.back(); }
+  Source<T>& current() { return steps_.empty() ? last_held() : *steps_.back(); }
   void reduce(const Modes& modes, const Tensor<T>& basis);
-  /// The tensor as it now is, in memory of its own on every rank.
-  Tensor<T> result();
+  /// The tensor as it now is, in memory of its own.
+  Spread<T> result();
 
  private:
+  Source<T>& last_held() { return held_source_ ? held_source_->get() : source_; }
+  void hold(Spread<T> x);
+
   Source<T>& source_;
   Index most_held_;
+  bool in_boxes_;
+  std::vector<Tensor<T>> waiting_;  ///< the bases since the last tensor that was held
   std::vector<std::unique_ptr<Source<T>>> steps_;
-  Tensor<T> held_;
+  Spread<T> held_;
+  std::optional<SpreadSource<T>> held_source_;
 };
 
 }  // namespace pintuck::detail

@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "pintuck/core/rounding.hpp"
-#include "pintuck/core/staged.hpp"
 
 namespace pintuck::detail {
 
@@ -103,42 +102,6 @@ void Source<T>::check_range(double squared_norm) const {
   if (watched_ && !(squared_norm >= least && squared_norm <= largest_safe_square<T>)) {
     throw OutOfRange{};
   }
-}
-
-template <class T>
-void Source<T>::sum(const Tensor<T>& x) {
-  if (peers_.size() == 1) return;
-  Staged<T> staged(device_, x, Staged<T>::needed, peers_.gpu_aware());
-  peers_.sum(staged.data(), x.size());
-  staged.write_back();
-}
-
-template <class T>
-void Source<T>::broadcast(Tensor<T>& x, int root) {
-  if (peers_.size() == 1) return;
-  const bool sending = peers_.rank() == root;
-  Extents extents = x.extents;
-  Modes order = x.layout();
-  peers_.broadcast(extents, root);
-  peers_.broadcast(order, root);
-  if (!sending) {
-    x = {};
-    if (!extents.empty()) x = device_.allocate("pintuck::shared", extents, order);
-  } else if (!x.absent() && !x.dense(order)) {
-    x = device_.clone("pintuck::shared", x, order);
-  }
-  if (x.absent()) return;
-  Staged<T> staged(device_, x, sending ? Staged<T>::needed : Staged<T>::overwritten,
-                   peers_.gpu_aware());
-  peers_.broadcast_bytes(staged.data(), staged.bytes(), root);
-  if (!sending) staged.write_back();
-}
-
-template <class T>
-void Source<T>::broadcast(Basis<T>& basis, int root) {
-  broadcast(basis.vectors, root);
-  peers_.broadcast(basis.spectrum.squares, root);
-  peers_.broadcast(basis.spectrum.beyond, root);
 }
 
 template class Source<float>;

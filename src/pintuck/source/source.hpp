@@ -2,7 +2,8 @@
 
 #include "pintuck/core/device.hpp"
 #include "pintuck/linalg/basis.hpp"
-#include "pintuck/source/peers.hpp"
+#include "pintuck/source/sharing.hpp"
+#include "pintuck/source/tiling.hpp"
 
 namespace pintuck::detail {
 
@@ -31,10 +32,13 @@ class Source {
     Index spare_entries;           ///< the largest intermediate that each rank may hold whole
     bool gather_is_a_pass = true;  ///< whether fibers can only be had by reading everything
     bool in_panels = false;        ///< a sweep comes in parts all the same
+    SharedTiling tiling = {};      ///< if a sweep with no whole modes keeps each rank to one box
   };
 
   Source(Device<T>& device, Traits traits, Peers* peers = nullptr)
-      : device_(device), traits_(std::move(traits)), peers_(peers != nullptr ? *peers : alone_) {}
+      : device_(device),
+        traits_(std::move(traits)),
+        peers_(peers != nullptr ? *peers : Peers::alone()) {}
   Source(const Source&) = delete;
   Source& operator=(const Source&) = delete;
   virtual ~Source() = default;
@@ -54,8 +58,12 @@ class Source {
     entries_read_ = std::max(entries_read_, passes * static_cast<double>(size()));
   }
   /// Whether a sweep visits its whole region at once, so that nothing needs adding up.
-  bool is_one_block() const {
-    return peers_.size() == 1 && !traits_.gather_is_a_pass && !traits_.in_panels;
+  bool is_one_block() const { return peers_.size() == 1 && is_in_memory(); }
+  /// Whether a rank's blocks are visited where they lie, and stay there.
+  bool is_in_memory() const { return !traits_.gather_is_a_pass && !traits_.in_panels; }
+  /// Whether the ranks can hold so many entries between them.
+  bool has_room_for(Index entries) const {
+    return entries / (traits_.tiling ? peers_.size() : 1) <= traits_.spare_entries;
   }
 
   /// Visits blocks that cover `region` and span it in the modes `whole`, each on one rank only.
@@ -71,10 +79,9 @@ class Source {
   void check_range(double squared_norm) const;
 
   /// Adds a dense tensor up over the ranks.
-  void sum(const Tensor<T>& x);
-  /// Gives every rank the root's value, of any shape.
-  void broadcast(Tensor<T>& x, int root = 0);
-  void broadcast(Basis<T>& basis, int root = 0);
+  void sum(const Tensor<T>& x) { sum_over_ranks(device_, peers_, x); }
+  /// Gives every rank the first one's value, of any shape.
+  void broadcast(Tensor<T>& x) { broadcast_tensors(device_, peers_, {&x}); }
 
  protected:
   virtual void visit_blocks(const Box& region, const Modes& whole, const Visitor& visit) = 0;
@@ -87,7 +94,6 @@ class Source {
  private:
   Device<T>& device_;
   Traits traits_;
-  Peers alone_;
   Peers& peers_;
   double entries_read_ = 0;
   bool watched_ = false;

@@ -5,7 +5,7 @@ namespace pintuck::detail {
 WidenedSource::WidenedSource(Device<double>& device, Source<float>& floats, Index panel_entries)
     : Source(device,
              {floats.shape(), floats.layout(), panel_entries, floats.traits().spare_entries / 2,
-              floats.traits().gather_is_a_pass, true},
+              floats.traits().gather_is_a_pass, true, floats.traits().tiling},
              &floats.peers()),
       floats_(floats) {}
 

@@ -1,6 +1,7 @@
 #pragma once
 
-// The Tucker algorithms. Each returns the same result on every rank.
+// The Tucker algorithms. Each returns the same result on every rank, of whose core a rank may hold
+// only a box.
 
 #include "pintuck/bases/sampled_bases.hpp"
 #include "pintuck/tucker/data.hpp"
@@ -24,9 +25,10 @@ template <class T>
 TuckerData<T> project_on(Source<T>& source, const std::vector<Basis<T>>& bases,
                          bool rotate_all = false);
 
-/// Gives every rank the result of rank 0, after each has worked on its own copy of a core.
 template <class T>
-void broadcast(Source<T>& source, TuckerData<T>& result);
+void broadcast(Source<T>& source, TuckerData<T>& result) {
+  broadcast(source.device(), source.peers(), result);
+}
 
 template <class T>
 TuckerData<T> hosvd(Source<T>& source, const Choices& choices, Route route);

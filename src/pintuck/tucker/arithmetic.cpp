@@ -1,11 +1,14 @@
 #include "pintuck/tucker/arithmetic.hpp"
 
+#include <array>
+
 #include "pintuck/accuracy/certify.hpp"
 #include "pintuck/accuracy/operations.hpp"
 #include "pintuck/core/rounding.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/linalg/contract.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
+#include "pintuck/source/project.hpp"
 #include "pintuck/tucker/decompose.hpp"
 #include "pintuck/tucker/truncate_core.hpp"
 
@@ -32,9 +35,16 @@ std::vector<Tensor<T>> overlaps_of(Device<T>& device, const TuckerData<T>& a,
 /// The squared distance of a truncation from `wide`, relative to its norm.
 template <class T>
 double measured_loss(Device<T>& device, const TuckerData<T>& wide, const TuckerData<T>& cut) {
-  const Comparison sums =
-      device.compare(wide.core, multi_ttm(device, cut.core, overlaps_of(device, wide, cut)), 1);
-  return sums.squared_distance > 0 ? sums.squared_distance / sums.squared_norm : 0;
+  TuckerData<T> of_the_core = cut;
+  of_the_core.shape = wide.ranks();
+  of_the_core.factors = overlaps_of(device, wide, cut);
+  const Tensor<T> own =
+      allocate_box(device, "pintuck::core", wide.core.extents, wide.core.layout());
+  of_the_core.expand(device, wide.spread_core().box().offsets, own);
+  const Comparison mine = own.size() > 0 ? device.compare(wide.core, own, 1) : Comparison();
+  std::array sums{mine.squared_distance, mine.squared_norm};
+  wide.holders().sum(sums.data(), count(sums));
+  return sums[0] > 0 ? sums[0] / sums[1] : 0;
 }
 
 }  // namespace
@@ -44,17 +54,18 @@ void orthogonalize_mode(Device<T>& device, TuckerData<T>& t, int mode) {
   Tensor<T>& factor = t.factors[mode];
   if (factor.absent()) return;
   if (factor.rows() <= factor.columns()) {
-    t.core = ttm(device, t.core, mode, std::exchange(factor, {}));
+    t.set_core(ttm(device, t.spread_core(), mode, std::exchange(factor, {})));
     return;
   }
-  const ThinQr<T> qr = thin_qr(device, factor);
-  t.core = ttm(device, t.core, mode, qr.r);
+  ThinQr<T> qr = thin_qr(device, factor);
+  broadcast_tensors(device, t.holders(), {&qr.q, &qr.r});
+  t.set_core(ttm(device, t.spread_core(), mode, qr.r));
   factor = qr.q;
 }
 
 template <class T>
 double norm(Device<T>& device, const TuckerData<T>& t) {
-  return safe_norm(device, t.core);
+  return safe_norm(device, t.core, t.holders());
 }
 
 template <class T>

@@ -5,7 +5,8 @@
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/kernels/sample.hpp"
 #include "pintuck/kernels/ttm_plan.hpp"
-#include "pintuck/source/memory_source.hpp"
+#include "pintuck/source/project.hpp"
+#include "pintuck/source/spread_source.hpp"
 #include "pintuck/tucker/automatic.hpp"
 
 namespace pintuck::detail {
@@ -112,14 +113,16 @@ void reduce_deferred(Source<T>& source, TuckerData<T>& result, int mode, Index r
                      const Options& options) {
   Device<T>& device = source.device();
   const Region<T> region(device, "pintuck::bases");
-  if (!normalize_lone_fiber(device, result, mode, rank)) {
-    MemorySource<T> small(device, result.core);
+  // Its factor will be as large as it is.
+  if (product(result.ranks()) == result.shape[mode]) result.gather_core(device);
+  if (result.tiling || !normalize_lone_fiber(device, result, mode, rank)) {
+    SpreadSource<T> small(device, result.spread_core());
     const Basis<T> basis =
-        sketched_basis(small, {mode}, rank, default_settings(options),
+        sketched_basis(small.get(), {mode}, rank, default_settings(options),
                        {options.seed, static_cast<std::uint32_t>(mode), range_sketch});
     result.factors[mode] = basis.vectors;
     result.report.singular_values[mode] = basis.spectrum.singular_values();
-    result.core = ttm(device, result.core, mode, basis.vectors.transposed());
+    result.set_core(ttm(device, result.spread_core(), mode, basis.vectors.transposed()));
   }
   result.set_error(device, result.error.squared_norm());
   broadcast(source, result);
@@ -141,14 +144,15 @@ std::vector<Basis<T>> useful_parts(std::vector<Basis<T>> bases, const Extents& r
 /// Gives the result the whole bases, with zeros in the core for the vectors that were not used.
 template <class T>
 void pad_to(Device<T>& device, TuckerData<T>& result, const std::vector<Basis<T>>& bases) {
-  const Tensor<T> used = result.core;
-  Extents ranks = used.extents;
+  Extents ranks = result.ranks();
   for (int k = 0; k < count(bases); ++k) {
     if (bases[k].vectors.absent()) continue;
     result.factors[k] = bases[k].vectors;
     ranks[k] = bases[k].vectors.columns();
   }
-  if (ranks == used.extents) return;
+  if (ranks == result.ranks()) return;
+  const Tensor<T> used = gathered(device, result.spread_core());
+  result.tiling = {};
   result.core = device.zeros("pintuck::core", ranks, used.layout());
   device.copy(used, result.core.block(Box::whole(used.extents)));
 }

@@ -40,7 +40,7 @@ class ToleranceSearch {
   std::optional<TuckerData<T>> run(Index largest_core) {
     // Without samples, the first core is nearly as large as the tensor.
     const bool needs_a_small_core =
-        source_.size() > std::min(largest_core, source_.traits().spare_entries);
+        source_.size() > largest_core || !source_.has_room_for(source_.size());
     ToleranceBases<T> first =
         bases_for_tolerance(source_, budget_, caps_, options_, needs_a_small_core);
     const Extents core = core_extents(source_.shape(), first.bases);
@@ -114,7 +114,7 @@ class ToleranceSearch {
 
   double keep(Truncation<T> cut) {
     best_ = std::move(cut.result);
-    best_.set_error(source_.device(), best_.error.squared_norm());
+    if (!best_.core.absent()) best_.set_error(source_.device(), best_.error.squared_norm());
     broadcast(source_, best_);
     source_.peers().broadcast(cut.loss);
     return cut.loss;
@@ -122,7 +122,13 @@ class ToleranceSearch {
 
   double truncate(const TuckerData<T>& wide, double budget) {
     best_ = {};
-    return keep(truncate_core(source_.device(), wide, goal(budget)));
+    if (wide.tiling || source_.peers().rank() == 0)
+      return keep(truncate_core(source_.device(), wide, goal(budget)));
+    // Of a core that every rank holds whole, only the first one's truncation counts.
+    const Region<T> region(source_.device(), "pintuck::truncate_core");
+    TuckerData<T> awaited = wide;
+    awaited.core = {};
+    return keep({awaited, 0});
   }
 
   double slack() const {

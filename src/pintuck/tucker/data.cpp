@@ -4,18 +4,20 @@
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/linalg/contract.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
+#include "pintuck/source/project.hpp"
 
 namespace pintuck::detail {
 
 template <class T>
 Index TuckerData<T>::stored_numbers() const {
-  Index numbers = core.size();
+  Index numbers = product(ranks());
   for (const Tensor<T>& factor : factors) numbers += factor.absent() ? 0 : factor.size();
   return numbers;
 }
 
 template <class T>
 void TuckerData<T>::expand(Device<T>& device, const Extents& offsets, const Tensor<T>& out) const {
+  if (tiling) return expander(device, {offsets, out.extents})(offsets, out);
   check_inside({offsets, out.extents}, shape);
   if (out.size() == 0) return;
   const Region<T> region(device, "pintuck::reconstruct");
@@ -37,6 +39,59 @@ void TuckerData<T>::expand(Device<T>& device, const Extents& offsets, const Tens
 }
 
 template <class T>
+Expander<T> TuckerData<T>::expander(Device<T>& device, const Box& region) const {
+  TuckerData<T> own = *this;
+  Extents corner(shape.size(), 0);
+  if (tiling) {
+    check_inside(region, shape);
+    Tiling wanted{tiling->peers, shape, {}, boxes_of_all(holders(), region)};
+    const Extents widest = wanted.widest();
+    const Box hull = hull_of(wanted.boxes, count(shape));
+    if (hull.size() == 0) return [](const Extents& /*offsets*/, const Tensor<T>& /*out*/) {};
+    const bool is_small = wanted.suits_a_sum(product(ranks()));
+    // The ranks expand together the modes of which each wants fewer entries than the core has.
+    std::vector<Tensor<T>> rows(shape.size());
+    for (int k = 0; k < count(shape); ++k) {
+      if (factors[k].absent()) {
+        corner[k] = region.offsets[k];
+      } else if (widest[k] < ranks()[k] && !is_small) {
+        rows[k] = std::exchange(own.factors[k], {}).slice(0, hull.offsets[k], hull.extents[k]);
+        corner[k] = region.offsets[k];
+        for (Box& box : wanted.boxes) box.offsets[k] -= hull.offsets[k];
+      } else {
+        wanted = wanted.spanning(k, ranks()[k]);
+      }
+      if (own.factors[k].absent()) own.shape[k] = region.extents[k];
+    }
+    const Spread<T> partly = std::all_of(rows.begin(), rows.end(), std::mem_fn(&Tensor<T>::absent))
+                                 ? spread_core()
+                                 : multi_ttm(device, spread_core(), rows);
+    const Box& mine = wanted.mine();
+    own.set_core({!partly.tiling ? partly.local.block(mine)
+                  : is_small     ? gathered(device, partly).block(mine)
+                                 : moved(device, partly, wanted.boxes)});
+  }
+  return [&device, own, corner](const Extents& offsets, const Tensor<T>& out) {
+    own.expand(device, Box{offsets, {}}.relative_to(corner).offsets, out);
+  };
+}
+
+template <class T>
+void broadcast(Device<T>& device, Peers& peers, TuckerData<T>& result) {
+  std::vector<Tensor<T>*> arrays;
+  if (!result.tiling) {
+    arrays.push_back(&result.core);
+    for (Tensor<T>& factor : result.factors) arrays.push_back(&factor);
+  }
+  broadcast_tensors(device, peers, arrays, result.error, result.report.singular_values);
+}
+
+template <class T>
+void TuckerData<T>::distribute_core(Device<T>& device, Peers& peers) {
+  if (!tiling) set_core(own_box_of(device, peers, core));
+}
+
+template <class T>
 void TuckerData<T>::set_error(Device<T>& device, double input_squared_norm) {
   Extents contracted;
   for (const Tensor<T>& factor : factors) {
@@ -48,7 +103,7 @@ void TuckerData<T>::set_error(Device<T>& device, double input_squared_norm) {
     return;
   }
   const Index pieces = device.traits().pieces_in(product(shape) * Index{sizeof(T)});
-  error = ErrorFigure::from_norms(input_squared_norm, device.squared_norm(core),
+  error = ErrorFigure::from_norms(input_squared_norm, squared_norm(device, spread_core()),
                                   rounding_slack<T>(contracted, pieces));
 }
 
@@ -66,7 +121,7 @@ void take_leading_values(std::vector<double>& values, const std::vector<double>&
 
 template <class T>
 TuckerData<T> compose(Device<T>& device, TuckerData<T> outer, const TuckerData<T>& inner) {
-  outer.core = inner.core;
+  outer.set_core(inner.spread_core());
   for (int k = 0; k < count(outer.shape); ++k) {
     Tensor<T>& factor = outer.factors[k];
     take_leading_values(outer.report.singular_values[k], inner.report.singular_values[k]);
@@ -77,16 +132,19 @@ TuckerData<T> compose(Device<T>& device, TuckerData<T> outer, const TuckerData<T
     }
     factor = matrix_product(device, factor, inner.factors[k]);
     const Tensor<T> signs = device.fix_signs(factor);
-    const HostMatrix flips = device.to_host(signs);
-    for (Index j = 0; j < flips.rows; ++j) {
+    std::vector<double> flips = device.to_host(signs).values;
+    broadcast_tensors(device, outer.holders(), {&factor}, flips);
+    const Box box = outer.spread_core().box();
+    for (Index j = 0; box.size() > 0 && j < box.extents[k]; ++j) {
       const Tensor<T> slice = outer.core.slice(k, j, 1);
-      if (flips(j, 0) < 0) device.combine(Combine::assign, -1, slice, slice);
+      if (flips[box.offsets[k] + j] < 0) device.combine(Combine::assign, -1, slice, slice);
     }
   }
   return outer;
 }
 
 #define PINTUCK_INSTANTIATE(T)                                               \
+  template void broadcast(Device<T>&, Peers&, TuckerData<T>&);               \
   template struct TuckerData<T>;                                             \
   template Tensor<T> explicit_factor(Device<T>&, const TuckerData<T>&, int); \
   template TuckerData<T> compose(Device<T>&, TuckerData<T>, const TuckerData<T>&);

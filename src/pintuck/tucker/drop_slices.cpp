@@ -34,48 +34,71 @@ double shrink_greedily(Extents& ranks, const Extents& shape, const Modes& modes,
   }
 }
 
+/// What this rank has of the slices of a mode from `first` on, in the core's corner of these ranks.
+template <class T>
+Tensor<T> own_part(const Spread<T>& core, const Extents& ranks, int mode, Index first) {
+  Box slices = Box::whole(ranks);
+  slices.offsets[mode] = first;
+  slices.extents[mode] -= first;
+  return core.local.block(intersect(slices, core.box()).relative_to(core.box().offsets));
+}
+
 /// A wait for each slice would take longer than all else. So a round measures all slices at once,
 /// and drops what fits by those norms, which count the slices' crossings twice. The next round
 /// learns what really went.
 template <class T>
-double drop_in_rounds(Device<T>& device, Tensor<T>& core, const Extents& shape, const Modes& modes,
+double drop_in_rounds(Device<T>& device, Spread<T>& core, const Extents& shape, const Modes& modes,
                       double allowed) {
   constexpr int most_rounds = 3;
   const PendingSums lost;
   for (int round = 0; round < most_rounds; ++round) {
-    std::vector<PendingSums> norms(shape.size());
-    for (const int k : modes) norms[k] = device.slice_norms(core, k);
+    const Box box = core.box();
+    std::vector<PendingSums> own(shape.size());
+    for (const int k : box.size() > 0 ? modes : Modes()) own[k] = device.slice_norms(core.local, k);
     device.fence();
-    Extents ranks = core.extents;
-    shrink_greedily(ranks, shape, modes, allowed - lost[0].value(),
-                    [&](int k) { return norms[k][ranks[k] - 1].value(); });
-    if (ranks == core.extents) return lost[0].value();
+    Extents ranks = core.shape();
+    // What was lost so far, and then the slices of each mode.
+    std::vector<double> norms{lost[0].value()};
+    Extents starts(shape.size());
     for (const int k : modes) {
-      device.add_squared_norm(core.slice(k, ranks[k], core.extents[k] - ranks[k]), lost);
-      core = core.slice(k, 0, ranks[k]);
+      norms.resize((starts[k] = count(norms)) + ranks[k]);
+      for (Index i = 0; box.size() > 0 && i < box.extents[k]; ++i)
+        norms[starts[k] + box.offsets[k] + i] = own[k][i].value();
+    }
+    core.peers().sum(norms.data(), count(norms));
+    shrink_greedily(ranks, shape, modes, allowed - norms[0],
+                    [&](int k) { return norms[starts[k] + ranks[k] - 1]; });
+    if (ranks == core.shape()) return norms[0];
+    for (const int k : modes) {
+      Extents left = core.shape();
+      if (const Tensor<T> gone = own_part(core, left, k, ranks[k]); gone.size() > 0)
+        device.add_squared_norm(gone, lost);
+      left[k] = ranks[k];
+      core = core.block(Box::whole(left));
     }
   }
   device.fence();
-  return lost[0].value();
+  return core.peers().total(lost[0].value());
 }
 
 }  // namespace
 
 template <class T>
-double drop_slices(Device<T>& device, Tensor<T>& core, const Extents& shape, const Modes& modes,
+double drop_slices(Device<T>& device, Spread<T>& core, const Extents& shape, const Modes& modes,
                    double allowed) {
   if (modes.empty()) return 0;
   if (device.traits().team_kernels) return drop_in_rounds(device, core, shape, modes, allowed);
-  Extents ranks = core.extents;
+  Extents ranks = core.shape();
   const double lost = shrink_greedily(ranks, shape, modes, allowed, [&](int k) {
-    return device.squared_norm(core.block(Box::whole(ranks)).slice(k, ranks[k] - 1, 1));
+    const Tensor<T> own = own_part(core, ranks, k, ranks[k] - 1);
+    return core.peers().total(own.size() > 0 ? device.squared_norm(own) : 0);
   });
   core = core.block(Box::whole(ranks));
   return lost;
 }
 
 #define PINTUCK_INSTANTIATE(T) \
-  template double drop_slices(Device<T>&, Tensor<T>&, const Extents&, const Modes&, double);
+  template double drop_slices(Device<T>&, Spread<T>&, const Extents&, const Modes&, double);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "pintuck/core/device.hpp"
+#include "pintuck/source/spread.hpp"
 
 namespace pintuck::detail {
 
@@ -8,7 +8,7 @@ namespace pintuck::detail {
 /// saved goes, again and again, while no more than `allowed` is lost. Returns the squared norm that
 /// went.
 template <class T>
-double drop_slices(Device<T>& device, Tensor<T>& core, const Extents& shape, const Modes& modes,
+double drop_slices(Device<T>& device, Spread<T>& core, const Extents& shape, const Modes& modes,
                    double allowed);
 
 }  // namespace pintuck::detail

@@ -1,7 +1,7 @@
-#include "pintuck/accuracy/project.hpp"
 #include "pintuck/bases/exact_basis.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
-#include "pintuck/source/memory_source.hpp"
+#include "pintuck/source/project.hpp"
+#include "pintuck/source/spread_source.hpp"
 #include "pintuck/tucker/algorithms.hpp"
 
 namespace pintuck::detail {
@@ -16,10 +16,11 @@ TuckerData<T> hooi(Source<T>& source, TuckerData<T> result, int sweeps) {
     if (result.factors[k].absent()) continue;
     const Index rank = std::exchange(result.factors[k], {}).columns();
     const Projection<T> others = project(source, result.factors);
-    MemorySource<T> small(device, others.core);
-    result.factors[k] = exact_basis(small, {k}, {rank, {}}, Route::automatic).vectors;
+    result.factors[k] =
+        exact_basis(SpreadSource<T>(device, others.core).get(), {k}, {rank, {}}, Route::automatic)
+            .vectors;
     source.broadcast(result.factors[k]);
-    result.core = ttm(device, others.core, k, result.factors[k].transposed());
+    result.set_core(ttm(device, others.core, k, result.factors[k].transposed()));
     result.set_error(device, others.squared_norm);
   }
   source.peers().broadcast(result.error);

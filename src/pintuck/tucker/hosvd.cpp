@@ -1,5 +1,5 @@
-#include "pintuck/accuracy/project.hpp"
 #include "pintuck/bases/exact_basis.hpp"
+#include "pintuck/source/project.hpp"
 #include "pintuck/tucker/algorithms.hpp"
 
 namespace pintuck::detail {
@@ -24,18 +24,10 @@ TuckerData<T> project_on(Source<T>& source, const std::vector<Basis<T>>& bases, 
     result.report.singular_values.push_back(basis.spectrum.singular_values());
   }
   const Projection<T> projection = project(source, result.factors);
-  result.core = projection.core;
+  result.set_core(projection.core);
   result.set_error(source.device(), projection.squared_norm);
   source.peers().broadcast(result.error);
   return result;
-}
-
-template <class T>
-void broadcast(Source<T>& source, TuckerData<T>& result) {
-  source.broadcast(result.core);
-  for (Tensor<T>& factor : result.factors) source.broadcast(factor);
-  source.peers().broadcast(result.error);
-  source.peers().broadcast(result.report.singular_values);
 }
 
 template <class T>
@@ -52,7 +44,6 @@ TuckerData<T> hosvd(Source<T>& source, const Choices& choices, Route route) {
 
 #define PINTUCK_INSTANTIATE(T)                                                       \
   template TuckerData<T> project_on(Source<T>&, const std::vector<Basis<T>>&, bool); \
-  template void broadcast(Source<T>&, TuckerData<T>&);                               \
   template TuckerData<T> hosvd(Source<T>&, const Choices&, Route);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE

@@ -28,8 +28,8 @@ std::vector<Basis<T>> kronecker_bases(Source<T>& source, const Choices& choices,
   RangeSettings settings{options.oversample, 1, true};
   settings.only_ordered = only_ordered;
   std::vector<Basis<T>> found = find_ranges(source.device(), tasks, settings);
+  broadcast_bases(source.device(), source.peers(), found, Modes(found.size(), 0));
   for (int i = 0; i < count(modes); ++i) {
-    source.broadcast(found[i]);
     if (std::isnan(found[i].spectrum.beyond)) throw OutOfRange{};
     bases[modes[i]] = std::move(found[i]);
   }

@@ -52,7 +52,7 @@ TuckerData<T> st_hosvd(Source<T>& source, const Choices& choices, Route route, M
     reduction.reduce({k}, basis.vectors);
   }
   if (!squared_norm) return project_on(source, std::vector<Basis<T>>(source.order()));
-  result.core = reduction.result();
+  result.set_core(reduction.result());
   result.set_error(source.device(), *squared_norm);
   broadcast(source, result);
   return result;
@@ -62,8 +62,8 @@ template <class T>
 TuckerData<T> truncate_to(Source<T>& source, TuckerData<T> wide, const Extents& ranks) {
   if (wide.ranks() == ranks) return wide;
   Device<T>& device = source.device();
-  MemorySource<T> core(device, wide.core);
-  const TuckerData<T> inner = st_hosvd(core, choices_for(ranks), Route::automatic);
+  const TuckerData<T> inner = st_hosvd(SpreadSource<T>(device, wide.spread_core()).get(),
+                                       choices_for(ranks), Route::automatic);
   TuckerData<T> result = compose(device, std::move(wide), inner);
   result.set_error(device, result.error.squared_norm());
   broadcast(source, result);

@@ -93,6 +93,7 @@ class BasisSearch {
       modes = first_look(modes);
       if (const Modes in_order = make_lean(modes); !in_order.empty())
         return {fitted_to_memory(source_, std::move(bases_), budget_), in_order};
+      modes = concatenate(modes, sample_more(modes));
     } else {
       sample(modes);
     }
@@ -169,9 +170,10 @@ class BasisSearch {
     return (only_short ? 2 : 1) * least < cost({}) ? best : Modes{};
   }
 
-  void sample(const Modes& modes) {
+  void sample(const Modes& modes, Index entries_drawn_before = 0) {
     RangeSettings settings = default_settings(options_);
     settings.gives_square_bases = true;
+    settings.entries_drawn_before = entries_drawn_before;
     const auto request = [&](int k) -> std::optional<SampleRequest> {
       if (!contains(modes, k)) return std::nullopt;
       RankChoice choice = generous_[k];
@@ -205,7 +207,7 @@ class BasisSearch {
       const Index bearable = fibers_[k] / fibers_per_column;
       if (shape_[k] > 4 * bearable) generous_[k].most = std::min(caps_[k], bearable);
     }
-    sample(modes);
+    sample_with_spares(modes);
     Modes sampled;
     Modes again;
     for (const int k : modes) {
@@ -251,6 +253,53 @@ class BasisSearch {
         ranks[k] = std::min(caps_[k], ceil_div(shape_[k] * ranks[like], shape_[like]));
     }
     return ranks;
+  }
+
+  Index entries_in_samples(const Modes& modes) const {
+    Index entries = 0;
+    for (const int k : modes) entries += shape_[k] * fibers_[k];
+    return entries;
+  }
+
+  Modes left_out_of(const Modes& sampled) const {
+    Modes modes;
+    std::copy_if(lossy_.begin(), lossy_.end(), std::back_inserter(modes), [&](int k) {
+      return !sampled.empty() && !contains(sampled, k) && fibers_[k] < source_.columns({k});
+    });
+    return modes;
+  }
+
+  /// Ranks that would be idle also sample the modes that were left out, in case they are wanted.
+  /// That changes no basis, as long as no further draws link the modes.
+  void sample_with_spares(const Modes& modes) {
+    const Modes others = left_out_of(modes);
+    if (!others.empty() && source_.peers().size() >= count(lossy_) &&
+        affordable_samples(source_.size(), entries_in_samples(modes)) <= 0)
+      spare_bases_.resize(shape_.size());
+    sample(spare_bases_.empty() ? modes : concatenate(modes, others));
+    for (const int k : spare_bases_.empty() ? Modes() : others)
+      std::swap(spare_bases_[k], bases_[k]);
+    first_entries_ = entries_in_samples(modes);
+    left_out_ = others;
+  }
+
+  /// The first samples have shown what ranks to expect, so further ones are no longer a risk.
+  /// Returns their modes.
+  Modes sample_more(const Modes& sampled) {
+    if (sampled.empty()) return {};
+    const Extents wide = with_the_others(core_extents(shape_, bases_), sampled);
+    Modes more;
+    for (const int k : left_out_) {
+      const Modes without = concatenate(sampled, more);
+      if (fibers_[k] >= fibers_per_column * wide[k] &&
+          cost_after_sampling(concatenate(without, {k}), wide, wide, lossy_) +
+                  costs_.sampled_basis(shape_[k], fibers_[k], wide[k]) <
+              cost_after_sampling(without, wide, wide, lossy_))
+        more.push_back(k);
+    }
+    if (spare_bases_.empty()) sample(more, first_entries_);
+    for (const int k : spare_bases_.empty() ? Modes() : more) bases_[k] = spare_bases_[k];
+    return more;
   }
 
   /// Where rotating a generous core costs more than larger samples do, takes those, and cuts the
@@ -300,6 +349,9 @@ class BasisSearch {
   std::vector<Basis<T>> bases_;
   Extents fibers_;
   Modes lossy_;
+  Modes left_out_;  ///< of the first samples
+  Index first_entries_ = 0;
+  std::vector<Basis<T>> spare_bases_;
   bool is_free_;  ///< to choose the samples: they cost no pass, and the caller has not fixed them
 };
 
@@ -320,7 +372,8 @@ template <class T>
 std::vector<Basis<T>> fitted_to_memory(Source<T>& source, std::vector<Basis<T>> bases,
                                        double budget) {
   Device<T>& device = source.device();
-  if (product(core_extents(source.shape(), bases)) <=
+  const Index holders = source.traits().tiling ? source.peers().size() : 1;
+  if (product(core_extents(source.shape(), bases)) / holders <=
       device.memory_limit() / Index{cores_held_at_once * sizeof(T)})
     return bases;
   for (Basis<T>& basis : bases) {

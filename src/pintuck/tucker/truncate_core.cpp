@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <array>
 
-#include "pintuck/accuracy/project.hpp"
 #include "pintuck/bases/exact_basis.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/linalg/contract.hpp"
-#include "pintuck/source/memory_source.hpp"
+#include "pintuck/source/project.hpp"
+#include "pintuck/source/spread_source.hpp"
 #include "pintuck/tucker/algorithms.hpp"
 #include "pintuck/tucker/cost_model.hpp"
 #include "pintuck/tucker/drop_slices.hpp"
@@ -123,10 +123,12 @@ class Rounds {
       ++rotated;
     }
     if (rotated == 0) return;
-    t_.core = projected_core(*current_, rotations, room_for(ranks));
-    current_ = &reduced_.emplace(device_, t_.core);
-    lost_ +=
-        rotated == 1 ? tails : std::clamp(squared_norm - device_.squared_norm(t_.core), 0.0, tails);
+    t_.set_core(projected_core(*current_, rotations, room_for(ranks)));
+    current_ = &reduced_.emplace(device_, t_.spread_core()).get();
+    lost_ += rotated == 1
+                 ? tails
+                 : std::clamp(squared_norm - detail::squared_norm(device_, t_.spread_core()), 0.0,
+                              tails);
   }
 
   /// On a CPU, the first touch of a small page costs more than all that a round does with it. So
@@ -134,6 +136,7 @@ class Rounds {
   Tensor<T> room_for(const Extents& ranks) {
     constexpr Index margin = (Index{1} << 21) / sizeof(T);
     const Index size = ceil_div(product(ranks), 64) * 64;
+    if (current_->peers().size() > 1) return {};
     if (halves_[0].absent()) {
       const Index spare = (device_.memory_limit() - device_.held_bytes()) / Index{4 * sizeof(T)};
       if (device_.traits().team_kernels || size < margin / 8 || size > 32 * margin ||
@@ -147,7 +150,7 @@ class Rounds {
   }
 
   /// The rotation takes the signs that the new factor gets.
-  void rotate_factor(Tensor<T>& factor, const Tensor<T>& rotation) {
+  void rotate_factor(Tensor<T>& factor, Tensor<T>& rotation) {
     if (factor.absent()) {
       factor = rotation;
       return;
@@ -156,6 +159,7 @@ class Rounds {
     const Tensor<T> signs = device_.fix_signs(factor);
     device_.combine(Combine::multiply, 1, {signs.data, rotation.extents, {0, 1}, signs.owner},
                     rotation);
+    broadcast_tensors(device_, current_->peers(), {&factor, &rotation});
   }
 
   void finish() {
@@ -163,26 +167,26 @@ class Rounds {
     for (const int k : complement(goal_.frozen, order())) {
       if (!t_.factors[k].absent()) modes.push_back(k);
     }
-    Tensor<T> kept = t_.core;
+    Spread<T> kept = t_.spread_core();
     lost_ += drop_slices(device_, kept, t_.shape, modes, budget_ * t_.error.squared_norm() - lost_);
     // A mode that keeps its size needs no factor, and goes back to its own coordinates.
     std::vector<Tensor<T>> back(order());
     for (const int k : modes) {
       Tensor<T>& factor = t_.factors[k];
-      if (kept.extents[k] == t_.shape[k]) {
+      if (kept.shape()[k] == t_.shape[k]) {
         back[k] = std::exchange(factor, {});
       } else {
-        factor = factor.slice(1, 0, kept.extents[k]);
+        factor = factor.slice(1, 0, kept.shape()[k]);
         // What leaves an arena is copied anyway.
         if (!device_.has_arena()) factor = device_.clone("pintuck::basis", factor);
       }
     }
-    t_.core = multi_ttm(device_, kept, back);
+    t_.set_core(multi_ttm(device_, kept, back));
   }
 
   Device<T>& device_;
   Source<T>* current_;
-  std::optional<MemorySource<T>> reduced_;
+  std::optional<SpreadSource<T>> reduced_;
   std::array<Tensor<T>, 2> halves_;
   TuckerData<T> t_;
   const TruncationGoal& goal_;
@@ -197,10 +201,15 @@ template <class T>
 Truncation<T> truncate_core(Device<T>& device, const TuckerData<T>& wide,
                             const TruncationGoal& goal) {
   const Region<T> region(device, "pintuck::truncate_core");
-  MemorySource<T> core(device, wide.core);
-  Truncation<T> cut = Rounds<T>(core, wide, goal).run();
+  SpreadSource<T> core(device, wide.spread_core());
+  Truncation<T> cut = Rounds<T>(core.get(), wide, goal).run();
   // With no mode cut, the old core is exact and one that was rotated and back is not.
-  if (cut.result.ranks() == wide.shape && goal.in_order.empty()) cut.result.core = wide.core;
+  if (cut.result.ranks() == wide.shape && goal.in_order.empty())
+    cut.result.set_core(wide.spread_core());
+  if (!cut.result.tiling) {
+    broadcast(device, wide.holders(), cut.result);
+    wide.holders().broadcast(cut.loss);
+  }
   return cut;
 }
 
