@@ -6,13 +6,16 @@ import os
 import statistics
 import subprocess
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import compressors
 import numpy as np
+import optional
 import sizes
-from matplotlib.figure import Figure
-from report import median_and_worst, named, table
+from report import image, median_and_worst, named, table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Row = dict[str, Any]
 LEVELS = [0.01, 0.001]
@@ -39,6 +42,10 @@ def theirs(compress: compressors.Compressor, x: np.ndarray, setting: float) -> R
     }
 
 
+def with_peers(arguments: argparse.Namespace) -> bool:
+    return not arguments.no_peers and optional.has("SZ3, SPERR and ZFP", *compressors.MODULES)
+
+
 def run(arguments: argparse.Namespace, scratch: Path, name: str, x: np.ndarray) -> list[Row]:
     raw = scratch / "field.raw"
     x.tofile(raw)
@@ -52,10 +59,10 @@ def run(arguments: argparse.Namespace, scratch: Path, name: str, x: np.ndarray) 
             by = {e: ours(arguments.bin, raw, x, f"{kind}={error!r} effort={e}") for e in EFFORTS}
             if any(one["rmse" if kind == "rmse" else "largest"] > error for one in by.values()):
                 raise RuntimeError(f"pintuck missed {kind}={error} on {name}: {by}")
-            if kind == "max_error" and not arguments.no_peers:
+            if kind == "max_error" and with_peers(arguments):
                 by |= {peer: theirs(compress, x, error) for peer, compress in by_largest.items()}
             for peer, (compress, first) in sizes.BY_RMSE.items():
-                if kind == "rmse" and not arguments.no_peers:
+                if kind == "rmse" and with_peers(arguments):
                     setting = compressors.at_rmse(compress, x, error, first, 7)[0]
                     by[peer] = theirs(compress, x, setting)
             rows.append({"name": f"{kind}/{name}/{level}", "values": x.size, "by": by})
@@ -79,7 +86,7 @@ def cubes(arguments: argparse.Namespace, raw: Path, name: str, x: np.ndarray) ->
     """From the middle of the field, as the blocks of a mesh would be."""
     error = LEVELS[0] * float(x.std(dtype="f8"))
     rows = []
-    for n in [16, 32] if x.ndim == 3 and min(x.shape) >= 32 and not arguments.no_peers else []:
+    for n in [16, 32] if x.ndim == 3 and min(x.shape) >= 32 and with_peers(arguments) else []:
         cube = x[tuple(slice((m - n) // 2, (m + n) // 2) for m in x.shape)].copy()
         cube.tofile(raw)
         fast = ours(arguments.bin, raw, cube, f"max_error={error!r} effort=fast")
@@ -150,7 +157,7 @@ def smaller_comparisons(rows: list[Row]) -> str:
     )
 
 
-def plot(rows: list[Row], figure: Figure) -> None:
+def plot(rows: list[Row], figure: "Figure") -> None:
     """A large dot is the median, and a small one is a field at one level."""
     for axes, (kind, title) in zip(figure.subplots(1, 2, sharey=True), KINDS.items(), strict=True):
         members = large(named(rows, f"{kind}/"))
@@ -178,8 +185,5 @@ def write(rows: list[Row], folder: Path) -> str:
     text = "".join(tables(named(rows, f"{kind}/"), title) for kind, title in KINDS.items())
     text += smaller_comparisons(rows)
     if "SZ3" in named(rows, "rmse/")[0]["by"]:
-        figure = Figure((9, 3.4), layout="constrained")
-        plot(rows, figure)
-        figure.savefig(folder / "coders.png", dpi=100)
-        text += "\n![coders](coders.png)\n"
+        text += image(folder, "coders", (9, 3.4), lambda figure: plot(rows, figure))
     return text

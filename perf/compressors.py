@@ -10,12 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import h5py
-import hdf5plugin
 import numpy as np
-import pysz
-import zfpy
-from numcodecs_wasm_tthresh import Tthresh
+
+MODULES = ["h5py", "hdf5plugin", "pysz", "zfpy"]
+"""Each is imported where it is used, since a machine may lack it."""
 
 
 @dataclass
@@ -57,6 +55,9 @@ def psnr(x: np.ndarray, rmse: float) -> float:
 
 def sperr_filter(x: np.ndarray, **mode: Any) -> Trip:
     """Without `swap` the filter takes the first index for the fastest, and does far worse."""
+    import h5py
+    import hdf5plugin
+
     x = at_most(3, x)
     with h5py.File("sperr", "w", driver="core", backing_store=False, rdcc_nbytes=0) as file:
         return trip(
@@ -108,6 +109,8 @@ def threaded_sperr(library: Path, threads: int) -> Compressor:
 
 
 def sz3(x: np.ndarray, bound: float) -> Trip:
+    import pysz
+
     x = at_most(4, x)
     config = pysz.szConfig()
     config.errorBoundMode = pysz.szErrorBoundMode.ABS
@@ -120,6 +123,8 @@ def sz3(x: np.ndarray, bound: float) -> Trip:
 
 
 def zfp(x: np.ndarray, bound: float) -> Trip:
+    import zfpy
+
     x = at_most(3, x)
     return trip(x, lambda: zfpy.compress_numpy(x, tolerance=bound), zfpy.decompress_numpy)
 
@@ -144,6 +149,8 @@ def pfpl(folder: Path, scratch: Path) -> Compressor:
 
 def tthresh_size(x: np.ndarray, rmse: float) -> int:
     """Its error is taken on trust, since this build's decoder fails on some shapes."""
+    from numcodecs_wasm_tthresh import Tthresh
+
     first_index_fastest = x.reshape(x.shape[::-1])
     return Tthresh(eb_mode="rmse", eb_rmse=rmse).encode(first_index_fastest).size
 

@@ -3,15 +3,16 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import netCDF4
 import numpy as np
-from scipy import fft
+import optional
 
 FERRET = Path("/usr/share/ferret-vis/data")
 NCAR = Path("/usr/share/ncarg/data")
 
 
 def variable(path: Path, name: str) -> np.ndarray:
+    import netCDF4
+
     with netCDF4.Dataset(path) as file:
         file.set_auto_mask(False)
         return np.squeeze(file[name][:]).astype("f4")
@@ -19,6 +20,8 @@ def variable(path: Path, name: str) -> np.ndarray:
 
 def turbulence(n: int = 256, seed: int = 1) -> np.ndarray:
     """A periodic Gaussian field with a k^(-5/3) spectrum that dissipates from k = n/8."""
+    from scipy import fft
+
     k = np.fft.fftfreq(n, 1 / n).astype("f4")
     size = np.sqrt(k[:, None, None] ** 2 + k[None, :, None] ** 2 + k[: n // 2 + 1] ** 2)
     gain = np.maximum(size, 2) ** (-11 / 6) * np.exp(-((size / (n / 8)) ** (4 / 3)))
@@ -57,14 +60,18 @@ def with_tolerances(tiny: bool) -> Iterator[tuple[str, np.ndarray, float]]:
     front = flame(4, 24) if tiny else flame()
     yield "D", front, 1e-2
     yield "E", front, 1e-4
-    yield "F", turbulence(44) if tiny else turbulence(), 1e-2
+    if optional.has("the made turbulence", "scipy"):
+        yield "F", turbulence(44) if tiny else turbulence(), 1e-2
     yield "G", ball(32) if tiny else ball(), 5e-2
 
 
 def real(folder: Path | None) -> Iterator[tuple[str, np.ndarray]]:
     """Debian's fields, and every .npy file of the folder, as float32."""
     for name, read in DEBIAN.items():
-        yield name, read()
+        found = []
+        with optional.skipping(name):
+            found.append((name, read()))
+        yield from found
     for path in sorted(folder.glob("*.npy")) if folder else []:
         x = np.squeeze(np.load(path))
         if x.dtype.kind in "fiu" and x.ndim >= 2 and np.isfinite(x).all() and np.ptp(x) > 0:

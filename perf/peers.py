@@ -7,10 +7,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+import launch
 import numpy as np
-import pyttb
-import tensorly
-from tensorly.decomposition import tucker
 
 Timing = tuple[float, float | None, str]
 """Seconds, the relative error from the norms where the peer gives a core, and the settings."""
@@ -88,6 +86,9 @@ def time_numpy(x: np.ndarray, ranks: Sequence[int], runs: int) -> Timing:
 
 def time_tensorly(x: np.ndarray, ranks: Sequence[int]) -> Timing:
     """One HOOI sweep from a random start, its cheapest way to a core."""
+    import tensorly
+    from tensorly.decomposition import tucker
+
     tensorly.set_backend("numpy")
 
     def core() -> np.ndarray:
@@ -98,6 +99,8 @@ def time_tensorly(x: np.ndarray, ranks: Sequence[int]) -> Timing:
 
 
 def time_pyttb(x: np.ndarray, ranks: Sequence[int]) -> Timing:
+    import pyttb
+
     tensor = pyttb.tensor(x, copy=False)
     order = gram_order(x.shape, ranks)
 
@@ -137,6 +140,8 @@ def time_tuckermpi(
     ranks: Sequence[int],
     processes: int,
     tolerance: float | None,
+    launcher: str,
+    other_grid: list[int] | None = None,
 ) -> Timing:
     """The best of several settings, by its own clock for ST-HOSVD, which leaves out reading."""
     (data.parent / "list.txt").write_text(f"{data.name}\n")
@@ -155,7 +160,7 @@ def time_tuckermpi(
             *([f"SV Threshold = {tolerance}"] if tolerance else []),
         ]
         (data.parent / "parameters.txt").write_text("\n".join(lines) + "\n")
-        command = ["mpirun", "-n", str(processes), "-x", "OMP_NUM_THREADS=1", str(program)]
+        command = [*launch.command(launcher, processes), str(program)]
         printed = subprocess.check_output(
             [*command, "--parameter-file", "parameters.txt"],
             cwd=data.parent,
@@ -173,4 +178,7 @@ def time_tuckermpi(
         total = header.split(",").index("Total")
         return max(float(row.split(",")[total]) for row in rows), None, settings
 
-    return min(attempt(order, grid) for order, grid in tuckermpi_settings(shape, ranks, processes))
+    settings = list(tuckermpi_settings(shape, ranks, processes))
+    if other_grid and other_grid not in [grid for _, grid in settings]:
+        settings.append((gram_order(shape, ranks), other_grid))
+    return min(attempt(order, grid) for order, grid in settings)

@@ -61,7 +61,7 @@ def decompositions(arguments: argparse.Namespace, scratch: Path, name: str, x: n
             calls = []
             while len(calls) < 3 and sum(calls) < 1:
                 calls += peers.time_tuckermpi(
-                    program.resolve(), data, shape, ranks, cores, tolerance
+                    program.resolve(), data, shape, ranks, cores, tolerance, arguments.launcher
                 )[:1]
             best.append(min(calls))
         found["tuckermpi"] = {"seconds": min(best)}

@@ -1,12 +1,15 @@
 """Tables and plots from the results of suite.py."""
 
-import math
+import functools
 import statistics
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from matplotlib.figure import Figure
+import optional
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Row = dict[str, Any]
 COLUMNS = {
@@ -71,6 +74,20 @@ def table(header: list[str], rows: Iterable[list[Any]]) -> str:
     )
 
 
+def image(
+    folder: Path, name: str, size: tuple[float, float], draw: Callable[["Figure"], None]
+) -> str:
+    """Writes a plot, and returns the Markdown that shows it."""
+    if not optional.has("the plots", "matplotlib"):
+        return ""
+    from matplotlib.figure import Figure
+
+    figure = Figure(size, layout="constrained")
+    draw(figure)
+    figure.savefig(folder / f"{name}.png", dpi=100)
+    return f"\n![{name}]({name}.png)\n"
+
+
 def median_and_worst(
     ratios: Iterable[float | None], worst: Callable[[list[float]], float]
 ) -> list[float | None]:
@@ -82,7 +99,7 @@ def named(rows: list[Row], prefix: str) -> list[Row]:
     return [row for row in rows if row["name"].startswith(prefix)]
 
 
-def plot_peers(rows: list[Row], figure: Figure) -> None:
+def plot_peers(rows: list[Row], figure: "Figure") -> None:
     axes = figure.subplots()
     workloads = [w for w in "ABCDEFG" if named(rows, f"tucker/auto/{w}/")]
     series = {"pintuck": "tucker/auto"} | {label: f"peer/{peer}" for peer, label in PEERS.items()}
@@ -101,27 +118,7 @@ def plot_peers(rows: list[Row], figure: Figure) -> None:
     figure.legend(loc="outside upper center", ncols=6, frameon=False, fontsize=9)
 
 
-def traffic_model(rows: list[Row]) -> str:
-    """A line in log2 P through the counts on the most ranks; it never falls."""
-    lines = []
-    for method in ["auto", "st-hosvd"]:
-        *_, before, last = named(rows, f"traffic/{method}/")
-        doublings = math.log2(4096 / last["ranks"])
-        lines.append(
-            [
-                method,
-                *(
-                    last[key] + max(0, last[key] - before[key]) * doublings
-                    for key in ["messages", "moved_mb"]
-                ),
-            ]
-        )
-    return "\n## A model for 4,096 ranks, not a measurement\n\n" + table(
-        ["method", "messages of a rank", "its MB"], lines
-    )
-
-
-def plot_paper(rows: list[Row], figure: Figure) -> None:
+def plot_paper(rows: list[Row], figure: "Figure") -> None:
     for pair, form in zip(figure.subplots(2, 2), ["tucker", "htucker"], strict=True):
         ours = named(rows, f"{form}/")
         for method in dict.fromkeys(row["name"].split("/")[1] for row in ours):
@@ -140,7 +137,7 @@ def plot_paper(rows: list[Row], figure: Figure) -> None:
     figure.set_size_inches(9, 6)
 
 
-def plot_limits(rows: list[Row], figure: Figure) -> None:
+def plot_limits(rows: list[Row], figure: "Figure") -> None:
     ours = named(rows, "tucker/auto/")
     axes = figure.subplots()
     axes.bar([row["name"].split("/")[2] for row in ours], [row["vs_limit"] for row in ours])
@@ -149,7 +146,7 @@ def plot_limits(rows: list[Row], figure: Figure) -> None:
     axes.set(ylabel="time over the limit")
 
 
-def plot_phases(rows: list[Row], figure: Figure) -> None:
+def plot_phases(rows: list[Row], figure: "Figure") -> None:
     ours = sorted(named(rows, "mpi/"), key=lambda row: row["name"].split("/")[2])
     labels = ["{2}, {1}".format(*row["name"].split("/")) for row in ours]
     axes = figure.subplots()
@@ -186,8 +183,6 @@ def write(results: Row, folder: Path) -> str:
             text += f"\n## {title}\n\n" + table(
                 ["benchmark", *(COLUMNS[key] for key in columns)], lines
             )
-    if named(rows, "traffic/"):
-        text += traffic_model(rows)
     plots = {
         "default": [plot_peers],
         "fields": [plot_peers],
@@ -196,11 +191,8 @@ def write(results: Row, folder: Path) -> str:
     }.get(context["suite"], [])
     images = ""
     for plot in plots + ([plot_phases] if named(rows, "mpi/") else []):
-        figure = Figure((8, 3.6), layout="constrained")
-        plot(rows, figure)
         name = plot.__name__.removeprefix("plot_")
-        figure.savefig(folder / f"{name}.png", dpi=100)
-        images += f"\n![{name}]({name}.png)\n"
+        images += image(folder, name, (8, 3.6), functools.partial(plot, rows))
     (folder / "report.md").write_text(text + images)
     return text
 

@@ -6,13 +6,16 @@ import os
 import statistics
 import subprocess
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import compressors
 import fields
 import numpy as np
-from matplotlib.figure import Figure
-from report import table
+import optional
+from report import image, table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Row = dict[str, Any]
 LEVELS = [0.1, 0.01, 0.001]
@@ -72,7 +75,11 @@ class Comparison:
             by_rmse[peer] = compressors.at_rmse(
                 compress, x, error, first, 4 if x.size > LARGE else 7
             )[1].size
-        if x.ndim > 2 and (x.size <= LARGE or self.arguments.slow_peers):
+        if (
+            x.ndim > 2
+            and (x.size <= LARGE or self.arguments.slow_peers)
+            and optional.has("TTHRESH", "numcodecs_wasm_tthresh")
+        ):
             by_rmse["TTHRESH"] = compressors.tthresh_size(x, error)
         by_largest = {"pintuck": self.ours("--max-error", error)}
         by_largest |= {peer: compress(x, error).size for peer, compress in BY_LARGEST.items()}
@@ -125,11 +132,12 @@ def run(arguments: argparse.Namespace, scratch: Path) -> list[Row]:
     rows = []
     for name, make in (fields.TINY_FIELDS if arguments.tiny else fields.FIELDS).items():
         print(name, flush=True)
-        comparison = Comparison(arguments, scratch, name, make())
-        for level in [TIMED_LEVEL] if name == "flame" or arguments.tiny else LEVELS:
-            rows += comparison.sizes(level)
-        if name in ("turbulence", "flame"):
-            rows += comparison.speeds()
+        with optional.skipping(name):
+            comparison = Comparison(arguments, scratch, name, make())
+            for level in [TIMED_LEVEL] if name == "flame" or arguments.tiny else LEVELS:
+                rows += comparison.sizes(level)
+            if name in ("turbulence", "flame"):
+                rows += comparison.speeds()
     return rows
 
 
@@ -182,7 +190,7 @@ def tables(rows: list[Row]) -> str:
     )
 
 
-def plot_sizes(rows: list[Row], figure: Figure) -> None:
+def plot_sizes(rows: list[Row], figure: "Figure") -> None:
     """Rate against distortion, for pintuck's best field, a middling one and its worst."""
     by_field: dict[str, list[Row]] = {}
     for row in rows:
@@ -210,9 +218,7 @@ def plot_sizes(rows: list[Row], figure: Figure) -> None:
 
 
 def write(results: Row, folder: Path) -> str:
-    figure = Figure((8, 3.4), layout="constrained")
-    plot_sizes(results["benchmarks"], figure)
-    figure.savefig(folder / "sizes.png", dpi=100)
+    shown = image(folder, "sizes", (8, 3.4), lambda f: plot_sizes(results["benchmarks"], f))
     text = "# pintuck perf: sizes\n" + tables(results["benchmarks"])
-    (folder / "report.md").write_text(text + "\n![sizes](sizes.png)\n")
+    (folder / "report.md").write_text(text + shown)
     return text

@@ -8,18 +8,20 @@ import subprocess
 import sys
 import tempfile
 import timeit
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import counts
-import fields
-import gpu_model
-import numpy as np
-import peers
-import real
+import launch
+import optional
 import report
-import sizes
-from threadpoolctl import threadpool_info
+import scaling
+
+# Whatever needs more than Python's own library is imported where it is used.
+if TYPE_CHECKING:
+    import numpy as np
+    import peers
 
 Row = dict[str, Any]
 WINDS = Path("/usr/share/ferret-vis/data/monthly_navy_winds.cdf")
@@ -37,7 +39,7 @@ class Suite:
         self.context: Row = {}
 
     def benchmark(
-        self, suite: str, pattern: str = ".", launcher: tuple[str, ...] = (), *more: str
+        self, suite: str, pattern: str = ".", launcher: Sequence[str] = (), *more: str
     ) -> list[Row]:
         output = self.scratch / "benchmarks.json"
         options = [f"--suite={suite}", f"--benchmark_filter={pattern}", f"--benchmark_out={output}"]
@@ -60,6 +62,9 @@ class Suite:
 
     def run_peers(self, ours: Row, all_peers: bool) -> None:
         """Right after pintuck's own run on that workload, so that both see the same machine."""
+        import numpy as np
+        import peers
+
         workload = ours["name"].split("/")[2]
         shape, ranks = ([int(n) for n in part.split("x")] for part in ours["label"].split())
         data = self.scratch / "workload.raw"
@@ -71,8 +76,10 @@ class Suite:
             )
         }
         if all_peers and (workload != "C" or self.arguments.slow_peers or self.arguments.tiny):
-            timings["tensorly"] = peers.time_tensorly(x, ranks)
-            timings["pyttb"] = peers.time_pyttb(x, ranks)
+            with optional.skipping("TensorLy"):
+                timings["tensorly"] = peers.time_tensorly(x, ranks)
+            with optional.skipping("pyttb"):
+                timings["pyttb"] = peers.time_pyttb(x, ranks)
         del x
         self.add_peers(
             ours, timings | (self.run_tuckermpi(data, shape, ranks) if all_peers else {})
@@ -80,16 +87,18 @@ class Suite:
 
     def run_tuckermpi(
         self, data: Path, shape: list[int], ranks: list[int], tolerance: float | None = None
-    ) -> dict[str, peers.Timing]:
+    ) -> dict[str, "peers.Timing"]:
+        import peers
+
         threads = int(self.context["threads"])
         return {
             "tuckermpi-kokkos" if "Kokkos" in program.name else "tuckermpi": peers.time_tuckermpi(
-                program.resolve(), data, shape, ranks, threads, tolerance
+                program.resolve(), data, shape, ranks, threads, tolerance, self.arguments.launcher
             )
             for program in self.arguments.tuckermpi
         }
 
-    def add_peers(self, ours: Row, timings: dict[str, peers.Timing]) -> None:
+    def add_peers(self, ours: Row, timings: dict[str, "peers.Timing"]) -> None:
         workload = ours["name"].split("/")[2]
         for peer, (seconds, error, settings) in timings.items():
             self.rows.append(
@@ -103,6 +112,8 @@ class Suite:
             )
 
     def run_fields(self) -> None:
+        import fields
+
         for name, x, tolerance in fields.with_tolerances(self.arguments.tiny):
             print(f"workload {name}", flush=True)
             data, shape = self.scratch / f"{name}.raw", list(x.shape[::-1])
@@ -116,18 +127,18 @@ class Suite:
             data.unlink()
 
     def has_mpi(self) -> bool:
-        probe = subprocess.run(
-            [*self.program, "--suite=mpi", "--benchmark_list_tests"], capture_output=True
-        )
+        if not launch.is_there(self.arguments.launcher):
+            return False
+        words = [*launch.command(self.arguments.launcher, 1), *self.program, "--suite=mpi"]
+        probe = subprocess.run([*words, "--benchmark_list_tests"], capture_output=True)
         if probe.returncode != 0:
-            print("this build has no MPI, so its benchmarks are left out")
+            optional.skip("what needs ranks", "this build has no MPI, or cannot start it")
         return probe.returncode == 0
 
     def run_traffic(self) -> None:
         """Counts, not times, so the ranks may share cores."""
-        shared = ("--oversubscribe", "--mca", "mpi_yield_when_idle", "1", "-x", "OMP_NUM_THREADS=1")
         for ranks in ([2, 4] if self.arguments.tiny else [2, 4, 8, 16, 32]) * self.has_mpi():
-            self.benchmark("mpi", "^traffic/", ("mpirun", "-n", str(ranks), *shared))
+            self.benchmark("mpi", "^traffic/", launch.command(self.arguments.launcher, ranks))
 
     def run_mpi(self) -> None:
         if not self.has_mpi():
@@ -135,24 +146,20 @@ class Suite:
         cores = int(self.context["threads"])
         powers = [2**i for i in range(cores.bit_length())]
         for ranks, threads in dict.fromkeys([(1, cores), *((ranks, 1) for ranks in powers)]):
-            binding = ("--bind-to", "none", "-x", "OMP_PROC_BIND=spread") if threads > 1 else ()
-            self.benchmark(
-                "mpi",
-                "^mpi/",
-                ("mpirun", "-n", str(ranks), "-x", f"OMP_NUM_THREADS={threads}", *binding),
-            )
+            self.benchmark("mpi", "^mpi/", launch.command(self.arguments.launcher, ranks, threads))
 
     def run_default(self) -> None:
         headline = ["A", "B", "C", "small"]
         for workload in headline:
             print(f"workload {workload}", flush=True)
             rows = self.benchmark("default", f"/{workload}(-right|-tenth)?/")
-            if not self.arguments.no_peers:
+            if not self.arguments.no_peers and optional.has("the peers", "numpy"):
                 self.run_peers(
                     next(row for row in rows if row["name"].split("/")[1] in ["auto", "plan"]),
                     workload != "small",
                 )
-        self.run_fields()
+        with optional.skipping("the made fields"):
+            self.run_fields()
         print("every method, and MPI", flush=True)
         self.benchmark("default", "/[TH][0-9]/")
         self.run_mpi()
@@ -161,20 +168,27 @@ class Suite:
         for i in range(3 if self.arguments.tiny else 30):
             print(f"shape {i}", flush=True)
             rows = self.benchmark("cliffs", f"/S{i}/")
-            if not self.arguments.no_peers:
+            if not self.arguments.no_peers and optional.has("the peers", "numpy"):
                 self.run_peers(rows[0], False)
 
     def run_sizes(self) -> None:
+        import sizes
+
         self.rows += sizes.run(self.arguments, self.scratch)
 
     def run_real(self) -> None:
+        import fields
+        import real
+
         self.rows += real.run(self.arguments, self.scratch)
         for name, x, tolerance in fields.with_tolerances(self.arguments.tiny):
             if name != "G":
                 self.add_cold_call(name, x.astype("f8"), tolerance)
 
-    def add_cold_call(self, name: str, x: np.ndarray, tolerance: float) -> None:
+    def add_cold_call(self, name: str, x: "np.ndarray", tolerance: float) -> None:
         """The tool's time for the decomposition, over the limit that a warm call is measured by."""
+        import numpy as np
+
         print(f"made field {name}", flush=True)
         raw, data = self.scratch / f"{name}.raw", self.scratch / f"{name}.npy"
         x.tofile(raw)
@@ -189,20 +203,30 @@ class Suite:
         raw.unlink()
         data.unlink()
 
+    def run_scaling(self) -> None:
+        self.rows += scaling.Scaling(self.arguments, self.scratch).run()
+
     def run_kernels(self) -> None:
         self.benchmark("kernels")
 
     def run_counts(self) -> None:
         emulate = Path(__file__).resolve().parents[1] / "tests/emulator/emulate"
+        if not emulate.exists():
+            return optional.skip("the counts", "the emulator is only in a checkout")
         self.benchmark("counts", ".", ("env", "EMULATE_REPORT=1", str(emulate)))
         for row in self.rows:
             row |= counts.derived(row)
 
     def run_gpu_model(self) -> None:
+        import gpu_model
+
         self.rows += gpu_model.run(self.arguments, self.scratch)
 
     def run_python(self) -> None:
         """The installed package beside the same calls in C++."""
+        import fields
+        import numpy as np
+
         import pintuck
 
         x = fields.turbulence(64 if self.arguments.tiny else 256)
@@ -247,8 +271,7 @@ class Suite:
         self.benchmark("paper")
         self.run_mpi()
         if not WINDS.exists():
-            print(f"{WINDS} is not installed, so the real data set is left out")
-            return
+            return optional.skip("the real data set", f"there is no {WINDS}")
         command = [
             self.arguments.bin / "pintuck",
             "compress",
@@ -275,8 +298,28 @@ class Suite:
             )
 
 
+def write(suite: Suite, out: Path) -> str:
+    name = suite.context["suite"] = suite.arguments.suite
+    if name == "scaling":
+        return scaling.write(suite.rows, out)
+    suite.context["skipped"] = optional.SKIPPED
+    if "numpy" in sys.modules and optional.has("the name of NumPy's BLAS", "threadpoolctl"):
+        from threadpoolctl import threadpool_info
+
+        suite.context["numpy_blas"] = [
+            f"{pool.get('architecture')} x {pool['num_threads']}" for pool in threadpool_info()
+        ]
+    results = {"context": suite.context, "benchmarks": suite.rows}
+    (out / "results.json").write_text(json.dumps(results, indent=1))
+    has_its_own = name in ("sizes", "real", "gpu-model")
+    return (sys.modules[name.replace("-", "_")] if has_its_own else report).write(results, out)
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="./run perf", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="pintuck-perf-suite" if "--installed" in sys.argv else "./run perf",
+        description=__doc__,
+    )
     parser.add_argument(
         "suite",
         nargs="?",
@@ -296,12 +339,26 @@ def main() -> None:
             "fields",
             "sizes",
             "traffic",
+            "scaling",
             "compare",
         ],
     )
-    parser.add_argument("files", nargs="*", type=Path, help="for compare: two results.json")
+    parser.add_argument(
+        "files",
+        nargs="*",
+        type=Path,
+        help="for compare: two results.json, or any number of scaling.csv",
+    )
     parser.add_argument("--bin", type=Path, required=True, help="the folder of pintuck-perf")
-    parser.add_argument("--out", type=Path, help="default: results/SUITE beside that folder")
+    parser.add_argument("--installed", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument(
+        "--out", type=Path, help="default: results/SUITE, in the build or else here"
+    )
+    parser.add_argument(
+        "--launcher",
+        default=launch.DEFAULT,
+        help="starts ranks; {} stands for their number, and {threads} for each one's threads",
+    )
     parser.add_argument(
         "--tuckermpi",
         type=Path,
@@ -325,7 +382,20 @@ def main() -> None:
     )
     parser.add_argument("--tiny", action="store_true", help="miniature workloads")
     parser.add_argument("--verbose", action="store_true", help="show what pintuck-perf warns of")
+    scaling.add_arguments(parser)
     arguments = parser.parse_args()
+    scaling.check(arguments, parser)
+    if "{}" not in arguments.launcher:
+        parser.error("the launcher needs {} for the number of ranks, as in 'srun -n {}'")
+    for path in arguments.files:
+        if not path.is_file():
+            parser.error(f"there is no {path}")
+    home = Path() if arguments.installed else arguments.bin.parent
+    out = arguments.out or home / "results" / arguments.suite
+    if arguments.suite == "compare" and {path.suffix for path in arguments.files} == {".csv"}:
+        rows = [row for path in arguments.files for row in scaling.read(path)]
+        out.mkdir(parents=True, exist_ok=True)
+        return print(f"{scaling.write(rows, out)}\nwrote the table and its plot in {out}")
     if len(arguments.files) != (2 if arguments.suite == "compare" else 0):
         parser.error("compare takes two files, and the suites take none")
     if arguments.suite == "compare":
@@ -338,23 +408,17 @@ def main() -> None:
         parser.error(f"there is no .npy file in {arguments.fields}")
 
     os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
-    out = arguments.out or arguments.bin.parent / "results" / arguments.suite
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out) as scratch:
         suite = Suite(arguments, Path(scratch).resolve())
         try:
-            getattr(suite, "run_" + arguments.suite.replace("-", "_"))()
+            with optional.skipping(f"the suite '{arguments.suite}'"):
+                getattr(suite, "run_" + arguments.suite.replace("-", "_"))()
         except subprocess.CalledProcessError as error:
             sys.exit(f"{error}\nRun with --verbose to see its messages.")
-    suite.context["suite"] = arguments.suite
-    suite.context["numpy_blas"] = [
-        f"{pool.get('architecture')} x {pool['num_threads']}" for pool in threadpool_info()
-    ]
-    results = {"context": suite.context, "benchmarks": suite.rows}
-    (out / "results.json").write_text(json.dumps(results, indent=1))
-    writers = {"sizes": sizes.write, "real": real.write, "gpu-model": gpu_model.write}
-    print(writers.get(arguments.suite, report.write)(results, out))
-    print(f"wrote results.json, report.md and plots in {out}")
+    if not suite.rows:
+        sys.exit("nothing could be measured")
+    print(write(suite, out), *optional.SKIPPED, f"wrote the results in {out}", sep="\n")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ source "$root/scripts/cuda.sh"
 build_packages=(g++ gfortran cmake ninja-build libopenblas-openmp-dev librandom123-dev libhdf5-dev libnetcdf-dev
   libcli11-dev nlohmann-json3-dev libgtest-dev libbenchmark-dev libopenmpi-dev openmpi-bin zlib1g-dev)
 test_packages=(git ferret-datasets libncarg-data netcdf-bin hdf5-tools python3-dev nco cdo
-  libhdf5-openmpi-dev qemu-user)
+  libhdf5-openmpi-dev qemu-user libsimgrid-dev)
 
 use_host_kokkos() {
   if user_has_kokkos; then
@@ -79,6 +79,7 @@ configure() {
   if command -v ninja >/dev/null; then generator=(-G Ninja); fi
   read -ra extra <<<"${PINTUCK_CMAKE_ARGS:-}"
   settings="${CMAKE_PREFIX_PATH:-} ${CXX:-} ${extra[*]} $(cksum <"$root/CMakePresets.json")"
+  settings+=" $(command -v smpirun || true)"
   [[ ! -f $2/CMakeCache.txt || $(cat "$2/settings" 2>/dev/null) != "$settings" ]] || return 0
   use_adios2_headers
   rm -rf "$2/CMakeCache.txt" "$2/CMakeFiles" "$2/settings"

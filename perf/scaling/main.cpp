@@ -140,7 +140,7 @@ Figures measure(bool tree, const mpi::Placement& place,
   const double start = MPI_Wtime();
   [[maybe_unused]] const double worked = working_seconds();
   tree ? note(mpi::htucker(Exec(), place, block, Tolerance{tolerance}))
-       : note(mpi::DISTRIBUTED(Exec(), place, block, Tolerance{tolerance}));
+       : note(mpi::distributed_tucker(Exec(), place, block, Tolerance{tolerance}));
   phases.book();
   const double seconds = MPI_Wtime() - start;
 #ifndef PINTUCK_SIMULATED

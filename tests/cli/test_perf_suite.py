@@ -1,5 +1,6 @@
 """The suite runs and its results are right. Its times are not judged."""
 
+import csv
 import json
 import subprocess
 import sys
@@ -41,10 +42,59 @@ def test_a_tiny_comparison_of_sizes():
 
 
 def test_a_tiny_count_of_traffic():
-    assert "not a measurement" in perf("traffic", "--tiny", "--out", "out")
+    assert "messages of a rank" in perf("traffic", "--tiny", "--out", "out")
     rows = json.loads(Path("out/results.json").read_text())["benchmarks"]
     assert [row["ranks"] for row in rows] == [2, 2, 2, 4, 4, 4]
     assert all(row["messages"] > 0 and row.get("error", 0) < 2e-3 for row in rows)
+
+
+def curves(path):
+    with open(path) as file:
+        return list(csv.DictReader(file))
+
+
+def test_scaling_takes_any_launcher_and_its_files_go_into_one_table():
+    Path("start").write_text(
+        'echo $1 >> started; n=$1; shift; exec mpirun --oversubscribe -n $n "$@"'
+    )
+    options = ["--tiny", "--ranks", "1,3", "--format", "tucker", "--format", "htucker"]
+    perf("scaling", *options, "--launcher", "sh start {}", "--out", "a", "--machine", "first")
+    assert Path("started").read_text().split() == ["1", "3", "1", "3"]
+    strong = curves("a/scaling.csv")
+    assert [row["format"] for row in strong] == ["tucker"] * 2 + ["htucker"] * 2
+    assert strong[0]["stored_numbers"] == strong[1]["stored_numbers"]
+    assert all(0 < float(row["error"]) <= 1e-3 and float(row["peak_mb"]) > 0 for row in strong)
+    perf("scaling", "--weak", "--shape", "9,8,7", "--ranks", "1,6", "--tiny", "--out", "b")
+    assert [row["shape"] for row in curves("b/scaling.csv")] == ["9x8x7", "27x16x7"]
+    assert "first, htucker" in perf("compare", "a/scaling.csv", "b/scaling.csv", "--out", "c")
+    assert (len(curves("c/scaling.csv")), Path("c/scaling.png").exists()) == (6, True)
+
+
+@pytest.mark.skipif(not (BIN / "pintuck-simulated").exists(), reason="this build has no SimGrid")
+def test_simulated_ranks_give_the_real_ranks_result():
+    said = perf(
+        "scaling", "--simulate", "--shape", "90,80,70", "--ranks", "1,40", "--tiny", "--out", "a"
+    )
+    assert "SIMULATED" in said
+    assert "beside real ranks" in said
+    rows = curves("a/scaling.csv")
+    assert (rows[0]["simulated"], rows[-1]["simulated"], rows[-1]["ranks"]) == ("no", "yes", "40")
+    assert len({(row["stored_numbers"], row["error"]) for row in rows}) == 1
+
+
+def test_an_installed_suite_runs_what_it_can_and_names_the_rest(monkeypatch):
+    subprocess.run(
+        ["cmake", "--install", BIN.parent, "--prefix", "p", "--component", "tools"], check=True
+    )
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", "bare"], check=True)
+    monkeypatch.setenv("PATH", str(Path("bare/bin").resolve()), prepend=":")
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    said = subprocess.check_output(["p/bin/pintuck-perf-suite", "--tiny"], text=True)
+    assert "skipped the peers: Python has no numpy" in said
+    assert "skipped the plots" in said
+    assert "## MPI" in Path("results/default/report.md").read_text()
+    subprocess.run(["p/bin/pintuck-perf-suite", "scaling", "--tiny", "--ranks", "2"], check=True)
+    assert len(curves("results/scaling/scaling.csv")) == 1
 
 
 def test_a_tiny_run_of_the_kernels_agrees_with_the_plain_way():

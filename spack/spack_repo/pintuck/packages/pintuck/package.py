@@ -23,7 +23,8 @@ class Pintuck(CMakePackage, CudaPackage):
     variant("openmp", default=True, description="Use the OpenMP backend of Kokkos")
     variant("mpi", default=True, description="Build pintuck::mpi")
     variant("io", default=True, description="Build pintuck::io and the command line")
-    variant("perf", default=False, description="Build pintuck-perf")
+    variant("perf", default=False, description="Build the perf suite")
+    variant("simgrid", default=False, description="Let the perf suite simulate a cluster")
     variant("filter", default=True, description="Build the HDF5 filter")
     variant("adios2", default=False, description="Build the ADIOS2 operator")
     variant("fortran", default=False, description="Build the C interface and the Fortran module")
@@ -61,7 +62,9 @@ class Pintuck(CMakePackage, CudaPackage):
     )
 
     depends_on("kokkos ~cuda", when="~cuda")
-    depends_on("kokkos +cuda +cuda_lambda +wrapper", when="+cuda")
+    depends_on("kokkos +cuda +wrapper", when="+cuda")
+    # Kokkos 5 always has lambdas, and no variant for them.
+    depends_on("kokkos +cuda_lambda", when="+cuda ^kokkos@:4")
     depends_on("kokkos-kernels +cuda +cublas", when="+cuda")
     conflicts("cuda_arch=none", when="+cuda", msg="Kokkos needs a cuda_arch")
     for arch in CudaPackage.cuda_arch_values:
@@ -76,6 +79,14 @@ class Pintuck(CMakePackage, CudaPackage):
     depends_on("nlohmann-json@3.9:", type="build", when="+io")
     depends_on("adios2@2.12:", when="+adios2")
     depends_on("benchmark", when="+perf")
+    depends_on("python@3.10:", type="run", when="+perf")
+    depends_on("py-numpy", type="run", when="+perf")
+    depends_on("py-matplotlib", type="run", when="+perf")
+    depends_on("simgrid +smpi", when="+simgrid")
+    # Each simulated rank needs a copy of Kokkos of its own.
+    depends_on("kokkos ~shared", when="+simgrid")
+    depends_on("kokkos-kernels ~shared", when="+simgrid")
+    requires("+perf ~cuda", when="+simgrid")
 
     extends("python@3.10:", when="+python")
     depends_on("py-nanobind@2.5:", type="build", when="+python")
