@@ -86,6 +86,37 @@ TEST(Distributed, EveryMethodGivesTheOneRankResult) {
   }
 }
 
+TEST(Distributed, TheDefaultFitsWhereverStHosvdDoes) {
+  const Array x = Dice(3).low_rank({40, 42, 44}, {30, 30, 30});
+  const auto within = [&](Index bytes, Method method) -> std::optional<Report> {
+    Share<> share(x, {0});
+    share.bench.device().limit_memory(bytes);
+    detail::MpiPeers peers(MPI_COMM_WORLD, false);
+    peers.least_box = 16;
+    detail::MemorySource<double> local(share.bench.device(), share.tensor);
+    detail::DistributedSource<double> source(peers, local, x.shape, share.place.offsets);
+    Report report;
+    try {
+      peers.together([&] {
+        report = detail::decompose_tucker(source, Tolerance{1e-3}, with_method(method)).report;
+      });
+    } catch (const detail::OverMemoryLimit&) {
+      return std::nullopt;
+    }
+    return report;
+  };
+  int fallbacks = 0;
+  for (Index bytes = 4'000'000; within(bytes, Method::st_hosvd); bytes = bytes * 9 / 10) {
+    const std::optional<Report> report = within(bytes, Method::automatic);
+    ASSERT_TRUE(report) << bytes;
+    EXPECT_LE(report->relative_error, 1e-3);
+    fallbacks += report->repairs == 2 ? 1 : 0;
+  }
+  // Elsewhere the default may need no more than ST-HOSVD.
+  if (size_of(MPI_COMM_WORLD) % 2 == 1 && !Bench<double>().device().traits().team_kernels)
+    EXPECT_GT(fallbacks, 0);
+}
+
 TEST(Distributed, SamplesByTeamsAndRepairsGiveTheOneRankResult) {
   Array x = smooth_with_noise({70, 64, 75});
   for (const double spike : {0.0, 0.1}) {

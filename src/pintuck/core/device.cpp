@@ -73,9 +73,10 @@ auto Device<T>::whole_buffer(const char* label, const Extents& extents) -> Buffe
   const Index held = held_bytes();
   if (size > (limit_ - held) / Index{sizeof(T)}) {
     constexpr double megabyte = 1 << 20;
-    fail("the memory limit is too small: ", label, " (", shape_text(extents), ") needs ",
-         static_cast<double>(size) * sizeof(T) / megabyte, " MB, and ",
-         static_cast<double>(limit_ - held) / megabyte, " MB are left");
+    throw OverMemoryLimit(text("the memory limit is too small: ", label, " (", shape_text(extents),
+                               ") needs ", static_cast<double>(size) * sizeof(T) / megabyte,
+                               " MB, and ", static_cast<double>(limit_ - held) / megabyte,
+                               " MB are left"));
   }
   Buffer buffer = new_buffer(label, rows, columns);
   allocations_.push_back(

@@ -51,6 +51,11 @@ class ToleranceNotMet : public Error {
 
 namespace detail {
 
+class OverMemoryLimit : public Error {
+ public:
+  using Error::Error;
+};
+
 template <class... Parts>
 std::string text(const Parts&... parts) {
   std::ostringstream stream;

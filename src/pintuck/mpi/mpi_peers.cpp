@@ -18,7 +18,7 @@ void check(int code, const char* routine) {
 
 /// An exception as plain data.
 struct Failure {
-  enum Kind { other, invalid_argument, non_finite, tolerance };
+  enum Kind { other, invalid_argument, non_finite, tolerance, memory };
   Kind kind = other;
   double reached = 0;
   int message_length = 0;
@@ -41,6 +41,9 @@ Failure failure_of(const std::exception_ptr& error, std::string& message) {
   } catch (const InvalidArgument& e) {
     failure.kind = Failure::invalid_argument;
     message = e.what();
+  } catch (const OverMemoryLimit& e) {
+    failure.kind = Failure::memory;
+    message = e.what();
   } catch (const std::exception& e) {
     message = e.what();
   } catch (...) {
@@ -61,6 +64,7 @@ std::exception_ptr revive(const Failure& failure, const std::string& message) {
   if (failure.kind == Failure::invalid_argument) {
     return std::make_exception_ptr(InvalidArgument(message));
   }
+  if (failure.kind == Failure::memory) return std::make_exception_ptr(OverMemoryLimit(message));
   return std::make_exception_ptr(Error(message));
 }
 

@@ -30,6 +30,7 @@ class MpiPeers final : public Peers {
   Extents all_to_all(const Extents& for_each_rank) override;
   void exchange(const std::vector<Message>& sends, const std::vector<Message>& receives) override;
   void together(const std::function<void()>& work) override;
+  void recover() override { agreed_error_ = nullptr; }
 
   /// The ranks that share this one's memory, itself included.
   int on_this_machine() const;

@@ -54,6 +54,8 @@ class Peers {
                         const std::vector<Message>& /*receives*/) {}
   /// Runs `work` so that an exception on any rank is thrown on all.
   virtual void together(const std::function<void()>& work) { work(); }
+  /// Lets the enclosing work go on, once all ranks have caught what `together` threw.
+  virtual void recover() {}
 
   /// Throws on all ranks unless they pass the same text.
   void require_same(const std::string& arguments) {

@@ -37,14 +37,40 @@ TuckerData<T> by_ranks(Source<T>& source, const Extents& ranks, const Options& o
   return first.missed ? repair(source, std::move(first.result), options) : first.result;
 }
 
+/// Nothing if a rank runs out of its memory limit.
+template <class T>
+std::optional<TuckerData<T>> by_default(Source<T>& source, double tolerance, const Extents& caps,
+                                        const Options& options) {
+  std::optional<TuckerData<T>> result;
+  try {
+    source.peers().together([&] {
+      try {
+        result = to_tolerance(source, tolerance, caps, options);
+      } catch (const OutOfRange&) {
+        // All ranks have it, and it is no failure.
+      }
+    });
+  } catch (const OverMemoryLimit&) {
+    source.peers().recover();
+    return std::nullopt;
+  }
+  if (!result) throw OutOfRange();
+  return result;
+}
+
 template <class T>
 TuckerData<T> by_tolerance(Source<T>& source, double tolerance, const Extents& caps,
                            const Options& options) {
-  if (options.method == Method::automatic) return *to_tolerance(source, tolerance, caps, options);
+  const bool is_default = options.method == Method::automatic;
+  // The default keeps its wide core while it truncates, so ST-HOSVD may fit where it does not.
+  if (auto found = is_default ? by_default(source, tolerance, caps, options) : std::nullopt)
+    return *std::move(found);
   const int modes = std::max(1, source.order() - count(options.uncompressed));
-  return aim_at(source, tolerance, [&](double budget) {
+  TuckerData<T> result = aim_at(source, tolerance, [&](double budget) {
     return deterministic(source, choices_for(caps, budget / modes, options.uncompressed), options);
   });
+  if (is_default) result.report.repairs = 2;
+  return result;
 }
 
 /// A mode that keeps its size now may need a factor in a plan's next call.
