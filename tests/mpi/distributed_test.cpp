@@ -117,6 +117,18 @@ TEST(Distributed, TheDefaultFitsWhereverStHosvdDoes) {
     EXPECT_GT(fallbacks, 0);
 }
 
+#ifdef PINTUCK_WITH_IO
+TEST(Distributed, RanksThatReadDifferentArchivesAreRefused) {
+  if (size_of(MPI_COMM_WORLD) == 1) return;
+  const Share<> own(Dice(rank_in(MPI_COMM_WORLD)).gaussian({5, 6}), {0}, MPI_COMM_SELF);
+  const std::string path = detail::text("own-", getpid(), ".h5");
+  io::save(Exec(), tucker(Exec(), own.ref(), Ranks{3}), path);
+  EXPECT_CONTAINS(message_of<Error>([&] { io::load_tucker<double>(Exec(), MPI_COMM_WORLD, path); }),
+                  "another file than rank 0 reads");
+  std::remove(path.c_str());
+}
+#endif
+
 TEST(Distributed, SamplesByTeamsAndRepairsGiveTheOneRankResult) {
   Array x = smooth_with_noise({70, 64, 75});
   for (const double spike : {0.0, 0.1}) {

@@ -41,6 +41,8 @@ ModelArchive<T> read_archive(const std::string& path, Device<T>& device,
 /// The mask and the attachments are read when they are needed, from what is then at the path.
 using Fingerprint = std::vector<std::uint32_t>;
 Fingerprint fingerprint_of(const File& file);
+/// Collective. Ranks that each read a part must not mix the parts of different files.
+void require_the_same_file(Peers& peers, const std::string& path);
 void check_not_replaced(const std::string& path, const Fingerprint& fingerprint);
 
 /// Empty if the archive has no mask.

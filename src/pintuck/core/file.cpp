@@ -24,7 +24,8 @@ namespace fs = std::filesystem;
 }
 
 [[noreturn]] void refuse_to_overwrite(const std::string& path) {
-  fail("'", path, "' exists; use --force to overwrite it");
+  fail("'", path,
+       "' exists; use --force to overwrite it, or in a program the argument `overwrite`");
 }
 
 }  // namespace

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstring>
 #include <functional>
 #include <type_traits>
@@ -61,10 +62,17 @@ class Peers {
   void require_same(const std::string& arguments) {
     std::string first = arguments;
     broadcast(first);
-    if (first != arguments) {
-      reject("the ranks' arguments differ: rank 0 has [", first, "] and rank ", rank(), " has [",
-             arguments, "]");
-    }
+    if (first == arguments) return;
+    // Only the first item that differs is shown.
+    const auto at =
+        std::mismatch(first.begin(), first.end(), arguments.begin(), arguments.end()).first;
+    const std::size_t comma = std::string(first.begin(), at).rfind(", ");
+    const std::size_t start = comma == std::string::npos ? 0 : comma + 2;
+    const auto item = [&](const std::string& all) {
+      return all.substr(start, all.find(", ", at - first.begin()) - start);
+    };
+    reject("the ranks' arguments differ: rank 0 has [", item(first), "] and rank ", rank(),
+           " has [", item(arguments), "]");
   }
   double total(double value) {
     sum(&value, 1);
