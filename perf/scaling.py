@@ -21,6 +21,7 @@ PHASES = ["sample", "bases", "project", "truncate", "residual", "other"]
 CURVE = ["machine", "backend", "program", "format", "scaling", "simulated", "field", "tolerance"]
 FIGURES = ["seconds", *PHASES, "cpu_seconds", "peak_mb", "sent_mb", "error", "stored_numbers"]
 COLUMNS = [*CURVE, "ranks", "threads", "shape", *FIGURES]
+CLUSTER = Path(__file__).parent / "scaling/cluster.xml"
 
 
 def numbers(text: str) -> list[int]:
@@ -43,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--platform",
         type=Path,
-        default=Path(__file__).parent / "scaling/cluster.xml",
+        default=CLUSTER,
         help="SimGrid's description of the cluster",
     )
     group.add_argument("--machine", default=platform.machine(), help="its name in the results")
@@ -54,6 +55,8 @@ def check(arguments: argparse.Namespace, parser: argparse.ArgumentParser) -> Non
         parser.error("a --field has a shape of its own, so it takes neither --shape nor --weak")
     if arguments.field and not arguments.field.is_file():
         parser.error(f"there is no {arguments.field}")
+    if arguments.platform != CLUSTER and not arguments.simulate:
+        parser.error("--platform needs --simulate")
     if arguments.simulate and (arguments.threads != [1] or arguments.launcher != launch.DEFAULT):
         parser.error("a simulated rank has one thread, and needs no launcher")
 
@@ -77,7 +80,12 @@ class Scaling:
         if arguments.field:
             import numpy as np
 
-            x = np.load(arguments.field, mmap_mode="r")
+            try:
+                x = np.lib.format.open_memmap(arguments.field, mode="r")
+            except ValueError:
+                sys.exit(f"{arguments.field} is no .npy file of numbers")
+            if x.dtype.kind not in "fiub" or x.ndim == 0:
+                sys.exit(f"{arguments.field} holds no array of real numbers")
             self.shape, self.data = list(x.shape), [scratch / "field.raw"]
             with self.data[0].open("wb") as file:
                 for part in x:
@@ -128,7 +136,13 @@ class Scaling:
         )
         if done.returncode != 0 or "{" not in done.stdout:
             sys.exit(f"{' '.join(map(str, words))} failed:\n{done.stdout}{done.stderr[-2000:]}")
-        return row | json.JSONDecoder().raw_decode(done.stdout, done.stdout.index('{"backend"'))[0]
+        found = json.JSONDecoder().raw_decode(done.stdout, done.stdout.index('{"backend"'))[0]
+        if found["ranks"] != row["ranks"]:
+            sys.exit(
+                f"the launcher started {found['ranks']} ranks together, not {row['ranks']}; "
+                "it may belong to another MPI"
+            )
+        return row | found
 
     def tuckermpi(self, row: Row, program: Path) -> Row:
         import peers
@@ -177,7 +191,7 @@ class Scaling:
 def read(path: Path) -> list[Row]:
     with path.open(newline="", encoding="utf-8-sig") as file:
         rows: list[Row] = list(csv.DictReader(file))
-    if not rows or not set(COLUMNS) <= set(rows[0]):
+    if not rows or any(row.get(key) is None for row in rows for key in COLUMNS):
         sys.exit(f"{path} is no CSV file of the suite 'scaling'")
     for row in rows:
         row |= {key: float(row[key]) if row[key] else None for key in FIGURES}
@@ -227,7 +241,7 @@ def check_of_the_simulation(rows: list[Row]) -> str:
         ]
         for real, row in itertools.product(rows, rows)
         if (real["simulated"], row["simulated"]) == ("no", "yes")
-        and all(real[key] == row[key] for key in same)
+        and all(real.get(key) == row.get(key) for key in [*same, "file"])
     ]
     header = ["format", "ranks", "real seconds", "simulated", "simulated over real"]
     return (

@@ -349,7 +349,9 @@ def main() -> None:
         type=Path,
         help="for compare: two results.json, or any number of scaling.csv",
     )
-    parser.add_argument("--bin", type=Path, required=True, help="the folder of pintuck-perf")
+    parser.add_argument(
+        "--bin", type=Path, required=True, help="the folder of pintuck-perf; set for you"
+    )
     parser.add_argument("--installed", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument(
         "--out", type=Path, help="default: results/SUITE, in the build or else here"
@@ -387,19 +389,28 @@ def main() -> None:
     scaling.check(arguments, parser)
     if "{}" not in arguments.launcher:
         parser.error("the launcher needs {} for the number of ranks, as in 'srun -n {}'")
+    try:
+        launch.command(arguments.launcher, 1)
+    except ValueError as error:
+        parser.error(f"the launcher is no command: {error}")
     for path in arguments.files:
         if not path.is_file():
-            parser.error(f"there is no {path}")
+            parser.error(f"there is no file {path}")
     home = Path() if arguments.installed else arguments.bin.parent
     out = arguments.out or home / "results" / arguments.suite
+    if out.is_file():
+        parser.error(f"{out} is a file, and the results need a folder")
     if arguments.suite == "compare" and {path.suffix for path in arguments.files} == {".csv"}:
         rows = [row for path in arguments.files for row in scaling.read(path)]
         out.mkdir(parents=True, exist_ok=True)
-        return print(f"{scaling.write(rows, out)}\nwrote the table and its plot in {out}")
+        return print(f"{scaling.write(rows, out)}\nwrote the results in {out}")
     if len(arguments.files) != (2 if arguments.suite == "compare" else 0):
-        parser.error("compare takes two files, and the suites take none")
+        parser.error("compare takes two results.json or any scaling.csv, and a suite no file")
     if arguments.suite == "compare":
-        print(report.comparison(*(json.loads(path.read_text()) for path in arguments.files)))
+        try:
+            print(report.comparison(*(json.loads(path.read_text()) for path in arguments.files)))
+        except (ValueError, KeyError, TypeError):
+            parser.error("those are not two results.json of the suite")
         return
     for program in arguments.tuckermpi:
         if not os.access(program, os.X_OK):

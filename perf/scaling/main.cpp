@@ -194,7 +194,7 @@ void run(const std::vector<std::string>& words) {
   median["peak_mb"] = peak;
 #endif
   if (rank > 0) return;
-  std::cout << R"({"backend": ")" << Exec::name() << '"';
+  std::cout << R"({"backend": ")" << Exec::name() << R"(", "ranks": )" << ranks;
   for (const auto& [name, value] : median) std::cout << ", \"" << name << "\": " << value;
   std::cout << "}\n" << std::flush;
 }
