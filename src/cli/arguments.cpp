@@ -5,6 +5,7 @@
 #include <iostream>
 
 #include "build_info.hpp"
+#include "pintuck/archive.hpp"
 #include "pintuck/text.hpp"
 
 namespace pintuck::cli {
@@ -249,13 +250,24 @@ void add_readers(CLI::App& app, Arguments& a) {
   info.json();
 }
 
+bool is_one_archive(const std::vector<std::string>& paths) {
+  try {
+    return paths.size() == 1 && is_an_archive(paths[0]);
+  } catch (const Error&) {
+    return false;  // Opening it as an input tells the cause.
+  }
+}
+
 void add_converters(CLI::App& app, Arguments& a) {
-  Command recompress(app, a, "recompress", "Truncate an archive further, without the data",
+  Command recompress(app, a, "recompress",
+                     "Truncate an archive further, or decompose a coded one or a series",
                      "  pintuck recompress winds.h5 --tol 0.2 -o smaller.h5\n"
+                     "  pintuck recompress run.ptk --tol 1e-2 --memory 2G -o run.h5\n"
                      "  pintuck recompress field.h5 --format htucker --tol 1e-2 -o tree.h5");
   recompress.archive();
   recompress.output("The archive to write")->required();
   recompress.target();
+  recompress.memory();
   recompress.json();
 
   Command generate(
@@ -313,6 +325,13 @@ std::optional<int> parse_arguments(int argc, char** argv, bool print, Arguments&
   }
   const CLI::App& command = *app.get_subcommands()[0];
   arguments.command = command.get_name();
+  if (arguments.command == "compress" && is_one_archive(arguments.input.paths)) {
+    std::string other = "recompress";
+    std::vector<char*> words(argv, argv + argc);
+    *std::find(words.begin(), words.end(), std::string_view("compress")) = other.data();
+    if (print) std::cerr << "pintuck: the input is an archive, so this runs recompress\n";
+    return parse_arguments(argc, words.data(), print, arguments = {});
+  }
   if (arguments.command == "compress" && command.count("--scale-mode") > 0 &&
       arguments.scaling.empty()) {
     if (print) std::cerr << "pintuck: --scale-mode needs --scale\n";

@@ -6,7 +6,7 @@ import netCDF4
 import numpy as np
 import pytest
 from test_conventions import curvilinear
-from tool import BIN, MPI_ENVIRONMENT, decompressed, refusal, report, run, saved, smooth
+from tool import BIN, MPI_ENVIRONMENT, decompressed, error, refusal, report, run, saved, smooth
 
 STEPS = np.array([smooth(20, 30, 9) * 10.0**-t + np.sin(t) for t in range(4)], "f4")
 
@@ -248,3 +248,13 @@ def test_forecast_times_and_sound_coordinates_outlive_the_first_step(place, keep
         assert abs(file["T"][:] - [smooth(30, 40) + 1, smooth(30, 40) + 2]).max() <= 1.01e-4
         assert ("lat" in file.variables) == keeps_latitude
         assert not keeps_latitude or np.array_equal(file["lat"][:], latitude)
+
+
+def test_a_series_larger_than_memory_is_decomposed():
+    x = smooth(24, 70, 64, 60)
+    for step in x:
+        run("append", "s.ptk", saved(step), "--tol", 1e-5, "--effort", "fast")
+    for command in ("recompress", "compress"):
+        run(command, "s.ptk", "--tol", 1e-3, "--memory", "24M", "-o", "a.h5", "--force")
+        assert error(x, decompressed()) <= 1e-3
+    assert "memory" in refusal("recompress", "s.ptk", "--ranks", 60, "--memory", "9M", "-o", "b.h5")
