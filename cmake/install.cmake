@@ -11,7 +11,7 @@ endforeach()
 
 install(DIRECTORY src/pintuck DESTINATION ${CMAKE_INSTALL_INCLUDEDIR} COMPONENT core
   FILES_MATCHING PATTERN "*.hpp"
-  REGEX "/pintuck/(backend|kernels|linalg/batched.hpp|formats/(hdf5|netcdf)|codec|repack|algebra/parts.hpp|archive/(annex|coded_|series_).*)$" EXCLUDE)
+  REGEX "/pintuck/(backend|kernels|linalg/batched.hpp|formats/(hdf5|netcdf)|codec|repack|algebra/(parts|lazy_tucker).hpp|archive/(annex|coded_|hdf5_arrays|series_).*)$" EXCLUDE)
 foreach(header IN ITEMS codec series values/scalar_type values/value_type)
   cmake_path(GET header PARENT_PATH folder)
   install(FILES src/pintuck/codec/${header}.hpp
@@ -27,7 +27,7 @@ install(FILES ${PROJECT_BINARY_DIR}/pintuckConfig.cmake
 install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DOCDIR} COMPONENT core)
 
 file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
-foreach(program IN ITEMS pintuck_cli pintuck_perf pintuck_scaling)
+foreach(program IN ITEMS pintuck_cli pintuck_perf pintuck_scaling pintuck_vlasov_memory)
   if(TARGET ${program})
     set_target_properties(${program} PROPERTIES
       INSTALL_RPATH "$ORIGIN/${bin_to_lib};${CMAKE_INSTALL_RPATH}" INSTALL_RPATH_USE_LINK_PATH ON)

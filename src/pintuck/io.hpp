@@ -1,6 +1,7 @@
 #pragma once
 
 #include "pintuck/archive.hpp"
+#include "pintuck/archive/history_file.hpp"
 #include "pintuck/archive/plain_archive.hpp"
 #include "pintuck/formats/in_memory.hpp"
 #include "pintuck/pintuck.hpp"
@@ -43,6 +44,21 @@ template <class T, class Exec>
 HTucker<T, typename Exec::memory_space> load_htucker(const Exec& exec, const std::string& path) {
   return detail::Access::make<HTucker<T, typename Exec::memory_space>>(
       *detail::load_model(*detail::make_device<T>(exec), path, "htucker").htucker());
+}
+
+/// For a restart. The file appears whole or not at all, in the place of an earlier state.
+template <class Exec, class T, class Memory>
+void save(const Exec& /*exec*/, const IncrementalTucker<T, Memory>& history,
+          const std::string& path, bool overwrite = false) {
+  detail::save_history(*detail::data_of(history), path, overwrite);
+}
+
+template <class T, class Exec>
+auto load_incremental(const Exec& exec, const std::string& path) {
+  auto history = std::make_unique<detail::History>(detail::devices_of(exec), nullptr, Extents());
+  detail::load_history(*history, path, std::is_same_v<T, float>);
+  return detail::Access::make<IncrementalTucker<T, typename Exec::memory_space>>(
+      std::move(history));
 }
 
 }  // namespace io

@@ -4,23 +4,11 @@
 
 #include "pintuck/context.hpp"
 #include "pintuck/mpi/distributed_tucker.hpp"
+#include "pintuck/mpi/incremental_tucker.hpp"
 #include "pintuck/pintuck.hpp"
 #include "pintuck/source/distributed_source.hpp"
 
 namespace pintuck {
-namespace mpi {
-
-/// Where this rank's block lies in a tensor that the ranks of `comm` hold between them.
-struct Placement {
-  MPI_Comm comm;
-  Extents global_shape;
-  Extents offsets;
-  /// Hand device addresses to MPI, instead of staging through the host.
-  bool gpu_aware = false;
-};
-
-}  // namespace mpi
-
 namespace detail {
 
 /// Collective. Returns algorithm(the tensor that the blocks make up).

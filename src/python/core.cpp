@@ -27,6 +27,7 @@ void add_types(nb::module_& m) {
       .def(nb::init<>())
       .def_rw("relative_error", &Report::relative_error)
       .def_rw("error_record", &Report::error_record)
+      .def_ro("tolerance_met", &Report::tolerance_met)
       .def_ro("error_is_bound", &Report::error_is_bound)
       .def_ro("error_from_original", &Report::error_from_original)
       .def_ro("singular_values", &Report::singular_values)
@@ -60,4 +61,5 @@ NB_MODULE(_core, m) {  // NOLINT(performance-unnecessary-value-param)
   add_types(m);
   add_coding(m);
   add_formats(m);
+  add_history(m);
 }

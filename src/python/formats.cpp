@@ -1,6 +1,6 @@
 // Decompositions. Python holds their arrays, and each call builds the library's object from them.
 
-#include "binding.hpp"
+#include "result.hpp"
 
 namespace pintuck::python {
 namespace {
@@ -8,66 +8,6 @@ namespace {
 /// A tree, or empty text for the Tucker format; the nodes, or the core and then the factors; a
 /// report.
 using Parts = std::tuple<std::string, std::vector<Array>, Report>;
-template <class T>
-using HostTucker = Tucker<T, Kokkos::HostSpace>;
-template <class T>
-using HostHTucker = HTucker<T, Kokkos::HostSpace>;
-
-/// A copy of a dense tensor that outlives Kokkos, and becomes a NumPy array once the GIL is back.
-class Numbers {
- public:
-  template <class T>
-  explicit Numbers(const TensorRef<const T>& x)
-      : shape_(x.extents().begin(), x.extents().end()),
-        strides_(x.strides()),
-        type_(nb::dtype<T>()),
-        bytes_(std::make_unique<std::vector<char>>(
-            reinterpret_cast<const char*>(x.data()),
-            reinterpret_cast<const char*>(x.data() + x.size()))) {}
-
-  nb::ndarray<nb::numpy> release() {
-    void* data = bytes_->data();
-    const nb::capsule owner(bytes_.release(), [](void* held) noexcept {
-      delete static_cast<std::vector<char>*>(held);
-    });
-    return {data, shape_.size(), shape_.data(), owner, strides_.data(), type_};
-  }
-
- private:
-  std::vector<std::size_t> shape_;
-  Extents strides_;
-  nb::dlpack::dtype type_;
-  std::unique_ptr<std::vector<char>> bytes_;
-};
-
-/// A decomposition on its way to Python.
-class Result {
- public:
-  template <class T>
-  void take(const HostTucker<T>& t) {
-    arrays_.emplace_back(t.core());
-    for (int k = 0; k < t.core().order(); ++k)
-      arrays_.emplace_back(TensorRef<const T>(t.factor(k).data(), {t.shape()[k], t.ranks()[k]}));
-    report_ = t.report();
-  }
-  template <class T>
-  void take(const HostHTucker<T>& t) {
-    for (int node = 0; node < t.tree().size(); ++node) arrays_.emplace_back(t.node(node));
-    tree_ = t.tree().to_string();
-    report_ = t.report();
-  }
-  nb::tuple release() {
-    nb::list list;
-    for (Numbers& array : arrays_) list.append(array.release());
-    return nb::make_tuple(tree_, list, report_);
-  }
-
- private:
-  std::string tree_;
-  std::vector<Numbers> arrays_;
-  Report report_;
-};
-
 template <class Format, class Exec>
 Format built(const Exec& exec, const Parts& parts) {
   using T = typename Format::value_type;
@@ -173,6 +113,16 @@ void add_algebra(nb::module_& m) {
             a, [&](const auto& exec, const auto& t) { return scale(exec, t, factor, target); });
       },
       nb::arg(), nb::arg(), nb::arg().none());
+  m.def(
+      "concatenate",
+      [](const std::vector<Parts>& parts, int mode, const Rounding& target) {
+        return result_of(parts.at(0), [&](const auto& exec, const auto& t) {
+          std::vector all(1, t);
+          for (std::size_t i = 1; i < parts.size(); ++i) all.push_back(like(exec, t, parts[i]));
+          return concatenate(exec, all, mode, target);
+        });
+      },
+      nb::arg(), nb::arg(), nb::arg().none());
   m.def("slice", [](const Parts& a, const std::vector<std::tuple<Index, Index, Index>>& ranges,
                     const Modes& dropped) {
     std::vector<Stride> strides;
@@ -236,6 +186,12 @@ void add_formats(nb::module_& m) {
   m.def("to_htucker", [](const Parts& a, const Target& target, const Tree& tree) {
     return result_of(a, [&](const auto& exec, const auto& t) {
       return to_htucker(exec, in_tucker_format(exec, t), target, tree);
+    });
+  });
+  m.def("project", [](const Parts& a, const Array& x, const Modes& free_modes) {
+    return result_of(a, [&](const auto& exec, const auto& t) {
+      return project(exec, in_tucker_format(exec, t),
+                     tensor_in<ScalarOf<std::decay_t<decltype(t)>>>(x), free_modes);
     });
   });
   m.def("refine", [](const Parts& a, const Array& x, int sweeps) {

@@ -15,7 +15,7 @@ LAYERS = [
     "accuracy",
     "tucker",
     "htucker synthetic",
-    "algebra prepare",
+    "algebra prepare incremental",
     "codec",
     "mpi api",
     "formats",

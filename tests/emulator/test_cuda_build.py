@@ -33,6 +33,7 @@ def test_every_kernel_is_run():
         "FunctionTensors.Are*",
         "Archives.Hold*",
         "Instances.*",
+        "Histories/*.Take*",
     ]
     tests = ":".join(
         [KERNEL_TESTS, *coded, "CodedTargets/*.ARel*:CodedTargets/*.Kept*:Adios2*", *others]

@@ -49,26 +49,34 @@ double safe_norm(Device<T>& device, const Tensor<T>& x, Peers& holders = Peers::
 template <class T>
 void check_representable(double norm, Index entries);
 
-/// Returns algorithm(source), a Tucker or H-Tucker result.
-template <class T, class Algorithm>
-auto guarded(Source<T>& source, const Algorithm& algorithm) {
+/// Returns work(source, 1), or if its squares are out of range work(the source times scale, scale).
+template <class T, class Work>
+auto at_any_scale(Source<T>& source, const Work& work) {
   try {
     source.watch_range(true);
-    auto result = algorithm(source);
+    auto result = work(source, T{1});
     source.watch_range(false);
     return result;
   } catch (const OutOfRange&) {
     source.watch_range(false);
   }
-  Device<T>& device = source.device();
   const T scale = scale_for<T>(largest_magnitude(source, NanIs::an_error));
   MappedSource<T> scaled(source, [&](const Box&, const Tensor<T>& from, const Tensor<T>& to) {
-    device.combine(Combine::assign, scale, from, to);
+    source.device().combine(Combine::assign, scale, from, to);
   });
-  auto result = algorithm(scale == 1 ? source : static_cast<Source<T>&>(scaled));
-  unscale(device, result, scale);
-  check_representable<T>(result.error.norm(), source.size());
-  return result;
+  return work(scale == 1 ? source : static_cast<Source<T>&>(scaled), scale);
+}
+
+/// Returns algorithm(source), a Tucker or H-Tucker result.
+template <class T, class Algorithm>
+auto guarded(Source<T>& source, const Algorithm& algorithm) {
+  return at_any_scale(source, [&](Source<T>& data, T scale) {
+    auto result = algorithm(data);
+    if (scale == 1) return result;
+    unscale(source.device(), result, scale);
+    check_representable<T>(result.error.norm(), source.size());
+    return result;
+  });
 }
 
 }  // namespace pintuck::detail

@@ -11,14 +11,17 @@ namespace pintuck::detail {
 template <class T>
 double gain_of(Device<T>& device, const Tensor<T>& matrix);
 
+inline bool is_near_one(double norm) {
+  constexpr int safe_exponent = 16;
+  return norm > 0 && std::abs(std::log2(norm)) < safe_exponent;
+}
+
 /// inner(a, b), on copies whose weights are scaled so that no product leaves the range of T.
 template <class T, class Result, class Inner>
 double safe_inner(Device<T>& device, Result a, Result b, const Inner& inner) {
   int exponent = 0;
   for (Result* t : {&a, &b}) {
-    constexpr int safe_exponent = 16;
-    const double norm = safe_norm(device, t->weights());
-    if (norm > 0 && std::abs(std::log2(norm)) < safe_exponent) continue;
+    if (is_near_one(safe_norm(device, t->weights()))) continue;
     const Normalized<T> safe = normalized(device, t->weights());
     t->weights() = safe.tensor;
     exponent -= std::ilogb(safe.scale);
@@ -26,14 +29,16 @@ double safe_inner(Device<T>& device, Result a, Result b, const Inner& inner) {
   return std::ldexp(inner(a, b), exponent);
 }
 
-/// Returns operation(a copy of `t` whose weights are scaled near 1), scaled back. Its figure counts
-/// from `t` itself.
+/// Returns operation(`t`, or a copy whose weights are scaled near 1), scaled back. Its figure
+/// counts from `t` itself.
 template <class T, class Result, class Operation>
 Result at_safe_scale(Device<T>& device, Result t, const Operation& operation) {
+  for (std::vector<double>& values : t.report.singular_values) values.clear();
+  t.error = ErrorFigure::exact(safe_norm(device, t.weights(), t.holders()));
+  if (is_near_one(t.error.norm())) return operation(t);
   const Normalized<T> safe = normalized(device, t.weights(), t.holders());
   t.weights() = safe.tensor;
   t.error = ErrorFigure::exact(safe_norm(device, safe.tensor, t.holders()));
-  for (std::vector<double>& values : t.report.singular_values) values.clear();
   Result result = operation(t);
   unscale(device, result, safe.scale);
   return result;

@@ -35,7 +35,7 @@ TuckerData<T> squeezed(Device<T>& device, const TuckerData<T>& t, const Modes& m
 template <class T>
 HTuckerData<T> squeezed(Device<T>& device, const HTuckerData<T>& t, const Modes& modes);
 
-/// In these four, a target counts from the exact result.
+/// In these six, a target counts from the exact result.
 template <class T>
 TuckerData<T> added(Device<T>& device, const TuckerData<T>& a, const TuckerData<T>& b,
                     double weight, const std::optional<Target>& target);
@@ -48,6 +48,12 @@ TuckerData<T> entrywise_product(Device<T>& device, const TuckerData<T>& a, const
 template <class T>
 HTuckerData<T> entrywise_product(Device<T>& device, const HTuckerData<T>& a,
                                  const HTuckerData<T>& b, const std::optional<Target>& target);
+template <class T>
+TuckerData<T> concatenated(Device<T>& device, const std::vector<TuckerData<T>>& parts, int mode,
+                           const std::optional<Target>& target);
+template <class T>
+HTuckerData<T> concatenated(Device<T>& device, const std::vector<HTuckerData<T>>& parts, int mode,
+                            const std::optional<Target>& target);
 
 template <class T, template <class> class Data>
 Data<T> times_number(Device<T>& device, const Data<T>& t, double factor);

@@ -1,78 +1,9 @@
-// Sums and entrywise products. A Tucker result that is to be rounded is never held at its full
-// ranks: its core is computed a tile at a time, as the source of a decomposition.
+// Sums and entrywise products.
 
-#include "pintuck/algebra/parts.hpp"
-#include "pintuck/source/memory_source.hpp"
-#include "pintuck/tucker/decompose.hpp"
+#include "pintuck/algebra/lazy_tucker.hpp"
 
 namespace pintuck::detail {
 namespace {
-
-template <class T>
-class ComputedSource final : public Source<T> {
- public:
-  ComputedSource(Device<T>& device, const Extents& shape, Expander<T> expand, Index tile_entries)
-      : Source<T>(device, {shape, all_modes(count(shape)), tile_entries, 8 * tile_entries, true}),
-        expand_(std::move(expand)) {}
-
- private:
-  void visit_blocks(const Box& region, const Modes& whole,
-                    const typename Source<T>::Visitor& visit) override {
-    Tensor<T> buffer;
-    for_each_tile(
-        region, tile_extents(region.extents, this->layout(), this->traits().panel_entries, whole),
-        this->layout(), [&](const Box& box) {
-          const Tensor<T> tile = this->device().reuse(buffer, "pintuck::panel", box.extents);
-          expand_(box.offsets, tile);
-          visit(box, tile);
-        });
-  }
-
-  Expander<T> expand_;
-};
-
-/// A Tucker tensor with orthonormal factors, whose core is given by a function.
-template <class T>
-struct LazyTucker {
-  TuckerData<T> outer;
-  Extents ranks;
-  Expander<T> core;
-
-  /// `figure` gives the exact result's error from its norm.
-  TuckerData<T> made(Device<T>& device, const std::optional<Target>& target,
-                     const std::function<ErrorFigure(double)>& figure) const {
-    TuckerData<T> result = outer;
-    result.report.singular_values.assign(ranks.size(), {});
-    const Index tile_entries = 4 * device.traits().slab_bytes / Index{sizeof(T)};
-    if (!target || saturating_product(ranks) <= tile_entries) {
-      result.core = device.allocate("pintuck::core", ranks);
-      core(Extents(ranks.size(), 0), result.core);
-      result.start_anew(figure(checked_norm(device, result)), count(ranks));
-      return target ? truncated(device, result, *target) : result;
-    }
-    check_request(outer.shape, *target, {});
-    ComputedSource<T> source(device, ranks, core, tile_entries);
-    const TuckerData<T> inner = decompose_tucker(source, *target, {});
-    result = compose(device, result, inner);
-    result.report = inner.report;
-    result.error = figure(inner.error.norm()).then(inner.error);
-    result.publish_error();
-    return result;
-  }
-
-  /// Makes this mode's factor from `spanning`, and returns that in the factor's coordinates.
-  Tensor<T> span(Device<T>& device, const Tensor<T>& spanning) {
-    if (spanning.rows() <= spanning.columns()) {
-      outer.factors.emplace_back();
-      ranks.push_back(spanning.rows());
-      return spanning;
-    }
-    const ThinQr<T> qr = thin_qr(device, spanning);
-    outer.factors.push_back(qr.q);
-    ranks.push_back(qr.q.columns());
-    return qr.r;
-  }
-};
 
 /// Column i + j a.columns() is column i of a times column j of b.
 template <class T>
@@ -187,36 +118,11 @@ TuckerData<T> added(Device<T>& device, const TuckerData<T>& a, const TuckerData<
   const TuckerData<T> weighted = times_number(device, b, weight);
   LazyTucker<T> sum;
   sum.outer.shape = a.shape;
-  std::vector<Tensor<T>> of_a(a.factors.size());
-  std::vector<Tensor<T>> of_b(a.factors.size());
-  for (int k = 0; k < count(a.shape); ++k) {
-    const Tensor<T>& u = a.factors[k];
-    const Tensor<T>& v = b.factors[k];
-    const bool are_the_same =
-        !u.absent() && u.extents == v.extents && device.compare(u, v, 1).max_distance == 0;
-    if (u.absent() || v.absent() || are_the_same) {
-      sum.outer.factors.push_back(are_the_same ? u : Tensor<T>{});
-      sum.ranks.push_back(are_the_same ? u.columns() : a.shape[k]);
-      if (!are_the_same) std::tie(of_a[k], of_b[k]) = std::tie(u, v);
-      continue;
-    }
-    const Tensor<T> both = device.allocate("pintuck::basis", {u.rows(), u.columns() + v.columns()});
-    device.copy(u, both.slice(1, 0, u.columns()));
-    device.copy(v, both.slice(1, u.columns(), v.columns()));
-    const Tensor<T> coordinates = sum.span(device, both);
-    of_a[k] = coordinates.slice(1, 0, u.columns());
-    of_b[k] = coordinates.slice(1, u.columns(), v.columns());
-  }
+  std::vector<Term<T>> terms{{a}, {weighted}};
+  for (int k = 0; k < count(a.shape); ++k) sum.span_all(device, terms, k);
   sum.core = [&](const Extents& offsets, const Tensor<T>& out) {
-    const auto add = [&](Tensor<T> core, std::vector<Tensor<T>> matrices, bool accumulate) {
-      for (int k = 0; k < out.order(); ++k) {
-        Tensor<T>& spanning = matrices[k].absent() ? core : matrices[k];
-        spanning = spanning.slice(matrices[k].absent() ? k : 0, offsets[k], out.extents[k]);
-      }
-      multi_ttm(device, core, matrices, out, {accumulate});
-    };
-    add(a.core, of_a, false);
-    add(weighted.core, of_b, true);
+    terms[0].write(device, offsets, out, false);
+    terms[1].write(device, offsets, out, true);
   };
   return sum.made(device, target, [&](double norm) {
     return ErrorFigure::of_sum(a.error, b.error, weight, norm, rounding_of(a) + rounding_of(b));

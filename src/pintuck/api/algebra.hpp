@@ -60,6 +60,24 @@ Format scale(const Exec& exec, const Format& t, double factor,
   });
 }
 
+/// One after another along a mode. Without a target it is exact, and the ranks add up.
+template <class Exec, class Format>
+Format concatenate(const Exec& exec, const std::vector<Format>& parts, int mode,
+                   const std::optional<Target>& target = {}) {
+  if (parts.empty()) detail::reject("there is nothing to concatenate");
+  std::vector<std::decay_t<decltype(detail::data_of(parts[0]))>> all;
+  all.reserve(parts.size());
+  for (const Format& part : parts) all.push_back(detail::data_of(part));
+  return detail::computed<Format>(exec, parts[0], [&](auto& device) {
+    return detail::concatenated(device, all, mode, target);
+  });
+}
+template <class Exec, class Format>
+Format concatenate(const Exec& exec, std::initializer_list<Format> parts, int mode,
+                   const std::optional<Target>& target = {}) {
+  return concatenate(exec, std::vector<Format>(parts), mode, target);
+}
+
 /// With a Stride for each mode.
 template <class Exec, class Format>
 Format slice(const Exec& exec, const Format& t, const std::vector<Stride>& strides) {

@@ -62,4 +62,15 @@ auto refine(const Exec& exec, const X& tensor, const TuckerOf<Exec, X>& start, i
       detail::refine(source, detail::data_of(start), sweeps));
 }
 
+/// New data in the factors of `t`: its core holds the coefficients, and its error is what they
+/// miss. A free mode has no factor, and may have any length.
+template <class Exec, class X>
+auto project(const Exec& exec, const TuckerOf<Exec, X>& t, const X& tensor,
+             const Modes& free_modes = {}) {
+  return detail::with_source(exec, tensor, [&](auto& source) {
+    return detail::Access::make<TuckerOf<Exec, X>>(
+        detail::in_the_bases_of(source, detail::data_of(t), free_modes));
+  });
+}
+
 }  // namespace pintuck

@@ -1,10 +1,8 @@
 #include <algorithm>
 
 #include "pintuck/archive/hdf5_archive.hpp"
+#include "pintuck/archive/hdf5_arrays.hpp"
 #include "pintuck/codec/stream/bytes.hpp"
-#include "pintuck/core/error.hpp"
-#include "pintuck/core/staged.hpp"
-#include "pintuck/formats/hdf5/hdf5.hpp"
 #include "pintuck/formats/netcdf/metadata.hpp"
 #include "pintuck/htucker/arithmetic.hpp"
 #include "pintuck/htucker/decompose.hpp"
@@ -15,94 +13,9 @@ namespace {
 
 using hdf5::Handle;
 
-/// Trusts nothing in the file: every size is checked against the others and against the file's own.
-class Reader {
- public:
-  explicit Reader(const std::string& path)
-      : file_(hdf5::open_file(path)), bytes_(File(path, File::reading).size()) {}
-
-  hid_t file() const { return file_; }
-  bool has(const char* attribute) const { return hdf5::has_attribute(file_, attribute); }
-  std::string word(const char* name) const { return hdf5::text_attribute(file_, name); }
-  Extents integers(const char* name) const { return hdf5::numbers_attribute<Index>(file_, name); }
-
-  template <class Number>
-  Number number(const char* name, Number least = 0,
-                Number most = std::numeric_limits<Number>::max()) const {
-    const std::vector<Number> values = hdf5::numbers_attribute<Number>(file_, name);
-    if (values.size() != 1 || !(values[0] >= least && values[0] <= most))
-      fail("its attribute '", name, "' is missing or invalid");
-    return values[0];
-  }
-  bool flag(const char* name) const { return number<Index>(name, 0, 1) == 1; }
-
-  Handle open(const std::string& name, const std::optional<Extents>& expected) const {
-    if (!hdf5::has_link(file_, name)) fail("its array '", name, "' is missing");
-    H5L_info_t link{};
-    hdf5::check(H5Lget_info(file_, name.c_str(), &link, H5P_DEFAULT));
-    if (link.type != H5L_TYPE_HARD) fail("its array '", name, "' is a link to elsewhere");
-    Handle dataset(H5Dopen2(file_, name.c_str(), H5P_DEFAULT));
-    const Extents shape = hdf5::shape_of(dataset);
-    if (expected ? shape != *expected : shape.size() != 1) {
-      fail("its array '", name, "' has the shape ", shape_text(shape),
-           expected ? ", not " + shape_text(*expected) : "");
-    }
-    // Deflate cannot shrink data by more than this. What was never written would read as zeros.
-    const Handle storage(H5Dget_create_plist(dataset));
-    unsigned flags = 0;
-    const bool deflated = H5Pget_filter_by_id2(storage, H5Z_FILTER_DEFLATE, &flags, nullptr,
-                                               nullptr, 0, nullptr, nullptr) >= 0;
-    const auto stored = static_cast<Index>(std::min<hsize_t>(H5Dget_storage_size(dataset), bytes_));
-    const auto width = static_cast<Index>(H5Tget_size(Handle(H5Dget_type(dataset))));
-    if (H5Pget_external_count(storage) != 0 ||
-        saturating_product({saturating_product(shape), width}) / (deflated ? 1032 : 1) > stored) {
-      fail("its array '", name, "' of shape ", shape_text(shape), " is larger than the ", stored,
-           " bytes stored for it");
-    }
-    return dataset;
-  }
-
-  template <class List>
-  List list(const std::string& name, const std::optional<Extents>& expected = {}) const {
-    if (!expected && !hdf5::has_link(file_, name)) return {};
-    const Handle dataset = open(name, expected);
-    const Extents shape = hdf5::shape_of(dataset);
-    List values(shape[0], 0);
-    hdf5::read_box(dataset, Box::whole(shape), hdf5::native_type<typename List::value_type>(),
-                   values.data());
-    check_finite(name, values.data(), shape[0]);
-    return values;
-  }
-
-  template <class T>
-  Tensor<T> tensor(Device<T>& device, const std::string& name, const Extents& shape,
-                   bool& stored_as_float, const std::optional<Box>& part = {}) const {
-    const Handle dataset = open(name, shape);
-    stored_as_float = H5Tget_size(Handle(H5Dget_type(dataset))) < sizeof(double);
-    const Box box = part.value_or(Box::whole(shape));
-    Tensor<T> x = allocate_box(device, "pintuck::archive", box.extents, last_fastest(count(shape)));
-    if (x.size() == 0) return x;
-    Staged<T> staged(device, x, Staged<T>::overwritten);
-    hdf5::read_box(dataset, box, hdf5::native_type<T>(), staged.data());
-    check_finite(name, staged.data(), x.size());
-    staged.write_back();
-    return x;
-  }
-
- private:
-  template <class Value>
-  static void check_finite(const std::string& name, const Value* values, Index n) {
-    if (!std::all_of(values, values + n, [](Value x) { return std::isfinite(x); })) {
-      fail("its array '", name, "' holds a value that is not finite");
-    }
-  }
-
-  Handle file_;
-  Index bytes_;
-};
-
 template <class T>
-Model<T> read_model(const Reader& reader, Device<T>& device, Peers& holders, bool& as_float) {
+Model<T> read_model(const CheckedReader& reader, Device<T>& device, Peers& holders,
+                    bool& as_float) {
   const Extents shape = reader.integers("shape");
   const Extents ranks = reader.integers("ranks");
   check_request(shape, Ranks(ranks), {});
@@ -145,7 +58,7 @@ Model<T> read_model(const Reader& reader, Device<T>& device, Peers& holders, boo
   return {t};
 }
 
-ErrorFigure read_error(const Reader& reader, const Provenance& from, int passes) {
+ErrorFigure read_error(const CheckedReader& reader, const Provenance& from, int passes) {
   ErrorFigure::Record record;
   record.norm = reader.number<double>("input_norm");
   record.square = reader.number<double>("squared_error");
@@ -175,7 +88,8 @@ ErrorFigure read_error(const Reader& reader, const Provenance& from, int passes)
   return ErrorFigure(record);
 }
 
-void read_report(const Reader& reader, const Provenance& from, Approximation& about, int spectra) {
+void read_report(const CheckedReader& reader, const Provenance& from, Approximation& about,
+                 int spectra) {
   Report& report = about.report;
   report.method = method_from_string(reader.word("method"));
   report.passes = static_cast<int>(reader.number<Index>("passes", 0, 1 << 30));
@@ -198,7 +112,7 @@ Attachment pieces_in(const std::string& path) {
   return {[path, fingerprint =
                      fingerprint_of(File(path, File::reading))](const Attachment::Visitor& visit) {
     check_not_replaced(path, fingerprint);
-    std::optional<Reader> reader;
+    std::optional<CheckedReader> reader;
     Index pieces = 0;
     hdf5::on_file("read the archive", path,
                   [&] { pieces = reader.emplace(path).number<Index>("pieces"); });
@@ -211,7 +125,7 @@ Attachment pieces_in(const std::string& path) {
   }};
 }
 
-void read_provenance(const Reader& reader, const Extents& shape, Provenance& from) {
+void read_provenance(const CheckedReader& reader, const Extents& shape, Provenance& from) {
   from.type.in_floats = reader.word("dtype") == "float32";
   from.raw_first_index_fastest = reader.word("raw_order") == "F";
   from.variable = reader.word("variable");
@@ -239,9 +153,12 @@ template <class T>
 ModelArchive<T> read_archive(const std::string& path, Device<T>& device, Peers& holders) {
   if (!hdf5::has_signature(File(path, File::reading)))
     fail("'", path, "' is not a pintuck archive");
+  require_the_same_file(holders, path);
   ModelArchive<T> archive;
   hdf5::on_file("read the archive", path, [&] {
-    const Reader reader(path);
+    const CheckedReader reader(path);
+    if (reader.has("pintuck_history_version"))
+      fail("it is the state of an IncrementalTucker; load it as one, and save its result()");
     if (!reader.has("pintuck_format_version"))
       fail("it is an HDF5 file, but not a pintuck archive");
     const auto version = reader.number<Index>("pintuck_format_version", 1);
@@ -267,6 +184,15 @@ Fingerprint fingerprint_of(const File& file) {
   for (Index at = 0; at < file.size(); at += std::max(length, file.size() / stretches))
     sample.text(file.read_text(at, length));
   return {codec::checksum(sample.bytes)};
+}
+
+void require_the_same_file(Peers& peers, const std::string& path) {
+  if (peers.size() == 1) return;
+  const Fingerprint mine = fingerprint_of(File(path, File::reading));
+  Fingerprint first = mine;
+  peers.broadcast(first);
+  if (first != mine)
+    fail("'", path, "' on rank ", peers.rank(), " is another file than rank 0 reads");
 }
 
 void check_not_replaced(const std::string& path, const Fingerprint& fingerprint) {

@@ -1,72 +1,13 @@
 #include <array>
 
 #include "pintuck/archive/hdf5_archive.hpp"
-#include "pintuck/core/staged.hpp"
-#include "pintuck/formats/hdf5/hdf5.hpp"
+#include "pintuck/archive/hdf5_arrays.hpp"
 
 namespace pintuck::detail {
 namespace {
 
 using hdf5::Handle;
 using hdf5::write_attribute;
-
-constexpr Index chunk_entries = Index{1} << 19;
-
-template <class Number>
-void write_number(hid_t object, const char* name, Number value) {
-  write_attribute(object, name, hdf5::native_type<Number>(), &value);
-}
-
-void write_flag(hid_t object, const char* name, bool value) {
-  write_number<Index>(object, name, value ? 1 : 0);
-}
-
-template <class List>
-void write_list(hid_t file, const std::string& name, const List& values, bool deflate = false) {
-  if (values.empty()) return;
-  const hid_t type = hdf5::native_type<typename List::value_type>();
-  const Extents shape{static_cast<Index>(values.size())};
-  Handle dataset = hdf5::create_dataset(file, name, type, shape,
-                                        tile_extents(shape, {0}, chunk_entries), deflate);
-  hdf5::write_box(dataset, Box::whole(shape), type, values.data());
-  dataset.close();
-}
-
-template <class T>
-Extents chunk_for(Device<T>& device, const Spread<T>& x) {
-  Extents chunk = tile_extents(x.shape(), last_fastest(x.local.order()),
-                               std::min(chunk_entries, device.traits().slab_bytes / 8));
-  x.peers().broadcast(chunk);
-  return chunk;
-}
-
-/// The first rank visits them.
-template <class T, class Visit>
-void for_each_chunk(Device<T>& device, const Spread<T>& x, const Extents& chunk,
-                    const Visit& visit) {
-  std::vector<Box> wanted(x.peers().size(), Box::whole(Extents(chunk.size(), 0)));
-  for_each_tile(Box::whole(x.shape()), chunk, last_fastest(count(chunk)), [&](const Box& box) {
-    wanted[0] = box;
-    visit(box, x.tiling ? moved(device, x, wanted) : x.local.block(box));
-  });
-}
-
-template <class T>
-void write_tensor(hid_t file, const std::string& name, Device<T>& device, const Spread<T>& x,
-                  bool as_float) {
-  const Extents chunk = chunk_for(device, x);
-  Handle dataset = hdf5::create_dataset(file, name, as_float ? H5T_IEEE_F32LE : H5T_IEEE_F64LE,
-                                        x.shape(), chunk);
-  Tensor<T> buffer;
-  for_each_chunk(device, x, chunk, [&](const Box& box, const Tensor<T>& values) {
-    const Tensor<T> panel =
-        device.reuse(buffer, "pintuck::panel", box.extents, last_fastest(count(chunk)));
-    device.copy(values, panel);
-    hdf5::write_box(dataset, box, hdf5::native_type<T>(),
-                    Staged<T>(device, panel, Staged<T>::needed).data());
-  });
-  dataset.close();
-}
 
 void write_error(hid_t file, const ErrorFigure& error) {
   const ErrorFigure::Record& record = error.record();
@@ -173,8 +114,7 @@ void write_archive(const OutputFile& output, Device<T>& device, const ModelArchi
 template <class T>
 void hand_in_the_core(Device<T>& device, const Model<T>& model) {
   if (const TuckerData<T>* t = model.tucker(); t != nullptr && t->tiling)
-    for_each_chunk(device, t->spread_core(), chunk_for(device, t->spread_core()),
-                   [](const Box& /*box*/, const Tensor<T>& /*nothing*/) {});
+    hand_in(device, t->spread_core());
 }
 
 #define PINTUCK_INSTANTIATE(T)                                                       \

@@ -176,6 +176,13 @@ ErrorFigure ErrorFigure::inheriting(double distance) const {
   return figure;
 }
 
+ErrorFigure ErrorFigure::beside(const ErrorFigure& part, double rounding) const {
+  ErrorFigure figure = *this;
+  figure.is_.inherited =
+      std::hypot(is_.inherited, part.moved_by(rounding).distance_from_original());
+  return figure;
+}
+
 ErrorFigure ErrorFigure::of_report(const Report& report, double norm) {
   const std::vector<double>& numbers = report.error_record;
   const double error = report.relative_error;

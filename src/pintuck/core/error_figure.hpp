@@ -143,6 +143,8 @@ class ErrorFigure {
   ErrorFigure moved_by(double distance, std::optional<double> of_norm = {}) const;
   /// With a reference that is this much further from the original data.
   ErrorFigure inheriting(double distance) const;
+  /// With one more part, which shares no entry with the others and has been rounded by this much.
+  ErrorFigure beside(const ErrorFigure& part, double rounding) const;
   ErrorFigure after(const OutputRounding& output) const;
   /// With reference and approximation both divided by `scale`.
   ErrorFigure unscaled(double scale) const;

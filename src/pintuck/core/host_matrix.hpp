@@ -31,6 +31,19 @@ struct HostMatrix {
     leading.values.resize(rows * n);
     return leading;
   }
+  HostMatrix some_rows(Index first, Index n) const {
+    HostMatrix part(n, columns);
+    for (Index j = 0; j < columns; ++j) {
+      for (Index i = 0; i < n; ++i) part(i, j) = (*this)(first + i, j);
+    }
+    return part;
+  }
+  /// Overwrites the block that starts at this row and column.
+  void put(const HostMatrix& block, Index row, Index column) {
+    for (Index j = 0; j < block.columns; ++j) {
+      for (Index i = 0; i < block.rows; ++i) (*this)(row + i, column + j) = block(i, j);
+    }
+  }
   HostMatrix transposed() const {
     HostMatrix result(columns, rows);
     for (Index j = 0; j < columns; ++j) {

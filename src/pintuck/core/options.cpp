@@ -64,7 +64,8 @@ std::string describe(const Target& target, const Options& o) {
          << " or " << list(o.sample_counts) << ", oversample " << o.oversample << ", power "
          << o.power.value_or(-1) << ", seed " << o.seed << ", route " << static_cast<int>(o.route)
          << ", mode order " << list(o.mode_order) << ", uncompressed " << list(o.uncompressed)
-         << ", HOOI " << o.hooi_sweeps << (o.measure_error ? ", measured" : "");
+         << ", HOOI " << o.hooi_sweeps << (o.measure_error ? ", measured" : "")
+         << (o.per_step ? ", per step" : "");
   return stream.str();
 }
 
@@ -77,6 +78,7 @@ void check_request(const Extents& shape, const Target& target, const Options& op
     reject(in_words(target), " needs a coded stream: use encode, or an output that ends in .ptk");
   if (!options.keep.empty() || options.keep_sum || !options.block.empty())
     reject("kept values, a kept sum and blocks need a coded stream with an error as its target");
+  if (options.per_step) reject("per_step is an option of an IncrementalTucker only");
   if (!target.tolerance && target.ranks.empty()) reject("no ranks were given");
   if (target.tolerance && !(*target.tolerance > 0 && *target.tolerance < 1)) {
     reject("the tolerance must lie between 0 and 1, got ", *target.tolerance);

@@ -92,6 +92,9 @@ struct Options {
   std::vector<double> keep = {};  ///< entries that equal one of these come back exactly
   bool keep_sum = false;          ///< the total of the valid entries is right to rounding
   Extents block = {};  ///< the shape of the blocks; one extent for all, or one for each mode
+
+  /// For an IncrementalTucker only: the tolerance holds for every step against its own norm.
+  bool per_step = false;
 };
 
 /// The names of the command line: "auto", "sub-r-hosvd" and so on.

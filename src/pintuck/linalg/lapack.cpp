@@ -37,6 +37,7 @@ void dstedc_(const char*, In, double*, double*, double*, In, double*, In, int*, 
              std::size_t);
 void dormtr_(const char*, const char*, const char*, In, In, const double*, In, const double*,
              double*, In, double*, In, int*, std::size_t, std::size_t, std::size_t);
+void dgeqp3_(In, In, double*, In, int*, double*, double*, In, int*);
 void dpotrf_(const char*, In, double*, In, int*, std::size_t);
 void dtrsm_(const char*, const char*, const char*, const char*, In, In, const double*,
             const double*, In, double*, In, std::size_t, std::size_t, std::size_t, std::size_t);
@@ -169,6 +170,34 @@ void replace_by_r(Index m, Index n, T* a, Index lead) {
                             work.data(), &info);
   check(info, "geqrt", m, n);
   for (Index j = 0; j < n; ++j) std::fill(a + j * lead + j + 1, a + j * lead + n, T{0});
+}
+
+HostMatrix product(const HostMatrix& a, const HostMatrix& b) {
+  HostMatrix c(a.rows, b.columns);
+  multiply(false, false, a.rows, b.columns, a.columns, a.values.data(), a.rows, b.values.data(),
+           b.rows, 0.0, c.values.data(), c.rows);
+  return c;
+}
+
+std::pair<HostMatrix, HostMatrix> pivoted_qr(HostMatrix a) {
+  const Index m = a.rows;
+  const Index n = a.columns;
+  const Index rank = std::min(m, n);
+  std::vector<int> pivots(n);
+  std::vector<double> tau(rank);
+  std::vector<double> work(66 * (n + 1));
+  int info = 0;
+  dgeqp3_(Int(m), Int(n), a.values.data(), Int(m), pivots.data(), tau.data(), work.data(),
+          Int(count(work)), &info);
+  check(info, "geqp3", m, n);
+  HostMatrix r(rank, n);
+  for (Index j = 0; j < n; ++j) {
+    for (Index i = 0; i <= std::min(j, rank - 1); ++i) r(i, pivots[j] - 1) = a(i, j);
+  }
+  dorgqr_(Int(m), Int(rank), Int(rank), a.values.data(), Int(m), tau.data(), work.data(),
+          Int(count(work)), &info);
+  check(info, "orgqr", m, n);
+  return {a.leading_columns(rank), std::move(r)};
 }
 
 Decomposition eigenvectors(HostMatrix gram) {

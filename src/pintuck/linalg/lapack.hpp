@@ -16,6 +16,11 @@ template <class T>
 void multiply(bool a_transposed, bool b_transposed, Index m, Index n, Index k, const T* a,
               Index a_lead, const T* b, Index b_lead, T beta, T* c, Index c_lead);
 
+HostMatrix product(const HostMatrix& a, const HostMatrix& b);
+
+/// a = q r, from a factorisation with pivots. So r is triangular only in another order of columns.
+std::pair<HostMatrix, HostMatrix> pivoted_qr(HostMatrix a);
+
 /// Replaces a tall matrix by the Q of its QR factorisation.
 template <class T>
 void replace_by_q(Index m, Index n, T* a, Index lead);

@@ -7,6 +7,19 @@
 #include "pintuck/mpi/mpi_peers.hpp"
 
 namespace pintuck {
+namespace mpi {
+
+/// Where this rank's block lies in a tensor that the ranks of `comm` hold between them.
+struct Placement {
+  MPI_Comm comm;
+  Extents global_shape;
+  Extents offsets;
+  /// Hand device addresses to MPI, instead of staging through the host.
+  bool gpu_aware = false;
+};
+
+}  // namespace mpi
+
 namespace detail {
 
 /// A Tucker tensor with a tiling, and the ranks that this refers to.

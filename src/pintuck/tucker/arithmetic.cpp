@@ -15,23 +15,6 @@
 namespace pintuck::detail {
 namespace {
 
-/// The matrices that take b's core into the coordinates of a's.
-template <class T>
-std::vector<Tensor<T>> overlaps_of(Device<T>& device, const TuckerData<T>& a,
-                                   const TuckerData<T>& b) {
-  std::vector<Tensor<T>> overlaps;
-  for (int k = 0; k < count(a.shape); ++k) {
-    const Tensor<T> left = a.factors[k].transposed();
-    const Tensor<T>& right = b.factors[k];
-    if (left.absent() || right.absent()) {
-      overlaps.push_back(left.absent() ? right : left);
-    } else {
-      overlaps.push_back(matrix_product(device, left, right));
-    }
-  }
-  return overlaps;
-}
-
 /// The squared distance of a truncation from `wide`, relative to its norm.
 template <class T>
 double measured_loss(Device<T>& device, const TuckerData<T>& wide, const TuckerData<T>& cut) {
@@ -48,6 +31,22 @@ double measured_loss(Device<T>& device, const TuckerData<T>& wide, const TuckerD
 }
 
 }  // namespace
+
+template <class T>
+std::vector<Tensor<T>> overlaps_of(Device<T>& device, const TuckerData<T>& a,
+                                   const TuckerData<T>& b) {
+  std::vector<Tensor<T>> overlaps;
+  for (int k = 0; k < count(a.shape); ++k) {
+    const Tensor<T> left = a.factors[k].transposed();
+    const Tensor<T>& right = b.factors[k];
+    if (left.absent() || right.absent()) {
+      overlaps.push_back(left.absent() ? right : left);
+    } else {
+      overlaps.push_back(matrix_product(device, left, right));
+    }
+  }
+  return overlaps;
+}
 
 template <class T>
 void orthogonalize_mode(Device<T>& device, TuckerData<T>& t, int mode) {
@@ -113,7 +112,9 @@ TuckerData<T> truncated(Device<T>& device, const TuckerData<T>& t, const Target&
     // With this much room, the losses come from Gram matrices, whose rounding hides a small one.
     constexpr double epsilon = std::numeric_limits<T>::epsilon();
     const double noise = gram_resolves(room, epsilon) ? 16 * epsilon : 0;
-    Truncation<T> cut = truncate_core(device, wide, {caution * room - noise, caps});
+    TruncationGoal goal{caution * room - noise, caps};
+    goal.unresolved = 0;
+    Truncation<T> cut = truncate_core(device, wide, goal);
     const double loss = noise == 0 || gram_resolves(cut.loss, epsilon)
                             ? cut.loss + noise
                             : measured_loss(device, wide, cut.result);
@@ -128,6 +129,8 @@ TuckerData<T> truncated(Device<T>& device, const TuckerData<T>& t, const Target&
 
 #define PINTUCK_INSTANTIATE(T)                                                                  \
   template void orthogonalize_mode(Device<T>&, TuckerData<T>&, int);                            \
+  template std::vector<Tensor<T>> overlaps_of(Device<T>&, const TuckerData<T>&,                 \
+                                              const TuckerData<T>&);                            \
   template double norm(Device<T>&, const TuckerData<T>&);                                       \
   template double inner(Device<T>&, const TuckerData<T>&, const TuckerData<T>&);                \
   template TuckerData<T> times_matrix(Device<T>&, const TuckerData<T>&, int, const Tensor<T>&); \

@@ -12,6 +12,11 @@ double norm(Device<T>& device, const TuckerData<T>& t);
 template <class T>
 double inner(Device<T>& device, const TuckerData<T>& a, const TuckerData<T>& b);
 
+/// The matrices that take b's core into the coordinates of a's.
+template <class T>
+std::vector<Tensor<T>> overlaps_of(Device<T>& device, const TuckerData<T>& a,
+                                   const TuckerData<T>& b);
+
 /// The exact product with a matrix of t.shape[mode] columns.
 template <class T>
 TuckerData<T> times_matrix(Device<T>& device, const TuckerData<T>& t, int mode,

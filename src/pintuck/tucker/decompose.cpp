@@ -150,6 +150,28 @@ TuckerData<T> refine(Source<T>& source, const TuckerData<T>& start, int sweeps) 
 }
 
 template <class T>
+TuckerData<T> in_the_bases_of(Source<T>& source, const TuckerData<T>& t, const Modes& free_modes) {
+  check_shape(source.shape());
+  check_modes(free_modes, count(t.shape), "the list of free modes");
+  const Modes fixed = complement(free_modes, count(t.shape));
+  if (source.order() != count(t.shape) || select(source.shape(), fixed) != select(t.shape, fixed))
+    reject("cannot project a tensor of shape ", shape_text(source.shape()),
+           " on the bases of one of shape ", shape_text(t.shape),
+           "; only a free mode may have another length");
+  std::vector<Basis<T>> bases(source.order());
+  for (const int k : fixed) bases[k].vectors = t.factors[k];
+  TuckerData<T> result = guarded(source, [&](Source<T>& data) {
+    TuckerData<T> found = project_on(data, bases, true);
+    if (found.error.is_bound()) measure(data, found);
+    return found;
+  });
+  result.report.passes = source.passes();
+  result.publish_error();
+  source.device().fence();
+  return result;
+}
+
+template <class T>
 std::vector<BufferShape> predict_workspace(const DeviceTraits& traits, const Tensor<T>& example,
                                            const Target& target, const Options& options) {
   check_tucker_request(example.extents, target, options);
@@ -167,6 +189,7 @@ std::vector<BufferShape> predict_workspace(const DeviceTraits& traits, const Ten
   template std::vector<BufferShape> predict_workspace(const DeviceTraits&, const Tensor<T>&, \
                                                       const Target&, const Options&);        \
   template TuckerData<T> decompose_tucker(Source<T>&, const Target&, const Options&);        \
+  template TuckerData<T> in_the_bases_of(Source<T>&, const TuckerData<T>&, const Modes&);    \
   template TuckerData<T> refine(Source<T>&, const TuckerData<T>&, int);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE

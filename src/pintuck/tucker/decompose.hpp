@@ -15,6 +15,10 @@ TuckerData<T> decompose_tucker(Source<T>& source, const Target& target, const Op
 template <class T>
 TuckerData<T> refine(Source<T>& source, const TuckerData<T>& start, int sweeps);
 
+/// The source in the factors of `t`, but for the free modes, which may have any length.
+template <class T>
+TuckerData<T> in_the_bases_of(Source<T>& source, const TuckerData<T>& t, const Modes& free_modes);
+
 /// The buffers that a decomposition of such a tensor takes when nothing needs repair. None for a
 /// tolerance, where the data decides.
 template <class T>

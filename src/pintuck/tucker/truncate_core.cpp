@@ -86,7 +86,7 @@ class Rounds {
     const double share = is_a_matrix() ? left : left / count(open_);
     RankChoice choice{std::min({goal_.caps[k], current_->shape()[k], current_->columns({k})}),
                       std::max(share, std::min(0.01 * budget_, budget_ - spent)) * over_the_core};
-    choice.unresolved = usually_unresolved;
+    choice.unresolved = goal_.unresolved;
     if (!is_a_matrix()) choice.highest_price = surely_below_the_final_price * budget_;
     return choice;
   }
@@ -204,7 +204,8 @@ Truncation<T> truncate_core(Device<T>& device, const TuckerData<T>& wide,
   SpreadSource<T> core(device, wide.spread_core());
   Truncation<T> cut = Rounds<T>(core.get(), wide, goal).run();
   // With no mode cut, the old core is exact and one that was rotated and back is not.
-  if (cut.result.ranks() == wide.shape && goal.in_order.empty())
+  if (cut.result.ranks() == wide.shape && goal.in_order.empty() &&
+      std::all_of(wide.factors.begin(), wide.factors.end(), std::mem_fn(&Tensor<T>::absent)))
     cut.result.set_core(wide.spread_core());
   if (!cut.result.tiling) {
     broadcast(device, wide.holders(), cut.result);

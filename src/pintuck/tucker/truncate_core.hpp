@@ -13,6 +13,8 @@ struct TruncationGoal {
   Modes in_order = {};
   /// The caller finds the true error, so a loss may come from a difference of norms.
   bool is_checked = false;
+  /// As in a RankChoice. Only with none is the result the same in all coordinates of the core.
+  double unresolved = usually_unresolved;
 };
 
 template <class T>

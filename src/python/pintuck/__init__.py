@@ -8,7 +8,8 @@ from ._archive import Archive, Series, open
 from ._coded import PLUGIN_PATH, Hdf5Filter, decode, encode
 from ._core import FILTER_ID, Error, __version__
 from ._decompose import htucker, tucker
-from ._formats import HTucker, Tucker, load
+from ._formats import HTucker, Tucker, concatenate, load
+from ._incremental import IncrementalTucker
 
 
 def __getattr__(name: str) -> Any:
@@ -29,9 +30,11 @@ __all__ = [
     "Error",
     "HTucker",
     "Hdf5Filter",
+    "IncrementalTucker",
     "Series",
     "Tucker",
     "__version__",
+    "concatenate",
     "decode",
     "encode",
     "htucker",

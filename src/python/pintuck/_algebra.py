@@ -66,6 +66,11 @@ class Decomposition:
     def error_from_original(self) -> float:
         return self._report.get("error_from_original", self.relative_error)
 
+    @property
+    def tolerance_met(self) -> bool:
+        """False only for the result of a history that could not keep to its tolerance."""
+        return self._report.get("tolerance_met", True)
+
     def _parts(self, dtype: np.dtype | None = None) -> Parts:
         tree, arrays = self._arrays()
         dtype = np.result_type(*arrays) if dtype is None else dtype
@@ -200,6 +205,17 @@ class Decomposition:
         return self._of(
             _core.ttm(self._parts(), k, as_reals(matrix).astype(self.dtype, copy=False))
         )
+
+    def project(self, x: ArrayLike, axis: Axes = ()) -> Any:
+        """A Tucker of x with these factors. Its error is what they miss.
+
+        The modes of `axis` are left free: x may have any length there, or lack them all.
+        """
+        values, free = as_reals(x), self._modes(() if axis is None else axis)
+        if values.ndim == self.ndim - len(set(free)):
+            values = np.expand_dims(values, sorted(set(free)))
+        dtype = np.result_type(values, self.dtype)
+        return self._of(_core.project(self._parts(dtype), values.astype(dtype, copy=False), free))
 
     def truncate(
         self: Same,

@@ -2,7 +2,7 @@
 
 import ast
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._algebra import Decomposition, Parts
+from ._algebra import Decomposition, Parts, rounding_of
 from ._arguments import Ranks, as_reals, real, target_of, whole
 
 
@@ -28,6 +28,7 @@ def made_of(parts: Parts) -> Any:
     vars(t)["_report"] = {
         "error_record": report.error_record,
         "error_from_original": report.error_from_original,
+        "tolerance_met": report.tolerance_met,
     }
     return t
 
@@ -188,6 +189,23 @@ class HTucker(Decomposition):
         # The conversion adds only rounding, so the error that was reported stays.
         vars(t).update(relative_error=self.relative_error, error_is_bound=self.error_is_bound)
         return t
+
+
+def concatenate(
+    parts: Iterable[Decomposition],
+    axis: int = 0,
+    *,
+    tol: float | None = None,
+    ranks: Ranks | None = None,
+) -> Any:
+    """One after another, in the first one's format: exactly, or rounded to a target."""
+    given = [parts] if isinstance(parts, Decomposition) else list(parts)
+    if not given or not all(isinstance(t, Decomposition) for t in given):
+        raise TypeError("concatenate takes a list of one or more decompositions")
+    first, dtype = given[0], np.result_type(*(t.dtype for t in given))
+    (mode,) = first._modes(axis)
+    alike = [first._like(t)._parts(dtype) for t in given]
+    return made_of(_core.concatenate(alike, mode, rounding_of(tol, ranks)))
 
 
 def load(path: str | os.PathLike[str]) -> Tucker | HTucker:
