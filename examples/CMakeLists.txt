@@ -21,6 +21,11 @@ if(TARGET pintuck::io)
   target_link_libraries(winds PRIVATE pintuck::io)
 endif()
 
+if(TARGET pintuck::mpi AND TARGET pintuck::io)
+  add_executable(vlasov vlasov.cpp)
+  target_link_libraries(vlasov PRIVATE pintuck::mpi pintuck::io)
+endif()
+
 if(TARGET pintuck::mpi AND ADIOS2_DIR)
   enable_language(C)
   find_package(MPI REQUIRED)

@@ -27,7 +27,10 @@ if(PINTUCK_ENABLE_MPI)
   set_target_properties(pintuck_scaling PROPERTIES OUTPUT_NAME pintuck-scaling)
   target_link_libraries(pintuck_scaling PRIVATE pintuck_mpi)
   pintuck_warnings(pintuck_scaling)
-  add_dependencies(pintuck_perf pintuck_scaling)
+  add_executable(pintuck_vlasov_memory vlasov_memory.cpp)
+  set_target_properties(pintuck_vlasov_memory PROPERTIES OUTPUT_NAME pintuck-vlasov-memory)
+  target_link_libraries(pintuck_vlasov_memory PRIVATE pintuck_mpi)
+  add_dependencies(pintuck_perf pintuck_scaling pintuck_vlasov_memory)
 endif()
 
 # The same program for SimGrid, which loads one copy of it for each rank. Each needs its own Kokkos.

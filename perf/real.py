@@ -12,6 +12,7 @@ from typing import Any
 
 import coder
 import fields
+import history
 import numpy as np
 import peers
 from report import median_and_worst, table
@@ -75,9 +76,10 @@ def run(arguments: argparse.Namespace, scratch: Path) -> list[Row]:
         if arguments.tiny:
             x = x[tuple(slice(None, None, -(-n // 24)) for n in x.shape)].copy()
         rows.append(decompositions(arguments, scratch, name, x))
+        rows += history.of_a_field(arguments, scratch, name, x, rows[-1]["tolerance"])
         if not arguments.no_coder:
             rows += coder.run(arguments, scratch, name, x)
-    return rows
+    return rows + history.of_the_example(arguments)
 
 
 def over_default(row: Row, *others: str, of: str = "seconds") -> float | None:
@@ -170,6 +172,7 @@ def write(results: Row, folder: Path) -> str:
             if "cold_vs_limit" in row
         ),
     )
+    text += history.write(results["benchmarks"])
     text += coder.write(results["benchmarks"], folder)
     (folder / "report.md").write_text(text)
     return text

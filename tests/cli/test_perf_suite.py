@@ -53,6 +53,13 @@ def curves(path):
         return list(csv.DictReader(file))
 
 
+def test_scaling_refuses_a_launcher_that_starts_too_few_ranks():
+    options = ["--tiny", "--ranks", "4", "--launcher", "env A={}", "--out", "a"]
+    command = [sys.executable, ROOT / "perf/suite.py", "--bin", BIN, "scaling", *options]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, "started 1 ranks together, not 4" in done.stderr) == (1, True)
+
+
 def test_scaling_takes_any_launcher_and_its_files_go_into_one_table():
     Path("start").write_text(
         'echo $1 >> started; n=$1; shift; exec mpirun --oversubscribe -n $n "$@"'
@@ -121,6 +128,8 @@ def test_a_tiny_run_on_real_fields_and_a_folder_of_ones_own():
         assert list(coders) == ["fast", "default", "best", "SPERR", "SZ3", "ZFP"]
         assert coders["best"]["size"] < coders["ZFP"]["size"]
     assert "(coders.png)" in text
+    assert 0 < rows["history/winds"]["stored"] < 1.5 * rows["history/winds"]["whole_stored"]
+    assert rows["vlasov/history"]["state"] >= rows["vlasov/history"]["stored"] > 0
 
 
 def test_a_tiny_run_on_the_model_of_a_gpu_keeps_its_counts():
