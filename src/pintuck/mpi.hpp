@@ -2,6 +2,7 @@
 
 #include <mpi.h>
 
+#include "pintuck/archive/over_mpi.hpp"
 #include "pintuck/context.hpp"
 #include "pintuck/mpi/distributed_tucker.hpp"
 #include "pintuck/mpi/incremental_tucker.hpp"

@@ -140,8 +140,9 @@ std::vector<std::vector<double>> KernelCalls<T>::find_ranges(
          {basis[1], {}},
          {options.seed, static_cast<std::uint32_t>(i), range_sketch}});
   }
-  const std::vector<Basis<T>> found =
-      detail::find_ranges(*device, tasks, {options.oversample, options.power, false, false, true});
+  RangeSettings settings{options.oversample, options.power};
+  settings.gives_square_bases = true;
+  const std::vector<Basis<T>> found = detail::find_ranges(*device, tasks, settings);
   std::vector<std::vector<double>> values;
   for (int i = 0; i < count(found); ++i) {
     device->copy(found[i].vectors, bases[i]);

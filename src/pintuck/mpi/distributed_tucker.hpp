@@ -3,7 +3,6 @@
 // Part of <pintuck/mpi.hpp>.
 
 #include "pintuck/api/algebra.hpp"
-#include "pintuck/archive/plain_archive.hpp"
 #include "pintuck/mpi/mpi_peers.hpp"
 
 namespace pintuck {
@@ -157,33 +156,8 @@ mpi::DistributedTucker<T, Memory> truncate(const Exec& exec,
       [&](auto& device) { return detail::truncated(device, data.tucker, target); });
 }
 
-// These two need pintuck::io.
-namespace io {
-
-/// The first rank writes the ordinary archive, and is sent the core in small pieces.
-template <class Exec, class T, class Memory>
-void save(const Exec& exec, const mpi::DistributedTucker<T, Memory>& t, const std::string& path,
-          bool overwrite = false) {
-  const auto& data = detail::data_of(t);
-  data.peers->together(
-      [&] { detail::save_model(*detail::device_for(exec, t), {data.tucker}, path, overwrite); });
-}
-
-/// Each rank reads its own box of the core.
-template <class T, class Exec>
-auto load_tucker(const Exec& exec, MPI_Comm comm, const std::string& path) {
-  const auto peers = std::make_shared<detail::MpiPeers>(comm, false);
-  return detail::distributed_result<T>(
-      exec, peers, detail::text(sizeof(T), "-byte scalars"),
-      [&](auto& device) { return *detail::load_model(device, path, "tucker", *peers).tucker(); });
-}
-
-}  // namespace io
-
 namespace mpi {
 
-using io::load_tucker;
-using io::save;
 using pintuck::mean;
 using pintuck::norm;
 using pintuck::slice;

@@ -3,7 +3,6 @@
 // Part of <pintuck/mpi.hpp>.
 
 #include "pintuck/api/incremental.hpp"
-#include "pintuck/archive/history_file.hpp"
 #include "pintuck/mpi/distributed_tucker.hpp"
 
 namespace pintuck {
@@ -44,35 +43,6 @@ class IncrementalTucker : public detail::IncrementalBase<T, MemorySpace> {
 template <class Exec, class X, class... Rest>
 IncrementalTucker(const Exec&, const Placement&, const X&, const Rest&...)
     -> IncrementalTucker<ScalarOf<X>, typename Exec::memory_space>;
-
-}  // namespace mpi
-
-// These two need pintuck::io.
-namespace io {
-
-/// The first rank writes the file that one process would.
-template <class Exec, class T, class Memory>
-void save(const Exec& /*exec*/, const mpi::IncrementalTucker<T, Memory>& history,
-          const std::string& path, bool overwrite = false) {
-  detail::save_history(*detail::data_of(history), path, overwrite);
-}
-
-/// On any number of ranks, with any blocks.
-template <class T, class Exec>
-auto load_incremental(const Exec& exec, const mpi::Placement& place, const std::string& path) {
-  auto history = detail::Access::make<mpi::IncrementalTucker<T, typename Exec::memory_space>>(
-      detail::devices_of(exec), place);
-  detail::load_history(*detail::data_of(history), path, std::is_same_v<T, float>,
-                       place.global_shape);
-  return history;
-}
-
-}  // namespace io
-
-namespace mpi {
-
-using io::load_incremental;
-using io::save;
 
 }  // namespace mpi
 }  // namespace pintuck
