@@ -258,3 +258,8 @@ def test_a_series_larger_than_memory_is_decomposed():
         run(command, "s.ptk", "--tol", 1e-3, "--memory", "24M", "-o", "a.h5", "--force")
         assert error(x, decompressed()) <= 1e-3
     assert "memory" in refusal("recompress", "s.ptk", "--ranks", 60, "--memory", "9M", "-o", "b.h5")
+
+
+def test_complex_steps_get_no_decomposition():
+    run("append", "s.ptk", saved(smooth(9, 8) * 1j), "--tol", 1e-5)
+    assert "complex128" in refusal("recompress", "s.ptk", "--tol", 0.1, "-o", "a.h5")

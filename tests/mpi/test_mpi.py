@@ -98,22 +98,20 @@ def test_launchers_are_recognised_and_overridden():
     assert launched("mpirun", "-n", "2", *command, PINTUCK_MPI="off").stdout.count("ranks") == 2
 
 
-@pytest.mark.parametrize("memory", [[], ["--memory", "14M"]])
+@pytest.mark.parametrize("memory", [[], ["--memory", "44M"]])
 def test_the_tool_keeps_a_large_core_in_boxes(memory):
     random = np.random.default_rng(0)
-    x = random.normal(size=(72, 70, 70, 3))
+    x = random.normal(size=(72, 70, 70, 12 if memory else 3))
     for mode, n in enumerate([90, 84, 80]):
         x = np.moveaxis(np.tensordot(random.normal(size=(n, x.shape[mode])), x, (1, mode)), 0, mode)
     request = [saved(x), "--tol", 1e-3, *memory]
     if memory:
         assert "memory limit" in refusal("compress", *request, "-o", "a.h5")
-    said = compress(*request, ranks=4)
-    assert said["ranks"] == compress(*request[:3])["ranks"] or memory
-    compress(*request, ranks=4)
+    assert compress(*request[:3])["ranks"] == compress(*request, ranks=6)["ranks"]
     y = decompressed()
     assert error(x, y) <= 1e-3
-    run("verify", "a.h5", "x.npy", *memory, ranks=3)
-    assert error(y, decompressed(*memory, ranks=3)) < 1e-12
+    run("verify", "a.h5", "x.npy", *memory, ranks=5)
+    assert error(y, decompressed(*memory, ranks=5)) < 1e-12
     assert (
         error(y[5:80:2, ::-1, 7, 1:], decompressed("--slice", "5:80:2,::-1,7,1:", ranks=3)) < 1e-12
     )
@@ -160,3 +158,13 @@ def test_no_page_of_a_shared_file_has_two_writers(monkeypatch):
         assert sorted(set(map(tuple, writers.values()))) == [(0,), (1,), (2,)]
     assert abs(np.load("y.npy") - x).max() <= 1e-9
     assert abs(decompressed(archive="s.ptk") - x).max() <= 1e-9
+
+
+def test_a_slice_is_judged_by_all_its_blocks():
+    x = 1 + smooth(30, 20, 25)
+    x[:20, 1] *= 1e-5
+    said = run("compress", saved(x), "--tol", 0.05, "-o", "a.h5", ranks=3).stderr
+    assert "reaches only" not in said
+    x[20:, 1] *= 1e-5
+    said = run("compress", saved(x), "--tol", 0.05, "-o", "b.h5", ranks=3).stderr
+    assert "slice 1 of mode 1 reaches only" in said

@@ -67,7 +67,8 @@ std::shared_ptr<const Contents> compress_input(const Resources& resources, const
   if (exporting && request.tree)
     reject("TuckerMPI's result files were asked for, which have no htucker format");
   check_scaling(request.scaling, request.scale_mode, count(shape));
-  if (!coded && input.dataset->info().type.is_kept && input.earlier == nullptr)
+  if (!coded && input.dataset->info().type.is_kept &&
+      (input.earlier == nullptr || input.dataset->info().type.in_pairs()))
     reject("values of type ", input.dataset->info().type.name(),
            " need an output that ends in .ptk; for core and factors, compress them as real arrays");
   coded ? check_coded_request(input.dataset->info(), request) : check_model_request(shape, request);
@@ -150,7 +151,9 @@ bool is_an_archive(const std::string& path) {
   if (!hdf5::has_signature(file)) return false;
   bool found = false;
   hdf5::on_file("read", path, [&] {
-    found = hdf5::has_attribute(hdf5::open_file(path), "pintuck_format_version");
+    const hdf5::Handle opened = hdf5::open_file(path);
+    found = hdf5::has_attribute(opened, "pintuck_format_version") ||
+            hdf5::has_attribute(opened, "pintuck_history_version");
   });
   return found;
 }

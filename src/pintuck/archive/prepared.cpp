@@ -44,7 +44,8 @@ void Prepared::warn_once(const Statistics& valid) {
 void Prepared::warn_of_small_slices(const ErrorFigure& error) const {
   Report report;
   error.publish(report);
-  const std::string warning = dataset.slices().warning(report.rmse.value_or(0));
+  const std::string warning =
+      dataset.slices().of_all(resources_.peers()).warning(report.rmse.value_or(0));
   const std::string& name = provenance.variable;
   if (!warning.empty())
     resources_.warn(name.empty() ? warning : text("in '", name, "', ", warning));

@@ -33,6 +33,21 @@ void SliceSizes::add(const Box& box, const Modes& layout, const T* values) {
   }
 }
 
+SliceSizes SliceSizes::of_all(Peers& peers) const {
+  SliceSizes all = *this;
+  for (std::vector<Slice>& slices : all.modes_) {
+    if (slices.empty()) continue;
+    std::vector<Slice> each(slices.size() * peers.size());
+    peers.all_gather(slices.data(), count(slices) * Index{sizeof(Slice)}, each.data());
+    std::fill(slices.begin(), slices.end(), Slice());
+    for (std::size_t i = 0; i < each.size(); ++i) {
+      Slice& slice = slices[i % slices.size()];
+      slice = {slice.seen + each[i].seen, std::max(slice.peak, each[i].peak)};
+    }
+  }
+  return all;
+}
+
 std::string SliceSizes::warning(double rmse) const {
   constexpr Index enough_samples = 8;
   constexpr double peak_in_the_noise = 10;

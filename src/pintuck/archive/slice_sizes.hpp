@@ -3,6 +3,7 @@
 #include <string>
 
 #include "pintuck/core/box.hpp"
+#include "pintuck/source/peers.hpp"
 
 namespace pintuck::detail {
 
@@ -15,6 +16,8 @@ class SliceSizes {
   /// The values are dense in `layout`.
   template <class T>
   void add(const Box& box, const Modes& layout, const T* values);
+  /// Collective. With what the other ranks have seen.
+  SliceSizes of_all(Peers& peers) const;
   /// Empty unless a slice is lost in this error, and far smaller than the one beside it.
   std::string warning(double rmse) const;
 

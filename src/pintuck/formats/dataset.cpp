@@ -125,6 +125,8 @@ DatasetHandle open_by_content(const std::string& path, const std::string& variab
     return hdf5::is_netcdf(path) ? open_netcdf(path, variable) : open_hdf5(path, variable, false);
   }
   if (file.size() == 0) fail("'", path, "' is empty");
+  if (path.size() > 4 && path.substr(path.size() - 4) == ".ptk")
+    fail("'", path, "' is named like a pintuck archive; use recompress, or decompress it first");
   if (starts_with("MATLAB")) fail("'", path, "' is an older MATLAB file; save it with -v7.3");
   if (starts_with("PK\x03\x04")) fail("'", path, "' is a zip or .npz file; unpack it first");
   if (starts_with("\x1f\x8b")) fail("'", path, "' is compressed with gzip; unpack it first");
@@ -192,6 +194,7 @@ void choose_variable(const std::vector<Candidate>& candidates, const std::string
       likely.erase(std::remove_if(likely.begin(), likely.end(), std::not_fn(wanted)), likely.end());
   };
   prefer([](const Candidate& candidate) { return candidate.shape.size() > 1; });
+  prefer([](const Candidate& candidate) { return !candidate.is_complex; });
   prefer([](const Candidate& candidate) { return !candidate.serves_another; });
   if (likely.empty()) fail("'", path, "' holds no array of real numbers");
   const std::size_t several = likely.size();

@@ -99,6 +99,7 @@ struct Candidate {
   std::string name;
   Extents shape;
   bool serves_another = false;  ///< as its flags, cell areas or a term of its formula
+  bool is_complex = false;
 };
 
 /// Sets the one variable that can be meant, or throws an error that lists them.

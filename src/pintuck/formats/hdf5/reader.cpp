@@ -111,7 +111,7 @@ class Hdf5Dataset final : public Dataset {
       if (H5Iget_type(object) != H5I_DATASET || !real_type(object)) continue;
       const Extents shape = shown(hdf5::shape_of(object));
       if (saturating_product(shape) > 1 || (!matlab_ && !shape.empty()))
-        found.push_back({name, shape});
+        found.push_back({name, shape, false, real_type(object)->kind == 'c'});
     }
     return found;
   }
