@@ -93,7 +93,8 @@ TYPED_TEST(Histories, TakeViewsFromTheHostAndTheDeviceAndKeepNone) {
 TEST(HistoryRequests, AreRefusedAtTheStart) {
   const auto floats = on_device<float>(Array({3, 4}));
   const auto doubles = on_device(Array({3, 4}));
-  const auto refusal = [](const auto& step, const Target& target, const Options& options = {}) {
+  const auto refusal = [](const auto& step, const Target& target,
+                          const Options& options = Options()) {
     return message_of([&] { const IncrementalTucker history(Exec(), step, target, options); });
   };
   EXPECT_CONTAINS(refusal(floats, Tolerance{9e-6}), "1e-05 or more");

@@ -1,9 +1,12 @@
 """Histories, and their relatives, against NumPy on the steps themselves."""
 
+import copy
 import os
+import pickle
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import h5py
@@ -80,6 +83,27 @@ def test_a_decay_may_end_in_subnormal_numbers():
     check(x, history_of(x, tol=1e-4).result(), 1e-4, False)
     with pytest.warns(UserWarning, match="not assured"):
         assert not history_of(x, tol=1e-4, per_step=True).result().tolerance_met
+
+
+@pytest.mark.parametrize(("dtype", "decades"), [("f4", 15), ("f4", -20), ("f8", 60)])
+def test_slices_keep_the_small_steps(dtype, decades):
+    x = scaled(np.logspace(0, decades, 40), np.repeat(wave(20), 2, 0)).astype(dtype)
+    t = history_of(x, tol=0.01, per_step=True).result()
+    assert t.ranks[0] < 38
+    for index in (np.s_[1:], np.s_[:-1], np.s_[::-1], np.s_[:, 2:], np.arange(50) % 40):
+        for step, found in zip(x[index], t[index].reconstruct(), strict=True):
+            assert error(step, found) <= 0.011
+
+
+def test_copies_are_apart_and_threads_lose_no_first_step():
+    x = wave()
+    history = pintuck.IncrementalTucker(tol=1e-2, max_ranks=(None, 20, 20))
+    assert copy.copy(history).steps == 0
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(history.append, [x[0]] * 16))
+    for other in (copy.copy(history), pickle.loads(pickle.dumps(history))):
+        other.append(x[1])
+        assert (history.steps, other.result().shape[0]) == (16, 17)
 
 
 def test_only_zeros():
@@ -255,5 +279,5 @@ def test_project():
     np.testing.assert_allclose(t.project(x[30], axis=0).core, core[:1], atol=1e-12)
     np.testing.assert_allclose(t.project(x[:30]).core, t.core, atol=1e-11)
     assert t.project(t.reconstruct()).relative_error < 1e-13
-    with pytest.raises(ValueError, match="free mode"):
+    with pytest.raises(ValueError, match="only a free one"):
         t.project(x[30:])

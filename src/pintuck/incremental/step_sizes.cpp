@@ -1,7 +1,5 @@
 #include "pintuck/incremental/step_sizes.hpp"
 
-#include <numeric>
-
 #include "pintuck/linalg/lapack.hpp"
 #include "pintuck/source/project.hpp"
 
@@ -36,20 +34,13 @@ std::vector<double> restore_step_sizes(Device<double>& device, TuckerData<double
                      t.core.slice(0, i, 1));
     return moved;
   }
-  // With its rows sorted and its columns pivoted, a QR factorisation is accurate in every row.
-  Extents order(steps);
-  std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(),
-                   [&](Index a, Index b) { return sizes[a] > sizes[b]; });
-  while (order.size() > 1 && sizes[order.back()] == 0) order.pop_back();
   const HostMatrix old = device.to_host(t.factors[0]);
   const std::vector<double> norms = norms_along_time(device, t);
-  HostMatrix sorted(count(order), old.columns);
-  for (Index j = 0; j < sorted.columns; ++j) {
-    for (Index i = 0; i < sorted.rows; ++i)
-      sorted(i, j) = sizes[order[i]] * old(order[i], j) * norms[j];
+  HostMatrix sized(steps, old.columns);
+  for (Index j = 0; j < sized.columns; ++j) {
+    for (Index i = 0; i < sized.rows; ++i) sized(i, j) = sizes[i] * old(i, j) * norms[j];
   }
-  auto [q, r] = lapack::pivoted_qr(sorted);
+  auto [q, r] = lapack::pivoted_qr(sized);
   const HostMatrix again = lapack::product(q, r);
   std::vector<double> new_norms(r.rows);
   for (Index j = 0; j < r.columns; ++j) {
@@ -60,18 +51,15 @@ std::vector<double> restore_step_sizes(Device<double>& device, TuckerData<double
   }
   const double rounding =
       epsilon + 2 * static_cast<double>(r.columns) * std::numeric_limits<double>::epsilon();
-  HostMatrix factor(steps, q.columns);
-  for (Index i = 0; i < q.rows && sizes[order[i]] > 0; ++i) {
+  for (Index i = 0; i < steps; ++i) {
+    if (sizes[i] == 0) continue;
     double distance = 0;
-    for (Index j = 0; j < sorted.columns; ++j) distance += std::abs(again(i, j) - sorted(i, j));
+    for (Index j = 0; j < sized.columns; ++j) distance += std::abs(again(i, j) - sized(i, j));
     for (Index j = 0; j < q.columns; ++j)
       distance += (rounding * std::abs(q(i, j)) + least_in_the_factor) * new_norms[j];
-    moved[order[i]] = distance / sizes[order[i]];
+    moved[i] = distance / sizes[i];
   }
-  for (Index j = 0; j < q.columns; ++j) {
-    for (Index i = 0; i < q.rows; ++i) factor(order[i], j) = q(i, j);
-  }
-  t.factors[0] = device.to_device("pintuck::basis", factor);
+  t.factors[0] = device.to_device("pintuck::basis", q);
   Tensor<double> into_the_core = device.to_device("pintuck::rotation", r);
   broadcast_tensors(device, t.holders(), {&t.factors[0], &into_the_core});
   t.set_core(ttm(device, t.spread_core(), 0, into_the_core));

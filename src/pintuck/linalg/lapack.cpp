@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstring>
 #include <limits>
+#include <numeric>
 #include <string_view>
 #include <type_traits>
 
@@ -29,8 +30,6 @@ __attribute__((weak)) char* openblas_get_config();
 __attribute__((weak)) int omp_get_max_threads();
 __attribute__((weak)) void omp_set_num_threads(int);
 
-void dsyev_(const char*, const char*, In, double*, In, double*, double*, In, int*, std::size_t,
-            std::size_t);
 void dsytrd_(const char*, In, double*, In, double*, double*, double*, double*, In, int*,
              std::size_t);
 void dstedc_(const char*, In, double*, double*, double*, In, double*, In, int*, In, int*,
@@ -179,9 +178,18 @@ HostMatrix product(const HostMatrix& a, const HostMatrix& b) {
   return c;
 }
 
-std::pair<HostMatrix, HostMatrix> pivoted_qr(HostMatrix a) {
-  const Index m = a.rows;
-  const Index n = a.columns;
+std::pair<HostMatrix, HostMatrix> pivoted_qr(const HostMatrix& given) {
+  const Index m = given.rows;
+  const Index n = given.columns;
+  std::vector<double> sizes(m);
+  for (Index i = 0; i < m * n; ++i)
+    sizes[i % m] = std::max(sizes[i % m], std::abs(given.values[i]));
+  Extents order(m);
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(),
+                   [&](Index i, Index j) { return sizes[i] > sizes[j]; });
+  HostMatrix a(m, n);
+  for (Index i = 0; i < m * n; ++i) a.values[i] = given(order[i % m], i / m);
   const Index rank = std::min(m, n);
   std::vector<int> pivots(n);
   std::vector<double> tau(rank);
@@ -197,22 +205,14 @@ std::pair<HostMatrix, HostMatrix> pivoted_qr(HostMatrix a) {
   dorgqr_(Int(m), Int(rank), Int(rank), a.values.data(), Int(m), tau.data(), work.data(),
           Int(count(work)), &info);
   check(info, "orgqr", m, n);
-  return {a.leading_columns(rank), std::move(r)};
+  HostMatrix q(m, rank);
+  for (Index i = 0; i < m * rank; ++i) q(order[i % m], i / m) = a.values[i];
+  return {std::move(q), std::move(r)};
 }
 
 Decomposition eigenvectors(HostMatrix gram) {
   return leading_eigenvectors(std::move(gram),
                               [](const std::vector<double>& squares) { return count(squares); });
-}
-
-double largest_eigenvalue(HostMatrix gram) {
-  const Index n = gram.rows;
-  std::vector<double> values(n), work(70 * n);
-  int info = 0;
-  dsyev_("N", "U", Int(n), gram.values.data(), Int(n), values.data(), work.data(), Int(count(work)),
-         &info, 1, 1);
-  check(info, "syev", n, n);
-  return std::max(values.back(), 0.0);
 }
 
 Decomposition leading_eigenvectors(HostMatrix gram,

@@ -18,8 +18,9 @@ void multiply(bool a_transposed, bool b_transposed, Index m, Index n, Index k, c
 
 HostMatrix product(const HostMatrix& a, const HostMatrix& b);
 
-/// a = q r, from a factorisation with pivots. So r is triangular only in another order of columns.
-std::pair<HostMatrix, HostMatrix> pivoted_qr(HostMatrix a);
+/// a = q r, accurate in every row however their sizes differ. For that, rows are sorted and
+/// columns pivoted, so r is triangular only in another order.
+std::pair<HostMatrix, HostMatrix> pivoted_qr(const HostMatrix& given);
 
 /// Replaces a tall matrix by the Q of its QR factorisation.
 template <class T>
@@ -57,7 +58,6 @@ struct Decomposition {
 
 /// Of a positive semi-definite matrix given by its upper triangle.
 Decomposition eigenvectors(HostMatrix gram);
-double largest_eigenvalue(HostMatrix gram);
 /// All squares, but only as many vectors as `wanted` says once it has seen them.
 Decomposition leading_eigenvectors(HostMatrix gram,
                                    const std::function<Index(const std::vector<double>&)>& wanted);

@@ -7,6 +7,7 @@
 #include "pintuck/core/rounding.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/linalg/contract.hpp"
+#include "pintuck/linalg/lapack.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
 #include "pintuck/source/project.hpp"
 #include "pintuck/tucker/decompose.hpp"
@@ -30,7 +31,42 @@ double measured_loss(Device<T>& device, const TuckerData<T>& wide, const TuckerD
   return sums[0] > 0 ? sums[0] / sums[1] : 0;
 }
 
+/// The norms of the core's slices along a mode over the largest, or none if the last is like the
+/// first.
+template <class T>
+std::vector<double> grades_of(Device<T>& device, const TuckerData<T>& t, int mode) {
+  const auto norm_of = [&](Index j) {
+    Box slice = Box::whole(t.ranks());
+    slice.offsets[mode] = j;
+    slice.extents[mode] = 1;
+    return safe_norm(device, t.spread_core().block(slice).local, t.holders());
+  };
+  constexpr double alike = 0.01;
+  if (norm_of(t.ranks()[mode] - 1) >= alike * norm_of(0)) return {};
+  std::vector<double> grades(t.ranks()[mode]);
+  for (int j = 0; j < count(grades); ++j) grades[j] = norm_of(j);
+  const double largest = *std::max_element(grades.begin(), grades.end());
+  for (double& grade : grades) grade = std::max(grade / largest, 1e-300);
+  return grades;
+}
+
 }  // namespace
+
+template <class T>
+void orthogonalize_rows_apart(Device<T>& device, TuckerData<T>& t, int mode) {
+  Tensor<T>& factor = t.factors[mode];
+  const std::vector<double> grades =
+      factor.rows() > factor.columns() ? grades_of(device, t, mode) : std::vector<double>();
+  if (grades.empty()) return orthogonalize_mode(device, t, mode);
+  HostMatrix graded = device.to_host(factor);
+  for (Index i = 0; i < factor.size(); ++i) graded.values[i] *= grades[i / graded.rows];
+  auto [q, r] = lapack::pivoted_qr(graded);
+  for (Index i = 0; i < r.rows * r.columns; ++i) r.values[i] /= grades[i / r.rows];
+  factor = device.to_device("pintuck::basis", q);
+  Tensor<T> into_the_core = device.to_device("pintuck::rotation", r);
+  broadcast_tensors(device, t.holders(), {&factor, &into_the_core});
+  t.set_core(ttm(device, t.spread_core(), mode, into_the_core));
+}
 
 template <class T>
 std::vector<Tensor<T>> overlaps_of(Device<T>& device, const TuckerData<T>& a,
@@ -131,6 +167,7 @@ TuckerData<T> truncated(Device<T>& device, const TuckerData<T>& t, const Target&
   template void orthogonalize_mode(Device<T>&, TuckerData<T>&, int);                            \
   template std::vector<Tensor<T>> overlaps_of(Device<T>&, const TuckerData<T>&,                 \
                                               const TuckerData<T>&);                            \
+  template void orthogonalize_rows_apart(Device<T>&, TuckerData<T>&, int);                      \
   template double norm(Device<T>&, const TuckerData<T>&);                                       \
   template double inner(Device<T>&, const TuckerData<T>&, const TuckerData<T>&);                \
   template TuckerData<T> times_matrix(Device<T>&, const TuckerData<T>&, int, const Tensor<T>&); \

@@ -25,6 +25,11 @@ TuckerData<T> times_matrix(Device<T>& device, const TuckerData<T>& t, int mode,
 template <class T>
 void orthogonalize_mode(Device<T>& device, TuckerData<T>& t, int mode);
 
+/// The same for a factor that is present, so that a small slice of the tensor does not get the
+/// rounding of a large one.
+template <class T>
+void orthogonalize_rows_apart(Device<T>& device, TuckerData<T>& t, int mode);
+
 /// The same tensor with orthonormal factors, from factors of any kind.
 template <class T>
 TuckerData<T> orthogonalized(Device<T>& device, TuckerData<T> t);

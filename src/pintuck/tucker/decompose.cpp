@@ -157,7 +157,7 @@ TuckerData<T> in_the_bases_of(Source<T>& source, const TuckerData<T>& t, const M
   if (source.order() != count(t.shape) || select(source.shape(), fixed) != select(t.shape, fixed))
     reject("cannot project a tensor of shape ", shape_text(source.shape()),
            " on the bases of one of shape ", shape_text(t.shape),
-           "; only a free mode may have another length");
+           "; it needs the same modes, and only a free one may have another length");
   std::vector<Basis<T>> bases(source.order());
   for (const int k : fixed) bases[k].vectors = t.factors[k];
   TuckerData<T> result = guarded(source, [&](Source<T>& data) {

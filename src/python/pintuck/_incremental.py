@@ -1,14 +1,22 @@
 """One decomposition of steps that arrive one by one."""
 
 import os
+import tempfile
+import threading
 import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arguments import Ranks, as_reals, real, target_of
+from ._arguments import as_reals, listed, real, target_of
 from ._formats import Tucker, made_of
+
+BEGINNING = threading.Lock()
+NO_CAP = 2**62
 
 
 class IncrementalTucker:
@@ -19,12 +27,37 @@ class IncrementalTucker:
     """
 
     def __init__(
-        self, *, tol: float, per_step: bool = False, max_ranks: Ranks | None = None
+        self,
+        *,
+        tol: float,
+        per_step: bool = False,
+        max_ranks: int | Sequence[int | None] | None = None,
     ) -> None:
-        self._target, self._per_step = target_of(tol, None, max_ranks), bool(per_step)
+        caps = (
+            None if max_ranks is None else [NO_CAP if n is None else n for n in listed(max_ranks)]
+        )
+        self._request = real("tol", tol), caps, bool(per_step)
         self._history: _core.History | None = None
-        # A tolerance that no step could have is refused at once.
-        _core.History(np.zeros(1), target_of(tol, None), False)
+        # What no step could have is refused at once.
+        self._begun_with(np.zeros([1] * max(len(caps or []) - 1, 1)))
+
+    def _begun_with(self, step: np.ndarray) -> _core.History:
+        tol, caps, per_step = self._request
+        return _core.History(step, target_of(tol, None, caps), per_step)
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._history is None:
+            return vars(self)
+        with tempfile.TemporaryDirectory() as folder:
+            self.save(Path(folder, "state"))
+            return {"file": Path(folder, "state").read_bytes()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "file" not in state:
+            return vars(self).update(state)
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "state").write_bytes(state["file"])
+            self._history = _core.History(os.path.join(folder, "state"))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "IncrementalTucker":
@@ -40,10 +73,17 @@ class IncrementalTucker:
 
     def append(self, step: ArrayLike, time: float | None = None) -> None:
         """A step that is refused leaves the history as it was."""
-        x = as_reals(step)
-        history = self._history or _core.History(x, self._target, self._per_step)
-        history.append(x, None if time is None else real("the time", time))
-        self._history = history
+        if np.ma.is_masked(step):
+            raise ValueError("the step has masked entries, and a history takes none")
+        x, when = as_reals(step), None if time is None else real("the time", time)
+        if self._history is None:
+            with BEGINNING:
+                if self._history is None:
+                    history = self._begun_with(x)
+                    history.append(x, when)
+                    self._history = history
+                    return
+        self._started().append(x, when)
 
     def result(self) -> Tucker:
         """Its `relative_error` is a proven bound. It warns if that exceeds the tolerance."""
