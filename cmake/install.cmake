@@ -11,7 +11,7 @@ endforeach()
 
 install(DIRECTORY src/pintuck DESTINATION ${CMAKE_INSTALL_INCLUDEDIR} COMPONENT core
   FILES_MATCHING PATTERN "*.hpp"
-  REGEX "/pintuck/(backend|kernels|linalg/batched.hpp|formats/(hdf5|netcdf)|codec|repack|algebra/(parts|lazy_tucker).hpp|archive/(annex|coded_|hdf5_arrays|series_).*)$" EXCLUDE)
+  REGEX "/pintuck/(backend|kernels|linalg/batched.hpp|formats/(hdf5|netcdf)|codec|repack|algebra/(parts|lazy_tucker).hpp|archive/(annex|coded_contents|coded_pipeline|hdf5_arrays|series_).*)$" EXCLUDE)
 foreach(header IN ITEMS codec series values/scalar_type values/value_type)
   cmake_path(GET header PARENT_PATH folder)
   install(FILES src/pintuck/codec/${header}.hpp

@@ -34,6 +34,17 @@ void save(const Exec& exec, const Format& t, const std::string& path, bool overw
   detail::save_model(*detail::device_for(exec, t), {detail::data_of(t)}, path, overwrite);
 }
 
+/// The same in far fewer bytes: the arrays are coded, and the file's error against the data stays
+/// within the tolerance.
+template <class Exec, class Format>
+void save(const Exec& exec, const Format& t, const std::string& path, const Tolerance& tolerance,
+          bool overwrite = false) {
+  if (!tolerance.max_ranks.empty() || tolerance.best_effort)
+    detail::reject("saving takes a plain tolerance; truncate first to cap the ranks");
+  detail::save_model(*detail::device_for(exec, t), {detail::data_of(t)}, path, overwrite,
+                     tolerance.value);
+}
+
 template <class T, class Exec>
 Tucker<T, typename Exec::memory_space> load_tucker(const Exec& exec, const std::string& path) {
   return detail::Access::make<Tucker<T, typename Exec::memory_space>>(

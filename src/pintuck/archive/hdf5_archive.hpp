@@ -2,19 +2,22 @@
 
 // docs/archive.md specifies the file.
 
+#include "pintuck/archive/coded_model.hpp"
 #include "pintuck/archive/provenance.hpp"
-#include "pintuck/htucker/model.hpp"
 
 namespace pintuck::detail {
 
-/// An archive without attachments is written as version 1.
-inline constexpr Index archive_version = 2;
+/// Each archive gets the lowest version that holds it.
+inline constexpr Index archive_version = 3;
 
 template <class T>
 struct ModelArchive {
   Model<T> model;
   Provenance provenance;
   bool float32_storage = false;
+  /// If there are any, they are written in the place of the arrays. A reader leaves none.
+  CodedArrays coded = {};
+  bool was_coded = false;
 };
 
 /// Gives the entries box.offsets + i steps of a mask, last index fastest, with 1 for a missing one.

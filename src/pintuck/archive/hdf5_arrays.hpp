@@ -128,10 +128,11 @@ class CheckedReader {
     if (!expected && !hdf5::has_link(file_, name)) return {};
     const hdf5::Handle dataset = open(name, expected);
     const Extents shape = hdf5::shape_of(dataset);
-    List values(shape[0], 0);
+    List values(shape[0], {});
     hdf5::read_box(dataset, Box::whole(shape), hdf5::native_type<typename List::value_type>(),
                    values.data());
-    check_finite(name, values.data(), shape[0]);
+    if constexpr (std::is_floating_point_v<typename List::value_type>)
+      check_finite(name, values.data(), shape[0]);
     return values;
   }
 

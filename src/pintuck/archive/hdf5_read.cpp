@@ -19,7 +19,15 @@ Model<T> read_model(const CheckedReader& reader, Device<T>& device, Peers& holde
   const Extents shape = reader.integers("shape");
   const Extents ranks = reader.integers("ranks");
   check_request(shape, Ranks(ranks), {});
+  const bool is_coded = reader.has("is_coded");
   const auto column_major = [&](const std::string& name, const Extents& extents) {
+    if constexpr (std::is_same_v<T, double>) {
+      if (is_coded)
+        return decoded_array(device,
+                             {reader.list<std::vector<std::byte>>("coded/" + name),
+                              reader.list<std::vector<double>>("scales/" + name)},
+                             extents);
+    }
     return device.clone("pintuck::archive", reader.tensor(device, name, extents, as_float));
   };
   const auto check_rank = [](Index rank, Index rows) {
@@ -28,16 +36,17 @@ Model<T> read_model(const CheckedReader& reader, Device<T>& device, Peers& holde
   if (reader.word("format") == "tucker" && ranks.size() == shape.size()) {
     TuckerData<T> t;
     t.shape = shape;
-    reader.open("core", ranks);
+    for (int k = 0; k < count(shape); ++k) check_rank(ranks[k], shape[k]);
+    if (!is_coded) reader.open("core", ranks);
     if (holders.size() > 1)
       t.tiling =
           std::make_shared<Tiling>(balanced_tiling(holders, ranks, last_fastest(count(ranks))));
-    t.core = reader.tensor(device, "core", ranks, as_float,
-                           t.tiling ? t.tiling->mine() : Box::whole(ranks));
+    t.core = is_coded ? column_major("core", ranks)
+                      : reader.tensor(device, "core", ranks, as_float,
+                                      t.tiling ? t.tiling->mine() : Box::whole(ranks));
     t.factors.resize(shape.size());
     for (int k = 0; k < count(shape); ++k) {
       const std::string name = "factors/" + std::to_string(k);
-      check_rank(ranks[k], shape[k]);
       if (ranks[k] < shape[k] || hdf5::has_link(reader.file(), name))
         t.factors[k] = column_major(name, {shape[k], ranks[k]});
     }
@@ -56,6 +65,22 @@ Model<T> read_model(const CheckedReader& reader, Device<T>& device, Peers& holde
     check_rank(rank(node), t.matrix(node).rows());
   }
   return {t};
+}
+
+/// Every holder decodes all of it.
+template <class T>
+Model<T> read_coded_model(const CheckedReader& reader, Device<T>& device, Peers& holders) {
+  const DeviceHandle<double> host = host_beside(device);
+  bool as_float = false;
+  Model<T> model = carried_over(
+      *host, device,
+      std::visit([&](const auto& t) { return Model<double>{orthogonalized(*host, t)}; },
+                 read_model(reader, *host, Peers::alone(), as_float).data));
+  if (TuckerData<T>* t = model.tucker(); t != nullptr && holders.size() > 1) {
+    broadcast(device, holders, *t);
+    t->distribute_core(device, holders);
+  }
+  return model;
 }
 
 ErrorFigure read_error(const CheckedReader& reader, const Provenance& from, int passes) {
@@ -166,7 +191,10 @@ ModelArchive<T> read_archive(const std::string& path, Device<T>& device, Peers& 
       fail("it has the newer format version ", version, ", and this pintuck reads up to ",
            archive_version);
     }
-    archive.model = read_model(reader, device, holders, archive.float32_storage);
+    archive.was_coded = reader.has("is_coded");
+    archive.model = archive.was_coded
+                        ? read_coded_model(reader, device, holders)
+                        : read_model(reader, device, holders, archive.float32_storage);
     read_provenance(reader, archive.model.about().shape, archive.provenance);
     if (reader.has("pieces")) archive.provenance.attachments = {pieces_in(path)};
     read_report(reader, archive.provenance, archive.model.about(), count(archive.model.ranks()));

@@ -77,7 +77,9 @@ void write_archive(const OutputFile& output, Device<T>& device, const ModelArchi
     const Model<T>& model = archive.model;
     const Extents ranks = model.ranks();
     write_number(file, "pintuck_format_version",
-                 archive.provenance.attachments.empty() ? 1 : archive_version);
+                 Index{!archive.coded.empty()                   ? 3
+                       : archive.provenance.attachments.empty() ? 1
+                                                                : 2});
     write_attribute(file, "format", model.format());
     write_attribute(file, "ranks", H5T_NATIVE_INT64, ranks.data(), count(ranks));
     write_report(file, model.about());
@@ -90,11 +92,18 @@ void write_archive(const OutputFile& output, Device<T>& device, const ModelArchi
                      archive.float32_storage);
       }
     };
-    if (const TuckerData<T>* t = model.tucker()) {
+    if (const HTuckerData<T>* t = model.htucker())
+      write_attribute(file, "tree", t->tree.to_string());
+    for (const auto& [name, array] : archive.coded) {
+      write_list(file, "coded/" + name, array.stream);
+      write_list(file, "scales/" + name, array.scales);
+    }
+    if (!archive.coded.empty()) {
+      write_flag(file, "is_coded", true);
+    } else if (const TuckerData<T>* t = model.tucker()) {
       write_tensor(file, "core", device, t->spread_core(), archive.float32_storage);
       write_all("factors/", t->factors);
     } else {
-      write_attribute(file, "tree", model.htucker()->tree.to_string());
       write_all("nodes/", model.htucker()->nodes);
     }
     if (archive.provenance.missing > 0) {

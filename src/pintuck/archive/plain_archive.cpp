@@ -7,12 +7,17 @@
 namespace pintuck::detail {
 
 template <class T>
-void save_model(Device<T>& device, const Model<T>& model, const std::string& path, bool overwrite) {
+void save_model(Device<T>& device, const Model<T>& model, const std::string& path, bool overwrite,
+                std::optional<double> tolerance) {
   ModelArchive<T> archive{model, {}, std::is_same_v<T, float>};
   archive.provenance.type.in_floats = archive.float32_storage;
   if (const TuckerData<T>* t = model.tucker(); t != nullptr && t->holders().rank() > 0)
     return hand_in_the_core(device, model);
   OutputFile output(path, overwrite);
+  if (tolerance) {
+    archive.coded = code_arrays(device, archive.model, *tolerance);
+    archive.provenance.tolerance = tolerance;
+  }
   write_archive(output, device, archive);
   output.commit();
 }
@@ -30,14 +35,17 @@ Model<T> load_model(Device<T>& device, const std::string& path, const std::strin
   if (std::is_same_v<T, float> && !archive.float32_storage) {
     Approximation& about = model.about();
     check_representable<T>(about.error.norm(), product(about.shape));
-    about.error = about.error.moved_by(float32_storage_distance(model.ranks()));
+    // A coded archive of floats has counted that rounding.
+    if (!archive.was_coded || !archive.provenance.type.in_floats)
+      about.error = about.error.moved_by(float32_storage_distance(model.ranks()));
     about.publish_error();
   }
   return model;
 }
 
-#define PINTUCK_INSTANTIATE(T)                                                     \
-  template void save_model(Device<T>&, const Model<T>&, const std::string&, bool); \
+#define PINTUCK_INSTANTIATE(T)                                                    \
+  template void save_model(Device<T>&, const Model<T>&, const std::string&, bool, \
+                           std::optional<double>);                                \
   template Model<T> load_model(Device<T>&, const std::string&, const std::string&, Peers&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE

@@ -6,9 +6,10 @@
 
 namespace pintuck::detail {
 
-/// Collective, if ranks hold the core between them.
+/// Collective, if ranks hold the core between them. With a tolerance, the arrays are coded.
 template <class T>
-void save_model(Device<T>& device, const Model<T>& model, const std::string& path, bool overwrite);
+void save_model(Device<T>& device, const Model<T>& model, const std::string& path, bool overwrite,
+                std::optional<double> tolerance = {});
 
 /// Throws unless the archive has this format. Several holders each read a box of a Tucker core.
 template <class T>

@@ -339,6 +339,17 @@ ErrorFigure ErrorFigure::moved_by(double distance, std::optional<double> of_norm
   return figure;
 }
 
+ErrorFigure ErrorFigure::displaced(double distance, double outside) const {
+  ErrorFigure figure = moved_by(0);
+  const double old = std::sqrt(is_.square + is_.slack);
+  const double meeting = ratio_to_norm(is_.is_projection ? outside : distance);
+  figure.is_.drift +=
+      std::sqrt(squared(old) + squared(ratio_to_norm(distance)) + 2 * old * meeting);
+  figure.is_.square = figure.is_.slack = 0;
+  figure.is_.is_projection = figure.is_.measured = false;
+  return figure;
+}
+
 ErrorFigure ErrorFigure::after(const OutputRounding& output) const {
   if (is_.norm == 0) return *this;
   ErrorFigure figure = moved_by(unscaling_error(output));

@@ -141,6 +141,9 @@ class ErrorFigure {
   ErrorFigure then(const ErrorFigure& step) const;
   /// After a change in any direction, of this size relative to `of_norm` or else to the reference.
   ErrorFigure moved_by(double distance, std::optional<double> of_norm = {}) const;
+  /// The same for a distance in the data's units, of which only `outside` leaves the span of the
+  /// bases.
+  ErrorFigure displaced(double distance, double outside) const;
   /// With a reference that is this much further from the original data.
   ErrorFigure inheriting(double distance) const;
   /// With one more part, which shares no entry with the others and has been rounded by this much.
