@@ -34,6 +34,7 @@ def test_every_kernel_is_run():
         "Archives.Hold*",
         "Instances.*",
         "Histories/*.Take*",
+        "Entries/*",
     ]
     tests = ":".join(
         [KERNEL_TESTS, *coded, "CodedTargets/*.ARel*:CodedTargets/*.Kept*:Adios2*", *others]

@@ -1,7 +1,7 @@
 #include "pintuck/accuracy/operations.hpp"
 
 #include "pintuck/core/rounding.hpp"
-#include "pintuck/linalg/lapack.hpp"
+#include "pintuck/linalg/eigenvectors.hpp"
 
 namespace pintuck::detail {
 
@@ -14,8 +14,9 @@ double gain_of(Device<T>& device, const Tensor<T>& matrix) {
   const Normalized<T> safe = normalized(device, wide ? matrix.transposed() : matrix);
   if (safe.tensor.columns() > longest_short_side)
     return safe_norm(device, matrix) * (1 + rounding_distance<T>({}));
-  const HostMatrix gram = device.accurate_gram(device.clone("pintuck::scaled", safe.tensor));
-  return margin * std::sqrt(lapack::largest_eigenvalue(gram)) / safe.scale;
+  HostMatrix gram(safe.tensor.columns(), safe.tensor.columns());
+  if (device.add_gram(safe.tensor, {1}, true, gram) == 0) return 0;
+  return margin * std::sqrt(leading_eigenvectors(gram, {1, {}}).spectrum.squares[0]) / safe.scale;
 }
 
 template double gain_of(Device<float>&, const Tensor<float>&);

@@ -60,6 +60,18 @@ Data<T> times_number(Device<T>& device, const Data<T>& t, double factor);
 template <class T, template <class> class Data>
 Data<T> sliced(Device<T>& device, const Data<T>& t, const std::vector<Stride>& strides);
 
+/// These entries of one mode, which may repeat.
+template <class T, template <class> class Data>
+Data<T> taken_along(Device<T>& device, const Data<T>& t, int mode, const Extents& indices);
+
+/// `points` has, for each mode, the index of every point.
+template <class T>
+void write_entries(Device<T>& device, const TuckerData<T>& t, const std::vector<Extents>& points,
+                   const Tensor<T>& out);
+template <class T>
+void write_entries(Device<T>& device, const HTuckerData<T>& t, const std::vector<Extents>& points,
+                   const Tensor<T>& out);
+
 enum class Statistic { sum, mean, variance };
 /// The modes stay, with a length of 1.
 template <class T, template <class> class Data>

@@ -28,7 +28,7 @@ void apply_map(Device<T>& device, TuckerData<T>& t, int mode, const LinearMap<T>
   }
   t.factors[mode] = device.clone("pintuck::basis", map(t.factors[mode], 0));
   t.shape[mode] = t.factors[mode].rows();
-  orthogonalize_mode(device, t, mode);
+  orthogonalize_rows_apart(device, t, mode);
 }
 
 template <class T>
@@ -128,13 +128,8 @@ HTuckerData<T> squares_along(Device<T>& device, HTuckerData<T> t, const Modes& m
 template <class T, template <class> class Data>
 Data<T> variance_of(Device<T>& device, const Data<T>& t, const Data<T>& mean, const Modes& modes,
                     std::vector<HostMatrix> rows) {
-  const Data<T> spread = mapped<T>(device, mean, modes, 1, [&](int i) -> LinearMap<T> {
-    return [n = t.shape[modes[i]]](Tensor<T> x, int mode) {
-      x.extents[mode] = n;
-      x.strides[mode] = 0;
-      return x;
-    };
-  });
+  Data<T> spread = mean;
+  for (const int k : modes) spread = taken_along(device, spread, k, Extents(t.shape[k], 0));
   double gain = 1;
   for (HostMatrix& row : rows) {
     for (double& weight : row.values) weight = std::sqrt(weight);
@@ -210,6 +205,26 @@ Data<T> sliced(Device<T>& device, const Data<T>& t, const std::vector<Stride>& s
 }
 
 template <class T, template <class> class Data>
+Data<T> taken_along(Device<T>& device, const Data<T>& t, int mode, const Extents& indices) {
+  const Region<T> region(device, "pintuck::take");
+  check_modes({mode}, count(t.shape), "take()");
+  if (indices.empty()) reject("a decomposition cannot have a mode of length 0");
+  check_indices(indices, mode, t.shape[mode]);
+  Extents times(t.shape[mode]);
+  for (const Index i : indices) ++times[i];
+  const auto most = static_cast<double>(*std::max_element(times.begin(), times.end()));
+  Data<T> start = t;
+  if constexpr (std::is_same_v<Data<T>, TuckerData<T>>) {
+    // Repeats then lengthen a factor, and not the core.
+    if (const Index n = t.shape[mode]; count(indices) > n && n <= t.core.size() / n)
+      start.factors[mode] = explicit_factor(device, t, mode);
+  }
+  return mapped<T>(device, start, {mode}, std::sqrt(most), [&](int /*first*/) -> LinearMap<T> {
+    return [&](const Tensor<T>& x, int along) { return taken(device, x, along, indices); };
+  });
+}
+
+template <class T, template <class> class Data>
 Data<T> reduced(Device<T>& device, const Data<T>& t, Statistic statistic, const Modes& modes,
                 const Weights& weights) {
   const Region<T> region(device, "pintuck::reduce");
@@ -228,6 +243,7 @@ Data<T> reduced(Device<T>& device, const Data<T>& t, Statistic statistic, const 
 
 #define PINTUCK_FOR_A_FORMAT(Data, T)                                              \
   template Data<T> times_number(Device<T>&, const Data<T>&, double);               \
+  template Data<T> taken_along(Device<T>&, const Data<T>&, int, const Extents&);   \
   template Data<T> sliced(Device<T>&, const Data<T>&, const std::vector<Stride>&); \
   template Data<T> reduced(Device<T>&, const Data<T>&, Statistic, const Modes&, const Weights&);
 #define PINTUCK_INSTANTIATE(T) \

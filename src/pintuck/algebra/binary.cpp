@@ -5,16 +5,6 @@
 namespace pintuck::detail {
 namespace {
 
-/// Column i + j a.columns() is column i of a times column j of b.
-template <class T>
-Tensor<T> products_of_columns(Device<T>& device, const Tensor<T>& a, const Tensor<T>& b) {
-  Tensor<T> all = device.allocate("pintuck::basis", {a.rows(), a.columns() * b.columns()});
-  const Tensor<T> split = all.reshaped({a.rows(), a.columns(), b.columns()});
-  device.copy(repeated(a, 2, b.columns()), split);
-  device.combine(Combine::multiply, 1, repeated(b, 1, a.columns()), split);
-  return all;
-}
-
 /// No entry is larger.
 template <class T, template <class> class Data>
 double peak_of(Device<T>& device, const Data<T>& t) {
@@ -64,6 +54,17 @@ void expand_kronecker(Device<T>& device, const Tensor<T>& a, const Tensor<T>& b,
                                        {mixed, concatenate(of_b, {-1})}, all_modes(2 * last));
     multi_ttm(device, slab.reshaped(paired), rows, out.slice(last, i, 1).permuted(all_modes(last)));
   }
+}
+
+/// The core, expanded in these modes at one index each.
+template <class T>
+Tensor<T> core_at(Device<T>& device, const TuckerData<T>& t, const Modes& modes,
+                  const Extents& index) {
+  Tensor<T> core = t.core;
+  for (const int k : modes)
+    core = t.factors[k].absent() ? core.slice(k, index[k], 1)
+                                 : ttm(device, core, k, t.factors[k].slice(0, index[k], 1));
+  return core;
 }
 
 double product_in_reals(const Extents& a, const Extents& b) {
@@ -146,14 +147,41 @@ TuckerData<T> entrywise_product(Device<T>& device, const TuckerData<T>& a, const
   product.outer.shape = a.shape;
   std::vector<Tensor<T>> coordinates;
   Tensor<T> buffer;
+  // A long mode without a factor is taken entry by entry, since its identity would be too large.
+  constexpr Index longest_identity = 64;
+  Modes whole;
+  Extents of_a = a.ranks();
+  Extents of_b = b.ranks();
+  for (int k = 0; k < order; ++k) {
+    if (a.shape[k] <= longest_identity || !(a.factors[k].absent() || b.factors[k].absent()))
+      continue;
+    whole.push_back(k);
+    of_a[k] = a.shape[k];
+    of_b[k] = 1;
+  }
   if (order > 1 && 2 * order <= max_order &&
-      product_in_reals(a.ranks(), b.ranks()) < product_in_reals(a.shape, {})) {
-    for (int k = 0; k < order; ++k)
-      coordinates.push_back(
-          product.span(device, products_of_columns(device, explicit_factor(device, a, k),
-                                                   explicit_factor(device, b, k))));
+      product_in_reals(of_a, of_b) < product_in_reals(a.shape, {})) {
+    for (int k = 0; k < order; ++k) {
+      if (contains(whole, k)) {
+        product.outer.factors.emplace_back();
+        product.ranks.push_back(a.shape[k]);
+        coordinates.push_back(identity_matrix(device, 1, 1));
+      } else {
+        coordinates.push_back(
+            product.span(device, products_of_columns(device, explicit_factor(device, a, k),
+                                                     explicit_factor(device, b, k))));
+      }
+    }
     product.core = [&](const Extents& offsets, const Tensor<T>& out) {
-      expand_kronecker(device, a.core, b.core, coordinates, offsets, out);
+      Extents one = out.extents;
+      for (const int k : whole) one[k] = 1;
+      for_each_tile({offsets, out.extents}, one, out.layout(), [&](const Box& box) {
+        Extents corner = box.offsets;
+        for (const int k : whole) corner[k] = 0;
+        expand_kronecker(device, core_at(device, a, whole, box.offsets),
+                         core_at(device, b, whole, box.offsets), coordinates, corner,
+                         out.block(box.relative_to(offsets)));
+      });
     };
   } else {
     // The exact core would be no smaller than the tensor.

@@ -52,6 +52,38 @@ Tensor<T> repeated(Tensor<T> x, int mode, Index times) {
   return x;
 }
 
+/// Column i + j a.columns() is column i of a times column j of b.
+template <class T>
+Tensor<T> products_of_columns(Device<T>& device, const Tensor<T>& a, const Tensor<T>& b) {
+  Tensor<T> all = device.allocate("pintuck::basis", {a.rows(), a.columns() * b.columns()});
+  const Tensor<T> split = all.reshaped({a.rows(), a.columns(), b.columns()});
+  device.copy(repeated(a, 2, b.columns()), split);
+  device.combine(Combine::multiply, 1, repeated(b, 1, a.columns()), split);
+  return all;
+}
+
+/// These slices along a mode, which may repeat.
+template <class T>
+Tensor<T> taken(Device<T>& device, const Tensor<T>& x, int mode, const Extents& indices) {
+  Extents extents = x.extents;
+  extents[mode] = static_cast<Index>(indices.size());
+  Tensor<T> all = device.allocate("pintuck::taken", extents, x.layout());
+  FiberCopy<T> copy{x.slice(mode, 0, 1), all.slice(mode, 0, 1), {}, {}};
+  for (Index i = 0; i < extents[mode]; ++i) {
+    copy.from_starts.push_back(indices[i] * x.strides[mode]);
+    copy.to_starts.push_back(i * all.strides[mode]);
+  }
+  device.copy_fibers(copy);
+  return all;
+}
+
+inline void check_indices(const Extents& indices, int mode, Index length) {
+  for (const Index i : indices) {
+    if (i < 0 || i >= length)
+      reject("the index ", i, " lies outside mode ", mode, ", of length ", length);
+  }
+}
+
 /// A ranks' target that cuts nothing.
 inline Target all_ranks() { return Ranks(std::numeric_limits<int>::max()); }
 

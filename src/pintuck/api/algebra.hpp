@@ -85,6 +85,14 @@ Format slice(const Exec& exec, const Format& t, const std::vector<Stride>& strid
       exec, t, [&](auto& device) { return detail::sliced(device, detail::data_of(t), strides); });
 }
 
+/// These entries of one mode, in this order. They may repeat.
+template <class Exec, class Format>
+Format take(const Exec& exec, const Format& t, int mode, const Extents& indices) {
+  return detail::computed<Format>(exec, t, [&](auto& device) {
+    return detail::taken_along(device, detail::data_of(t), mode, indices);
+  });
+}
+
 /// In these three, the modes stay with a length of 1. The weights of a mean or a variance are
 /// divided by their sum.
 template <class Exec, class Format>

@@ -36,6 +36,25 @@ typename Format::value_type entry(const Exec& exec, const Format& t, const Exten
   return static_cast<typename Format::value_type>(device->to_host(one)(0, 0));
 }
 
+/// Writes one entry for each row of `indices`, a View of integers with a column for each mode.
+template <class Exec, class Format, class Indices, class X>
+void entries(const Exec& exec, const Format& t, const Indices& indices, const X& out) {
+  static_assert(detail::view_rank<Indices> == 2 && std::is_integral_v<typename Indices::value_type>,
+                "pintuck: the indices must be a View of integers, points by order");
+  static_assert(std::is_same_v<typename X::value_type, typename Format::value_type>,
+                "pintuck: the output must be writable and of the decomposition's value type");
+  const auto device = detail::device_for(exec, t);
+  device->fence();
+  const auto on_host = Kokkos::create_mirror_view_and_copy(Kokkos::HostSpace(), indices);
+  std::vector<Extents> points(indices.extent(1), Extents(indices.extent(0)));
+  for (std::size_t i = 0; i < indices.extent(0); ++i) {
+    for (std::size_t k = 0; k < points.size(); ++k)
+      points[k][i] = static_cast<Index>(on_host(i, k));
+  }
+  detail::write_entries(*device, detail::data_of(t), points, detail::tensor_of<Exec>(out));
+  device->fence();
+}
+
 /// The Frobenius norm.
 template <class Exec, class Format>
 double norm(const Exec& exec, const Format& t) {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "pintuck/algebra/algebra.hpp"
-#include "pintuck/api/tensor_ref.hpp"
+#include "pintuck/api/evaluator.hpp"
 #include "pintuck/core/access.hpp"
 #include "pintuck/htucker/data.hpp"
 #include "pintuck/tucker/data.hpp"
@@ -83,6 +83,12 @@ class Tucker : public Decomposition {
   Kokkos::View<const T**, Kokkos::LayoutLeft, MemorySpace> factor(int mode) const {
     return detail::factor_view<MemorySpace>(data_, mode);
   }
+  bool stores_factor(int mode) const {
+    detail::check_modes({mode}, detail::count(shape()), "stores_factor()");
+    return !data_.factors[mode].absent();
+  }
+  /// A kernel can call it with one index for each mode, or with a pointer to them.
+  auto evaluator() const { return detail::TuckerEvaluator<T, MemorySpace>(data_); }
 
  private:
   friend struct detail::Access;
@@ -116,6 +122,11 @@ class HTucker : public Decomposition {
   TensorRef<const T, MemorySpace> node(int index) const {
     tree().node(index);
     return detail::ref_to<MemorySpace>(data_.nodes[index]);
+  }
+  /// As a Tucker has it. `Room` must be at least the sum of the inner nodes' ranks.
+  template <int Room = 256>
+  auto evaluator() const {
+    return detail::HTuckerEvaluator<T, MemorySpace, Room>(data_);
   }
 
  private:
