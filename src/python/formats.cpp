@@ -1,50 +1,92 @@
-// Decompositions. Python holds their arrays, and each call builds the library's object from them.
+// Decompositions. Python holds the library's own, or builds one from a user's arrays.
 
-#include "result.hpp"
+#include "held.hpp"
 
 namespace pintuck::python {
 namespace {
 
-/// A tree, or empty text for the Tucker format; the nodes, or the core and then the factors; a
-/// report.
-using Parts = std::tuple<std::string, std::vector<Array>, Report>;
-template <class Format, class Exec>
-Format built(const Exec& exec, const Parts& parts) {
-  using T = typename Format::value_type;
-  const auto& [tree, arrays, report] = parts;
-  std::vector<TensorRef<T>> tensors;
-  for (const Array& array : arrays) tensors.push_back(tensor_in<T>(array));
-  if constexpr (std::is_same_v<Format, HostTucker<T>>) {
-    return {exec, tensors.at(0), std::vector(tensors.begin() + 1, tensors.end()), report};
-  } else {
-    return {exec, Tree::parse(tree), tensors, report};
-  }
+template <class T>
+nb::ndarray<nb::numpy> copy_of(const TensorRef<const T>& dense) {
+  auto values = std::make_unique<std::vector<T>>(dense.data(), dense.data() + dense.size());
+  values->reserve(1);
+  T* data = values->data();
+  const nb::capsule owner(values.release(),
+                          [](void* all) noexcept { delete static_cast<std::vector<T>*>(all); });
+  const std::vector<std::size_t> shape(dense.extents().begin(), dense.extents().end());
+  return {data, shape.size(), shape.data(), owner, dense.strides().data(), nb::dtype<T>()};
+}
+
+/// The core and then the factors, of which one that is not stored has no entries.
+template <class T>
+nb::list arrays_of(const HostTucker<T>& t) {
+  nb::list all;
+  all.append(copy_of(t.core()));
+  for (int k = 0; k < t.core().order(); ++k)
+    all.append(copy_of(t.stores_factor(k)
+                           ? TensorRef<const T>(t.factor(k).data(), {t.shape()[k], t.ranks()[k]})
+                           : TensorRef<const T>(nullptr, {0, 0}, {1, 1})));
+  return all;
+}
+template <class T>
+nb::list arrays_of(const HostHTucker<T>& t) {
+  nb::list all;
+  for (int node = 0; node < t.tree().size(); ++node) all.append(copy_of(t.node(node)));
+  return all;
+}
+
+template <class T>
+std::string tree_text(const HostTucker<T>& /*t*/) {
+  return "";
+}
+template <class T>
+std::string tree_text(const HostHTucker<T>& t) {
+  return t.tree().to_string();
+}
+
+/// Of work(execution space).
+template <class Work>
+Held made_by(const Work& work) {
+  Held made;
+  run([&](const auto& exec) { made = Held(work(exec)); });
+  return made;
+}
+
+/// An empty tree stands for the Tucker format.
+Held assembled(const std::string& tree, const std::vector<Array>& arrays, const Report& report) {
+  return made_by([&](const auto& exec) {
+    std::optional<Held::Any> made;
+    with_tensor(arrays.at(0), [&](const auto& first) {
+      using T = ScalarOf<std::decay_t<decltype(first)>>;
+      std::vector<TensorRef<T>> all;
+      all.reserve(arrays.size());
+      for (const Array& array : arrays) all.push_back(tensor_in<T>(array));
+      if (tree.empty()) {
+        made = HostTucker<T>(exec, first, std::vector(all.begin() + 1, all.end()), report);
+      } else {
+        made = HostHTucker<T>(exec, Tree::parse(tree), all, report);
+      }
+    });
+    return *made;
+  });
 }
 
 /// Calls work(execution space, decomposition).
 template <class Work>
-void with_format(const Parts& parts, const Work& work) {
-  const bool narrow = std::get<1>(parts).at(0).dtype() == nb::dtype<float>();
-  run([&](const auto& exec) {
-    if (std::get<0>(parts).empty())
-      return narrow ? work(exec, built<HostTucker<float>>(exec, parts))
-                    : work(exec, built<HostTucker<double>>(exec, parts));
-    narrow ? work(exec, built<HostHTucker<float>>(exec, parts))
-           : work(exec, built<HostHTucker<double>>(exec, parts));
-  });
+void with_format(const Held& held, const Work& work) {
+  run([&](const auto& exec) { std::visit([&](const auto& t) { work(exec, t); }, held.any()); });
 }
 
 /// Of work(execution space, decomposition).
 template <class Work>
-nb::tuple result_of(const Parts& parts, const Work& work) {
-  Result result;
-  with_format(parts, [&](const auto& exec, const auto& t) { result.take(work(exec, t)); });
-  return result.release();
+Held result_of(const Held& held, const Work& work) {
+  Held result;
+  with_format(held, [&](const auto& exec, const auto& t) { result = Held(work(exec, t)); });
+  return result;
 }
 
-template <class Exec, class Format>
-Format like(const Exec& exec, const Format& /*t*/, const Parts& parts) {
-  return built<Format>(exec, parts);
+template <class Format>
+const Format& like(const Format& /*t*/, const Held& other) {
+  return std::get<Format>(other.any());
 }
 
 template <class Exec, class Format>
@@ -56,74 +98,89 @@ auto in_tucker_format(const Exec& exec, const Format& t) {
   }
 }
 
-nb::tuple decompose(const Array& x, const Target& target, const std::optional<Tree>& tree,
-                    const Options& options, bool has_holes) {
-  Result result;
-  run([&](const auto& exec) {
+Held decompose(const Array& x, const Target& target, const std::optional<Tree>& tree,
+               const Options& options, bool has_holes) {
+  using Any = Held::Any;
+  return made_by([&](const auto& exec) {
     if (has_holes)
-      return tree
-                 ? result.take(htucker_of_valid(exec, tensor_in<double>(x), target, *tree, options))
-                 : result.take(tucker_of_valid(exec, tensor_in<double>(x), target, options));
+      return tree ? Any(htucker_of_valid(exec, tensor_in<double>(x), target, *tree, options))
+                  : Any(tucker_of_valid(exec, tensor_in<double>(x), target, options));
+    std::optional<Any> made;
     with_tensor(x, [&](const auto& tensor) {
-      tree ? result.take(htucker(exec, tensor, target, *tree, options))
-           : result.take(tucker(exec, tensor, target, options));
+      made = tree ? Any(htucker(exec, tensor, target, *tree, options))
+                  : Any(tucker(exec, tensor, target, options));
     });
+    return *made;
   });
-  return result.release();
 }
 
-nb::tuple load(const std::string& path) {
-  Result result;
-  run([&](const auto& exec) {
+Held load(const std::string& path) {
+  using Any = Held::Any;
+  return made_by([&](const auto& exec) {
     const Description found = Archive::open(Context(exec), path).description();
     if (found.format == "coded")
       throw Error("'" + path +
                   "' is a coded archive, which has no core and factors; pintuck.open reads it");
     if (found.tree)
-      return found.float32 ? result.take(io::load_htucker<float>(exec, path))
-                           : result.take(io::load_htucker<double>(exec, path));
-    found.float32 ? result.take(io::load_tucker<float>(exec, path))
-                  : result.take(io::load_tucker<double>(exec, path));
+      return found.float32 ? Any(io::load_htucker<float>(exec, path))
+                           : Any(io::load_htucker<double>(exec, path));
+    return found.float32 ? Any(io::load_tucker<float>(exec, path))
+                         : Any(io::load_tucker<double>(exec, path));
   });
-  return result.release();
+}
+
+void add_held(nb::module_& m) {
+  nb::class_<Held>(m, "Held")
+      .def_prop_ro("shape", [](const Held& held) { return held.about().shape(); })
+      .def_prop_ro("ranks", [](const Held& held) { return held.about().ranks(); })
+      .def_prop_ro("report", [](const Held& held) { return held.about().report(); })
+      .def_prop_ro("in_floats", [](const Held& held) { return held.any().index() % 2 == 1; })
+      .def_prop_ro("tree",
+                   [](const Held& held) {
+                     return std::visit([](const auto& t) { return tree_text(t); }, held.any());
+                   })
+      .def("arrays", [](const Held& held) {
+        return std::visit([](const auto& t) { return arrays_of(t); }, held.any());
+      });
+  m.def("assembled", assembled);
 }
 
 void add_algebra(nb::module_& m) {
   using Rounding = std::optional<Target>;
   m.def(
       "add",
-      [](const Parts& a, const Parts& b, double weight, const Rounding& target) {
+      [](const Held& a, const Held& b, double weight, const Rounding& target) {
         return result_of(a, [&](const auto& exec, const auto& t) {
-          return sum(exec, t, like(exec, t, b), weight, target);
+          return sum(exec, t, like(t, b), weight, target);
         });
       },
       nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
   m.def(
       "multiply",
-      [](const Parts& a, const Parts& b, const Rounding& target) {
+      [](const Held& a, const Held& b, const Rounding& target) {
         return result_of(a, [&](const auto& exec, const auto& t) {
-          return multiply(exec, t, like(exec, t, b), target);
+          return multiply(exec, t, like(t, b), target);
         });
       },
       nb::arg(), nb::arg(), nb::arg().none());
   m.def(
       "scale",
-      [](const Parts& a, double factor, const Rounding& target) {
+      [](const Held& a, double factor, const Rounding& target) {
         return result_of(
             a, [&](const auto& exec, const auto& t) { return scale(exec, t, factor, target); });
       },
       nb::arg(), nb::arg(), nb::arg().none());
   m.def(
       "concatenate",
-      [](const std::vector<Parts>& parts, int mode, const Rounding& target) {
+      [](const std::vector<Held>& parts, int mode, const Rounding& target) {
         return result_of(parts.at(0), [&](const auto& exec, const auto& t) {
           std::vector all(1, t);
-          for (std::size_t i = 1; i < parts.size(); ++i) all.push_back(like(exec, t, parts[i]));
+          for (std::size_t i = 1; i < parts.size(); ++i) all.push_back(like(t, parts[i]));
           return concatenate(exec, all, mode, target);
         });
       },
       nb::arg(), nb::arg(), nb::arg().none());
-  m.def("slice", [](const Parts& a, const std::vector<std::tuple<Index, Index, Index>>& ranges,
+  m.def("slice", [](const Held& a, const std::vector<std::tuple<Index, Index, Index>>& ranges,
                     const Modes& dropped) {
     std::vector<Stride> strides;
     strides.reserve(ranges.size());
@@ -133,7 +190,11 @@ void add_algebra(nb::module_& m) {
       return dropped.empty() ? part : squeeze(exec, part, dropped);
     });
   });
-  m.def("reduce", [](const Parts& a, const std::string& how, const Modes& modes,
+  m.def("take", [](const Held& a, int mode, const Extents& indices) {
+    return result_of(a,
+                     [&](const auto& exec, const auto& t) { return take(exec, t, mode, indices); });
+  });
+  m.def("reduce", [](const Held& a, const std::string& how, const Modes& modes,
                      const Weights& weights, const Modes& dropped) {
     return result_of(a, [&](const auto& exec, const auto& t) {
       const auto kept = how == "sum"    ? sum_along(exec, t, modes, weights)
@@ -142,18 +203,17 @@ void add_algebra(nb::module_& m) {
       return dropped.empty() ? kept : squeeze(exec, kept, dropped);
     });
   });
-  m.def("ttm", [](const Parts& a, int mode, const Array& matrix) {
+  m.def("ttm", [](const Held& a, int mode, const Array& matrix) {
     return result_of(a, [&](const auto& exec, const auto& t) {
       return ttm(exec, t, mode, tensor_in<ScalarOf<std::decay_t<decltype(t)>>>(matrix));
     });
   });
-  m.def("inner", [](const Parts& a, const Parts& b) {
+  m.def("inner", [](const Held& a, const Held& b) {
     double found = 0;
-    with_format(a,
-                [&](const auto& exec, const auto& t) { found = inner(exec, t, like(exec, t, b)); });
+    with_format(a, [&](const auto& exec, const auto& t) { found = inner(exec, t, like(t, b)); });
     return found;
   });
-  m.def("norm", [](const Parts& a) {
+  m.def("norm", [](const Held& a) {
     double found = 0;
     with_format(a, [&](const auto& exec, const auto& t) { found = norm(exec, t); });
     return found;
@@ -163,38 +223,57 @@ void add_algebra(nb::module_& m) {
 }  // namespace
 
 void add_formats(nb::module_& m) {
+  add_held(m);
   add_algebra(m);
   m.def("decompose", decompose, nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
   m.def("load", load);
-  m.def("save", [](const Parts& a, const std::string& path, bool overwrite) {
-    with_format(a, [&](const auto& exec, const auto& t) { io::save(exec, t, path, overwrite); });
-  });
+  m.def(
+      "save",
+      [](const Held& a, const std::string& path, bool overwrite, std::optional<double> tolerance) {
+        with_format(a, [&](const auto& exec, const auto& t) {
+          tolerance ? io::save(exec, t, path, Tolerance(*tolerance), overwrite)
+                    : io::save(exec, t, path, overwrite);
+        });
+      },
+      nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
+  m.def(
+      "entries",
+      [](const Held& a,
+         const nb::ndarray<const Index, nb::ndim<2>, nb::c_contig, nb::device::cpu>& points,
+         const Writable& out) {
+        const Kokkos::View<const Index**, Kokkos::LayoutRight, Kokkos::HostSpace> indices(
+            points.data(), points.shape(0), points.shape(1));
+        with_format(a, [&](const auto& exec, const auto& t) {
+          entries(exec, t, indices, tensor_in<ScalarOf<std::decay_t<decltype(t)>>>(out));
+        });
+      },
+      nb::arg(), nb::arg(), nb::arg().noconvert());
   m.def(
       "reconstruct",
-      [](const Parts& a, const Writable& out) {
+      [](const Held& a, const Writable& out) {
         with_format(a, [&](const auto& exec, const auto& t) {
           reconstruct(exec, t, tensor_in<ScalarOf<std::decay_t<decltype(t)>>>(out));
         });
       },
       nb::arg(), nb::arg().noconvert());
-  m.def("truncate", [](const Parts& a, const Target& target) {
+  m.def("truncate", [](const Held& a, const Target& target) {
     return result_of(a, [&](const auto& exec, const auto& t) { return truncate(exec, t, target); });
   });
-  m.def("to_tucker", [](const Parts& a) {
+  m.def("to_tucker", [](const Held& a) {
     return result_of(a, [](const auto& exec, const auto& t) { return in_tucker_format(exec, t); });
   });
-  m.def("to_htucker", [](const Parts& a, const Target& target, const Tree& tree) {
+  m.def("to_htucker", [](const Held& a, const Target& target, const Tree& tree) {
     return result_of(a, [&](const auto& exec, const auto& t) {
       return to_htucker(exec, in_tucker_format(exec, t), target, tree);
     });
   });
-  m.def("project", [](const Parts& a, const Array& x, const Modes& free_modes) {
+  m.def("project", [](const Held& a, const Array& x, const Modes& free_modes) {
     return result_of(a, [&](const auto& exec, const auto& t) {
       return project(exec, in_tucker_format(exec, t),
                      tensor_in<ScalarOf<std::decay_t<decltype(t)>>>(x), free_modes);
     });
   });
-  m.def("refine", [](const Parts& a, const Array& x, int sweeps) {
+  m.def("refine", [](const Held& a, const Array& x, int sweeps) {
     return result_of(a, [&](const auto& exec, const auto& t) {
       return refine(exec, tensor_in<ScalarOf<std::decay_t<decltype(t)>>>(x),
                     in_tucker_format(exec, t), sweeps);

@@ -1,6 +1,4 @@
-#include <variant>
-
-#include "result.hpp"
+#include "held.hpp"
 
 namespace pintuck::python {
 namespace {
@@ -74,9 +72,9 @@ void add_history(nb::module_& m) {
           nb::arg(), nb::arg().none())
       .def("result",
            [](History& h) {
-             Result result;
-             h.use([&](const auto& /*exec*/, auto& history) { result.take(history.result()); });
-             return result.release();
+             Held result;
+             h.use([&](const auto& /*exec*/, auto& history) { result = Held(history.result()); });
+             return result;
            })
       .def("save",
            [](History& h, const std::string& path, bool overwrite) {

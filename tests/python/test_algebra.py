@@ -126,7 +126,7 @@ def test_a_bad_argument_names_its_cause():
         (lambda: t + t[1:], "differ"),
         (lambda: t + x, "must be a decomposition"),
         (lambda: t[7], "outside mode 0"),
-        (lambda: t[[1, 2]], "no lists"),
+        (lambda: t[[1, 6]], "outside mode 0"),
         (lambda: t.mean(3), "an axis must lie"),
         (lambda: t.ttm(np.ones((2, 3)), 0), "6 columns"),
     ]:

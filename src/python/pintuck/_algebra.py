@@ -1,24 +1,36 @@
 """What the two formats have in common: everything that computes with one."""
 
+import copy
+import itertools
+import math
 import numbers
 import os
+import threading
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _core
-from ._archive import ranges_of
 from ._arguments import Ranks, as_reals, listed, real, target_of, whole
+from ._indexing import entries_of, part_of
 
-Parts = tuple[str, list[np.ndarray], _core.Report]
 Axes = int | Sequence[int] | None
 Same = TypeVar("Same", bound="Decomposition")
+HANDING_OUT = threading.Lock()
 
 
 def rounding_of(tol: float | None, ranks: Ranks | None) -> _core.Target | None:
     return None if tol is None and ranks is None else target_of(tol, ranks)
+
+
+def broadcast_shape(a: tuple[int, ...], b: tuple[int, ...]) -> tuple[int, ...]:
+    """NumPy's own refuses more entries than an array can have."""
+    pairs = list(itertools.zip_longest(a[::-1], b[::-1], fillvalue=1))[::-1]
+    if any(m != n and min(m, n) > 1 for m, n in pairs):
+        raise ValueError(f"the shapes {a} and {b} differ, and do not broadcast")
+    return tuple(map(max, pairs))
 
 
 class Decomposition:
@@ -32,16 +44,46 @@ class Decomposition:
     _report: dict[str, Any]
     _fewest_modes: int
 
-    @property
-    def shape(self) -> tuple[int, ...]:
+    # A result is held by the library, until its arrays are asked for. They are then the user's own.
+    _held: _core.Held | None = None
+    _array_names: tuple[str, ...]
+
+    def _own_shape(self) -> tuple[int, ...]:
         raise NotImplementedError
 
-    def _arrays(self) -> tuple[str, list[np.ndarray]]:
-        """As the library takes them: the tree, which is empty for Tucker, and the arrays."""
+    def _own_arrays(self) -> list[np.ndarray]:
+        """As the library takes them."""
         raise NotImplementedError
+
+    def _as_attributes(self, arrays: list[np.ndarray]) -> dict[str, Any]:
+        raise NotImplementedError
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name not in self._array_names:
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            with HANDING_OUT:
+                if self._held is not None:
+                    vars(self).update(self._as_attributes(self._held.arrays()), _held=None)
+            return object.__getattribute__(self, name)
+
+    def __copy__(self: Same) -> Same:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        held = self._held
+        return vars(self) | {"_held": held and held.arrays()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _held=None)
+        if arrays := state.get("_held"):
+            vars(self).update(_held=self._assembled(arrays))
 
     @staticmethod
-    def _of(parts: Parts) -> Any:
+    def _of(held: _core.Held) -> Any:
         raise NotImplementedError
 
     def _constant(self: Same, value: float) -> Same:
@@ -55,12 +97,23 @@ class Decomposition:
         raise NotImplementedError
 
     @property
-    def ndim(self) -> int:
-        return len(self.shape)
+    def shape(self) -> tuple[int, ...]:
+        held = self._held
+        return tuple(held.shape) if held else self._own_shape()
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
     @property
     def dtype(self) -> np.dtype:
-        return np.result_type(*self._arrays()[1])
+        if held := self._held:
+            return np.dtype("f4" if held.in_floats else "f8")
+        return np.result_type(*self._own_arrays())
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
 
     @property
     def error_from_original(self) -> float:
@@ -71,15 +124,38 @@ class Decomposition:
         """False only for the result of a history that could not keep to its tolerance."""
         return self._report.get("tolerance_met", True)
 
-    def _parts(self, dtype: np.dtype | None = None) -> Parts:
-        tree, arrays = self._arrays()
+    def _arrays(self) -> list[np.ndarray]:
+        """They must not be changed. An identity factor has no entries."""
+        held = self._held
+        return held.arrays() if held else self._own_arrays()
+
+    def _assembled(self, arrays: list[np.ndarray], dtype: np.dtype | None = None) -> _core.Held:
+        """These arrays in this one's format, with its error."""
         dtype = np.result_type(*arrays) if dtype is None else dtype
         report = _core.Report()
         report.relative_error = self.relative_error
         report.error_record = self._report.get("error_record", [])
-        return tree, [np.asarray(array, dtype) for array in arrays], report
+        tree = vars(self).get("tree", "")
+        return _core.assembled(tree, [np.asarray(array, dtype) for array in arrays], report)
 
-    def _both(self, other: Any) -> tuple[Parts, Parts]:
+    def _parts(self, dtype: np.dtype | None = None) -> _core.Held:
+        held = self._held
+        if held and (dtype is None or dtype == self.dtype):
+            return held
+        return self._assembled(self._arrays(), dtype)
+
+    def _broadcast_to(self, shape: tuple[int, ...]) -> "Decomposition":
+        t = self
+        if more := len(shape) - self.ndim:
+            t = self.to_tucker()
+            core, *factors = t._arrays()
+            none = np.empty((0, 0), core.dtype)
+            t = t._of(t._assembled([core[(None,) * more], *[none] * more, *factors]))
+        for k, n in enumerate(shape):
+            t = t if t.shape[k] == n else t._of(_core.take(t._parts(), k, [0] * n))
+        return t
+
+    def _both(self, other: Any, broadcast: bool = True) -> tuple[_core.Held, _core.Held]:
         if isinstance(other, numbers.Real):
             other = self._constant(float(other))
         if not isinstance(other, Decomposition):
@@ -87,7 +163,13 @@ class Decomposition:
                 f"the other operand must be a decomposition, not {type(other).__name__}"
             )
         dtype = np.result_type(self.dtype, other.dtype)
-        return self._parts(dtype), self._like(other)._parts(dtype)
+        leader = other if other.ndim > self.ndim and type(other) is type(self) else self
+        a: Decomposition = self
+        if broadcast and self.shape != other.shape:
+            shape = broadcast_shape(self.shape, other.shape)
+            a, other = self._broadcast_to(shape), other._broadcast_to(shape)
+            leader = leader if leader.ndim == len(shape) else a
+        return leader._like(a)._parts(dtype), leader._like(other)._parts(dtype)
 
     def _modes(self, axis: Axes) -> list[int]:
         axes = range(self.ndim) if axis is None else listed(axis)
@@ -109,7 +191,7 @@ class Decomposition:
         return _core.norm(self._parts())
 
     def inner(self, other: "Decomposition") -> float:
-        return _core.inner(*self._both(other))
+        return _core.inner(*self._both(other, broadcast=False))
 
     def add(
         self: Same,
@@ -151,6 +233,14 @@ class Decomposition:
     def __neg__(self: Same) -> Same:
         return self.multiply(-1)
 
+    def __pow__(self: Same, power: int) -> Same:
+        if not (isinstance(power, numbers.Real) and power == int(power) >= 0):
+            raise TypeError(f"a decomposition has only whole powers from 0 up, not {power!r}")
+        if power < 2:
+            return self * 1 if power else self._constant(1)
+        half = self ** (int(power) // 2)
+        return half * half * self if power % 2 else half * half
+
     __radd__, __rmul__ = __add__, __mul__
 
     def _dropping(self, modes: list[int], compute: Any) -> Any:
@@ -164,16 +254,21 @@ class Decomposition:
         return ones.to_tucker()[tuple(0 if k in modes else slice(None) for k in range(self.ndim))]
 
     def __getitem__(self, index: Any) -> Any:
-        """A decomposition of that part, or one entry."""
-        chosen = ranges_of(index, self.shape)
-        lengths = [len(r) for r in chosen if isinstance(r, range)]
-        if 0 in lengths:
-            return np.empty(lengths, self.dtype)
-        strides = [(r.start, len(r), r.step) if isinstance(r, range) else (r, 1, 1) for r in chosen]
-        modes = [k for k, r in enumerate(chosen) if not isinstance(r, range)]
-        return self._dropping(modes, lambda parts, dropped: _core.slice(parts, strides, dropped))
+        """A decomposition of that part, or an entry; several index arrays give an array."""
+        return part_of(self, index)
 
-    def _reduce(self, how: str, axis: Axes, weights: Any, keepdims: bool) -> Any:
+    def entries(self, indices: ArrayLike) -> np.ndarray:
+        """One for each row of `indices`, which has a column for each mode."""
+        return entries_of(self, indices)
+
+    def _reduce(
+        self, how: str, axis: Axes, weights: Any, keepdims: bool, dtype: Any = None, out: Any = None
+    ) -> Any:
+        if out is not None:
+            raise TypeError("a decomposition takes no out=")
+        if dtype is not None and np.dtype(dtype) != self.dtype:
+            converted = self._of(self._parts(np.dtype(dtype)))
+            return converted._reduce(how, axis, weights, keepdims)
         modes = self._modes(axis)
         if weights is not None and len(modes) == 1 and np.ndim(weights) == 1:
             weights = [weights]
@@ -187,17 +282,48 @@ class Decomposition:
             lambda parts, dropped: _core.reduce(parts, how, modes, lists, dropped),
         )
 
-    def sum(self, axis: Axes = None, *, weights: Any = None, keepdims: bool = False) -> Any:
-        """Along these modes, with a list of weights or None for each."""
-        return self._reduce("sum", axis, weights, keepdims)
+    def sum(
+        self, axis: Axes = None, *, weights: Any = None, keepdims: bool = False, **numpys: Any
+    ) -> Any:
+        """Along these modes, with a list of weights or None for each. It takes NumPy's dtype=."""
+        return self._reduce("sum", axis, weights, keepdims, **numpys)
 
-    def mean(self, axis: Axes = None, *, weights: Any = None, keepdims: bool = False) -> Any:
+    def mean(
+        self, axis: Axes = None, *, weights: Any = None, keepdims: bool = False, **numpys: Any
+    ) -> Any:
         """Like `sum`, with weights that are divided by their total."""
-        return self._reduce("mean", axis, weights, keepdims)
+        return self._reduce("mean", axis, weights, keepdims, **numpys)
 
-    def var(self, axis: Axes = None, *, weights: Any = None, keepdims: bool = False) -> Any:
+    def var(
+        self,
+        axis: Axes = None,
+        *,
+        weights: Any = None,
+        keepdims: bool = False,
+        ddof: float = 0,
+        **numpys: Any,
+    ) -> Any:
         """The mean of the squared distances from the mean."""
-        return self._reduce("var", axis, weights, keepdims)
+        n = math.prod(self.shape[k] for k in self._modes(axis))
+        if ddof != 0 and (weights is not None or not ddof < n):
+            raise ValueError(f"ddof= takes no weights, and must be below the {n} entries")
+        variance = self._reduce("var", axis, weights, keepdims, **numpys)
+        return variance * (n / (n - ddof)) if ddof != 0 else variance
+
+    def std(self, axis: Axes = None, **options: Any) -> Any:
+        """The root of `var`, as an array: a root has no low rank."""
+        return np.sqrt(np.maximum(np.asarray(self.var(axis, **options)), 0))
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        """NumPy finds `sum` and its kin by name. These need telling, and all others expand."""
+        if not all(issubclass(kind, np.ndarray | Decomposition) for kind in types):
+            return NotImplemented
+        if function is np.linalg.norm and len(args) == 1 and not kwargs:
+            return self.dtype.type(self.norm())
+        alike = all(isinstance(t, Decomposition) and t.shape == self.shape for t in args)
+        if function is np.vdot and alike:
+            return np.result_type(*(t.dtype for t in args)).type(args[0].inner(args[1]))
+        return function._implementation(*args, **kwargs)
 
     def ttm(self: Same, matrix: ArrayLike, mode: int) -> Same:
         """Times a matrix of shape[mode] columns."""
@@ -229,27 +355,37 @@ class Decomposition:
 
     def singular_values(self) -> list[np.ndarray]:
         """Of each mode's unfolding, or each node's below the root, largest first."""
-        *_, report = _core.truncate(self._parts(), target_of(None, 2**31 - 1))
+        report = _core.truncate(self._parts(), target_of(None, 2**31 - 1)).report
         return [np.array(values) for values in report.singular_values]
 
-    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """As an HDF5 archive, which `load` and the tool read."""
+    def save(
+        self, path: str | os.PathLike[str], overwrite: bool = False, *, tol: float | None = None
+    ) -> None:
+        """As an HDF5 archive, which `load` and the tool read.
+
+        With `tol` the arrays are coded, in far fewer bytes. It includes `relative_error`.
+        """
         if os.fspath(path).lower().endswith(".ptk"):
             raise ValueError("a .ptk file is a coded stream; let the name end in .h5")
-        _core.save(self._parts(), os.fspath(path), bool(overwrite))
+        _core.save(
+            self._parts(),
+            os.fspath(path),
+            bool(overwrite),
+            None if tol is None else real("tol", tol),
+        )
 
     def to_tensorly(self) -> Any:
         """In the Tucker format, since TensorLy has no hierarchical one."""
         import tensorly
 
-        core, factors = self.to_tucker()
+        core, factors = copy.copy(self.to_tucker())
         parts = tensorly.tensor(core), [tensorly.tensor(factor) for factor in factors]
         return tensorly.tucker_tensor.TuckerTensor(parts)
 
     def to_pyttb(self) -> Any:
         import pyttb
 
-        core, factors = self.to_tucker()
+        core, factors = copy.copy(self.to_tucker())
         return pyttb.ttensor(pyttb.tensor(core), [np.asfortranarray(factor) for factor in factors])
 
     def _described(self, ranks: Sequence[int]) -> str:

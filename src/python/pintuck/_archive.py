@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _core
-from ._arguments import coding_text, real, whole
+from ._arguments import coding_text, on_the_host, real, whole
 from ._coded import from_reals, reals_of, to_reals
 
 
@@ -159,7 +159,9 @@ class Series:
         with self._turn:
             held = self._open().value_type()
             keep_type = self._keep_type or held.is_whole
-            self._open().append(*to_reals(np.asanyarray(step), keep_type, held.in_halves), when)
+            self._open().append(
+                *to_reals(np.asanyarray(on_the_host(step)), keep_type, held.in_halves), when
+            )
 
     def time(self, step: int) -> float | None:
         """What `append` was given."""

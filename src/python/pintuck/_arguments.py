@@ -23,9 +23,25 @@ def has_more_digits_than_doubles(x: np.ndarray) -> bool:
     return x.itemsize > 8 if x.dtype.kind == "f" or x.itemsize < 8 else largest_size(x) > 2**53
 
 
+DLPACK_DEVICES = {2: "CUDA", 4: "OpenCL", 7: "Vulkan", 8: "Metal", 10: "ROCm", 14: "oneAPI"}
+
+
+def on_the_host(x: Any) -> Any:
+    """An array of another library comes through DLPack, if NumPy knows no other way."""
+    if isinstance(x, np.ndarray) or not hasattr(x, "__dlpack_device__"):
+        return x
+    kind, number = x.__dlpack_device__()
+    if int(kind) in DLPACK_DEVICES:
+        raise TypeError(
+            f"the array lies on the {DLPACK_DEVICES[int(kind)]} device {number}, and the Python "
+            "package works on the host; copy it there first"
+        )
+    return x if hasattr(x, "__array__") else np.from_dlpack(x)
+
+
 def as_reals(x: ArrayLike) -> np.ndarray:
     """The array itself if it holds native float32 or float64. What is masked becomes NaN."""
-    given = np.asanyarray(x)
+    given = np.asanyarray(on_the_host(x))
     if given.dtype.kind not in "fiub":
         raise TypeError(f"pintuck takes real numbers here, not {given.dtype}")
     if has_more_digits_than_doubles(given):

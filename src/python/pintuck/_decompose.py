@@ -43,7 +43,11 @@ def scaling_of(x: np.ndarray, kind: str, mode: int) -> tuple[np.ndarray, np.ndar
     if kind == "max":
         offset, unit = 0 * low, np.fmax(-low, high)
     if kind == "standard":
-        offset, unit = np.nanmean(x, **along), np.nanstd(x, **along)
+        # Squares of the values themselves might overflow.
+        size = np.ldexp(np.ones_like(low), np.frexp(np.nan_to_num(np.fmax(-low, high)))[1] - 1)
+        offset, unit = (
+            size * statistic(x / size, **along) for statistic in (np.nanmean, np.nanstd)
+        )
     return np.nan_to_num(offset), np.where(unit > 0, unit, 1)
 
 
@@ -80,6 +84,8 @@ def count_valid_entries_only(t: Any, norm: float) -> None:
     _, square, slack, drift, inherited, _, *flags, _ = t._report["error_record"]
     t._report["error_record"] = [norm, square, slack, drift, inherited, 0, *flags, 1]
     t._report["error_from_original"] = inherited / norm
+    if t._held:
+        vars(t).update(_held=t._assembled(t._arrays()))
 
 
 def decomposed(

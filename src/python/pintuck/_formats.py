@@ -4,13 +4,13 @@ import ast
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._algebra import Decomposition, Parts, rounding_of
+from ._algebra import Decomposition, rounding_of
 from ._arguments import Ranks, as_reals, real, target_of, whole
 
 
@@ -21,15 +21,20 @@ def tree_of(tree: str, order: int) -> _core.Tree:
     return named[tree](order) if tree in named else _core.Tree.parse(tree)
 
 
-def made_of(parts: Parts) -> Any:
-    tree, arrays, report = parts
-    errors = report.relative_error, report.error_is_bound
-    t = HTucker(tree, arrays, *errors) if tree else Tucker(arrays[0], arrays[1:], *errors)
-    vars(t)["_report"] = {
-        "error_record": report.error_record,
-        "error_from_original": report.error_from_original,
-        "tolerance_met": report.tolerance_met,
-    }
+def made_of(held: _core.Held) -> Any:
+    tree, report = held.tree, held.report
+    t = object.__new__(HTucker if tree else Tucker)
+    vars(t).update(
+        {"tree": tree} if tree else {},
+        _held=held,
+        relative_error=report.relative_error,
+        error_is_bound=report.error_is_bound,
+        _report={
+            "error_record": report.error_record,
+            "error_from_original": report.error_from_original,
+            "tolerance_met": report.tolerance_met,
+        },
+    )
     return t
 
 
@@ -53,6 +58,7 @@ class Tucker(Decomposition):
     error_is_bound: bool = False
 
     _fewest_modes = 1
+    _array_names = ("core",)
     _of = staticmethod(made_of)
 
     def __post_init__(self) -> None:
@@ -75,13 +81,13 @@ class Tucker(Decomposition):
     def from_pyttb(cls, t: Any) -> "Tucker":
         return cls(t.core.double(), t.factor_matrices)
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(len(factor) for factor in self.factors)
+    def _own_shape(self) -> tuple[int, ...]:
+        return tuple(len(u) or n for n, u in zip(self.core.shape, self._factors(), strict=True))
 
     @property
     def ranks(self) -> tuple[int, ...]:
-        return self.core.shape
+        held = self._held
+        return tuple(held.ranks) if held else self.core.shape
 
     def __iter__(self) -> Iterator[Any]:
         return iter([self.core, self.factors])
@@ -89,8 +95,27 @@ class Tucker(Decomposition):
     def __repr__(self) -> str:
         return self._described(self.ranks)
 
-    def _arrays(self) -> tuple[str, list[np.ndarray]]:
-        return "", [self.core, *(u[:0, :0] if is_the_identity(u) else u for u in self.factors)]
+    def _own_arrays(self) -> list[np.ndarray]:
+        return [self.core, *self._factors()]
+
+    def _as_attributes(self, arrays: list[np.ndarray]) -> dict[str, Any]:
+        return {"core": arrays[0], "_stored_factors": arrays[1:]}
+
+    def _factors(self) -> list[np.ndarray]:
+        """With no entries for an identity, until `factors` is asked for."""
+        if "factors" in vars(self):
+            return [u[:0, :0] if is_the_identity(u) else u for u in self.factors]
+        return vars(self)["_stored_factors"]
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name != "factors":
+                return super().__getattr__(name)
+            core = self.core
+            pairs = zip(core.shape, self._factors(), strict=True)
+            whole = [u if u.size else np.eye(n, dtype=core.dtype) for n, u in pairs]
+            return vars(self).setdefault("factors", whole)
 
     def _constant(self, value: float) -> "Tucker":
         core = np.full([1] * self.ndim, value, self.dtype)
@@ -101,7 +126,7 @@ class Tucker(Decomposition):
 
     def singular_values(self) -> list[np.ndarray]:
         """Of each mode's unfolding, largest first."""
-        core = made_of(_core.to_tucker(self._parts())).core
+        core = self._parts().arrays()[0]
         unfoldings = (np.moveaxis(core, k, 0).reshape(n, -1) for k, n in enumerate(core.shape))
         return [np.linalg.svd(unfolding, compute_uv=False) for unfolding in unfoldings]
 
@@ -133,6 +158,7 @@ class HTucker(Decomposition):
     error_is_bound: bool = False
 
     _fewest_modes = 2
+    _array_names = ("nodes",)
     _of = staticmethod(made_of)
 
     def __post_init__(self) -> None:
@@ -153,15 +179,15 @@ class HTucker(Decomposition):
 
         return below(ast.literal_eval(self.tree))
 
-    @property
-    def shape(self) -> tuple[int, ...]:
+    def _own_shape(self) -> tuple[int, ...]:
         lengths = {k: len(node) for k, node in zip(self._leaves(), self.nodes, strict=True)}
         return tuple(lengths[k] for k in range(len(lengths) - 1))
 
     @property
     def ranks(self) -> tuple[int, ...]:
         """Of the nodes below the root."""
-        return tuple(node.shape[-1] for node in self.nodes[1:])
+        held = self._held
+        return tuple(held.ranks if held else (node.shape[-1] for node in self.nodes[1:]))
 
     def __iter__(self) -> Iterator[Any]:
         return iter([self.tree, self.nodes])
@@ -169,8 +195,11 @@ class HTucker(Decomposition):
     def __repr__(self) -> str:
         return self._described(self.ranks)
 
-    def _arrays(self) -> tuple[str, list[np.ndarray]]:
-        return self.tree, self.nodes
+    def _own_arrays(self) -> list[np.ndarray]:
+        return self.nodes
+
+    def _as_attributes(self, arrays: list[np.ndarray]) -> dict[str, Any]:
+        return {"nodes": arrays}
 
     def _constant(self, value: float) -> "HTucker":
         shape = self.shape
@@ -203,7 +232,7 @@ def concatenate(
     if not given or not all(isinstance(t, Decomposition) for t in given):
         raise TypeError("concatenate takes a list of one or more decompositions")
     first, dtype = given[0], np.result_type(*(t.dtype for t in given))
-    (mode,) = first._modes(axis)
+    (mode,) = first._modes(whole("the axis", axis, -first.ndim))
     alike = [first._like(t)._parts(dtype) for t in given]
     return made_of(_core.concatenate(alike, mode, rounding_of(tol, ranks)))
 
