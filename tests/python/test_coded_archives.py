@@ -49,6 +49,24 @@ def test_it_is_small_and_the_tool_takes_it():
     assert error(x, decompressed(archive="b.h5")) <= 1e-2
 
 
+def test_the_tolerance_counts_from_the_data_after_any_operation():
+    x = rough(np.random.default_rng(2), (6, 21, 22)) * np.logspace(0, -1, 6)[:, None, None]
+    t = pintuck.tucker(x, tol=5e-3)
+    for u, data in [
+        (t[1:], x[1:]),
+        (2 * t, 2 * x),
+        (pintuck.tucker(x, tol=5e-3, scaling="max"), x),
+    ]:
+        with pytest.raises(pintuck.Error, match="no room"):
+            u.save("t.h5", tol=0.9 * u.error_from_original)
+        u.save("t.h5", True, tol=2 * u.error_from_original)
+        loaded = pintuck.load("t.h5")
+        assert error(data, loaded.reconstruct()) <= loaded.relative_error
+        assert loaded.relative_error <= 2 * u.error_from_original
+    with pytest.raises(pintuck.Error, match="no room"):
+        (t - t).save("u.h5", tol=0.5)
+
+
 def test_zeros_holes_and_a_tolerance_without_room():
     pintuck.tucker(np.zeros((5, 6)), tol=0.1).save("zeros.h5", tol=0.1)
     assert not pintuck.load("zeros.h5").reconstruct().any()

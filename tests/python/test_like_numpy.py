@@ -58,7 +58,7 @@ def test_any_index_means_what_it_does_in_numpy(t):
     part = t[:, [7, 7, 7, 0] * 3]
     assert type(part) is type(t)
     assert error(X[:, [7, 7, 7, 0] * 3], part.reconstruct()) <= part.error_from_original
-    for index in ([9], [-10], [0.5], [True, False], ([0],) * 5):
+    for index in ([9], [-10], [0.5], [True, False], ([0],) * 5, True, None, ([1, 2], [1, 2, 3])):
         with pytest.raises(IndexError):
             t[index]
 
@@ -141,6 +141,9 @@ assert t.core.shape == t.ranks == (30000, 2, 2) and "30000" in repr(t)
 assert np.allclose(t.var((1, 2)).reconstruct(), x.var((1, 2)))
 assert np.allclose(pickle.loads(pickle.dumps(t * t - t.mean(0))).reconstruct(), x * x - x.mean(0))
 assert np.allclose((t * pintuck.tucker(x, tol=1e-9))[::7].reconstruct(), (x * x)[::7])
+assert t == pickle.loads(pickle.dumps(t)) != 2 * t
+scaled = pintuck.tucker(x, tol=1e-9, scaling="standard")
+assert np.allclose(scaled.reconstruct(), x)
 t.save("t.h5")
 pintuck.load("t.h5").truncate(tol=0.1).save("u.h5", tol=0.2)
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)

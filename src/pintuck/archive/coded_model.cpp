@@ -103,9 +103,12 @@ CodedArrays coded_within(Device<double>& host, Data& t, double tolerance) {
                                "error of ",
                                spent),
                           spent);
-  const bool in_squares = before.record().is_projection && std::is_same_v<Data, TuckerData<double>>;
-  const double room = before.norm() * (in_squares ? std::sqrt(tolerance * tolerance - spent * spent)
-                                                  : tolerance - spent);
+  // Only what a projection has lost is orthogonal to an error in the core.
+  const ErrorFigure::Record& known = before.record();
+  const bool in_squares = known.is_projection && std::is_same_v<Data, TuckerData<double>>;
+  const double projected = in_squares ? std::sqrt(known.square + known.slack) : 0;
+  const double room =
+      before.norm() * std::sqrt((tolerance - spent) * (tolerance - spent + 2 * projected));
   // A slice that would be coded as zeros is better dropped, with its column of a factor.
   constexpr double for_the_truncation = 0.3;
   Data exact = t;
@@ -118,7 +121,7 @@ CodedArrays coded_within(Device<double>& host, Data& t, double tolerance) {
   // for more than its square.
   const auto numbers = static_cast<double>(cut.stored_numbers());
   const double in_the_core = in_squares ? static_cast<double>(cut.weights().size()) : 0;
-  const double old = in_squares ? spent * before.norm() : 0;
+  const double old = projected * before.norm();
   const double left = (1 - for_the_truncation * for_the_truncation) * room * room;
   const double for_bases =
       in_squares ? std::min(1.5 * (1 - in_the_core / numbers), 0.95) * left : left;
@@ -195,7 +198,7 @@ CodedArrays code_arrays(Device<T>& device, Model<T>& model, double tolerance) {
         if (std::is_same_v<T, float>) t = orthogonalized(*host, std::move(t));
         const Normalized<double> safe = normalized(*host, t.weights());
         t.weights() = safe.tensor;
-        t.error = t.error.unscaled(1 / safe.scale).moved_by(in_floats);
+        t.error = t.error.from_the_original().unscaled(1 / safe.scale).moved_by(in_floats);
         CodedArrays coded = coded_within(*host, t, tolerance);
         unscale(*host, t, safe.scale);
         // The array that carries the norm takes the scale.

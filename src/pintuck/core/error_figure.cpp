@@ -176,6 +176,20 @@ ErrorFigure ErrorFigure::inheriting(double distance) const {
   return figure;
 }
 
+ErrorFigure ErrorFigure::from_the_original() const {
+  if (is_.inherited == 0) return *this;
+  ErrorFigure figure = moved_by(0);
+  const double least_norm = is_.norm - is_.inherited;
+  if (!(least_norm > 0)) return figure.moved_by(HUGE_VAL);
+  const double ratio = is_.norm / least_norm;
+  figure.is_.norm = least_norm;
+  figure.is_.square *= squared(ratio);
+  figure.is_.slack *= squared(ratio);
+  figure.is_.drift = is_.drift * ratio + is_.inherited / least_norm;
+  figure.is_.inherited = 0;
+  return figure;
+}
+
 ErrorFigure ErrorFigure::beside(const ErrorFigure& part, double rounding) const {
   ErrorFigure figure = *this;
   figure.is_.inherited =

@@ -146,6 +146,8 @@ class ErrorFigure {
   ErrorFigure displaced(double distance, double outside) const;
   /// With a reference that is this much further from the original data.
   ErrorFigure inheriting(double distance) const;
+  /// With the original data as its reference.
+  ErrorFigure from_the_original() const;
   /// With one more part, which shares no entry with the others and has been rounded by this much.
   ErrorFigure beside(const ErrorFigure& part, double rounding) const;
   ErrorFigure after(const OutputRounding& output) const;

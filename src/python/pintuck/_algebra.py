@@ -68,6 +68,13 @@ class Decomposition:
                     vars(self).update(self._as_attributes(self._held.arrays()), _held=None)
             return object.__getattribute__(self, name)
 
+    def __eq__(self, other: object) -> bool:
+        """Whether they have the same arrays and error, and not entry by entry."""
+        if not isinstance(other, type(self)):
+            return NotImplemented
+        about = [(vars(t).get("tree"), t.shape, t.relative_error) for t in (self, other)]
+        return about[0] == about[1] and all(map(np.array_equal, self._arrays(), other._arrays()))
+
     def __copy__(self: Same) -> Same:
         other = object.__new__(type(self))
         vars(other).update(vars(self))
@@ -363,7 +370,7 @@ class Decomposition:
     ) -> None:
         """As an HDF5 archive, which `load` and the tool read.
 
-        With `tol` the arrays are coded, in far fewer bytes. It includes `relative_error`.
+        With `tol` the arrays are coded, in far fewer bytes. It includes `error_from_original`.
         """
         if os.fspath(path).lower().endswith(".ptk"):
             raise ValueError("a .ptk file is a coded stream; let the name end in .h5")

@@ -37,8 +37,11 @@ def scaling_of(x: np.ndarray, kind: str, mode: int) -> tuple[np.ndarray, np.ndar
     """The offset and the unit of each slice."""
     if kind not in ("max", "minmax", "standard"):
         raise ValueError(f"the scaling is max, minmax or standard, got {kind!r}")
-    along: dict[str, Any] = {"axis": tuple(k for k in range(x.ndim) if k != mode), "keepdims": True}
-    low, high = np.fmin.reduce(x, **along), np.fmax.reduce(x, **along)
+    others: dict[str, Any] = {
+        "axis": tuple(k for k in range(x.ndim) if k != mode),
+        "keepdims": True,
+    }
+    low, high = np.fmin.reduce(x, **others), np.fmax.reduce(x, **others)
     offset, unit = low, high - low
     if kind == "max":
         offset, unit = 0 * low, np.fmax(-low, high)
@@ -46,36 +49,36 @@ def scaling_of(x: np.ndarray, kind: str, mode: int) -> tuple[np.ndarray, np.ndar
         # Squares of the values themselves might overflow.
         size = np.ldexp(np.ones_like(low), np.frexp(np.nan_to_num(np.fmax(-low, high)))[1] - 1)
         offset, unit = (
-            size * statistic(x / size, **along) for statistic in (np.nanmean, np.nanstd)
+            size * statistic(x / size, **others) for statistic in (np.nanmean, np.nanstd)
         )
     return np.nan_to_num(offset), np.where(unit > 0, unit, 1)
+
+
+def along(values: np.ndarray, mode: int, like: Any) -> Tucker:
+    """A tensor of rank 1 that has one value in each slice."""
+    factors = [np.ones((n, 1), like.dtype) for n in like.shape]
+    factors[mode] = values.reshape(-1, 1)
+    return Tucker(np.ones([1] * like.ndim, like.dtype), factors)
 
 
 def unscaled(scaled: Any, offset: np.ndarray, unit: np.ndarray, mode: int) -> Any:
     # An orthonormal factor mixes the slices, and so gives each the rounding of the largest.
     rounding = np.finfo(scaled.dtype).eps * (abs(offset) + unit).max() / unit.min()
-    t = scaled.ttm(np.diag(unit.ravel()), mode)
+    # A product with a matrix has the sharper bound, but a long mode's would be too large.
+    is_long = unit.size > 1000
+    t = scaled * along(unit, mode, scaled) if is_long else scaled.ttm(np.diag(unit.ravel()), mode)
+    shift = along(offset, mode, scaled)
     if rounding > 0.01 * scaled.relative_error and isinstance(scaled, Tucker):
-        factors = [*scaled.factors]
-        matrix = unit.reshape(-1, 1) * factors[mode]
-        factors[mode] = np.eye(len(matrix), dtype=scaled.dtype)
-        core = np.moveaxis(np.tensordot(matrix, scaled.core, (1, mode)), 0, mode)
-        t, mixed = Tucker(core, factors), t
-        vars(t).update(_report=mixed._report)
-        constant = Tucker(
-            offset,
-            [
-                *(np.ones((n, 1), t.dtype) for n in t.shape[:mode]),
-                factors[mode],
-                *(np.ones((n, 1), t.dtype) for n in t.shape[mode + 1 :]),
-            ],
-        )
-        return t + constant if offset.any() else t
-    if rounding > max(scaled.relative_error, 1000 * np.finfo(scaled.dtype).eps):
+        core, *factors = scaled._arrays()
+        if factors[mode].size > 0:
+            core = np.moveaxis(np.tensordot(factors[mode], core, (1, mode)), 0, mode)
+        factors[mode] = factors[mode][:0, :0]
+        t = made_of(t._assembled([core * unit, *factors]))
+        ones = [factors[k] if k == mode else u for k, u in enumerate(shift.factors)]
+        shift = made_of(shift._assembled([offset, *ones]))
+    elif rounding > max(scaled.relative_error, 1000 * np.finfo(scaled.dtype).eps):
         raise ValueError("the slices differ too much in size for an HTucker; use tucker()")
-    factors = [np.ones((n, 1), t.dtype) for n in t.shape]
-    factors[mode] = offset.reshape(-1, 1)
-    return t + Tucker(np.ones([1] * t.ndim, t.dtype), factors) if offset.any() else t
+    return t + shift if offset.any() else t
 
 
 def count_valid_entries_only(t: Any, norm: float) -> None:

@@ -45,7 +45,7 @@ def is_the_identity(factor: np.ndarray) -> bool:
     )
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Tucker(Decomposition):
     """A core times a matrix in each mode. Those of a result have orthonormal columns.
 
@@ -148,7 +148,7 @@ class Tucker(Decomposition):
         return made_of(_core.to_htucker(self._parts(), target, tree_of(tree, self.ndim)))
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class HTucker(Decomposition):
     """`nodes` run through the tree in pre-order: n x r at a leaf, r_left x r_right x r inside."""
 

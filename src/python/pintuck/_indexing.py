@@ -76,16 +76,21 @@ def one_for_each_mode(parts: list[Any], shape: tuple[int, ...]) -> list[Any]:
 
 def part_of(t: Any, index: Any) -> Any:
     parts = list(index) if isinstance(index, tuple) else [index]
+    if any(p is None or isinstance(p, bool | np.bool_) for p in parts):
+        raise IndexError("None, True and False would add a mode, which an index cannot do here")
     if all(p is ... or isinstance(p, slice | int) or np.ndim(p) == 0 for p in parts):
         return sliced(t, index)
     each = one_for_each_mode(parts, t.shape)
     arrays = [k for k, part in enumerate(each) if isinstance(part, np.ndarray)]
+    try:
+        spread = np.broadcast_shapes(*(each[k].shape for k in arrays))
+    except ValueError:
+        raise IndexError("the shapes of the index arrays do not broadcast") from None
     if len(arrays) == t.ndim:
         return entries_at(t, each)
     # NumPy puts the axes of index arrays first if anything stands between them, even an empty ...
     places = [i for i, p in enumerate(parts) if p is not ... and not isinstance(p, slice)]
     are_apart = places[-1] - places[0] >= len(places)
-    spread = np.broadcast_shapes(*(each[k].shape for k in arrays))
     sliced_lengths = [
         len(range(n)[p]) for n, p in zip(t.shape, each, strict=True) if isinstance(p, slice)
     ]
