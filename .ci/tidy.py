@@ -21,9 +21,14 @@ def groups(build: Path) -> list[dict[Path, list[str]]]:
         path = Path(entry["file"])
         words = shlex.split(entry["command"].replace("-isystem ", "-isystem"))
         flags = [w for w in words if w.startswith(("-I", "-isystem", "-D", "-fopenmp", "-m"))]
+        if "-DPINTUCK_SIMULATED" in flags:
+            continue
         if path.suffix == ".cpp" and ROOT in path.parents and ROOT / "build" not in path.parents:
-            # The pinned programs share names, and must not be changed.
-            apart = path == ROOT / "tests/released/coding.cpp"
+            # The pinned programs share names, and so do the fuzzers.
+            apart = path in (
+                ROOT / "tests/released/coding.cpp",
+                ROOT / "tests/fuzz/fuzz_adios2.cpp",
+            )
             found["-DKOKKOS_DEPENDENCE" in flags, ROOT / "src" in path.parents, apart][path] = flags
     return list(found.values())
 

@@ -62,11 +62,12 @@ void advect(const Distribution& f, const Distribution& next,
                                               : magnetic_field * velocity(j, n);
         const int left = speed > 0 ? -1 : 0;
         const double s = -speed * dt / cell - left;
-        const double weights[4] = {-s * (s - 1) * (s - 2) / 6, (s + 1) * (s - 1) * (s - 2) / 2,
-                                   -(s + 1) * s * (s - 2) / 2, (s + 1) * s * (s - 1) / 6};
+        const Kokkos::Array<double, 4> weights{
+            -s * (s - 1) * (s - 2) / 6, (s + 1) * (s - 1) * (s - 2) / 2, -(s + 1) * s * (s - 2) / 2,
+            (s + 1) * s * (s - 1) / 6};
         double value = 0;
         for (int m = 0; m < 4; ++m) {
-          int at[3] = {i, j, k};
+          Kokkos::Array<int, 3> at{i, j, k};
           at[Direction] += left + m - 1;
           if (Direction == 0 || (at[Direction] >= 0 && at[Direction] < n))
             value += weights[m] * f(at[0], at[1], at[2]);
@@ -91,7 +92,7 @@ inline void set_two_beams(const Distribution& f, int first) {
 /// Of this rank's slab.
 inline Kokkos::View<double*> density_of(const Distribution& f) {
   const int n = f.extent_int(1);
-  const Kokkos::View<double*> density("density", f.extent_int(0) - 2 * ghosts);
+  Kokkos::View<double*> density("density", f.extent_int(0) - 2 * ghosts);
   Kokkos::parallel_for(
       "density", density.size(), KOKKOS_LAMBDA(int i) {
         double sum = 0;

@@ -5,6 +5,7 @@
 #include "benchmarks.hpp"
 #include "pintuck/codec/codec.hpp"
 #include "pintuck/core/error.hpp"
+#include "pintuck/incremental/history.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/kernels/sample.hpp"
 #include "pintuck/source/memory_source.hpp"
@@ -91,6 +92,17 @@ void count_call_to_a_tolerance(const Run<double>& run) {
   });
 }
 
+/// A step that needs no new vectors, once the history has its buffers.
+void count_append(const Run<double>& run) {
+  detail::History history({[&](const auto& /*tuning*/) { return run.backend.device<float>(); },
+                           [&](const auto& /*tuning*/) { return run.backend.device<double>(); }},
+                          nullptr, {});
+  history.start(run.tensor.extents, false, Tolerance{30 * Workload::noise}, {});
+  const auto append = [&] { history.append(run.tensor, false, {}); };
+  for (int step = 0; step < 4; ++step) append();
+  count_for(run, run.tensor.size(), 0, append);
+}
+
 /// A repeated call of the fast effort, on floats with noise of about three bits an entry.
 void count_coding(const Run<double>& run, bool decodes) {
   const auto device = run.backend.device<float>();
@@ -132,6 +144,7 @@ void add_counts(const Settings& settings) {
           count_projection);
   add_one({"long", Workload::low_rank, {400, 30, 20}, {6, 5, 4}}, "tolerance",
           count_call_to_a_tolerance);
+  add_one({"step", Workload::low_rank, {30, 24, 20}, {4, 4, 4}}, "append", count_append);
   const Workload c{"cube", Workload::low_rank, {64, 64, 64}, {4, 4, 4}};
   add_one(c, "encode", [](const Run<double>& run) { count_coding(run, false); });
   add_one(c, "decode", [](const Run<double>& run) { count_coding(run, true); });

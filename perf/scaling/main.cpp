@@ -18,11 +18,10 @@ namespace {
 using Exec = Kokkos::DefaultExecutionSpace;
 using detail::Box;
 
-constexpr const char* usage =
+constexpr const char* scaling_usage =
     "pintuck-scaling tucker|htucker SHAPE TOLERANCE CALLS [FILE]\n"
     "Decomposes a made front, or the raw doubles of FILE, and prints one line of JSON. With 0 "
-    "calls "
-    "it writes the front into FILE.\n";
+    "calls it writes the front into FILE.\n";
 
 /// Each prime factor of the ranks, the largest first, cuts the mode that is then longest.
 Box block_of(const Extents& shape, int rank, int ranks) {
@@ -212,7 +211,7 @@ int main(int argc, char** argv) {
   MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
   int status = 0;
   try {
-    if (argc < 5) throw pintuck::InvalidArgument(pintuck::perf::usage);
+    if (argc < 5) throw pintuck::InvalidArgument(pintuck::perf::scaling_usage);
     pintuck::runtime::initialize_kokkos_quietly(0);
     pintuck::perf::run({argv + 1, argv + argc});
   } catch (const std::exception& error) {

@@ -58,6 +58,8 @@ def test_the_kernels_keep_their_counts():
         ("copy/T5", "instructions_an_entry", 15),
         ("gather/small-B", "instructions_an_entry", 15),
         ("encode/cube", "allocations", 0),
+        ("append/step", "waits", 4),
+        ("append/step", "allocations", 0),
         ("plan/T5", "waits", 6),
         ("plan/T5", "allocations", 0),
         # Kokkos 3 adds a wait for the header of each allocation.

@@ -199,7 +199,7 @@ TEST(Distributed, OperationsAgreeWithThoseOnTheGatheredTensor) {
     for (int k = 0; k < 4; ++k) {
       box.offsets[k] = dice.between(0, x.shape[k] - 1);
       box.extents[k] =
-          dice.between(k == 1 ? 0 : 1, std::min(Index{2} + 5 * trial, x.shape[k] - box.offsets[k]));
+          dice.between(k == 1 ? 0 : 1, std::min(2 + Index{5} * trial, x.shape[k] - box.offsets[k]));
     }
     const Tensor<double> out = bench.put(Array(box.extents), dice.permutation(4), 1);
     reconstruct(
@@ -229,7 +229,7 @@ TEST(Distributed, AnyNumberOfRanksLoadsWhatWasSaved) {
   MPI_Comm some = MPI_COMM_NULL;
   MPI_Comm_split(MPI_COMM_WORLD, rank_in(MPI_COMM_WORLD) % 3 == 0 ? 1 : 0, 0, &some);
   const auto again = mpi::load_tucker<double>(Exec(), some, path);
-  EXPECT_EQ(again.local_core().size() < 44 * 40 * 36, size_of(some) > 1);
+  EXPECT_EQ(again.local_core().size() < Index{44} * 40 * 36, size_of(some) > 1);
   EXPECT_EQ(again.relative_error(), t.relative_error());
   const Share back(Array(x.shape), {0, 2}, some);
   mpi::reconstruct(Exec(), back.place, again, back.ref());

@@ -29,7 +29,7 @@ double norm_left(double a, double b) {
 template <class T>
 Tensor<T> uploaded(Device<T>& device, Tensor<T> x) {
   const Modes layout = x.layout();
-  const Tensor<T> copy = allocate_box(device, "pintuck::step", x.extents, layout);
+  Tensor<T> copy = allocate_box(device, "pintuck::step", x.extents, layout);
   if (x.size() == 0) return copy;
   if (!x.dense(layout)) x = make_cpu_device<T>()->clone("pintuck::step", x, layout);
   device.upload(RawAccess::address(x), copy);

@@ -39,7 +39,7 @@ SharedTiling tiling_of_a_core(Peers& peers, const Extents& ranks) {
 
 Spread<double> stacked(Device<double>& device, const std::vector<CorePiece>& pieces, double unit,
                        const Extents& shape, const SharedTiling& tiling) {
-  const Spread<double> all{
+  Spread<double> all{
       allocate_box(device, "pintuck::history", tiling ? tiling->mine().extents : shape,
                    last_fastest(count(shape))),
       tiling};

@@ -32,7 +32,7 @@ Tensor<double> extended(Device<double>& device, const Tensor<double>& basis, Ten
     // Pivots would order the columns by their rounding.
     more = left_singular_vectors(device, more, std::vector<double>(more.columns(), 1));
   }
-  const Tensor<double> all =
+  Tensor<double> all =
       device.allocate("pintuck::basis", {basis.rows(), basis.columns() + more.columns()});
   device.copy(basis, all.slice(1, 0, basis.columns()));
   device.copy(more, all.slice(1, basis.columns(), more.columns()));

@@ -150,7 +150,7 @@ template <class T>
 Tensor<T> gathered(Device<T>& device, const Spread<T>& x) {
   if (!x.tiling) return x.local;
   // A sum takes log P messages, where each box sent to each rank would take P.
-  const Tensor<T> whole = device.zeros("pintuck::core", x.shape(), x.tiling->layout);
+  Tensor<T> whole = device.zeros("pintuck::core", x.shape(), x.tiling->layout);
   if (x.local.size() > 0) device.copy(x.local, whole.block(x.box()));
   sum_over_ranks(device, x.peers(), whole);
   return whole;
