@@ -262,4 +262,4 @@ def test_a_series_larger_than_memory_is_decomposed():
 
 def test_complex_steps_get_no_decomposition():
     run("append", "s.ptk", saved(smooth(9, 8) * 1j), "--tol", 1e-5)
-    assert "complex128" in refusal("recompress", "s.ptk", "--tol", 0.1, "-o", "a.h5")
+    assert "complex128" in refusal("recompress", "s.ptk", "--tol", 0.1, "-o", "a.h5", status=2)

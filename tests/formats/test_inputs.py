@@ -78,7 +78,7 @@ def test_hdf5_and_matlab():
         file["d"] = X[0]
         file["d"].attrs["_FillValue"] = X[0, 0, 0]
     assert "a/b (5x6x7), d (6x7)" in refusal("compress", "h.npy", *FAIL, status=2)
-    assert "complex" in refusal("compress", "h.npy", "--var", "c", *FAIL)
+    assert "complex" in refusal("compress", "h.npy", "--var", "c", *FAIL, status=2)
     assert "no variable 'a'" in refusal("compress", "h.npy", "--var", "a", *FAIL)
     assert compress("h.npy", "--var", "/d", "--tol", 0.1)["missing"] == 1
     with h5py.File("m.mat", "w", userblock_size=512) as file:
