@@ -7,6 +7,7 @@ import pytest
 from tool import (
     MPI_ENVIRONMENT,
     PINTUCK,
+    ROOT,
     compress,
     decompressed,
     error,
@@ -158,6 +159,11 @@ def test_no_page_of_a_shared_file_has_two_writers(monkeypatch):
         assert sorted(set(map(tuple, writers.values()))) == [(0,), (1,), (2,)]
     assert abs(np.load("y.npy") - x).max() <= 1e-9
     assert abs(decompressed(archive="s.ptk") - x).max() <= 1e-9
+
+
+def test_ranks_read_coded_arrays():
+    archive = ROOT / "tests/released/fourth/coded_tucker.h5"
+    assert error(smooth(12, 11, 10), decompressed(archive=archive, ranks=3)) <= 3e-3
 
 
 def test_a_slice_is_judged_by_all_its_blocks():

@@ -44,7 +44,7 @@ def test_it_is_small_and_the_tool_takes_it():
     assert os.path.getsize("a.h5") < os.path.getsize("plain.h5") / 5
     versions = [h5py.File(name).attrs["pintuck_format_version"] for name in ("plain.h5", "a.h5")]
     assert versions == [1, 3]
-    assert 1.5e-3 < report("verify", "a.h5", saved(x), ranks=3)["relative_error"] <= 2e-3
+    assert 1.5e-3 < report("verify", "a.h5", saved(x))["relative_error"] <= 2e-3
     run("recompress", "a.h5", "--tol", 1e-2, "-o", "b.h5")
     assert error(x, decompressed(archive="b.h5")) <= 1e-2
 
@@ -58,7 +58,7 @@ def test_the_tolerance_counts_from_the_data_after_any_operation():
         (pintuck.tucker(x, tol=5e-3, scaling="max"), x),
     ]:
         with pytest.raises(pintuck.Error, match="no room"):
-            u.save("t.h5", tol=0.9 * u.error_from_original)
+            u.save("u.h5", tol=0.9 * u.error_from_original)
         u.save("t.h5", True, tol=2 * u.error_from_original)
         loaded = pintuck.load("t.h5")
         assert error(data, loaded.reconstruct()) <= loaded.relative_error

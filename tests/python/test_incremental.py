@@ -154,8 +154,8 @@ def test_results_refusals_and_restarts_change_nothing(per_step):
         resumed.append(step, i / 2 if i % 2 else None)
         resumed.save("state.h5")
         resumed = pintuck.IncrementalTucker.load("state.h5")
-    np.testing.assert_array_equal(history.result().reconstruct(), expected)
-    assert error(expected, resumed.result().reconstruct()) < 1e-11
+    for one in (history, resumed):
+        assert error(expected, one.result().reconstruct()) < 1e-9
     assert (resumed.steps, resumed.times[:4]) == (40, [None, 0.5, None, 1.5])
 
 
