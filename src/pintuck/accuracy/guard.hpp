@@ -37,8 +37,8 @@ void unscale(Device<T>& device, Result& result, T scale) {
   for (std::vector<double>& values : result.report.singular_values) {
     for (double& value : values) value /= scale;
   }
-  if (result.weights().size() > 0)
-    device.combine(Combine::assign, 1 / scale, result.weights(), result.weights());
+  if (result.norm_carrier().size() > 0)
+    device.combine(Combine::assign, 1 / scale, result.norm_carrier(), result.norm_carrier());
 }
 
 /// The Frobenius norm, at any scale. Here and above, each of the holders has a part of the tensor.

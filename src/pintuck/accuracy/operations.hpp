@@ -16,28 +16,28 @@ inline bool is_near_one(double norm) {
   return norm > 0 && std::abs(std::log2(norm)) < safe_exponent;
 }
 
-/// inner(a, b), on copies whose weights are scaled so that no product leaves the range of T.
+/// inner(a, b), on copies that are scaled so that no product leaves the range of T.
 template <class T, class Result, class Inner>
 double safe_inner(Device<T>& device, Result a, Result b, const Inner& inner) {
   int exponent = 0;
   for (Result* t : {&a, &b}) {
-    if (is_near_one(safe_norm(device, t->weights()))) continue;
-    const Normalized<T> safe = normalized(device, t->weights());
-    t->weights() = safe.tensor;
+    if (is_near_one(safe_norm(device, t->norm_carrier()))) continue;
+    const Normalized<T> safe = normalized(device, t->norm_carrier());
+    t->norm_carrier() = safe.tensor;
     exponent -= std::ilogb(safe.scale);
   }
   return std::ldexp(inner(a, b), exponent);
 }
 
-/// Returns operation(`t`, or a copy whose weights are scaled near 1), scaled back. Its figure
+/// Returns operation(`t`, or a copy that is scaled near 1), scaled back. Its figure
 /// counts from `t` itself.
 template <class T, class Result, class Operation>
 Result at_safe_scale(Device<T>& device, Result t, const Operation& operation) {
   for (std::vector<double>& values : t.report.singular_values) values.clear();
-  t.error = ErrorFigure::exact(safe_norm(device, t.weights(), t.holders()));
+  t.error = ErrorFigure::exact(safe_norm(device, t.norm_carrier(), t.holders()));
   if (is_near_one(t.error.norm())) return operation(t);
-  const Normalized<T> safe = normalized(device, t.weights(), t.holders());
-  t.weights() = safe.tensor;
+  const Normalized<T> safe = normalized(device, t.norm_carrier(), t.holders());
+  t.norm_carrier() = safe.tensor;
   t.error = ErrorFigure::exact(safe_norm(device, safe.tensor, t.holders()));
   Result result = operation(t);
   unscale(device, result, safe.scale);
@@ -49,7 +49,7 @@ template <class T, class Result>
 double checked_norm(Device<T>& device, const Result& t) {
   double norm = HUGE_VAL;
   try {
-    norm = safe_norm(device, t.weights(), t.holders());
+    norm = safe_norm(device, t.norm_carrier(), t.holders());
   } catch (const NonFiniteValue&) {
     // The operands were finite, so the result has overflowed.
   }

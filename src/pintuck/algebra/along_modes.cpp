@@ -166,8 +166,9 @@ Data<T> times_number(Device<T>& device, const Data<T>& t, double factor) {
   if (!(std::abs(factor) <= std::numeric_limits<T>::max()))
     reject("the factor ", factor, " is not a finite number of the tensor's type");
   Data<T> result = t;
-  result.weights() = device.allocate("pintuck::core", t.weights().extents, t.weights().layout());
-  device.combine(Combine::assign, static_cast<T>(factor), t.weights(), result.weights());
+  result.norm_carrier() =
+      device.allocate("pintuck::core", t.norm_carrier().extents, t.norm_carrier().layout());
+  device.combine(Combine::assign, static_cast<T>(factor), t.norm_carrier(), result.norm_carrier());
   ErrorFigure figure = ErrorFigure::of_product(
       t.error, std::abs(factor), checked_norm(device, result), std::numeric_limits<T>::epsilon());
   if (t.error.record().valid_entries_only)

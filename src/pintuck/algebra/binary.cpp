@@ -8,7 +8,7 @@ namespace {
 /// No entry is larger.
 template <class T, template <class> class Data>
 double peak_of(Device<T>& device, const Data<T>& t) {
-  double peak = safe_norm(device, t.weights());
+  double peak = safe_norm(device, t.norm_carrier());
   for (int k = 0; k < count(t.shape); ++k) {
     if (basis_of(t, k).absent()) continue;
     const HostMatrix basis = device.to_host(basis_of(t, k));

@@ -120,7 +120,7 @@ CodedArrays coded_within(Device<double>& host, Data& t, double tolerance) {
   // The bases get about their share of the numbers. Their error meets the old one, and so counts
   // for more than its square.
   const auto numbers = static_cast<double>(cut.stored_numbers());
-  const double in_the_core = in_squares ? static_cast<double>(cut.weights().size()) : 0;
+  const double in_the_core = in_squares ? static_cast<double>(cut.norm_carrier().size()) : 0;
   const double old = projected * before.norm();
   const double left = (1 - for_the_truncation * for_the_truncation) * room * room;
   const double for_bases =
@@ -196,14 +196,14 @@ CodedArrays code_arrays(Device<T>& device, Model<T>& model, double tolerance) {
   CodedArrays all = std::visit(
       [&](auto& t) {
         if (std::is_same_v<T, float>) t = orthogonalized(*host, std::move(t));
-        const Normalized<double> safe = normalized(*host, t.weights());
-        t.weights() = safe.tensor;
+        const Normalized<double> safe = normalized(*host, t.norm_carrier());
+        t.norm_carrier() = safe.tensor;
         t.error = t.error.from_the_original().unscaled(1 / safe.scale).moved_by(in_floats);
         CodedArrays coded = coded_within(*host, t, tolerance);
         unscale(*host, t, safe.scale);
         // The array that carries the norm takes the scale.
         std::vector<double>& scales = coded.begin()->second.scales;
-        scales.assign(t.weights().extents.back(), safe.scale);
+        scales.assign(t.norm_carrier().extents.back(), safe.scale);
         t.publish_error();
         return coded;
       },

@@ -45,7 +45,7 @@ bool make_rounded(Device<double>& device, ModelArchive<double>& archive, const E
   const ErrorFigure unrounded =
       archive.provenance.scaling ? about.error.in_scaled_units() : about.error;
   const double norm =
-      std::visit([&](const auto& t) { return safe_norm(device, t.weights(), t.holders()); },
+      std::visit([&](const auto& t) { return safe_norm(device, t.norm_carrier(), t.holders()); },
                  archive.model.data);
   const ErrorFigure narrowed =
       made.in_float ? unrounded

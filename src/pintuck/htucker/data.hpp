@@ -25,9 +25,8 @@ struct HTuckerData : Approximation {
   Index rank(int node) const { return nodes[node].extents.back(); }
   /// Of the nodes below the root.
   Extents ranks() const;
-  /// The array that carries the norm.
-  const Tensor<T>& weights() const { return nodes[0]; }
-  Tensor<T>& weights() { return nodes[0]; }
+  const Tensor<T>& norm_carrier() const { return nodes[0]; }
+  Tensor<T>& norm_carrier() { return nodes[0]; }
   Index stored_numbers() const;
   /// As a Tucker tensor has them. Every rank holds the whole tree.
   Peers& holders() const { return Peers::alone(); }

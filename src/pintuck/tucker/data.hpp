@@ -25,9 +25,8 @@ struct TuckerData : Approximation {
   /// Of a core that is whole, every rank keeps a box.
   void distribute_core(Device<T>& device, Peers& peers);
   void gather_core(Device<T>& device) { set_core({gathered(device, spread_core())}); }
-  /// The array that carries the norm.
-  const Tensor<T>& weights() const { return core; }
-  Tensor<T>& weights() { return core; }
+  const Tensor<T>& norm_carrier() const { return core; }
+  Tensor<T>& norm_carrier() { return core; }
   Index stored_numbers() const;
   /// Writes the block that starts at `offsets` into `out`.
   void expand(Device<T>& device, const Extents& offsets, const Tensor<T>& out) const;
