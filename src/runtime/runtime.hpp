@@ -41,31 +41,71 @@ class Worker {
   bool was_forked() const { return was_forked_; }
 
   void run(const std::function<void()>& work, const std::function<bool()>& wants_to_stop) {
-    const auto job = std::make_shared<Job>();
-    job->task = std::packaged_task<void()>([&work] {
-      const ForkGate::Pass pass;
-      stop_if_asked();
-      work();
-    });
-    std::future<void> done = job->task.get_future();
-    {
-      const std::lock_guard lock(mutex_);
-      jobs_.push_back(job);
-    }
+    Job job{this, work};
+    std::unique_lock lock(mutex_);
+    jobs_.push_back(&job);
     arrival_.notify_one();
     constexpr std::chrono::milliseconds patience(50);
-    while (wants_to_stop && !job->stop && done.wait_for(patience) != std::future_status::ready)
-      job->stop = wants_to_stop();
-    done.wait();
-    if (job->stop) throw Interrupted{};
-    done.get();
+    while (!job.is_done) {
+      job.news.wait_for(lock, patience, [&] { return job.is_done || job.errand != nullptr; });
+      if (job.is_done) break;
+      const std::function<void()>* errand = job.errand;
+      lock.unlock();
+      if (errand != nullptr)
+        job.errand_failure =
+            job.stop ? std::make_exception_ptr(Interrupted{}) : failure_of(*errand);
+      if (errand == nullptr && wants_to_stop && !job.stop) job.stop = wants_to_stop();
+      lock.lock();
+      if (errand == nullptr) continue;
+      job.errand = nullptr;
+      arrival_.notify_one();
+    }
+    lock.unlock();
+    if (job.stop) throw Interrupted{};
+    if (job.failure) std::rethrow_exception(job.failure);
+  }
+
+  /// From inside a call: runs the errand on the thread that made the call. Other calls are served
+  /// meanwhile, and a fork may go ahead, since the errand may wait for either.
+  static void ask_the_caller(const std::function<void()>& errand) {
+    Job* job = running;
+    if (job == nullptr) return errand();
+    stop_if_asked();
+    job->pass.reset();
+    {
+      const std::lock_guard lock(job->worker->mutex_);
+      job->errand = &errand;
+      job->news.notify_one();
+    }
+    job->worker->serve_until([&] { return job->errand == nullptr; });
+    running = job;
+    job->pass.emplace();
+    if (job->errand_failure) std::rethrow_exception(std::exchange(job->errand_failure, nullptr));
   }
 
  private:
   struct Job {
-    std::packaged_task<void()> task;
+    Worker* worker;
+    const std::function<void()>& work;
+    std::optional<ForkGate::Pass> pass = {};
     std::atomic<bool> stop = false;
+    // The mutex guards the rest.
+    std::condition_variable news = {};
+    bool is_done = false;
+    const std::function<void()>* errand = nullptr;
+    std::exception_ptr failure = {};
+    std::exception_ptr errand_failure = {};
   };
+
+  template <class Work>
+  static std::exception_ptr failure_of(const Work& work) {
+    try {
+      work();
+    } catch (...) {
+      return std::current_exception();
+    }
+    return nullptr;
+  }
 
   explicit Worker(bool was_forked) : was_forked_(was_forked) {
     std::promise<void> started;
@@ -77,7 +117,7 @@ class Worker {
         return started.set_exception(std::current_exception());
       }
       started.set_value();
-      serve();
+      serve_until([] { return false; });
     }).detach();
     ready.get();
     is_started = true;
@@ -96,16 +136,26 @@ class Worker {
     if (running != nullptr && running->stop) throw Interrupted{};
   }
 
-  [[noreturn]] void serve() {
+  template <class Condition>
+  void serve_until(const Condition& is_over) {
+    std::unique_lock lock(mutex_);
     while (true) {
-      std::unique_lock lock(mutex_);
-      arrival_.wait(lock, [&] { return !jobs_.empty(); });
-      const std::shared_ptr<Job> job = std::move(jobs_.front());
+      arrival_.wait(lock, [&] { return !jobs_.empty() || is_over(); });
+      if (is_over()) return;
+      Job& job = *jobs_.front();
       jobs_.pop_front();
       lock.unlock();
-      running = job.get();
-      job->task();
+      running = &job;
+      job.pass.emplace();
+      job.failure = failure_of([&] {
+        stop_if_asked();
+        job.work();
+      });
+      job.pass.reset();
       running = nullptr;
+      lock.lock();
+      job.is_done = true;
+      job.news.notify_one();
     }
   }
 
@@ -115,7 +165,7 @@ class Worker {
   bool was_forked_;
   std::mutex mutex_;
   std::condition_variable arrival_;
-  std::deque<std::shared_ptr<Job>> jobs_;
+  std::deque<Job*> jobs_;
 };
 
 /// Calls work(host execution space) and waits. Meanwhile it asks `wants_to_stop` now and then.
