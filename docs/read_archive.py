@@ -21,8 +21,8 @@ def node_basis(archive: h5py.File, tree: Any, index: int) -> tuple[np.ndarray, l
 def read_archive(path: str) -> np.ndarray:
     with h5py.File(path) as archive:
         about = archive.attrs
-        if about["pintuck_format_version"] > 2:
-            raise ValueError("unknown format version")
+        if about["pintuck_format_version"] > 3 or "is_coded" in about:
+            raise ValueError("unknown format version, or coded arrays")
         if about["format"] == b"tucker":
             x: np.ndarray = archive["core"][()].astype(float)
             for mode, factor in archive.get("factors", {}).items():
@@ -30,10 +30,13 @@ def read_archive(path: str) -> np.ndarray:
         else:
             x, modes = node_basis(archive, ast.literal_eval(about["tree"].decode()), 0)
             x = x[..., 0].transpose(np.argsort(modes))
+        for mode, roots in archive.get("roots", {}).items():
+            slices = np.moveaxis(x, int(mode), -1)
+            slices /= roots[()]
         if "scaling" in about:
             slices = np.moveaxis(x, about["scale_mode"], -1)
             slices[...] = slices * archive["scale"][()] - archive["shift"][()]
         x = x.clip(about["valid_min"], about["valid_max"])
         if about["missing"] > 0:
-            x[archive["mask"][()] == 1] = np.nan
+            x = np.where(archive["mask"][()] == 1, np.nan, x)
         return x.astype(about["dtype"].decode())

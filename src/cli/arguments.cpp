@@ -155,6 +155,10 @@ void add_compress(CLI::App& app, Arguments& a) {
   c.choice("--scale", a.scaling, {"max", "minmax", "standard"},
            "Scale each slice; the error then counts in scaled units");
   c.add("--scale-mode", a.scale_mode, "K", "The mode whose slices are scaled; default 0");
+  c.add("--weights", a.weights, "K:FILE|K:VAR",
+        "Weights for mode K, from a .npy file or a variable of the input; the error then counts in "
+        "them")
+      ->allow_extra_args(false);
   c.group("Method");
   c.add("--method", a.method, "M",
         "auto, sub-r-hosvd, r-hosvd, rhkron, hosvd, st-hosvd; for htucker: auto, sub-r-rtl, rtl, "

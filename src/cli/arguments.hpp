@@ -50,6 +50,7 @@ struct Arguments {
   std::string uncompressed;
   Options options;
 
+  std::vector<std::string> weights;
   std::string scaling;
   int scale_mode = 0;
   std::string parameter_file;

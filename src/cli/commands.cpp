@@ -26,14 +26,16 @@ class Subcommands {
     if (arguments_.output.empty() && (!parameters || parameters->result_prefix.empty()))
       throw InvalidArgument("give the archive to write with -o");
     const Input input(context_, files_of(arguments_, parameters));
-    const Request request =
-        request_of(arguments_, parameters, static_cast<int>(input.shape().size()));
+    Request request = request_of(arguments_, parameters, static_cast<int>(input.shape().size()));
+    request.options.weights = weights_of(context_, arguments_, input.shape());
+    Output archive = output(arguments_.output);
+    for (const std::string& given : arguments_.weights)
+      archive.further_inputs.push_back(given.substr(given.find(':') + 1));
     for (const std::string& key :
          parameters ? parameters->unsupported_keys : std::vector<std::string>{})
       console_.warn("the parameter '" + key +
                     "' is not supported or not needed here, and has no effect");
-    print({Archive::compress(context_, input, output(arguments_.output), request).description(),
-           true});
+    print({Archive::compress(context_, input, archive, request).description(), true});
   }
 
   void repack() {

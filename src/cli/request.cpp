@@ -1,5 +1,8 @@
 #include "cli/request.hpp"
 
+#include <filesystem>
+
+#include "cli/words.hpp"
 #include "pintuck/text.hpp"
 
 namespace pintuck::cli {
@@ -115,6 +118,32 @@ RepackRequest repack_request_of(const Arguments& arguments) {
     throw InvalidArgument(
         "give --tol, --rmse, --psnr, --max-error, --rel-error or --ratio, or --var NAME:TARGET");
   return request;
+}
+
+Weights weights_of(const Context& context, const Arguments& arguments, const Extents& shape) {
+  Weights weights(arguments.weights.empty() ? 0 : shape.size());
+  for (const std::string& given : arguments.weights) {
+    const std::size_t colon = given.find(':');
+    const std::string name = colon == std::string::npos ? "" : given.substr(colon + 1);
+    const Extents mode =
+        name.empty() ? Extents() : integers_in(given.substr(0, colon), "--weights");
+    if (mode.size() != 1 || mode[0] < 0 || mode[0] >= static_cast<Index>(shape.size()))
+      throw InvalidArgument(
+          text("--weights takes MODE:FILE.npy or MODE:VARIABLE, with a mode from 0 to ",
+               shape.size() - 1, ", got '", given, "'"));
+    if (!weights[mode[0]].empty())
+      throw InvalidArgument(text("--weights names mode ", mode[0], " twice"));
+    const bool is_a_file =
+        std::filesystem::path(name).extension() == ".npy" || arguments.input.paths.empty();
+    const Input list(
+        context, is_a_file ? InputFiles{{name}} : InputFiles{{arguments.input.paths[0]}, {name}});
+    if (list.shape() != Extents{shape[mode[0]]})
+      throw InvalidArgument(text("mode ", mode[0], " needs a list of ", shape[mode[0]],
+                                 " weights, but '", name, "' has the shape ",
+                                 join(list.shape(), "x")));
+    context.together([&] { weights[mode[0]] = list.values(); });
+  }
+  return weights;
 }
 
 std::optional<Tree> tree_of(const Arguments& arguments, int order) {

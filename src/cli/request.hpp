@@ -18,6 +18,7 @@ std::optional<Target> error_of(const Arguments& arguments);
 Options options_of(const Arguments& arguments);
 RepackRequest repack_request_of(const Arguments& arguments);
 /// Present for the htucker format.
+Weights weights_of(const Context& context, const Arguments& arguments, const Extents& shape);
 std::optional<Tree> tree_of(const Arguments& arguments, int order);
 Request request_of(const Arguments& arguments, const Parameters& parameters, int order);
 RawOrder order_of(const Arguments& arguments);

@@ -45,12 +45,21 @@ std::string tree_lines(const Description& archive, int node, const std::string& 
                               tree_lines(archive, here.right, indent + "  ");
 }
 
+Extents weighted_modes(const Description& archive) {
+  Extents modes;
+  for (std::size_t k = 0; k < archive.weights.size(); ++k) {
+    if (!archive.weights[k].empty()) modes.push_back(static_cast<Index>(k));
+  }
+  return modes;
+}
+
 std::string error_line(const Description& archive) {
   const Report& report = archive.report;
   if (!report.error_known) return "unknown, since the decomposition was imported";
   return text(report.error_is_bound ? "at most " : "", scientific(report.relative_error),
               report.error_over_valid_entries ? " over the valid entries" : "",
               report.error_in_scaled_units ? " in scaled units" : "",
+              report.error_is_weighted ? ", weighted" : "",
               archive.tolerance ? text(" (tolerance ", *archive.tolerance, ")") : "",
               report.tolerance_met ? "" : " (its tolerance was missed)");
 }
@@ -95,6 +104,7 @@ std::string as_json(const Summary& summary) {
   if (archive.tree) object["tree"] = archive.tree->to_string();
   if (!archive.scaling.empty())
     object["scaling"] = {{"kind", archive.scaling}, {"mode", archive.scale_mode}};
+  if (!archive.weights.empty()) object["weighted_modes"] = weighted_modes(archive);
   if (archive.bytes) {
     object["bytes"] = object["archive_bytes"] = *archive.bytes;
     object["byte_ratio"] = byte_ratio(archive);
@@ -134,6 +144,8 @@ std::string as_text(const Summary& summary) {
   if (archive.missing > 0) line("missing", archive.missing, " entries");
   if (!archive.scaling.empty())
     line("scaling", archive.scaling, ", by slice of mode ", archive.scale_mode);
+  if (!archive.weights.empty())
+    line("weights", "along the modes ", join(weighted_modes(archive), ","));
   if (is_coded(archive)) {
     line("format", "coded, in blocks of ", join(archive.block, "x"));
   } else {
@@ -167,6 +179,8 @@ std::string as_text(const Summary& summary) {
          report.error_in_scaled_units
              ? " in scaled units, " + scientific(verdict->in_original_units) +
                    " in the original ones"
+         : report.error_is_weighted
+             ? " weighted, " + scientific(verdict->in_original_units) + " without weights"
              : "",
          "; RMSE ", scientific(verdict->rmse), "; largest in one entry ",
          scientific(verdict->max_abs_error), "; bias ", scientific(verdict->bias));

@@ -50,7 +50,15 @@ class Input {
   Input(const Exec& exec, const X& tensor)
       : Input(detail::ViewAdapter<Exec, X>::dataset(exec, tensor)) {}
 
+  /// Any other array. `read` writes a block of it with the last index fastest. Blocks follow the
+  /// chunks in which it is stored, if those are given.
+  using Reader =
+      std::function<void(const Extents& offsets, const Extents& extents, double* values)>;
+  Input(const Extents& shape, Reader read, const Extents& chunk = {});
+
   const Extents& shape() const;
+  /// All of a small input, with the last index fastest.
+  std::vector<double> values() const;
 
  private:
   friend struct detail::Access;
@@ -112,6 +120,7 @@ struct Description {
       metadata;  ///< NetCDF's dimensions, coordinates and attributes; docs/archive.md has the JSON
   /// Tells this file from one that has replaced it. A series has one number for each step.
   std::vector<std::uint32_t> fingerprint = {};
+  Weights weights = {};
 };
 
 /// How the values in an archive compare with an input.

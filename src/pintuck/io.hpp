@@ -1,6 +1,7 @@
 #pragma once
 
 #include "pintuck/archive.hpp"
+#include "pintuck/archive/decompose_input.hpp"
 #include "pintuck/archive/history_file.hpp"
 #include "pintuck/archive/plain_archive.hpp"
 #include "pintuck/formats/in_memory.hpp"
@@ -28,6 +29,25 @@ struct ViewAdapter {
 
 namespace io {
 
+/// These two decompose an input that need not fit in `memory`, in bytes; 0 takes half of what is
+/// free.
+template <class T, class Exec>
+Tucker<T, typename Exec::memory_space> tucker(const Exec& exec, const Input& input,
+                                              const Target& target, const Options& options = {},
+                                              Index memory = 0) {
+  return detail::Access::make<Tucker<T, typename Exec::memory_space>>(
+      *detail::decompose_input<T>(Context(exec, {memory}), input, target, options, std::nullopt)
+           .tucker());
+}
+
+template <class T, class Exec>
+HTucker<T, typename Exec::memory_space> htucker(const Exec& exec, const Input& input,
+                                                const Target& target, const Tree& tree = {},
+                                                const Options& options = {}, Index memory = 0) {
+  return detail::Access::make<HTucker<T, typename Exec::memory_space>>(
+      *detail::decompose_input<T>(Context(exec, {memory}), input, target, options, tree).htucker());
+}
+
 /// Writes a Tucker or an HTucker as an archive, which appears whole or not at all.
 template <class Exec, class Format>
 void save(const Exec& exec, const Format& t, const std::string& path, bool overwrite = false) {
@@ -48,13 +68,15 @@ void save(const Exec& exec, const Format& t, const std::string& path, const Tole
 template <class T, class Exec>
 Tucker<T, typename Exec::memory_space> load_tucker(const Exec& exec, const std::string& path) {
   return detail::Access::make<Tucker<T, typename Exec::memory_space>>(
-      *detail::load_model(*detail::make_device<T>(exec), path, "tucker").tucker());
+      *detail::load_model(detail::devices_of(exec), *detail::make_device<T>(exec), path, "tucker")
+           .tucker());
 }
 
 template <class T, class Exec>
 HTucker<T, typename Exec::memory_space> load_htucker(const Exec& exec, const std::string& path) {
   return detail::Access::make<HTucker<T, typename Exec::memory_space>>(
-      *detail::load_model(*detail::make_device<T>(exec), path, "htucker").htucker());
+      *detail::load_model(detail::devices_of(exec), *detail::make_device<T>(exec), path, "htucker")
+           .htucker());
 }
 
 /// For a restart. The file appears whole or not at all, in the place of an earlier state.

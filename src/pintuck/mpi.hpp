@@ -42,13 +42,15 @@ auto distributed_tucker(const Exec& exec, const Placement& place, const X& block
   using T = detail::CheckedScalar<Exec, X>;
   detail::DistributedData<T> data{std::make_shared<detail::MpiPeers>(place.comm, place.gpu_aware),
                                   {}};
-  data.tucker = detail::on_all_ranks(exec, *data.peers, place, block,
-                                     "distributed_tucker, " + detail::describe(target, options),
-                                     [&](auto& source) {
-                                       auto t = detail::decompose_tucker(source, target, options);
-                                       t.distribute_core(source.device(), source.peers());
-                                       return t;
-                                     });
+  data.tucker = detail::on_all_ranks(
+      exec, *data.peers, place, block, "distributed_tucker, " + detail::describe(target, options),
+      [&](auto& source) {
+        auto t = *detail::decompose_model(detail::devices_of(exec), source, target, options,
+                                          std::nullopt)
+                      .tucker();
+        t.distribute_core(source.device(), source.peers());
+        return t;
+      });
   return detail::Access::make<DistributedTucker<T, typename Exec::memory_space>>(std::move(data));
 }
 
@@ -59,7 +61,9 @@ auto tucker(const Exec& exec, const Placement& place, const X& block, const Targ
   detail::MpiPeers peers(place.comm, place.gpu_aware);
   return detail::Access::make<TuckerOf<Exec, X>>(detail::on_all_ranks(
       exec, peers, place, block, "tucker, " + detail::describe(target, options), [&](auto& source) {
-        auto t = detail::decompose_tucker(source, target, options);
+        auto t = *detail::decompose_model(detail::devices_of(exec), source, target, options,
+                                          std::nullopt)
+                      .tucker();
         t.gather_core(source.device());
         return t;
       }));
@@ -71,8 +75,10 @@ auto htucker(const Exec& exec, const Placement& place, const X& block, const Tar
   detail::MpiPeers peers(place.comm, place.gpu_aware);
   return detail::Access::make<HTuckerOf<Exec, X>>(detail::on_all_ranks(
       exec, peers, place, block,
-      "htucker " + tree.to_string() + ", " + detail::describe(target, options),
-      [&](auto& source) { return detail::decompose_htucker(source, target, tree, options); }));
+      "htucker " + tree.to_string() + ", " + detail::describe(target, options), [&](auto& source) {
+        return *detail::decompose_model(detail::devices_of(exec), source, target, options, tree)
+                    .htucker();
+      }));
 }
 
 /// A series whose steps the ranks hold between them. Every call is collective, and each rank codes

@@ -35,6 +35,8 @@ def test_every_kernel_is_run():
         "Instances.*",
         "Histories/*.Take*",
         "Entries/*",
+        "Domains/*",
+        "WeightedResults.*",
     ]
     tests = ":".join(
         [KERNEL_TESTS, *coded, "CodedTargets/*.ARel*:CodedTargets/*.Kept*:Adios2*", *others]

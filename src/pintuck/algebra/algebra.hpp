@@ -15,18 +15,17 @@ struct Stride {
   Index step = 1;
 };
 
-/// One list for each mode that is reduced. An empty one weighs all entries alike.
-using Weights = std::vector<std::vector<double>>;
-
 namespace detail {
 
-/// From the caller's arrays, which are copied. A factor without entries is the identity.
+/// From the caller's arrays, which are copied. A factor without entries is the identity, over the
+/// roots of its weights.
 template <class T>
 TuckerData<T> assembled(Device<T>& device, const Tensor<T>& core,
-                        const std::vector<Tensor<T>>& factors, const Report& report);
+                        const std::vector<Tensor<T>>& factors, const Report& report,
+                        const Domain& domain);
 template <class T>
 HTuckerData<T> assembled(Device<T>& device, const Tree& tree, const std::vector<Tensor<T>>& nodes,
-                         const Report& report);
+                         const Report& report, const Domain& domain);
 template <class T>
 TuckerData<T> as_tucker(Device<T>& device, const HTuckerData<T>& t);
 /// Without these modes of length 1.
@@ -60,6 +59,10 @@ Data<T> times_number(Device<T>& device, const Data<T>& t, double factor);
 template <class T, template <class> class Data>
 Data<T> sliced(Device<T>& device, const Data<T>& t, const std::vector<Stride>& strides);
 
+/// Each slice times its own number, in the modes that have a list.
+template <class T, template <class> class Data>
+Data<T> scaled_along(Device<T>& device, const Data<T>& t, const Weights& factors);
+
 /// These entries of one mode, which may repeat.
 template <class T, template <class> class Data>
 Data<T> taken_along(Device<T>& device, const Data<T>& t, int mode, const Extents& indices);
@@ -73,6 +76,10 @@ void write_entries(Device<T>& device, const HTuckerData<T>& t, const std::vector
                    const Tensor<T>& out);
 
 enum class Statistic { sum, mean, variance };
+/// The checked weights of each mode that is reduced, of sum 1 unless they are for a plain sum. An
+/// empty list weighs all entries alike.
+Weights rows_of(const Extents& shape, Statistic statistic, const Modes& modes,
+                const Weights& weights);
 /// The modes stay, with a length of 1.
 template <class T, template <class> class Data>
 Data<T> reduced(Device<T>& device, const Data<T>& t, Statistic statistic, const Modes& modes,

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "pintuck/algebra/parts.hpp"
+#include "pintuck/source/weighted_source.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -51,37 +52,14 @@ Data<T> mapped(Device<T>& device, const Data<T>& t, const Modes& modes, double g
   return result;
 }
 
-/// A row for each mode, of sum 1 unless it is for a plain sum.
-std::vector<HostMatrix> rows_of(const Extents& shape, Statistic statistic, const Modes& modes,
-                                const Weights& weights) {
-  check_modes(modes, count(shape), "the modes to reduce");
-  if (!weights.empty() && weights.size() != modes.size())
-    reject("got ", weights.size(), " lists of weights for ", modes.size(), " modes");
-  std::vector<HostMatrix> rows;
-  for (int i = 0; i < count(modes); ++i) {
-    const Index n = shape[modes[i]];
-    std::vector<double>& row = rows.emplace_back(1, n).values;
-    row = weights.empty() || weights[i].empty() ? std::vector<double>(n, 1) : weights[i];
-    if (count(row) != n) reject("mode ", modes[i], " needs ", n, " weights, got ", row.size());
-    const double total = std::accumulate(row.begin(), row.end(), 0.0);
-    if (!std::isfinite(total)) reject("the weights of mode ", modes[i], " are not finite");
-    if (statistic == Statistic::sum) continue;
-    if (!(total > 0) || *std::min_element(row.begin(), row.end()) < 0)
-      reject("the weights of mode ", modes[i], " must not be negative, nor all zero");
-    for (double& weight : row) weight /= total;
-  }
-  return rows;
-}
-
 /// The sum of squares along the modes, of a tensor whose bases there are orthonormal.
 template <class T>
 TuckerData<T> squares_along(Device<T>& device, TuckerData<T> t, const Modes& modes) {
-  // The sum is the same in any orthonormal coordinates, and the core's are the fewest.
   Box slice = Box::whole(t.shape);
   Extents sums = t.shape;
   for (const int mode : modes) {
-    t.factors[mode] = {};
-    slice.extents[mode] = t.shape[mode] = t.core.extents[mode];
+    leave_in_its_basis(device, t, mode);
+    slice.extents[mode] = t.shape[mode];
     sums[mode] = 1;
   }
   TuckerData<T> result;
@@ -118,35 +96,22 @@ HTuckerData<T> squares_along(Device<T>& device, HTuckerData<T> t, const Modes& m
                   static_cast<T>(node == 0 ? square : 1));
     return result;
   }
-  for (const int mode : modes) {
-    Tensor<T>& leaf = t.nodes[t.tree.leaf(mode)];
-    leaf = identity_matrix(device, t.shape[mode] = leaf.columns(), leaf.columns());
-  }
+  for (const int mode : modes) leave_in_its_basis(device, t, mode);
   return reduced(device, entrywise_product(device, t, t, {}), Statistic::sum, modes, {});
 }
 
 template <class T, template <class> class Data>
 Data<T> variance_of(Device<T>& device, const Data<T>& t, const Data<T>& mean, const Modes& modes,
-                    std::vector<HostMatrix> rows) {
+                    const Weights& rows) {
   Data<T> spread = mean;
   for (const int k : modes) spread = taken_along(device, spread, k, Extents(t.shape[k], 0));
   double gain = 1;
-  for (HostMatrix& row : rows) {
-    for (double& weight : row.values) weight = std::sqrt(weight);
-    gain *= *std::max_element(row.values.begin(), row.values.end());
+  Weights roots(t.shape.size());
+  for (int i = 0; i < count(modes); ++i) {
+    for (const double weight : rows[i]) roots[modes[i]].push_back(std::sqrt(weight));
+    gain *= std::sqrt(*std::max_element(rows[i].begin(), rows[i].end()));
   }
-  Data<T> deviations =
-      mapped<T>(device, added(device, t, spread, -1, {}), modes, gain, [&](int i) -> LinearMap<T> {
-        return [&, i](const Tensor<T>& x, int mode) {
-          Tensor<T> roots = device.to_device("pintuck::weights", rows[i]);
-          roots.extents = x.extents;
-          roots.strides.assign(x.order(), 0);
-          roots.strides[mode] = 1;
-          Tensor<T> weighted = device.clone("pintuck::weighted", x, x.layout());
-          device.combine(Combine::multiply, 1, roots, weighted);
-          return weighted;
-        };
-      });
+  Data<T> deviations = scaled_along(device, added(device, t, spread, -1, {}), roots);
   // Weighing and then taking the mean away is a scaling and then an orthogonal projection.
   const ErrorFigure of_deviations =
       ErrorFigure::of_product(t.error, gain, deviations.error.norm(), 4 * rounding_of(t));
@@ -160,6 +125,46 @@ Data<T> variance_of(Device<T>& device, const Data<T>& t, const Data<T>& mean, co
 }
 
 }  // namespace
+
+Weights rows_of(const Extents& shape, Statistic statistic, const Modes& modes,
+                const Weights& weights) {
+  check_modes(modes, count(shape), "the modes to reduce");
+  if (!weights.empty() && weights.size() != modes.size())
+    reject("got ", weights.size(), " lists of weights for ", modes.size(), " modes");
+  Weights rows;
+  for (int i = 0; i < count(modes); ++i) {
+    const Index n = shape[modes[i]];
+    std::vector<double>& row = rows.emplace_back();
+    row = weights.empty() || weights[i].empty() ? std::vector<double>(n, 1) : weights[i];
+    if (count(row) != n) reject("mode ", modes[i], " needs ", n, " weights, got ", row.size());
+    const double total = std::accumulate(row.begin(), row.end(), 0.0);
+    if (!std::isfinite(total)) reject("the weights of mode ", modes[i], " are not finite");
+    if (statistic == Statistic::sum) continue;
+    if (!(total > 0) || *std::min_element(row.begin(), row.end()) < 0)
+      reject("the weights of mode ", modes[i], " must not be negative, nor all zero");
+    for (double& weight : row) weight /= total;
+  }
+  return rows;
+}
+
+template <class T, template <class> class Data>
+Data<T> scaled_along(Device<T>& device, const Data<T>& t, const Weights& factors) {
+  Modes modes;
+  double gain = 1;
+  for (int k = 0; k < count(factors); ++k) {
+    if (factors[k].empty()) continue;
+    modes.push_back(k);
+    gain *= *std::max_element(factors[k].begin(), factors[k].end());
+  }
+  const std::vector<Tensor<T>> vectors = on_device(device, factors);
+  return mapped<T>(device, t, modes, gain, [&](int i) -> LinearMap<T> {
+    return [&, i](const Tensor<T>& x, int mode) {
+      Tensor<T> scaled = device.clone("pintuck::scaled", x, x.layout());
+      device.combine(Combine::multiply, 1, vectors[modes[i]].along(mode, x.extents), scaled);
+      return scaled;
+    };
+  });
+}
 
 template <class T, template <class> class Data>
 Data<T> times_number(Device<T>& device, const Data<T>& t, double factor) {
@@ -229,14 +234,14 @@ template <class T, template <class> class Data>
 Data<T> reduced(Device<T>& device, const Data<T>& t, Statistic statistic, const Modes& modes,
                 const Weights& weights) {
   const Region<T> region(device, "pintuck::reduce");
-  const std::vector<HostMatrix> rows = rows_of(t.shape, statistic, modes, weights);
+  const Weights rows = rows_of(t.shape, statistic, modes, weights);
   double gain = 1;
-  for (const HostMatrix& row : rows)
-    gain *= std::sqrt(
-        std::inner_product(row.values.begin(), row.values.end(), row.values.begin(), 0.0));
+  for (const std::vector<double>& row : rows)
+    gain *= std::sqrt(std::inner_product(row.begin(), row.end(), row.begin(), 0.0));
+  const std::vector<Tensor<T>> vectors = on_device(device, rows);
   Data<T> result = mapped<T>(device, t, modes, gain, [&](int i) -> LinearMap<T> {
     return [&, i](const Tensor<T>& x, int mode) {
-      return ttm(device, x, mode, device.to_device("pintuck::weights", rows[i]));
+      return ttm(device, x, mode, vectors[i].reshaped({1, vectors[i].size()}));
     };
   });
   return statistic == Statistic::variance ? variance_of(device, t, result, modes, rows) : result;
@@ -244,6 +249,7 @@ Data<T> reduced(Device<T>& device, const Data<T>& t, Statistic statistic, const 
 
 #define PINTUCK_FOR_A_FORMAT(Data, T)                                              \
   template Data<T> times_number(Device<T>&, const Data<T>&, double);               \
+  template Data<T> scaled_along(Device<T>&, const Data<T>&, const Weights&);       \
   template Data<T> taken_along(Device<T>&, const Data<T>&, int, const Extents&);   \
   template Data<T> sliced(Device<T>&, const Data<T>&, const std::vector<Stride>&); \
   template Data<T> reduced(Device<T>&, const Data<T>&, Statistic, const Modes&, const Weights&);

@@ -1,6 +1,7 @@
 // Decompositions from other arrays: the caller's, or those of the other format.
 
 #include "pintuck/algebra/parts.hpp"
+#include "pintuck/source/weighted_source.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -18,6 +19,12 @@ bool is_orthonormal(Device<T>& device, const Tensor<T>& matrix) {
   return true;
 }
 
+/// Takes a basis into the coordinates of the weights.
+template <class T>
+void weigh_rows(Device<T>& device, const Tensor<T>& basis, const std::vector<double>& roots) {
+  if (!roots.empty()) device.weigh(basis, on_device(device, {roots, {}}), basis);
+}
+
 /// `size` bounds the norm if nothing cancels.
 template <class T, template <class> class Data>
 void take_over(Device<T>& device, Data<T>& t, const Report& report, double size,
@@ -27,6 +34,7 @@ void take_over(Device<T>& device, Data<T>& t, const Report& report, double size,
   if (!was_orthonormal) figure = figure.inheriting(rounding_of(t) * size);
   t.start_anew(figure, spectra_of(t));
   t.report.method = report.method;
+  t.report.error_in_scaled_units = report.error_in_scaled_units;
   device.fence();
 }
 
@@ -93,7 +101,8 @@ void check_squeezed(const Extents& shape, const Modes& modes, int fewest_left) {
 
 template <class T>
 TuckerData<T> assembled(Device<T>& device, const Tensor<T>& core,
-                        const std::vector<Tensor<T>>& factors, const Report& report) {
+                        const std::vector<Tensor<T>>& factors, const Report& report,
+                        const Domain& domain) {
   const Region<T> region(device, "pintuck::assemble");
   check_shape(core.extents);
   if (count(factors) != core.order())
@@ -110,7 +119,13 @@ TuckerData<T> assembled(Device<T>& device, const Tensor<T>& core,
       reject("factor ", k, " must be a matrix of ", core.extents[k], " columns, got the shape ",
              shape_text(factors[k].extents));
     t.shape[k] = factors[k].rows();
+  }
+  check_shape(t.shape);
+  t.domain = complete_domain(t.shape, domain, std::numeric_limits<T>::epsilon());
+  for (int k = 0; k < core.order(); ++k) {
+    if (factors[k].size() == 0) continue;
     t.factors[k] = device.clone("pintuck::basis", factors[k]);
+    weigh_rows(device, t.factors[k], of_mode(t.domain.roots, k));
     if (!is_orthonormal(device, t.factors[k])) {
       size *= gain_of(device, t.factors[k]);
       was_orthonormal = false;
@@ -119,14 +134,13 @@ TuckerData<T> assembled(Device<T>& device, const Tensor<T>& core,
     }
     orthogonalize_mode(device, t, k);
   }
-  check_shape(t.shape);
   take_over(device, t, report, size, was_orthonormal);
   return t;
 }
 
 template <class T>
 HTuckerData<T> assembled(Device<T>& device, const Tree& tree, const std::vector<Tensor<T>>& nodes,
-                         const Report& report) {
+                         const Report& report, const Domain& domain) {
   const Region<T> region(device, "pintuck::assemble");
   if (tree.order() < 2 || count(nodes) != tree.size())
     reject("the tree '", tree.order() > 0 ? tree.to_string() : "", "' has ", tree.size(),
@@ -148,6 +162,11 @@ HTuckerData<T> assembled(Device<T>& device, const Tree& tree, const std::vector<
              ", got the shape ", shape_text(given.extents));
     if (here.is_leaf()) t.shape[here.modes[0]] = given.rows();
     t.nodes[node] = device.clone(here.is_leaf() ? "pintuck::basis" : "pintuck::transfer", given);
+  }
+  t.domain = complete_domain(t.shape, domain, std::numeric_limits<T>::epsilon());
+  for (int k = 0; k < tree.order(); ++k)
+    weigh_rows(device, t.nodes[tree.leaf(k)], of_mode(t.domain.roots, k));
+  for (int node = tree.size() - 1; node >= 0; --node) {
     if (node > 0 && is_orthonormal(device, t.matrix(node))) continue;
     size *= gain_of(device, t.matrix(node));
     was_orthonormal = was_orthonormal && node == 0;
@@ -162,6 +181,7 @@ TuckerData<T> as_tucker(Device<T>& device, const HTuckerData<T>& t) {
   const Region<T> region(device, "pintuck::to_tucker");
   TuckerData<T> result;
   result.shape = t.shape;
+  result.domain = t.domain;
   const Modes& modes = t.tree.node(0).modes;
   Modes places(modes.size());
   for (int i = 0; i < count(modes); ++i) places[modes[i]] = i;
@@ -207,9 +227,9 @@ HTuckerData<T> squeezed(Device<T>& device, const HTuckerData<T>& t, const Modes&
 
 #define PINTUCK_INSTANTIATE(T)                                                                  \
   template TuckerData<T> assembled(Device<T>&, const Tensor<T>&, const std::vector<Tensor<T>>&, \
-                                   const Report&);                                              \
+                                   const Report&, const Domain&);                               \
   template HTuckerData<T> assembled(Device<T>&, const Tree&, const std::vector<Tensor<T>>&,     \
-                                    const Report&);                                             \
+                                    const Report&, const Domain&);                              \
   template TuckerData<T> as_tucker(Device<T>&, const HTuckerData<T>&);                          \
   template TuckerData<T> squeezed(Device<T>&, const TuckerData<T>&, const Modes&);              \
   template HTuckerData<T> squeezed(Device<T>&, const HTuckerData<T>&, const Modes&);

@@ -4,21 +4,6 @@ namespace pintuck::detail {
 namespace {
 
 template <class Data>
-Extents joined_shape(const std::vector<Data>& parts, int mode) {
-  Extents shape = parts[0].shape;
-  check_modes({mode}, count(shape), "the concatenation");
-  const Modes others = complement({mode}, count(shape));
-  shape[mode] = 0;
-  for (const Data& part : parts) {
-    if (part.shape.size() != shape.size() || select(part.shape, others) != select(shape, others))
-      reject("the shapes ", shape_text(parts[0].shape), " and ", shape_text(part.shape),
-             " may differ only in mode ", mode);
-    shape[mode] += part.shape[mode];
-  }
-  return shape;
-}
-
-template <class Data>
 ErrorFigure figure_of_parts(const std::vector<Data>& parts, double norm, double rounding) {
   ErrorFigure all = ErrorFigure::exact(norm);
   for (const Data& part : parts) all = all.beside(part.error, rounding + rounding_of(part));

@@ -4,6 +4,7 @@
 
 #include "pintuck/accuracy/operations.hpp"
 #include "pintuck/algebra/algebra.hpp"
+#include "pintuck/algebra/unweighted.hpp"
 #include "pintuck/core/rounding.hpp"
 #include "pintuck/htucker/arithmetic.hpp"
 #include "pintuck/htucker/truncate.hpp"
@@ -75,6 +76,33 @@ Tensor<T> taken(Device<T>& device, const Tensor<T>& x, int mode, const Extents& 
   }
   device.copy_fibers(copy);
   return all;
+}
+
+template <class Data>
+Extents joined_shape(const std::vector<Data>& parts, int mode) {
+  Extents shape = parts[0].shape;
+  check_modes({mode}, count(shape), "the concatenation");
+  const Modes others = complement({mode}, count(shape));
+  shape[mode] = 0;
+  for (const Data& part : parts) {
+    if (part.shape.size() != shape.size() || select(part.shape, others) != select(shape, others))
+      reject("the shapes ", shape_text(parts[0].shape), " and ", shape_text(part.shape),
+             " may differ only in mode ", mode);
+    shape[mode] += part.shape[mode];
+  }
+  return shape;
+}
+
+/// Leaves a mode in the coordinates of its orthonormal basis, which keeps all sums of squares.
+template <class T>
+void leave_in_its_basis(Device<T>& /*device*/, TuckerData<T>& t, int mode) {
+  t.factors[mode] = {};
+  t.shape[mode] = t.ranks()[mode];
+}
+template <class T>
+void leave_in_its_basis(Device<T>& device, HTuckerData<T>& t, int mode) {
+  Tensor<T>& leaf = t.nodes[t.tree.leaf(mode)];
+  leaf = identity_matrix(device, t.shape[mode] = leaf.columns(), leaf.columns());
 }
 
 inline void check_indices(const Extents& indices, int mode, Index length) {

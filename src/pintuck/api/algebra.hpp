@@ -21,7 +21,7 @@ template <class Exec, class Format>
 Format reduce_along(const Exec& exec, const Format& t, Statistic statistic, const Modes& modes,
                     const Weights& weights) {
   return computed<Format>(exec, t, [&](auto& device) {
-    return reduced(device, data_of(t), statistic, modes, weights);
+    return in_domain::reduced(device, data_of(t), statistic, modes, weights);
   });
 }
 
@@ -32,7 +32,7 @@ template <class Exec, class Format>
 Format sum(const Exec& exec, const Format& a, const Format& b, double weight = 1,
            const std::optional<Target>& target = {}) {
   return detail::computed<Format>(exec, a, [&](auto& device) {
-    return detail::added(device, detail::data_of(a), detail::data_of(b), weight, target);
+    return detail::in_domain::added(device, detail::data_of(a), detail::data_of(b), weight, target);
   });
 }
 
@@ -47,7 +47,8 @@ template <class Exec, class Format>
 Format multiply(const Exec& exec, const Format& a, const Format& b,
                 const std::optional<Target>& target = {}) {
   return detail::computed<Format>(exec, a, [&](auto& device) {
-    return detail::entrywise_product(device, detail::data_of(a), detail::data_of(b), target);
+    return detail::in_domain::entrywise_product(device, detail::data_of(a), detail::data_of(b),
+                                                target);
   });
 }
 
@@ -69,7 +70,7 @@ Format concatenate(const Exec& exec, const std::vector<Format>& parts, int mode,
   all.reserve(parts.size());
   for (const Format& part : parts) all.push_back(detail::data_of(part));
   return detail::computed<Format>(exec, parts[0], [&](auto& device) {
-    return detail::concatenated(device, all, mode, target);
+    return detail::in_domain::concatenated(device, all, mode, target);
   });
 }
 template <class Exec, class Format>
@@ -81,20 +82,22 @@ Format concatenate(const Exec& exec, std::initializer_list<Format> parts, int mo
 /// With a Stride for each mode.
 template <class Exec, class Format>
 Format slice(const Exec& exec, const Format& t, const std::vector<Stride>& strides) {
-  return detail::computed<Format>(
-      exec, t, [&](auto& device) { return detail::sliced(device, detail::data_of(t), strides); });
+  return detail::computed<Format>(exec, t, [&](auto& device) {
+    return detail::in_domain::sliced(device, detail::data_of(t), strides);
+  });
 }
 
 /// These entries of one mode, in this order. They may repeat.
 template <class Exec, class Format>
 Format take(const Exec& exec, const Format& t, int mode, const Extents& indices) {
   return detail::computed<Format>(exec, t, [&](auto& device) {
-    return detail::taken_along(device, detail::data_of(t), mode, indices);
+    return detail::in_domain::taken_along(device, detail::data_of(t), mode, indices);
   });
 }
 
-/// In these three, the modes stay with a length of 1. The weights of a mean or a variance are
-/// divided by their sum.
+/// In these three, the modes stay with a length of 1, and only valid entries count. There is one
+/// list of weights for each of the modes. Those of a mean or a variance are divided by their sum,
+/// and an empty list stands for the mode's own.
 template <class Exec, class Format>
 Format sum_along(const Exec& exec, const Format& t, const Modes& modes,
                  const Weights& weights = {}) {
@@ -110,11 +113,30 @@ Format variance(const Exec& exec, const Format& t, const Modes& modes,
   return detail::reduce_along(exec, t, detail::Statistic::variance, modes, weights);
 }
 
+/// The same entries, with one list of weights for each mode, or with none.
+template <class Exec, class Format>
+Format with_weights(const Exec& exec, const Format& t, const Weights& weights) {
+  const Domain domain = detail::complete_domain(
+      t.shape(), {weights}, std::numeric_limits<typename Format::value_type>::epsilon());
+  return detail::computed<Format>(exec, t, [&](auto& device) {
+    return detail::in_domain::reweighted(device, detail::data_of(t), domain);
+  });
+}
+
+/// Without its mask, so that what was filled in counts too.
+template <class Exec, class Format>
+Format completed(const Exec& exec, const Format& t) {
+  return detail::computed<Format>(exec, t, [&](auto& device) {
+    return detail::in_domain::completed(device, detail::data_of(t));
+  });
+}
+
 /// Drops these modes of length 1.
 template <class Exec, class Format>
 Format squeeze(const Exec& exec, const Format& t, const Modes& modes) {
-  return detail::computed<Format>(
-      exec, t, [&](auto& device) { return detail::squeezed(device, detail::data_of(t), modes); });
+  return detail::computed<Format>(exec, t, [&](auto& device) {
+    return detail::in_domain::squeezed(device, detail::data_of(t), modes);
+  });
 }
 
 template <class Exec, class T, class Memory>

@@ -3,7 +3,7 @@
 #include "pintuck/api/function_tensor.hpp"
 #include "pintuck/api/result.hpp"
 #include "pintuck/htucker/decompose.hpp"
-#include "pintuck/prepare/with_holes.hpp"
+#include "pintuck/prepare/decompose_model.hpp"
 #include "pintuck/tucker/decompose.hpp"
 
 namespace pintuck {
@@ -13,44 +13,46 @@ using TuckerOf = Tucker<ScalarOf<X>, typename Exec::memory_space>;
 template <class Exec, class X>
 using HTuckerOf = HTucker<ScalarOf<X>, typename Exec::memory_space>;
 
+namespace detail {
+
+template <class Exec, class X>
+auto model_of(const Exec& exec, const X& tensor, const Target& target, const Options& options,
+              const std::optional<Tree>& tree) {
+  const auto device = make_device<CheckedScalar<Exec, X>>(exec);
+  auto source = source_of(exec, *device, tensor);
+  return decompose_model(devices_of(exec), source, target, options, tree);
+}
+
+}  // namespace detail
+
 /// Compresses a View or a TensorRef of any layout, or a FunctionTensor, to `Ranks` or to a
 /// `Tolerance`.
 template <class Exec, class X>
 auto tucker(const Exec& exec, const X& tensor, const Target& target, const Options& options = {}) {
-  const auto device = detail::make_device<detail::CheckedScalar<Exec, X>>(exec);
-  auto source = detail::source_of(exec, *device, tensor);
-  return detail::Access::make<TuckerOf<Exec, X>>(detail::decompose_tucker(source, target, options));
+  return detail::Access::make<TuckerOf<Exec, X>>(
+      *detail::model_of(exec, tensor, target, options, std::nullopt).tucker());
 }
 
 template <class Exec, class X>
 auto htucker(const Exec& exec, const X& tensor, const Target& target, const Tree& tree = {},
              const Options& options = {}) {
-  const auto device = detail::make_device<detail::CheckedScalar<Exec, X>>(exec);
-  auto source = detail::source_of(exec, *device, tensor);
   return detail::Access::make<HTuckerOf<Exec, X>>(
-      detail::decompose_htucker(source, target, tree, options));
+      *detail::model_of(exec, tensor, target, options, tree).htucker());
 }
 
-/// For doubles with NaN for missing entries. The result fills them in, and its error counts the
-/// others.
+/// These two set `options.missing`.
 template <class Exec, class X>
 auto tucker_of_valid(const Exec& exec, const X& tensor, const Target& target,
-                     const Options& options = {}) {
-  static_assert(std::is_same_v<ScalarOf<X>, double>, "pintuck: missing entries need doubles");
-  return detail::with_source(exec, tensor, [&](auto& source) {
-    return detail::Access::make<TuckerOf<Exec, X>>(
-        *detail::decompose_valid_entries(source, target, options, {}).tucker());
-  });
+                     Options options = {}) {
+  options.missing = true;
+  return pintuck::tucker(exec, tensor, target, options);
 }
 
 template <class Exec, class X>
 auto htucker_of_valid(const Exec& exec, const X& tensor, const Target& target,
-                      const Tree& tree = {}, const Options& options = {}) {
-  static_assert(std::is_same_v<ScalarOf<X>, double>, "pintuck: missing entries need doubles");
-  return detail::with_source(exec, tensor, [&](auto& source) {
-    return detail::Access::make<HTuckerOf<Exec, X>>(
-        *detail::decompose_valid_entries(source, target, options, tree).htucker());
-  });
+                      const Tree& tree = {}, Options options = {}) {
+  options.missing = true;
+  return pintuck::htucker(exec, tensor, target, tree, options);
 }
 
 /// Lowers the error of `start` at its ranks by HOOI. A sweep takes a pass for each mode.

@@ -17,7 +17,7 @@ void reconstruct(const Exec& exec, const Format& t, const X& out, const Extents&
   const auto device = detail::device_for(exec, t);
   const auto block = detail::tensor_of<Exec>(out);
   const detail::ArenaScope arena(*device, block.size());
-  detail::data_of(t).expand(*device, offsets, block);
+  detail::unweighted(*device, detail::data_of(t)).expand(*device, offsets, block);
   device->fence();
 }
 
@@ -32,7 +32,7 @@ template <class Exec, class Format>
 typename Format::value_type entry(const Exec& exec, const Format& t, const Extents& index) {
   const auto device = detail::device_for(exec, t);
   const auto one = device->allocate("pintuck::entry", Extents(t.shape().size(), 1));
-  detail::data_of(t).expand(*device, index, one);
+  detail::unweighted(*device, detail::data_of(t)).expand(*device, index, one);
   return static_cast<typename Format::value_type>(device->to_host(one)(0, 0));
 }
 
@@ -51,27 +51,30 @@ void entries(const Exec& exec, const Format& t, const Indices& indices, const X&
     for (std::size_t k = 0; k < points.size(); ++k)
       points[k][i] = static_cast<Index>(on_host(i, k));
   }
-  detail::write_entries(*device, detail::data_of(t), points, detail::tensor_of<Exec>(out));
+  detail::write_entries(*device, detail::unweighted(*device, detail::data_of(t)), points,
+                        detail::tensor_of<Exec>(out));
   device->fence();
 }
 
-/// The Frobenius norm.
+/// The Frobenius norm, of the valid entries and in the weights. So is the inner product.
 template <class Exec, class Format>
 double norm(const Exec& exec, const Format& t) {
-  return detail::norm(*detail::device_for(exec, t), detail::data_of(t));
+  return detail::in_domain::norm(*detail::device_for(exec, t), detail::data_of(t));
 }
 
 template <class Exec, class Format>
 double inner(const Exec& exec, const Format& a, const Format& b) {
-  return detail::inner(*detail::device_for(exec, a), detail::data_of(a), detail::data_of(b));
+  return detail::in_domain::inner(*detail::device_for(exec, a), detail::data_of(a),
+                                  detail::data_of(b));
 }
 
-/// t times an m x shape()[mode] matrix along `mode`. A row of 1/n gives the mean.
+/// t times an m x shape()[mode] matrix along `mode`. That mode loses its weights, and an entry is
+/// missing if one that goes into it is.
 template <class Exec, class Format, class X>
 Format ttm(const Exec& exec, const Format& t, int mode, const X& matrix) {
   const auto device = detail::device_for(exec, t);
-  auto result = detail::Access::make<Format>(
-      detail::times_matrix(*device, detail::data_of(t), mode, detail::tensor_of<Exec>(matrix)));
+  auto result = detail::Access::make<Format>(detail::in_domain::times_matrix(
+      *device, detail::data_of(t), mode, detail::tensor_of<Exec>(matrix)));
   device->fence();
   return result;
 }

@@ -1,6 +1,7 @@
 #pragma once
 
-#include "pintuck/algebra/algebra.hpp"
+#include "pintuck/algebra/in_domain.hpp"
+#include "pintuck/algebra/unweighted.hpp"
 #include "pintuck/api/evaluator.hpp"
 #include "pintuck/core/access.hpp"
 #include "pintuck/htucker/data.hpp"
@@ -18,15 +19,30 @@ auto tensors_of(const Arrays& arrays) {
   return tensors;
 }
 
+/// Returns work(device) once it is done, for a member that takes no instance.
+template <class T, class MemorySpace, class Work>
+auto on_the_default_instance(const Work& work) {
+  const auto device = make_device<T>(typename MemorySpace::execution_space());
+  auto result = work(*device);
+  device->fence();
+  return result;
+}
+
 template <class MemorySpace, class T>
 Kokkos::View<const T**, Kokkos::LayoutLeft, MemorySpace> factor_view(const TuckerData<T>& t,
                                                                      int mode) {
   check_modes({mode}, count(t.shape), "factor()");
-  if (!t.factors[mode].absent()) return managed_view<MemorySpace>(t.factors[mode]);
-  const auto device = make_device<T>(typename MemorySpace::execution_space());
-  const Tensor<T> identity = explicit_factor(*device, t, mode);
-  device->fence();
-  return managed_view<MemorySpace>(identity);
+  const std::vector<double>& roots = of_mode(t.domain.roots, mode);
+  if (!t.factors[mode].absent() && roots.empty()) return managed_view<MemorySpace>(t.factors[mode]);
+  return managed_view<MemorySpace>(on_the_default_instance<T, MemorySpace>([&](auto& device) {
+    return divided_along(device, explicit_factor(device, t, mode), 0, roots);
+  }));
+}
+
+template <class MemorySpace, class T, template <class> class Data>
+Data<T> for_an_evaluator(const Data<T>& t) {
+  return on_the_default_instance<T, MemorySpace>(
+      [&](auto& device) { return unweighted(device, t); });
 }
 
 }  // namespace detail
@@ -39,6 +55,8 @@ class Decomposition {
   /// In the Frobenius norm. Check report().error_is_bound.
   double relative_error() const { return report_.relative_error; }
   const Report& report() const { return report_; }
+  /// Its weights and its mask.
+  const Domain& domain() const { return domain_; }
   Index stored_numbers() const { return stored_numbers_; }
   /// Entries over stored numbers.
   double compression_ratio() const {
@@ -51,16 +69,18 @@ class Decomposition {
       : shape_(data.shape),
         ranks_(data.ranks()),
         report_(data.report),
+        domain_(data.domain),
         stored_numbers_(data.stored_numbers()) {}
 
  private:
   Extents shape_;
   Extents ranks_;
   Report report_;
+  Domain domain_;
   Index stored_numbers_;
 };
 
-/// A core times a matrix with orthonormal columns in each mode.
+/// A core times a matrix in each mode, whose columns are orthonormal in that mode's weights.
 template <class T, class MemorySpace>
 class Tucker : public Decomposition {
  public:
@@ -68,18 +88,20 @@ class Tucker : public Decomposition {
   using memory_space = MemorySpace;
 
   /// Copies a core and a list of factors, which need not be orthonormal. A factor without entries
-  /// stands for the identity. With the report of the result that they came from, it has that error.
+  /// stands for one that is not stored. With the report and the domain of the result that they came
+  /// from, it has that error, those weights and that mask.
   template <class Exec, class Core,
             class Factors =
                 std::initializer_list<Kokkos::View<const T**, Kokkos::LayoutStride, MemorySpace>>>
-  Tucker(const Exec& exec, const Core& core, const Factors& factors, const Report& report = {})
+  Tucker(const Exec& exec, const Core& core, const Factors& factors, const Report& report = {},
+         const Domain& domain = {})
       : Tucker(detail::assembled(*detail::make_device<T>(exec), detail::tensor_of<Exec>(core),
-                                 detail::tensors_of<Exec>(factors), report)) {}
+                                 detail::tensors_of<Exec>(factors), report, domain)) {}
 
   /// Its modes lie in memory in the same order as the input's.
   TensorRef<const T, MemorySpace> core() const { return detail::ref_to<MemorySpace>(data_.core); }
   /// shape()[mode] by ranks()[mode]. A mode that keeps its size stores none, and gets a new
-  /// identity.
+  /// identity, over the roots of its weights.
   Kokkos::View<const T**, Kokkos::LayoutLeft, MemorySpace> factor(int mode) const {
     return detail::factor_view<MemorySpace>(data_, mode);
   }
@@ -88,7 +110,9 @@ class Tucker : public Decomposition {
     return !data_.factors[mode].absent();
   }
   /// A kernel can call it with one index for each mode, or with a pointer to them.
-  auto evaluator() const { return detail::TuckerEvaluator<T, MemorySpace>(data_); }
+  auto evaluator() const {
+    return detail::TuckerEvaluator<T, MemorySpace>(detail::for_an_evaluator<MemorySpace>(data_));
+  }
 
  private:
   friend struct detail::Access;
@@ -97,11 +121,11 @@ class Tucker : public Decomposition {
 };
 
 template <class Exec, class Core, class Factors>
-Tucker(const Exec&, const Core&, const Factors&, const Report& = {})
+Tucker(const Exec&, const Core&, const Factors&, const Report& = {}, const Domain& = {})
     -> Tucker<ScalarOf<Core>, typename Exec::memory_space>;
 template <class Exec, class Core, class Factor>
-Tucker(const Exec&, const Core&, std::initializer_list<Factor>, const Report& = {})
-    -> Tucker<ScalarOf<Core>, typename Exec::memory_space>;
+Tucker(const Exec&, const Core&, std::initializer_list<Factor>, const Report& = {},
+       const Domain& = {}) -> Tucker<ScalarOf<Core>, typename Exec::memory_space>;
 
 /// A tree with an orthonormal basis at each leaf and a transfer tensor at each inner node. Its
 /// ranks are those of the nodes 1, 2, 3...
@@ -113,20 +137,28 @@ class HTucker : public Decomposition {
 
   /// Copies a list of arrays, one for each node as `node` has them, which need not be orthonormal.
   template <class Exec, class Nodes>
-  HTucker(const Exec& exec, const Tree& tree, const Nodes& nodes, const Report& report = {})
+  HTucker(const Exec& exec, const Tree& tree, const Nodes& nodes, const Report& report = {},
+          const Domain& domain = {})
       : HTucker(detail::assembled(*detail::make_device<T>(exec), tree,
-                                  detail::tensors_of<Exec>(nodes), report)) {}
+                                  detail::tensors_of<Exec>(nodes), report, domain)) {}
 
   const Tree& tree() const { return data_.tree; }
   /// n x r at a leaf; r_left x r_right x r at an inner node, with r = 1 at the root.
   TensorRef<const T, MemorySpace> node(int index) const {
-    tree().node(index);
-    return detail::ref_to<MemorySpace>(data_.nodes[index]);
+    const Tree::Node& here = tree().node(index);
+    if (!here.is_leaf() || domain().roots.empty())
+      return detail::ref_to<MemorySpace>(data_.nodes[index]);
+    return detail::ref_to<MemorySpace>(
+        detail::on_the_default_instance<T, MemorySpace>([&](auto& device) {
+          return detail::divided_along(device, data_.nodes[index], 0,
+                                       domain().roots[here.modes[0]]);
+        }));
   }
   /// As a Tucker has it. `Room` must be at least the sum of the inner nodes' ranks.
   template <int Room = 256>
   auto evaluator() const {
-    return detail::HTuckerEvaluator<T, MemorySpace, Room>(data_);
+    return detail::HTuckerEvaluator<T, MemorySpace, Room>(
+        detail::for_an_evaluator<MemorySpace>(data_));
   }
 
  private:
@@ -136,7 +168,7 @@ class HTucker : public Decomposition {
 };
 
 template <class Exec, class Nodes>
-HTucker(const Exec&, const Tree&, const Nodes&, const Report& = {})
+HTucker(const Exec&, const Tree&, const Nodes&, const Report& = {}, const Domain& = {})
     -> HTucker<ScalarOf<typename Nodes::value_type>, typename Exec::memory_space>;
 
 namespace detail {

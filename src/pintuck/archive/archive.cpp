@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <list>
 
+#include "pintuck/algebra/unweighted.hpp"
 #include "pintuck/archive/coded_contents.hpp"
 #include "pintuck/archive/coded_pipeline.hpp"
 #include "pintuck/archive/model_pipeline.hpp"
@@ -15,6 +16,7 @@
 #include "pintuck/formats/netcdf/metadata.hpp"
 #include "pintuck/formats/tuckermpi/result_files.hpp"
 #include "pintuck/htucker/truncate.hpp"
+#include "pintuck/prepare/decompose_model.hpp"
 #include "pintuck/tucker/arithmetic.hpp"
 
 namespace pintuck {
@@ -38,10 +40,13 @@ class ResultOutputs {
     archive.model.gather_core(resources_.device());
     if (archive.provenance.missing > 0)
       resources_.warn("TuckerMPI's files have no mask, so the missing entries come out filled");
+    if (!archive.model.about().domain.weights.empty())
+      resources_.warn("TuckerMPI's files have no weights, so their factors are not orthonormal");
     std::vector<const OutputFile*> files;
     for (const ReservedOutput& output : outputs_) files.push_back(output.file());
     if (resources_.is_root())
-      export_tuckermpi(files, resources_.device(), *archive.model.tucker(),
+      export_tuckermpi(files, resources_.device(),
+                       unweighted(resources_.device(), *archive.model.tucker()),
                        archive.provenance.scaling);
     for (ReservedOutput& output : outputs_) output.commit();
   }
@@ -66,12 +71,15 @@ std::shared_ptr<const Contents> compress_input(const Resources& resources, const
   const bool exporting = !request.tuckermpi_prefix.empty();
   if (exporting && request.tree)
     reject("TuckerMPI's result files were asked for, which have no htucker format");
+  if (is_scaled(request.options))
+    reject("an archive takes its scaling from the Request, not from its options");
   check_scaling(request.scaling, request.scale_mode, count(shape));
   if (!coded && input.dataset->info().type.is_kept &&
       (input.earlier == nullptr || input.dataset->info().type.in_pairs()))
     reject("values of type ", input.dataset->info().type.name(),
            " need an output that ends in .ptk; for core and factors, compress them as real arrays");
-  coded ? check_coded_request(input.dataset->info(), request) : check_model_request(shape, request);
+  coded ? check_coded_request(input.dataset->info(), request)
+        : check_model_request(shape, request.target, request.options, request.tree);
   resources.peers().require_same(describe(request.target, request.options) + ", scaling " +
                                  request.scaling + (coded ? ", coded" : ""));
   std::optional<ReservedOutput> reserved;
@@ -319,6 +327,10 @@ Archive Archive::recompress(const Output& output, const Target& target,
           "data");
     Seconds seconds{description_.seconds.read};
     const auto* model = dynamic_cast<const ModelContents*>(contents_.get());
+    if (output.is_coded() && description_.report.error_is_weighted)
+      reject(
+          "this archive knows its error only in its weights, and a .ptk archive has none; compress "
+          "the original data instead");
     if (model == nullptr || output.is_coded()) {
       const auto contents = compress_input(resources, decompressed(resources, *contents_), output,
                                            {target, {}, tree}, seconds);

@@ -1,7 +1,7 @@
 #include "pintuck/archive/contents.hpp"
 
-#include "pintuck/accuracy/guard.hpp"
 #include "pintuck/accuracy/residual.hpp"
+#include "pintuck/accuracy/weighed.hpp"
 #include "pintuck/codec/check.hpp"
 #include "pintuck/codec/plan.hpp"
 #include "pintuck/core/approximation.hpp"
@@ -75,7 +75,8 @@ class DecompressedDataset final : public Dataset {
 /// What the entries that were compared must keep. Other targets are judged by the reported error.
 Coding promise_in(const Description& description, const ValueType& type) {
   Coding promised{description.target.value_or(Ranks()), description.options};
-  if (!description.scaling.empty()) promised.target.tolerance.reset();
+  if (!description.scaling.empty() || !description.weights.empty())
+    promised.target.tolerance.reset();
   if (promised.target.bounds_the_error())
     promised.target = codec::target_for_reals(type, promised.target);
   return promised;
@@ -129,10 +130,18 @@ Verdict compare_with(const Resources& resources, const Contents& contents, Datas
   });
   ResidualPass<double> pass{contents.values_within(resources, parse_selection("", shape), region),
                             0, scale_for<double>(magnitude_of(contents))};
-  if (const std::optional<Scaling>& scaling = contents.provenance().scaling) {
-    pass.other_units = [&](const Box& box, const Tensor<double>& panel) {
-      scaling->apply(resources.device(), box, panel);
-    };
+  const std::optional<Scaling>& scaling = contents.provenance().scaling;
+  Weights roots = contents.about().domain.roots;
+  if (scaling || !roots.empty()) {
+    // Only the ratio of two norms is wanted, so they are kept in range.
+    const double unit = bring_near_one(roots);
+    const auto weighted =
+        std::find_if(roots.begin(), roots.end(), [](const auto& list) { return !list.empty(); });
+    if (!scaling) {
+      pass.scale *= unit;
+      for (double& root : *weighted) root *= pass.scale;
+    }
+    pass.other_units = counted_units(resources.device(), scaling, roots);
   }
   codec::Differences mine;
   Coding coding;

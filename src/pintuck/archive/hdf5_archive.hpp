@@ -24,6 +24,9 @@ struct ModelArchive {
 /// Empty steps are all 1.
 using MaskReader = std::function<std::vector<std::uint8_t>(const Box& box, const Extents& steps)>;
 
+/// It takes no steps.
+MaskReader mask_reader(const Mask& mask);
+
 /// The blocks in which the mask is asked for and stored, for data of this layout.
 Extents mask_tile(const Extents& shape, const Modes& layout, const DeviceTraits& traits);
 

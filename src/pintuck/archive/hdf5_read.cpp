@@ -1,11 +1,12 @@
 #include <algorithm>
 
-#include "pintuck/archive/hdf5_archive.hpp"
-#include "pintuck/archive/hdf5_arrays.hpp"
+#include "pintuck/archive/stored_domain.hpp"
 #include "pintuck/codec/stream/bytes.hpp"
 #include "pintuck/formats/netcdf/metadata.hpp"
 #include "pintuck/htucker/arithmetic.hpp"
 #include "pintuck/htucker/decompose.hpp"
+#include "pintuck/kernels/host_block.hpp"
+#include "pintuck/source/masks.hpp"
 #include "pintuck/tucker/arithmetic.hpp"
 
 namespace pintuck::detail {
@@ -156,7 +157,7 @@ void read_provenance(const CheckedReader& reader, const Extents& shape, Provenan
   from.variable = reader.word("variable");
 
   from.missing = reader.number<Index>("missing", 0, product(shape));
-  if (from.missing > 0) reader.open("mask", shape);
+  if (from.missing > 0) from.mask_shape = stored_mask_shape(reader, shape);
   if (reader.has("input_bytes")) from.input_bytes = reader.number<Index>("input_bytes", 0);
   from.type.range.low = reader.number("valid_min", -HUGE_VAL, HUGE_VAL);
   from.type.range.high = reader.number("valid_max", from.type.range.low, HUGE_VAL);
@@ -164,12 +165,8 @@ void read_provenance(const CheckedReader& reader, const Extents& shape, Provenan
   from.metadata = reader.list<std::string>("netcdf");
   if (!from.metadata.empty() && dimension_names(from.metadata).size() != shape.size())
     fail("its NetCDF metadata does not fit its shape");
-  if (!reader.has("scaling")) return;
-  const auto mode = static_cast<int>(reader.number<Index>("scale_mode", 0, count(shape) - 1));
-  from.amplification = reader.number<double>("scale_amplification");
-  from.scaling = {reader.word("scaling"), mode,
-                  reader.list<std::vector<double>>("scale", Extents{shape[mode]}),
-                  reader.list<std::vector<double>>("shift", Extents{shape[mode]})};
+  from.scaling = read_scaling(reader, shape);
+  if (from.scaling) from.amplification = reader.number<double>("scale_amplification");
 }
 
 }  // namespace
@@ -196,6 +193,7 @@ ModelArchive<T> read_archive(const std::string& path, Device<T>& device, Peers& 
                         ? read_coded_model(reader, device, holders)
                         : read_model(reader, device, holders, archive.float32_storage);
     read_provenance(reader, archive.model.about().shape, archive.provenance);
+    archive.model.about().domain = read_weights(reader, archive.model.about().shape);
     if (reader.has("pieces")) archive.provenance.attachments = {pieces_in(path)};
     read_report(reader, archive.provenance, archive.model.about(), count(archive.model.ranks()));
   });
@@ -238,10 +236,20 @@ MaskReader open_mask(const std::string& path, const Fingerprint& fingerprint,
     *dataset = Handle(H5Dopen2(hdf5::open_file(path), "mask", access));
   });
   check_not_replaced(path, fingerprint);
-  return [dataset, path](const Box& box, const Extents& steps) {
-    std::vector<std::uint8_t> mask(box.size());
+  return [dataset, path, shape = provenance.mask_shape](const Box& box, const Extents& steps) {
+    Box stored = box;
+    for (int k = 0; k < count(shape); ++k) {
+      if (shape[k] > 1) continue;
+      stored.offsets[k] = 0;
+      stored.extents[k] = 1;
+    }
+    std::vector<std::uint8_t> once(stored.size());
     hdf5::on_file("read the archive", path,
-                  [&] { hdf5::read_box(*dataset, box, H5T_NATIVE_UINT8, mask.data(), steps); });
+                  [&] { hdf5::read_box(*dataset, stored, H5T_NATIVE_UINT8, once.data(), steps); });
+    if (stored.extents == box.extents) return once;
+    std::vector<std::uint8_t> mask(box.size());
+    for_each_pair(box.extents, strides_for(stored.extents), strides_for(box.extents),
+                  [&](Index from, Index to) { mask[to] = once[from]; });
     return mask;
   };
 }

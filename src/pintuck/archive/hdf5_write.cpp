@@ -1,7 +1,6 @@
 #include <array>
 
-#include "pintuck/archive/hdf5_archive.hpp"
-#include "pintuck/archive/hdf5_arrays.hpp"
+#include "pintuck/archive/stored_domain.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -56,11 +55,18 @@ void write_provenance(hid_t file, const Provenance& from) {
   }
   if (pieces > 0) write_number(file, "pieces", pieces);
   if (!from.scaling) return;
-  write_attribute(file, "scaling", from.scaling->kind);
-  write_number<Index>(file, "scale_mode", from.scaling->mode);
+  write_scaling(file, *from.scaling);
   write_number(file, "scale_amplification", from.amplification);
-  write_list(file, "scale", from.scaling->scale);
-  write_list(file, "shift", from.scaling->shift);
+}
+
+template <class T>
+Index version_for(const ModelArchive<T>& archive) {
+  const Approximation& about = archive.model.about();
+  const Provenance& from = archive.provenance;
+  if (!archive.coded.empty() || !about.domain.weights.empty() ||
+      (from.missing > 0 && from.mask_shape != about.shape))
+    return 3;
+  return from.attachments.empty() ? 1 : 2;
 }
 
 }  // namespace
@@ -76,14 +82,12 @@ void write_archive(const OutputFile& output, Device<T>& device, const ModelArchi
     Handle file = hdf5::create_file(output.temporary());
     const Model<T>& model = archive.model;
     const Extents ranks = model.ranks();
-    write_number(file, "pintuck_format_version",
-                 Index{!archive.coded.empty()                   ? 3
-                       : archive.provenance.attachments.empty() ? 1
-                                                                : 2});
+    write_number(file, "pintuck_format_version", version_for(archive));
     write_attribute(file, "format", model.format());
     write_attribute(file, "ranks", H5T_NATIVE_INT64, ranks.data(), count(ranks));
     write_report(file, model.about());
     write_provenance(file, archive.provenance);
+    write_weights(file, model.about().domain);
 
     const auto write_all = [&](const std::string& group, const std::vector<Tensor<T>>& arrays) {
       for (int i = 0; i < count(arrays); ++i) {
@@ -106,15 +110,8 @@ void write_archive(const OutputFile& output, Device<T>& device, const ModelArchi
     } else {
       write_all("nodes/", model.htucker()->nodes);
     }
-    if (archive.provenance.missing > 0) {
-      const Extents& shape = model.about().shape;
-      const Extents tile = mask_tile(shape, mask_layout, device.traits());
-      Handle dataset = hdf5::create_dataset(file, "mask", H5T_NATIVE_UINT8, shape, tile, true);
-      for_each_tile(Box::whole(shape), tile, mask_layout, [&](const Box& box) {
-        hdf5::write_box(dataset, box, H5T_NATIVE_UINT8, mask(box, {}).data());
-      });
-      dataset.close();
-    }
+    if (archive.provenance.missing > 0)
+      write_mask(file, archive.provenance.mask_shape, mask, mask_layout, device.traits());
     hdf5::check(H5Fflush(file, H5F_SCOPE_GLOBAL));
     file.close();
   });

@@ -2,8 +2,7 @@
 
 #include <filesystem>
 
-#include "pintuck/archive/hdf5_archive.hpp"
-#include "pintuck/archive/hdf5_arrays.hpp"
+#include "pintuck/archive/stored_domain.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -38,7 +37,29 @@ bool holds_a_history(const std::string& path) {
   return found;
 }
 
+void write_preparation(hid_t file, const DeviceTraits& traits, const State& s) {
+  const Preparation& preparation = s.preparation;
+  write_weights(file, preparation.domain);
+  if (preparation.scaling) write_scaling(file, *preparation.scaling);
+  if (!preparation.takes_holes) return;
+  write_number(file, "valid_share", preparation.valid_share);
+  write_number(file, "valid_norm", s.valid_norm);
+  if (const Mask& mask = preparation.domain.mask; !mask.empty())
+    write_mask(file, mask.shape(), mask_reader(mask), last_fastest(count(s.shape)), traits);
+}
+
+void read_preparation(const CheckedReader& reader, State& s) {
+  Preparation& preparation = s.preparation;
+  preparation = {read_weights(reader, s.shape), reader.has("valid_share"),
+                 read_scaling(reader, s.shape)};
+  if (!preparation.takes_holes) return;
+  preparation.valid_share = reader.number("valid_share", std::numeric_limits<double>::min(), 1.0);
+  s.valid_norm = reader.number<double>("valid_norm");
+  if (reader.has("mask_shape")) preparation.domain.mask = read_mask(reader, s.shape);
+}
+
 void write_state(hid_t file, Device<double>& device, const State& s) {
+  write_preparation(file, device.traits(), s);
   write_number(file, version_name, history_version);
   hdf5::write_attribute(file, "dtype", s.in_floats ? "float32" : "float64");
   write_flag(file, "per_step", s.per_step);
@@ -147,6 +168,7 @@ State read_state(const CheckedReader& reader, Device<double>& device, Peers& pee
   s.max_ranks = reader.list<Extents>("max_ranks");
   check_history(s.shape, s.in_floats, Tolerance(s.tolerance, s.max_ranks));
   require(s.max_ranks.size() != 1, "caps");
+  read_preparation(reader, s);
   const Extents ranks = read_steps(reader, s);
   for (int k = 0; k < count(ranks); ++k) {
     bool as_float = false;

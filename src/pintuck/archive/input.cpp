@@ -7,6 +7,7 @@
 #include "pintuck/formats/file_source.hpp"
 #include "pintuck/formats/text.hpp"
 #include "pintuck/formats/tuckermpi/parameter_file.hpp"
+#include "pintuck/kernels/host_block.hpp"
 #include "pintuck/source/distributed_source.hpp"
 #include "pintuck/source/memory_source.hpp"
 #include "pintuck/source/widened_source.hpp"
@@ -125,6 +126,24 @@ Tensor<T> held(const Resources& resources, Device<T>& device, Dataset& dataset, 
   return FileSource<T>(device, dataset, block, std::min(cached, resources.tile_entries()))
       .fetch(Box::whole(block.extents), 0);
 }
+
+class DatasetOfAReader final : public Dataset {
+ public:
+  DatasetOfAReader(const Extents& shape, Input::Reader read, const Extents& chunk)
+      : read_(std::move(read)) {
+    check_shape(shape);
+    info_.shape = shape;
+    info_.layout = last_fastest(count(shape));
+    if (!chunk.empty())
+      check_shape(info_.chunk = one_for_each(chunk, count(shape), "extents of a chunk", "modes"));
+    info_.type = ValueType::of({'f', sizeof(double)});
+    info_.stored_bytes = saturating_product({product(shape), sizeof(double)});
+  }
+  void read(const Box& box, double* out) override { read_(box.offsets, box.extents, out); }
+
+ private:
+  Input::Reader read_;
+};
 
 }  // namespace
 
@@ -260,6 +279,20 @@ Input::Input(const Context& context, const InputFiles& files) {
 Input::Input(std::unique_ptr<detail::Dataset> dataset)
     : data_(std::make_shared<detail::OpenInput>(detail::OpenInput{std::move(dataset), {}})) {}
 
+Input::Input(const Extents& shape, Reader read, const Extents& chunk)
+    : Input(std::make_unique<detail::DatasetOfAReader>(shape, std::move(read), chunk)) {}
+
 const Extents& Input::shape() const { return data_->dataset->info().shape; }
+
+std::vector<double> Input::values() const {
+  using namespace detail;
+  std::vector<double> stored(product(shape()));
+  std::vector<double> values(stored.size());
+  data_->dataset->read(Box::whole(shape()), stored.data());
+  for_each_pair(shape(), dense_strides(shape(), data_->dataset->info().layout),
+                dense_strides(shape(), last_fastest(count(shape()))),
+                [&](Index from, Index to) { values[to] = stored[from]; });
+  return values;
+}
 
 }  // namespace pintuck

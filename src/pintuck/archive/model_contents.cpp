@@ -1,5 +1,6 @@
 #include "pintuck/archive/model_contents.hpp"
 
+#include "pintuck/algebra/unweighted.hpp"
 #include "pintuck/core/staged.hpp"
 #include "pintuck/formats/file_source.hpp"
 #include "pintuck/kernels/host_block.hpp"
@@ -63,6 +64,7 @@ void ModelContents::describe(Description& description) const {
   description.format = archive.model.format();
   description.ranks = archive.model.ranks();
   description.stored_numbers = archive.model.stored_numbers();
+  description.weights = about().domain.weights;
   if (const HTuckerData<double>* t = archive.model.htucker()) description.tree = t->tree;
 }
 
@@ -74,7 +76,8 @@ Expander<double> ModelContents::values(const Resources& resources,
 Expander<double> ModelContents::values_within(const Resources& resources,
                                               const Selection& selection, const Box& region) const {
   Device<double>& device = resources.device();
-  const auto model = std::make_shared<Model<double>>(selected(device, archive.model, selection));
+  const auto model = std::make_shared<Model<double>>(
+      selected(device, unweighted(device, archive.model), selection));
   return [this, &device, selection, model, expand = model->expander(device, region),
           mask = path.empty() ? MaskReader() : open_mask(path, fingerprint, provenance())](
              const Extents& offsets, const Tensor<double>& out) {
@@ -112,7 +115,7 @@ void ModelContents::for_each_panel(const Resources& resources, const DatasetInfo
 
 void ModelContents::write(const Resources& resources, ReservedOutput& output,
                           const MaskReader& mask, const Modes& mask_layout) {
-  const Extents& shape = about().shape;
+  const Extents& shape = provenance().mask_shape;
   if (output.file() != nullptr) {
     write_archive(*output.file(), resources.device(), archive, mask, mask_layout);
   } else {

@@ -11,6 +11,7 @@
 #include "pintuck/htucker/decompose.hpp"
 #include "pintuck/htucker/truncate.hpp"
 #include "pintuck/prepare/with_holes.hpp"
+#include "pintuck/source/masks.hpp"
 #include "pintuck/source/memory_source.hpp"
 #include "pintuck/tucker/arithmetic.hpp"
 #include "pintuck/tucker/decompose.hpp"
@@ -137,14 +138,6 @@ void check_room_for_the_result(const Resources& resources, const Extents& shape,
 
 }  // namespace
 
-void check_model_request(const Extents& shape, const Request& request) {
-  if (request.tree) {
-    check_htucker_request(shape, request.target, *request.tree, request.options);
-  } else {
-    check_tucker_request(shape, request.target, request.options);
-  }
-}
-
 std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, const OpenInput& input,
                                                  const Request& request, ReservedOutput* output,
                                                  Seconds& seconds) {
@@ -166,6 +159,11 @@ std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, con
                                                      archive.provenance.missing)};
                    });
   Approximation& about = archive.model.about();
+  if (archive.provenance.missing > 0) {
+    // Its bits may take a sixteenth of the memory. A larger mask goes to the file as it is.
+    const std::optional<Mask> mask = mask_of(source, resources.settings().memory / 2);
+    archive.provenance.mask_shape = mask ? mask->shape() : info.shape;
+  }
   about.report.passes = passes_in_float + data.passes();
   if (about.error.is_bound() && was_known && (data.in_memory() || request.options.measure_error)) {
     // Rounding the output, or keeping it in its valid range, has moved the error by an unknown
@@ -185,8 +183,10 @@ std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, con
       data.target.tolerance && *std::max_element(ranks.begin(), ranks.end()) == 1 &&
       data.in_memory())
     warn_if_loose(resources, data.target, survey(source, -1)[0]);
-  if (input.earlier == nullptr) data.dataset.warn_of_odd_values(about.error.norm());
-  if (!archive.provenance.scaling)
+  const bool is_weighted = about.report.error_is_weighted;
+  if (input.earlier == nullptr)
+    data.dataset.warn_of_odd_values(is_weighted ? HUGE_VAL : about.error.norm());
+  if (!archive.provenance.scaling && !is_weighted)
     data.warn_of_small_slices(about.error.of_this_many(product(info.shape)));
   seconds.read = data.dataset.seconds();
   seconds.decompose = clock.seconds() - seconds.read;

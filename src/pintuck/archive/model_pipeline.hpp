@@ -6,9 +6,6 @@
 
 namespace pintuck::detail {
 
-/// Throws for anything that is wrong with a request, before any data is read.
-void check_model_request(const Extents& shape, const Request& request);
-
 /// `output` may be null.
 std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, const OpenInput& input,
                                                  const Request& request, ReservedOutput* output,

@@ -23,8 +23,10 @@ template <class T, class Exec>
 auto load_tucker(const Exec& exec, MPI_Comm comm, const std::string& path) {
   const auto peers = std::make_shared<detail::MpiPeers>(comm, false);
   return detail::distributed_result<T>(
-      exec, peers, detail::text(sizeof(T), "-byte scalars"),
-      [&](auto& device) { return *detail::load_model(device, path, "tucker", *peers).tucker(); });
+      exec, peers, detail::text(sizeof(T), "-byte scalars"), [&](auto& device) {
+        return *detail::load_model(detail::devices_of(exec), device, path, "tucker", *peers)
+                    .tucker();
+      });
 }
 
 /// The first rank writes the file that one process would.

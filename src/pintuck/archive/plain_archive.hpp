@@ -1,6 +1,6 @@
 #pragma once
 
-// Archives that hold a decomposition and nothing else, for io::save and io::load.
+// Between an archive and a decomposition to compute with, for io::save and io::load.
 
 #include "pintuck/htucker/model.hpp"
 
@@ -11,9 +11,10 @@ template <class T>
 void save_model(Device<T>& device, const Model<T>& model, const std::string& path, bool overwrite,
                 std::optional<double> tolerance = {});
 
-/// Throws unless the archive has this format. Several holders each read a box of a Tucker core.
+/// Throws unless the archive has this format. Several holders each read a box of a Tucker core. A
+/// scaling is undone, in double.
 template <class T>
-Model<T> load_model(Device<T>& device, const std::string& path, const std::string& format,
-                    Peers& holders = Peers::alone());
+Model<T> load_model(const Devices& devices, Device<T>& device, const std::string& path,
+                    const std::string& format, Peers& holders = Peers::alone());
 
 }  // namespace pintuck::detail

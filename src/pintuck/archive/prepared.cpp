@@ -1,6 +1,7 @@
 #include "pintuck/archive/prepared.hpp"
 
-#include "pintuck/source/mapped_source.hpp"
+#include "pintuck/prepare/data_units.hpp"
+#include "pintuck/source/weighted_source.hpp"
 
 namespace pintuck::detail {
 
@@ -32,6 +33,14 @@ Prepared::Prepared(const Resources& resources, const OpenInput& input, const Req
   } else {
     scaled_ = scaled(tensor_.source(), *provenance.scaling);
   }
+  if (request.options.weights.empty()) return;
+  Approximation weighted{dataset.info().shape, {}, {}};
+  weighted.domain = complete_domain(weighted.shape, {request.options.weights},
+                                    std::numeric_limits<double>::epsilon());
+  if (weighted.domain.roots.empty()) return;
+  WeightedSource<double> counted(source(), weighted.domain.roots);
+  if (const double norm = survey(counted, -1)[0].norm(); norm > 0)
+    provenance.amplification = 1 + norm_of_the_shift(*provenance.scaling, weighted) / norm;
 }
 
 void Prepared::warn_once(const Statistics& valid) {
@@ -53,15 +62,6 @@ void Prepared::warn_of_small_slices(const ErrorFigure& error) const {
 
 std::optional<ErrorFigure> Prepared::earlier_error() const {
   return earlier_ != nullptr ? std::optional(earlier_->about().error) : std::nullopt;
-}
-
-std::unique_ptr<Source<double>> scaled(Source<double>& source, const Scaling& scaling) {
-  return std::make_unique<MappedSource<double>>(
-      source, [&device = source.device(), scaling](const Box& box, const Tensor<double>& from,
-                                                   const Tensor<double>& to) {
-        device.copy(from, to);
-        scaling.apply(device, box, to);
-      });
 }
 
 void warn_if_loose(const Resources& resources, const Target& target, const Statistics& valid,

@@ -36,9 +36,6 @@ class Prepared {
   bool warned_ = false;
 };
 
-/// The source with the scaling applied on the way.
-std::unique_ptr<Source<double>> scaled(Source<double>& source, const Scaling& scaling);
-
 /// Warns if the target would be met by next to nothing but the mean.
 void warn_if_loose(const Resources& resources, const Target& target, const Statistics& valid,
                    const std::string& where = "");

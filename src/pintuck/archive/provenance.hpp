@@ -14,6 +14,8 @@ struct Provenance : ArrayDescription {
   std::optional<Scaling> scaling;
   /// Scaling::amplification: what rounding the output adds to the error, in units of that rounding.
   double amplification = 1;
+  /// Of an HDF5 archive's mask: 1 in the modes along which it is stored only once.
+  Extents mask_shape;
 
   Index input_bytes = 0;  ///< that the values took in the input; 0 if not known
 

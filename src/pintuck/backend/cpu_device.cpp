@@ -36,6 +36,12 @@ void CpuDevice<T>::combine(Combine how, T alpha, const Tensor<T>& x, const Tenso
 }
 
 template <class T>
+void CpuDevice<T>::weigh(const Tensor<T>& x, const std::vector<Tensor<T>>& vectors,
+                         const Tensor<T>& y) {
+  if (y.size() > 0) host::weigh(helpers_, x, vectors, y);
+}
+
+template <class T>
 void CpuDevice<T>::convert(const Tensor<OtherScalar<T>>& from, const Tensor<T>& to) {
   run({coding::Convert<OtherScalar<T>, T>{RawAccess::address(from), RawAccess::address(to),
                                           to.size()}});

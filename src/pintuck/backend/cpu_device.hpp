@@ -24,6 +24,8 @@ class CpuDevice : public Device<T> {
   void start_download(const Tensor<T>& from, T* to) override;
   void fill(const Tensor<T>& x, T value) override;
   void combine(Combine how, T alpha, const Tensor<T>& x, const Tensor<T>& y) override;
+  void weigh(const Tensor<T>& x, const std::vector<Tensor<T>>& vectors,
+             const Tensor<T>& y) override;
   void convert(const Tensor<OtherScalar<T>>& from, const Tensor<T>& to) override;
   void add_squared_norms(const Tensor<T>& x, Index tensors, Index step,
                          const PendingSums& sums) override;

@@ -8,6 +8,7 @@
 #include "pintuck/linalg/contract.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
 #include "pintuck/source/reduced_source.hpp"
+#include "pintuck/source/weighted_source.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -150,6 +151,8 @@ std::vector<Tensor<T>> kronecker_sketches(Source<T>& source, const Extents& widt
     if (widths[k] > 0) sketches[k] = device.zeros("pintuck::sketch", extents, source.layout());
   }
 
+  const auto unweighted = source.unweighted();
+  const std::vector<Tensor<T>> of_whole_modes = fold_into(device, gaussians, unweighted.roots);
   // Each part stays in the last-level cache while all the sketches read it.
   const PendingSums norm;
   const auto add_part = [&](const Box& at, const Tensor<T>& part) {
@@ -158,10 +161,11 @@ std::vector<Tensor<T>> kronecker_sketches(Source<T>& source, const Extents& widt
       if (sketches[k].absent()) continue;
       std::vector<Tensor<T>> factors = gaussians;
       factors[k] = {};
-      project_block(device, at, part, factors, sketches[k], true, std::exchange(wanted, nullptr));
+      project_block(device, at, part, factors, sketches[k], true, std::exchange(wanted, nullptr),
+                    unweighted.roots);
     }
   };
-  source.sweep([&](const Box& box, const Tensor<T>& block) {
+  unweighted.source.sweep([&](const Box& box, const Tensor<T>& block) {
     for_each_part(box, block, {}, 2 * source.traits().panel_entries, add_part);
   });
   device.fence();
@@ -169,6 +173,10 @@ std::vector<Tensor<T>> kronecker_sketches(Source<T>& source, const Extents& widt
   for (int k = 0; k < order; ++k) {
     if (sketches[k].absent()) continue;
     source.sum(sketches[k]);
+    if (std::vector<Tensor<T>> roots = of_whole_modes; !roots.empty()) {
+      roots[k] = unweighted.roots[k];
+      device.weigh(sketches[k], roots, sketches[k]);
+    }
     const Tensor<T> unfolding = sketches[k].permuted(concatenate({k}, complement({k}, order)));
     sketches[k] = device.clone("pintuck::sketch", unfolding)
                       .reshaped({shape[k], unfolding.size() / shape[k]});

@@ -58,6 +58,11 @@ void check_coded_request(const Extents& shape, const Target& target, const Optio
   Options of_the_method = options;
   of_the_method.block.clear();
   check_shape(shape);
+  if (!options.weights.empty())
+    reject(
+        "a coded stream counts all entries alike; weights need a decomposition, such as an .h5 "
+        "archive");
+  if (is_scaled(options)) reject("a coded stream takes its scaling from an archive's Request only");
   for (const Index extent : options.block) {
     if (extent < 1) reject("a block's extents must be at least 1, got ", join(options.block, ","));
   }

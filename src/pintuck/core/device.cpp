@@ -197,6 +197,15 @@ PendingSums Device<T>::slice_norms(const Tensor<T>& x, int mode) {
 }
 
 template <class T>
+void Device<T>::weigh(const Tensor<T>& x, const std::vector<Tensor<T>>& vectors,
+                      const Tensor<T>& y) {
+  if (!(x.data == y.data)) copy(x, y);
+  for (int k = 0; k < x.order(); ++k) {
+    if (!vectors[k].absent()) combine(Combine::multiply, 1, vectors[k].along(k, y.extents), y);
+  }
+}
+
+template <class T>
 void Device<T>::add_up(const Tensor<T>& x, Index terms, Index step, const Tensor<T>& y,
                        bool accumulate) {
   Tensor<T> term = x;

@@ -252,6 +252,8 @@ class Device {
 
   virtual void fill(const Tensor<T>& x, T value) = 0;
   virtual void combine(Combine how, T alpha, const Tensor<T>& x, const Tensor<T>& y) = 0;
+  /// y = x times one vector along each mode, of which any may be absent. y is dense, and may be x.
+  virtual void weigh(const Tensor<T>& x, const std::vector<Tensor<T>>& vectors, const Tensor<T>& y);
   /// On a CPU, both must be dense in one layout.
   virtual void convert(const Tensor<OtherScalar<T>>& from, const Tensor<T>& to) = 0;
   /// y (+)= the sum of x and of the `terms` - 1 tensors that follow it `step` apart.
@@ -417,6 +419,15 @@ DeviceHandle<T> device_on(const ExecutionSpace& exec, const Tuning& tuning = {})
 struct Devices {
   std::function<DeviceHandle<float>(const Tuning&)> for_float;
   std::function<DeviceHandle<double>(const Tuning&)> for_double;
+
+  template <class T>
+  DeviceHandle<T> of() const {
+    if constexpr (std::is_same_v<T, float>) {
+      return for_float({});
+    } else {
+      return for_double({});
+    }
+  }
 };
 
 template <class ExecutionSpace>

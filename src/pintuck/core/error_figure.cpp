@@ -397,6 +397,15 @@ ErrorFigure ErrorFigure::over_valid_entries(double norm) const {
   return figure;
 }
 
+ErrorFigure ErrorFigure::narrowed_to_valid_entries(double norm) const {
+  ErrorFigure figure = over_valid_entries(std::max(norm, 0.0));
+  if (highest() == 0) return figure;
+  figure.is_.square = figure.is_.slack = 0;
+  figure.is_.drift = norm > 0 ? highest() * is_.norm / norm : HUGE_VAL;
+  figure.is_.measured = false;
+  return figure.moved_by(0);
+}
+
 ErrorFigure ErrorFigure::of_this_many(Index entries) const {
   ErrorFigure figure = *this;
   figure.is_.rms = entries > 0 ? is_.norm / std::sqrt(static_cast<double>(entries)) : 0;

@@ -156,6 +156,9 @@ class ErrorFigure {
   ErrorFigure in_scaled_units() const;
   /// Counted over the valid entries, of this norm, which makes it no projection.
   ErrorFigure over_valid_entries(double norm) const;
+  /// The same for a figure that has counted the filled entries too. The valid ones of the reference
+  /// have at least this norm.
+  ErrorFigure narrowed_to_valid_entries(double norm) const;
   /// Told how many entries it counts, from which it knows the RMSE.
   ErrorFigure of_this_many(Index entries) const;
   /// Replaced by sums over the residual, which have this relative rounding.

@@ -65,7 +65,11 @@ std::string describe(const Target& target, const Options& o) {
          << o.power.value_or(-1) << ", seed " << o.seed << ", route " << static_cast<int>(o.route)
          << ", mode order " << list(o.mode_order) << ", uncompressed " << list(o.uncompressed)
          << ", HOOI " << o.hooi_sweeps << (o.measure_error ? ", measured" : "")
-         << (o.per_step ? ", per step" : "");
+         << (o.per_step ? ", per step" : "") << (o.missing ? ", missing entries" : "");
+  if (!o.weights.empty()) stream << ", weights " << hash_of(o.weights);
+  if (is_scaled(o))
+    stream << ", scaling " << o.scaling << " " << hash_of({o.scales}) << " of mode "
+           << o.scale_mode;
   return stream.str();
 }
 
@@ -97,6 +101,23 @@ void check_request(const Extents& shape, const Target& target, const Options& op
   if (!options.mode_order.empty() && count(options.mode_order) != order) {
     reject("the mode order lists ", options.mode_order.size(), " modes, but there are ", order);
   }
+  check_weights(shape, options.weights);
+  if (!is_scaled(options)) return;
+  check_scaling(options.scaling, options.scale_mode, order);
+  if (options.scales.empty()) return;
+  if (!options.scaling.empty()) reject("give a kind of scaling or the scales, and not both");
+  if (const Index n = shape[options.scale_mode]; count(options.scales) != n)
+    reject("mode ", options.scale_mode, " needs ", n, " scales, got ", options.scales.size());
+  for (const double scale : options.scales) {
+    if (!(scale > 0 && scale < HUGE_VAL))
+      reject("a scale must be positive and finite, got ", scale);
+  }
+}
+
+void check_scaling(const std::string& kind, int mode, int order) {
+  if (!kind.empty() && kind != "max" && kind != "minmax" && kind != "standard")
+    reject("the scaling must be max, minmax or standard, got '", kind, "'");
+  check_modes({mode}, order, "the scaling");
 }
 
 void check_same_shape(const Extents& a, const Extents& b) {

@@ -1,12 +1,13 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <type_traits>
 #include <utility>
 
-#include "pintuck/core/shape.hpp"
+#include "pintuck/core/domain.hpp"
 
 namespace pintuck {
 
@@ -87,7 +88,7 @@ struct Options {
   /// Spend a pass on the residual when the error would otherwise be only a bound.
   bool measure_error = false;
 
-  // The rest is for coded streams only.
+  // These are for coded streams only.
   Effort effort = Effort::standard;
   std::vector<double> keep = {};  ///< entries that equal one of these come back exactly
   bool keep_sum = false;          ///< the total of the valid entries is right to rounding
@@ -95,6 +96,18 @@ struct Options {
 
   /// For an IncrementalTucker only: the tolerance holds for every step against its own norm.
   bool per_step = false;
+
+  // These are for decompositions only.
+  /// The squared norm counts each entry times one weight for each of its indices.
+  Weights weights = {};
+  bool missing = false;  ///< NaN is a missing entry, which is filled in and does not count
+  /// Each slice of `scale_mode` is scaled by its "max", "minmax" or "standard" deviation, or
+  /// divided by its own of `scales`. The error then counts in scaled units.
+  std::string scaling = {};
+  std::vector<double> scales = {};
+  int scale_mode = 0;
+  /// Is told, now and then, how many times the tensor has been read so far.
+  std::function<void(double passes)> progress = {};
 };
 
 /// The names of the command line: "auto", "sub-r-hosvd" and so on.
@@ -136,6 +149,12 @@ using Target = pintuck::Target;
 
 /// Throws InvalidArgument for a value that no method accepts on a tensor of this shape.
 void check_request(const Extents& shape, const Target& target, const Options& options);
+
+inline bool is_scaled(const Options& options) {
+  return !options.scaling.empty() || !options.scales.empty();
+}
+/// Throws unless the kind is empty, max, minmax or standard.
+void check_scaling(const std::string& kind, int mode, int order);
 
 /// Every value of a request as text, for comparing those of two ranks.
 std::string describe(const Target& target, const Options& options);

@@ -38,6 +38,7 @@ struct Report {
   /// All that is known of the error, for a Tucker or an HTucker that is built again from its
   /// arrays.
   std::vector<double> error_record;
+  bool error_is_weighted = false;
 };
 
 }  // namespace pintuck

@@ -26,6 +26,8 @@ struct Stage {
   Tensor<T> scratch;                ///< a column for each host worker
   bool accumulate = false;
   bool want_norm = false;
+  /// For CPUs only: if there are any, the norm is that of the input weighed by these vectors.
+  std::vector<Tensor<T>> roots = {};
   /// With too few tiles to keep all threads busy, the contracted mode is shared out instead, and
   /// each of the parts writes its own sum, `part_stride` apart.
   Index parts = 1;

@@ -61,6 +61,12 @@ struct Tensor {
   Tensor reshaped(const Extents& shape, const Modes& new_layout = {}) const {
     return {data, shape, dense_strides(shape, new_layout), owner};
   }
+  /// A vector, seen as a tensor of this shape that changes along one mode only.
+  Tensor along(int mode, const Extents& shape) const {
+    Tensor repeated{data, shape, Extents(shape.size(), 0), owner};
+    repeated.strides[mode] = strides[0];
+    return repeated;
+  }
   /// A matrix with its row index split into these extents, the first fastest.
   Tensor split_rows(const Extents& row_extents) const {
     Tensor split{data, row_extents, dense_strides(row_extents), owner};
@@ -101,5 +107,14 @@ struct Tensor {
     return std::nullopt;
   }
 };
+
+/// Of a vector for each mode, of which any may be absent.
+template <class T>
+std::vector<Tensor<T>> parts_in(std::vector<Tensor<T>> vectors, const Box& box) {
+  for (int k = 0; k < count(vectors); ++k) {
+    if (!vectors[k].absent()) vectors[k] = vectors[k].slice(0, box.offsets[k], box.extents[k]);
+  }
+  return vectors;
+}
 
 }  // namespace pintuck::detail

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "pintuck/accuracy/certify.hpp"
-#include "pintuck/accuracy/on_teams.hpp"
+#include "pintuck/accuracy/weighed.hpp"
 #include "pintuck/core/rounding.hpp"
 #include "pintuck/htucker/algorithms.hpp"
 #include "pintuck/tucker/automatic.hpp"
@@ -150,7 +150,7 @@ HTuckerData<T> decompose_htucker(Source<T>& source, const Target& target, const 
   const Tree used = tree_for(source.shape(), tree);
   const Extents ranks = node_ranks(source.shape(), used, target);
   HTuckerData<T> result =
-      on_this_device(source, target, ranks, options, [&](auto& input, const Target& aim) {
+      as_requested(source, target, ranks, options, [&](auto& input, const Target& aim) {
         return guarded(input, [&](auto& data) {
           const auto run = [&](std::optional<double> budget) {
             return run_method(data, used, ranks, budget, options);

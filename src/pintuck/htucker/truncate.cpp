@@ -156,6 +156,7 @@ HTuckerData<T> from_tucker(Device<T>& device, const TuckerData<T>& t, const Targ
     if (!t.factors[k].absent()) leaf = matrix_product(device, t.factors[k], leaf);
   }
   result.shape = t.shape;
+  result.domain = t.domain;
   result.report.passes = t.report.passes;
   conclude(device, result, target, t.error.reported());
   return result;

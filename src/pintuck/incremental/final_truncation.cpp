@@ -20,8 +20,12 @@ struct StepNorms {
 /// All norms here count in `unit_`, in which the core's is near 1.
 class FinalTruncation {
  public:
-  FinalTruncation(Device<double>& device, Peers& peers, const HistoryState& state)
-      : device_(device), peers_(peers), s_(state), unit_(1 / scale_for<double>(state.norm)) {
+  FinalTruncation(Device<double>& device, Peers& peers, const HistoryState& state, double tolerance)
+      : device_(device),
+        peers_(peers),
+        s_(state),
+        tolerance_(tolerance),
+        unit_(1 / scale_for<double>(state.norm)) {
     wide_.shape = s_.shape;
     wide_.shape.insert(wide_.shape.begin(), s_.steps());
     const Extents ranks = s_.ranks(s_.slices());
@@ -51,11 +55,11 @@ class FinalTruncation {
                                         : relative(s_.lost_in_space / unit_);
     const double in_time = s_.per_step ? s_.lost_in_time : relative(s_.lost_in_time / unit_);
     const double least = std::hypot(in_space, in_time) + rounding_ + storage(wide_.ranks());
-    const double room = s_.tolerance * s_.tolerance - least * least;
-    const double usual_cross_term = s_.per_step ? 0.5 * room : 0.12 * in_space * s_.tolerance;
+    const double room = tolerance_ * tolerance_ - least * least;
+    const double usual_cross_term = s_.per_step ? 0.5 * room : 0.12 * in_space * tolerance_;
     constexpr double least_aim = 0.01;
     double aim = std::max(std::sqrt(std::max(room - usual_cross_term, 0.5 * std::max(room, 0.0))),
-                          least_aim * s_.tolerance);
+                          least_aim * tolerance_);
     constexpr int most_attempts = 8;
     TuckerData<double> result;
     double bound = 0;
@@ -66,7 +70,7 @@ class FinalTruncation {
       result = truncated(device_, wide_, target);
       const bool is_capped = !result.report.tolerance_met;
       peers_.broadcast(bound = s_.per_step ? bound_of_each_step(result) : bound_of_all(result));
-      if (bound <= s_.tolerance || room <= 0 || is_capped || attempt == most_attempts) break;
+      if (bound <= tolerance_ || room <= 0 || is_capped || attempt == most_attempts) break;
       aim *= std::pow(0.985 * std::sqrt(room / (bound * bound - least * least)), attempt);
       aim = std::max(aim, std::numeric_limits<double>::epsilon());
     }
@@ -218,13 +222,14 @@ class FinalTruncation {
     }
     t.error = ErrorFigure::of_step(whole_norm, 0, whole_norm > 0 ? bound : 0, false);
     t.publish_error();
-    t.report.tolerance_met = t.error.within(s_.tolerance);
+    t.report.tolerance_met = t.error.within(tolerance_);
     return t;
   }
 
   Device<double>& device_;
   Peers& peers_;
   const HistoryState& s_;
+  double tolerance_;
   double unit_;
   TuckerData<double> wide_;
   double rounding_ = 0;  ///< relative, as the tolerance is
@@ -232,9 +237,9 @@ class FinalTruncation {
 
 }  // namespace
 
-TuckerData<double> final_truncation(Device<double>& device, Peers& peers,
-                                    const HistoryState& state) {
-  return FinalTruncation(device, peers, state).run();
+TuckerData<double> final_truncation(Device<double>& device, Peers& peers, const HistoryState& state,
+                                    double tolerance) {
+  return FinalTruncation(device, peers, state, tolerance).run();
 }
 
 }  // namespace pintuck::detail

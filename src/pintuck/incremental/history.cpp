@@ -1,11 +1,12 @@
 #include "pintuck/incremental/history.hpp"
 
-#include "pintuck/accuracy/guard.hpp"
+#include "pintuck/accuracy/weighed.hpp"
 #include "pintuck/bases/exact_basis.hpp"
 #include "pintuck/core/raw_access.hpp"
 #include "pintuck/incremental/final_truncation.hpp"
 #include "pintuck/incremental/step.hpp"
 #include "pintuck/linalg/orthonormalize.hpp"
+#include "pintuck/prepare/data_units.hpp"
 #include "pintuck/source/spread_source.hpp"
 #include "pintuck/source/widened_source.hpp"
 
@@ -88,8 +89,16 @@ void History::start(const Extents& shape, bool in_floats, const Target& target,
     Options known;
     known.per_step = options.per_step;
     known.seed = options.seed;
+    known.weights = options.weights;
+    known.missing = options.missing;
+    known.scaling = options.scaling;
+    known.scales = options.scales;
+    known.scale_mode = options.scale_mode;
     if (describe(target, known) != describe(target, options))
-      reject("of all options, a history takes only per_step");
+      reject("of all options, a history takes only per_step, weights, missing and a scaling");
+    state_.preparation = Preparation::of(
+        shape, options,
+        in_floats ? std::numeric_limits<float>::epsilon() : std::numeric_limits<double>::epsilon());
     state_.shape = shape;
     state_.tolerance = *target.tolerance;
     if (!target.ranks.empty())
@@ -132,15 +141,36 @@ void History::append(Tensor<T> block, bool is_on_the_host, std::optional<double>
     }
     if (peers_->size() > 1) step = &joined.emplace(*peers_, *step, state_.shape, offsets_);
   });
-  take(*step, time);
+  state_.preparation.is_needed() ? prepare_and_take(*step, time) : take(*step, time);
   if (state_.slices(state_.closed) >= std::max(state_.next_truncation, least_wait))
     truncate_in_time();
   device_->fence();
 }
 
+void History::prepare_and_take(Source<double>& step, std::optional<double> time) {
+  Preparation& preparation = state_.preparation;
+  const std::optional<Preparation> unfitted =
+      state_.steps() == 0 ? std::optional(preparation) : std::nullopt;
+  try {
+    Preparation::Prepared prepared;
+    std::optional<SpreadSource<double>> source;
+    peers_->together([&] {
+      if (unfitted) preparation.fit_to(step);
+      prepared = preparation.apply(step);
+      source.emplace(*device_, Spread<double>{prepared.block, step.traits().tiling});
+    });
+    take(source->get(), time);
+    state_.valid_norm =
+        std::hypot(state_.valid_norm, norm_left(state_.norms.back(), prepared.norm_of_the_fill));
+  } catch (...) {
+    if (unfitted) preparation = *unfitted;
+    throw;
+  }
+}
+
 void History::take(Source<double>& step, std::optional<double> time) {
   HistoryState& s = state_;
-  const double share = for_space * s.tolerance;
+  const double share = for_space * s.aim();
   ProjectedStep made;
   CorePiece piece;
   double norm = 0;
@@ -194,7 +224,7 @@ void History::truncate_in_time() {
   const Index slices = open.slices();
   // One step may bear all that time loses, so with `per_step` the truncations share one budget.
   const double allowed =
-      for_time * s.tolerance *
+      for_time * s.aim() *
       (s.per_step ? 1 - 0.5 / std::sqrt(static_cast<double>(s.truncations + 1)) : s.norm);
   const double room = std::pow(norm_left(allowed, s.lost_in_time) / open.unit, 2);
   const double squared_norm = std::pow(s.open_norm / open.unit, 2);
@@ -234,7 +264,7 @@ void History::truncate_in_time() {
   const auto m = static_cast<double>(slices);
   s.open_rounding += (m + 4) * std::sqrt(m) * std::numeric_limits<double>::epsilon() * s.open_norm;
   // That adds up over a long run, but not between steps that are kept apart.
-  if (s.open_rounding > for_rounding * s.tolerance * (s.per_step ? 1 : s.open_norm) &&
+  if (s.open_rounding > for_rounding * s.aim() * (s.per_step ? 1 : s.open_norm) &&
       s.max_ranks.empty()) {
     s.closed_rounding = s.rounding();
     s.closed = count(s.pieces);
@@ -245,6 +275,43 @@ void History::truncate_in_time() {
   float_device_->drop_idle_buffers();
 }
 
+TuckerData<double> History::truncated_state(Device<double>& device, double tolerance) {
+  TuckerData<double> found = final_truncation(device, *peers_, state_, tolerance);
+  if (is_distributed_) {
+    broadcast(device, *peers_, found);
+    found.distribute_core(device, *peers_);
+  }
+  return found;
+}
+
+template <class T>
+TuckerData<T> History::in_the_users_terms(Device<double>& wide, Device<T>& device) {
+  const HistoryState& s = state_;
+  const Domain domain = s.preparation.domain_of_all_steps(count(s.shape));
+  const double rounding = rounding_of_weights<T>(domain);
+  const double share = domain.mask.empty() || s.per_step || s.norm == 0 ? s.preparation.valid_share
+                                                                        : s.valid_norm / s.norm;
+  double aim = share * s.tolerance - rounding;
+  for (int tries = 3;; --tries) {
+    TuckerData<double> found = truncated_state(wide, std::max(aim, s.aim() / 2));
+    const bool was_met = found.report.tolerance_met;
+    found.domain = domain;
+    if (found.error.norm() > 0) found.error = found.error.moved_by(rounding);
+    const double unrounded = found.error.highest();
+    if (!domain.mask.empty()) found.error = found.error.narrowed_to_valid_entries(s.valid_norm);
+    InDataUnits<T> made =
+        in_data_units(wide, device, {std::move(found)}, s.preparation.scaling_of_all_steps());
+    const bool is_met = made.counted.within(s.tolerance);
+    if (was_met && !is_met && tries > 1) {
+      // Undoing the scaling and storing floats have rounded.
+      aim = unrounded - rounding - 1.1 * share * (made.counted.highest() - s.tolerance);
+      continue;
+    }
+    made.model.about().report.tolerance_met = is_met && (was_met || !s.per_step);
+    return *std::move(made).stated().tucker();
+  }
+}
+
 template <class T>
 TuckerData<T> History::result() {
   const Region<double> region(*device_, "pintuck::result");
@@ -253,19 +320,13 @@ TuckerData<T> History::result() {
   TuckerData<T> result;
   peers_->together([&] {
     const DeviceHandle<double> device = devices_.for_double({});
-    TuckerData<double> found = final_truncation(*device, *peers_, state_);
-    if (is_distributed_) {
-      broadcast(*device, *peers_, found);
-      found.distribute_core(*device, *peers_);
-    }
-    if constexpr (std::is_same_v<T, double>) {
-      result = found;
+    const DeviceHandle<T> own = devices_.of<T>();
+    if (state_.preparation.is_needed()) {
+      result = in_the_users_terms(*device, *own);
+    } else if constexpr (std::is_same_v<T, double>) {
+      result = truncated_state(*device, state_.tolerance);
     } else {
-      const DeviceHandle<float> narrow = devices_.for_float({});
-      result = found.with_arrays<float>([&](const char* label, const Tensor<double>& x, Index) {
-        return x.size() > 0 ? converted(*narrow, label, x)
-                            : allocate_box(*narrow, label, x.extents, {});
-      });
+      result = kept_result(*own, truncated_state(*device, state_.tolerance));
     }
     device->fence();
   });

@@ -28,7 +28,12 @@ class History {
   Peers& peers() const { return *peers_; }
 
  private:
+  void prepare_and_take(Source<double>& step, std::optional<double> time);
   void take(Source<double>& step, std::optional<double> time);
+  /// Of the prepared steps.
+  TuckerData<double> truncated_state(Device<double>& device, double tolerance);
+  template <class T>
+  TuckerData<T> in_the_users_terms(Device<double>& wide, Device<T>& device);
   /// Loses nothing.
   void merge_open_pieces();
   void truncate_in_time();

@@ -2,6 +2,7 @@
 
 #include "pintuck/core/options.hpp"
 #include "pintuck/incremental/pieces.hpp"
+#include "pintuck/incremental/preparation.hpp"
 #include "pintuck/incremental/time_factor.hpp"
 
 namespace pintuck::detail {
@@ -14,6 +15,8 @@ struct HistoryState {
   Extents max_ranks;  ///< with time first; empty for no cap
   bool per_step = false;
   bool in_floats = false;
+  /// All below is of the prepared steps.
+  Preparation preparation;
 
   /// They only ever gain columns.
   std::vector<Tensor<double>> bases;
@@ -38,10 +41,14 @@ struct HistoryState {
   double open_rounding = 0;
   double closed_rounding = 0;
 
+  double valid_norm = 0;  ///< of all steps, without what was filled in
+
   Index next_truncation = 0;  ///< in time, when the open pieces have this many slices
   Index truncations = 0;
   Index peak_numbers = 0;
 
+  /// For the filled steps, so that the valid entries are sure to keep the tolerance.
+  double aim() const { return tolerance * preparation.valid_share; }
   Index steps() const { return static_cast<Index>(norms.size()); }
   Index slices(Index first_piece = 0) const {
     Index all = 0;

@@ -74,6 +74,22 @@ bool multiplied_by_blas(Device<T>& device, const Tensor<T>& x, int mode, const T
   return true;
 }
 
+/// For a norm that no fused pass adds up on its way.
+template <class T>
+void add_weighed_norm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor<T>>& roots,
+                      const PendingSums& norm) {
+  if (roots.empty()) return device.add_squared_norm(x, norm);
+  const Modes layout = x.layout();
+  const Index entries = device.traits().slab_bytes / Index{sizeof(T)};
+  Tensor<T> buffer;
+  for_each_tile(
+      Box::whole(x.extents), tile_extents(x.extents, layout, entries), layout, [&](const Box& box) {
+        const Tensor<T> panel = device.reuse(buffer, "pintuck::panel", box.extents, layout);
+        device.weigh(x.block(box), parts_in(roots, box), panel);
+        device.add_squared_norm(panel, norm);
+      });
+}
+
 /// Runs the passes of a multi-TTM slab by slab, so that what lies between two passes stays small.
 /// It works from the larger side: `large` is the input of a projection or the output of an
 /// expansion.
@@ -92,15 +108,15 @@ class Pipeline {
         norm_(want_norm_ ? *norm : PendingSums()) {}
 
   void run(const Tensor<T>& large, const Tensor<T>& small, const Matrices& matrices,
-           bool accumulate) {
-    run_through(count(groups_) - 1, large, small, matrices, accumulate);
+           bool accumulate, const Matrices& roots) {
+    run_through(count(groups_) - 1, large, small, matrices, accumulate, roots);
   }
 
  private:
   /// The passes 0 to `last`.
   void run_through(int last, const Tensor<T>& large, const Tensor<T>& small,
-                   const Matrices& matrices, bool accumulate) {
-    if (last == 0) return run_pass(0, large, small, matrices, accumulate);
+                   const Matrices& matrices, bool accumulate, const Matrices& roots) {
+    if (last == 0) return run_pass(0, large, small, matrices, accumulate, roots);
     const Modes& group = groups_[last];
     Extents middle = small.extents;
     for (const int k : group) middle[k] = large.extents[k];
@@ -123,7 +139,8 @@ class Pipeline {
       const Tensor<T> between =
           device_.reuse(between_[last], "pintuck::ttm_slab", box.extents, layout_);
       if (expanding_) run_pass(last, between, small.block(small_box), cut, false);
-      run_through(last - 1, large.block(large_box), between, cut, expanding_ && accumulate);
+      run_through(last - 1, large.block(large_box), between, cut, expanding_ && accumulate,
+                  parts_in(roots, large_box));
       if (!expanding_) run_pass(last, between, small.block(small_box), cut, adds);
     });
   }
@@ -156,7 +173,7 @@ class Pipeline {
   }
 
   void run_pass(int pass, const Tensor<T>& large, const Tensor<T>& small, const Matrices& matrices,
-                bool accumulate) {
+                bool accumulate, const Matrices& roots = {}) {
     const DeviceTraits& traits = device_.traits();
     const TtmShape shape{large.extents, small.extents, large.strides,
                          groups_[pass], expanding_,    sizeof(T)};
@@ -166,6 +183,7 @@ class Pipeline {
     stage.matrices = matrices;
     stage.accumulate = accumulate;
     stage.want_norm = want_norm_ && pass == 0;
+    if (stage.want_norm) stage.roots = roots;
     // Along the fastest mode, a team's threads would each read a fiber of their own, uncoalesced.
     constexpr Index long_fiber = 12;
     if (const int k = shape.modes[0];
@@ -219,19 +237,25 @@ class Pipeline {
 
 template <class T>
 void start_multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor<T>>& matrices,
-                     const Tensor<T>& out, bool accumulate, const PendingSums* norm) {
+                     const Tensor<T>& out, bool accumulate, const PendingSums* norm,
+                     const std::vector<Tensor<T>>& roots) {
   if (out.size() == 0) return;
+  if (norm != nullptr && !roots.empty() && device.traits().team_kernels)
+    add_weighed_norm(device, x, roots, *std::exchange(norm, nullptr));
   Modes modes;
   for (int k = 0; k < x.order(); ++k) {
     if (matrices[k].absent()) continue;
     modes.push_back(k);
     if (x.extents[k] <= longest_chain_of_runs) continue;
-    return sum_in_halves(device, x.extents[k], out, accumulate,
-                         [&](Index begin, Index length, const Tensor<T>& to) {
-                           std::vector<Tensor<T>> cut = matrices;
-                           cut[k] = cut[k].slice(1, begin, length);
-                           start_multi_ttm(device, x.slice(k, begin, length), cut, to, false, norm);
-                         });
+    return sum_in_halves(
+        device, x.extents[k], out, accumulate, [&](Index begin, Index length, const Tensor<T>& to) {
+          std::vector<Tensor<T>> cut = matrices;
+          cut[k] = cut[k].slice(1, begin, length);
+          Box part = Box::whole(x.extents);
+          part.offsets[k] = begin;
+          part.extents[k] = length;
+          start_multi_ttm(device, x.block(part), cut, to, false, norm, parts_in(roots, part));
+        });
   }
   if (modes.empty()) {
     device.combine(accumulate ? Combine::add : Combine::assign, 1, x, out);
@@ -246,10 +270,10 @@ void start_multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Te
     const Tensor<T>& small = expanding ? x : out;
     Pipeline<T>(device, {large.extents, small.extents, large.strides, modes, expanding, sizeof(T)},
                 expanding ? nullptr : norm)
-        .run(large, small, packed, accumulate);
+        .run(large, small, packed, accumulate, expanding ? std::vector<Tensor<T>>() : roots);
     if (!expanding) return;
   }
-  if (norm != nullptr) device.add_squared_norm(x, *norm);
+  if (norm != nullptr) add_weighed_norm(device, x, roots, *norm);
 }
 
 template <class T>
@@ -264,7 +288,7 @@ double multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor
 template <class T>
 void project_block(Device<T>& device, const Box& box, const Tensor<T>& block,
                    const std::vector<Tensor<T>>& factors, const Tensor<T>& core, bool accumulate,
-                   const PendingSums* norm) {
+                   const PendingSums* norm, const std::vector<Tensor<T>>& roots) {
   std::vector<Tensor<T>> matrices(factors.size());
   Box target = box;
   for (int k = 0; k < count(factors); ++k) {
@@ -273,15 +297,17 @@ void project_block(Device<T>& device, const Box& box, const Tensor<T>& block,
     target.offsets[k] = 0;
     target.extents[k] = core.extents[k];
   }
-  start_multi_ttm(device, block, matrices, core.block(target), accumulate, norm);
+  start_multi_ttm(device, block, matrices, core.block(target), accumulate, norm,
+                  parts_in(roots, box));
 }
 
 #define PINTUCK_INSTANTIATE(T)                                                               \
   template void project_block(Device<T>&, const Box&, const Tensor<T>&,                      \
                               const std::vector<Tensor<T>>&, const Tensor<T>&, bool,         \
-                              const PendingSums*);                                           \
+                              const PendingSums*, const std::vector<Tensor<T>>&);            \
   template void start_multi_ttm(Device<T>&, const Tensor<T>&, const std::vector<Tensor<T>>&, \
-                                const Tensor<T>&, bool, const PendingSums*);                 \
+                                const Tensor<T>&, bool, const PendingSums*,                  \
+                                const std::vector<Tensor<T>>&);                              \
   template double multi_ttm(Device<T>&, const Tensor<T>&, const std::vector<Tensor<T>>&,     \
                             const Tensor<T>&, TtmFlags);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)

@@ -15,10 +15,12 @@ template <class T>
 double multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor<T>>& matrices,
                  const Tensor<T>& out, TtmFlags flags = {});
 
-/// The same with no wait. The squared norm goes to `norm`, if that is given.
+/// The same with no wait. The squared norm goes to `norm`, if that is given; with `roots`, it is
+/// that of x weighed by them.
 template <class T>
 void start_multi_ttm(Device<T>& device, const Tensor<T>& x, const std::vector<Tensor<T>>& matrices,
-                     const Tensor<T>& out, bool accumulate, const PendingSums* norm);
+                     const Tensor<T>& out, bool accumulate, const PendingSums* norm,
+                     const std::vector<Tensor<T>>& roots = {});
 
 /// The same, into a new tensor with the layout of x.
 template <class T>
@@ -40,10 +42,10 @@ Tensor<T> ttm(Device<T>& device, const Tensor<T>& x, int mode, const Tensor<T>& 
 }
 
 /// Adds, or writes, what the block at `box` of a tensor gives to the tensor times the transpose of
-/// each factor. The block's squared norm goes to `norm`, if that is given.
+/// each factor. `norm` and `roots`, which span the whole tensor, are as above.
 template <class T>
 void project_block(Device<T>& device, const Box& box, const Tensor<T>& block,
                    const std::vector<Tensor<T>>& factors, const Tensor<T>& core, bool accumulate,
-                   const PendingSums* norm);
+                   const PendingSums* norm, const std::vector<Tensor<T>>& roots = {});
 
 }  // namespace pintuck::detail

@@ -108,7 +108,8 @@ void reconstruct(const Exec& exec, const mpi::DistributedTucker<T, Memory>& t, c
                 "pintuck: the output must be writable and of the decomposition's value type");
   detail::data_of(t).peers->together([&] {
     const auto device = detail::device_for(exec, t);
-    detail::data_of(t).tucker.expand(*device, offsets, detail::tensor_of<Exec>(out));
+    detail::unweighted(*device, detail::data_of(t).tucker)
+        .expand(*device, offsets, detail::tensor_of<Exec>(out));
     device->fence();
   });
 }
@@ -116,21 +117,19 @@ void reconstruct(const Exec& exec, const mpi::DistributedTucker<T, Memory>& t, c
 template <class Exec, class T, class Memory>
 double norm(const Exec& exec, const mpi::DistributedTucker<T, Memory>& t) {
   return detail::data_of(t).together("norm", [&] {
-    return detail::norm(*detail::device_for(exec, t), detail::data_of(t).tucker);
+    return detail::in_domain::norm(*detail::device_for(exec, t), detail::data_of(t).tucker);
   });
 }
 
 template <class Exec, class T, class Memory>
 mpi::DistributedTucker<T, Memory> mean(const Exec& exec, const mpi::DistributedTucker<T, Memory>& t,
                                        const Modes& modes, const Weights& weights = {}) {
-  std::string request = "mean over " + detail::join({modes.begin(), modes.end()}, ",");
-  for (const std::vector<double>& row : weights) {
-    const std::string_view bytes(reinterpret_cast<const char*>(row.data()), 8 * row.size());
-    request += detail::text(", weights ", std::hash<std::string_view>()(bytes));
-  }
+  const std::string request =
+      detail::text("mean over ", detail::join({modes.begin(), modes.end()}, ","), ", weights ",
+                   detail::hash_of(weights));
   const auto& data = detail::data_of(t);
   return detail::distributed_result<T>(exec, data.peers, request, [&](auto& device) {
-    return detail::reduced(device, data.tucker, detail::Statistic::mean, modes, weights);
+    return detail::in_domain::reduced(device, data.tucker, detail::Statistic::mean, modes, weights);
   });
 }
 
@@ -142,7 +141,7 @@ mpi::DistributedTucker<T, Memory> slice(const Exec& exec,
   for (const Stride& s : strides) request += " " + detail::index_text({s.first, s.length, s.step});
   const auto& data = detail::data_of(t);
   return detail::distributed_result<T>(exec, data.peers, request, [&](auto& device) {
-    return detail::sliced(device, data.tucker, strides);
+    return detail::in_domain::sliced(device, data.tucker, strides);
   });
 }
 
@@ -156,8 +155,18 @@ mpi::DistributedTucker<T, Memory> truncate(const Exec& exec,
       [&](auto& device) { return detail::truncated(device, data.tucker, target); });
 }
 
+template <class Exec, class T, class Memory>
+mpi::DistributedTucker<T, Memory> completed(const Exec& exec,
+                                            const mpi::DistributedTucker<T, Memory>& t) {
+  const auto& data = detail::data_of(t);
+  return detail::distributed_result<T>(exec, data.peers, "completed", [&](auto& device) {
+    return detail::in_domain::completed(device, data.tucker);
+  });
+}
+
 namespace mpi {
 
+using pintuck::completed;
 using pintuck::mean;
 using pintuck::norm;
 using pintuck::slice;

@@ -4,16 +4,19 @@
 
 #include "pintuck/accuracy/certify.hpp"
 #include "pintuck/accuracy/guard.hpp"
+#include "pintuck/algebra/unweighted.hpp"
 #include "pintuck/core/error.hpp"
 #include "pintuck/source/mapped_source.hpp"
 #include "pintuck/source/memory_source.hpp"
+#include "pintuck/source/weighted_source.hpp"
 
 namespace pintuck::detail {
 namespace {
 
 class HoleFiller {
  public:
-  HoleFiller(Source<double>& holed, const Statistics& valid, const Decomposer& decompose)
+  HoleFiller(Source<double>& holed, const Statistics& valid, const Weights& weights,
+             const Decomposer& decompose)
       : holed_(holed),
         decompose_(decompose),
         mean_(valid.mean),
@@ -21,6 +24,12 @@ class HoleFiller {
         filled_norm_(
             std::hypot(valid.norm(),
                        std::sqrt(static_cast<double>(holed.size() - valid.valid)) * valid.mean)) {
+    const Domain domain =
+        complete_domain(holed.shape(), {weights}, std::numeric_limits<double>::epsilon());
+    if (!domain.roots.empty() && valid_norm_ > 0) {
+      const double norm = survey(weighted_.emplace(holed, domain.roots), -1)[0].norm();
+      filled_norm_ *= norm / std::exchange(valid_norm_, norm);
+    }
     // Three arrays of the data's size spare every pass two reconstructions.
     if (holed.peers().size() > 1 || 3 * holed.size() > holed.traits().spare_entries) return;
     for (Tensor<double>* x : {&held_, &guess_, &earlier_guess_})
@@ -34,7 +43,7 @@ class HoleFiller {
   /// Decomposes the data with the present fill. The next fill goes beyond the result, in the
   /// direction of the last step, which about halves the number of rounds.
   void advance(const Target& target, const Options& options) {
-    Model<double> next = attempt(target, options);
+    Model<double> next = unweighted(holed_.device(), attempt(target, options));
     previous_ = std::exchange(latest_, std::move(next));
     if (held_.absent()) return;
     Device<double>& device = holed_.device();
@@ -80,8 +89,9 @@ class HoleFiller {
   /// Sets the model's figure to its error over the valid entries.
   void measure(Model<double>& model) {
     Approximation& about = model.about();
-    about.error = measured_error(holed_, model, about.error.over_valid_entries(valid_norm_),
-                                 scale_for<double>(valid_norm_));
+    about.error =
+        measured_error(weighted_ ? *weighted_ : holed_, model,
+                       about.error.over_valid_entries(valid_norm_), scale_for<double>(valid_norm_));
     about.publish_error();
   }
 
@@ -97,6 +107,7 @@ class HoleFiller {
   }
 
   Source<double>& holed_;
+  std::optional<WeightedSource<double>> weighted_;
   const Decomposer& decompose_;
   double mean_;
   double valid_norm_;
@@ -150,7 +161,7 @@ Model<double> decompose_with_holes(Source<double>& holed, const Statistics& vali
   const int most_rounds =
       static_cast<int>(std::clamp<Index>(affordable_entries / holed.size(), 6, useful_rounds));
 
-  HoleFiller filler(holed, valid, decompose);
+  HoleFiller filler(holed, valid, options.weights, decompose);
   if (valid.valid == 0) {
     Model<double> model = filler.attempt(target, options);
     filler.measure(model);

@@ -3,7 +3,8 @@
 #include <algorithm>
 
 #include "pintuck/core/error.hpp"
-#include "pintuck/core/options.hpp"
+#include "pintuck/source/mapped_source.hpp"
+#include "pintuck/source/weighted_source.hpp"
 
 namespace pintuck::detail {
 
@@ -14,17 +15,35 @@ Tensor<double> along_the_mode(Device<double>& device, const Box& box, int mode,
                               const std::vector<double>& values) {
   const Tensor<double> part = device.allocate("pintuck::scaling", {box.extents[mode]});
   device.upload(values.data() + box.offsets[mode], part);
-  Tensor<double> spread{part.data, box.extents, Extents(box.extents.size(), 0), part.owner};
-  spread.strides[mode] = 1;
-  return spread;
+  return part.along(mode, box.extents);
 }
 
 }  // namespace
 
-void check_scaling(const std::string& kind, int mode, int order) {
-  if (!kind.empty() && kind != "max" && kind != "minmax" && kind != "standard")
-    reject("the scaling must be max, minmax or standard, got '", kind, "'");
-  check_modes({mode}, order, "the scaling");
+std::optional<Scaling> scaling_for(Source<double>& source, const Options& options) {
+  if (!is_scaled(options)) return std::nullopt;
+  const int mode = options.scale_mode;
+  if (options.scales.empty())
+    return Scaling::fitted(options.scaling, mode, survey(source, mode), 0);
+  return Scaling::given(mode, options.scales);
+}
+
+std::function<void(const Box&, const Tensor<double>&)> counted_units(
+    Device<double>& device, const std::optional<Scaling>& scaling, const Weights& roots) {
+  return [&device, scaling, vectors = on_device(device, roots)](const Box& box,
+                                                                const Tensor<double>& block) {
+    if (scaling) scaling->apply(device, box, block);
+    if (!vectors.empty()) device.weigh(block, parts_in(vectors, box), block);
+  };
+}
+
+std::unique_ptr<Source<double>> scaled(Source<double>& source, const Scaling& scaling) {
+  return std::make_unique<MappedSource<double>>(
+      source, [&device = source.device(), scaling](const Box& box, const Tensor<double>& from,
+                                                   const Tensor<double>& to) {
+        device.copy(from, to);
+        scaling.apply(device, box, to);
+      });
 }
 
 Scaling Scaling::fitted(const std::string& kind, int mode, const std::vector<Statistics>& slices,
@@ -41,7 +60,7 @@ Scaling Scaling::fitted(const std::string& kind, int mode, const std::vector<Sta
       shift = -slice.mean;
     }
     if (slice.valid > 0 && std::isinf(scale))
-      fail("the range of slice ", scaling.scale.size(), " overflows; use --scale max");
+      fail("the range of slice ", scaling.scale.size(), " overflows; scale by max");
     scaling.scale.push_back(slice.valid > 0 && scale > least ? scale : 1);
     scaling.shift.push_back(slice.valid > 0 ? shift : 0);
   }

@@ -1,9 +1,6 @@
 #include "pintuck/prepare/with_holes.hpp"
 
-#include "pintuck/accuracy/certify.hpp"
-#include "pintuck/htucker/decompose.hpp"
 #include "pintuck/prepare/fill_holes.hpp"
-#include "pintuck/tucker/decompose.hpp"
 
 namespace pintuck::detail {
 
@@ -12,8 +9,7 @@ Model<double> decompose_valid_entries(Source<double>& source, const Target& targ
                                       Index& missing) {
   const Decomposer decompose = [&](Source<double>& whole, const Target& aim,
                                    const Options& with) -> Model<double> {
-    if (tree) return {decompose_htucker(whole, aim, *tree, with)};
-    return {decompose_tucker(whole, aim, with)};
+    return decompose_complete(whole, aim, with, tree);
   };
   try {
     return decompose(source, target, options);
@@ -23,18 +19,6 @@ Model<double> decompose_valid_entries(Source<double>& source, const Target& targ
   const Statistics valid = survey(source, -1)[0];
   missing = source.size() - valid.valid;
   return decompose_with_holes(source, valid, target, options, decompose);
-}
-
-Model<double> decompose_valid_entries(Source<double>& source, const Target& target,
-                                      const Options& options, const std::optional<Tree>& tree) {
-  Index missing = 0;
-  Target aim = target;
-  aim.best_effort = true;
-  Model<double> model = decompose_valid_entries(source, aim, options, tree, missing);
-  model.about().publish_error();
-  check_tolerance(model.about(), target, model.ranks(), std::numeric_limits<double>::epsilon(), 0);
-  source.device().fence();
-  return model;
 }
 
 }  // namespace pintuck::detail

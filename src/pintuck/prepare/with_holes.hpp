@@ -1,17 +1,23 @@
 #pragma once
 
+#include "pintuck/htucker/decompose.hpp"
 #include "pintuck/htucker/model.hpp"
-#include "pintuck/source/source.hpp"
+#include "pintuck/tucker/decompose.hpp"
 
 namespace pintuck::detail {
 
-/// Decomposes a source that may have NaN for missing entries, and counts them. A tree asks for the
-/// H-Tucker format. With holes, the result may miss a tolerance.
+/// A tree asks for the H-Tucker format.
+template <class T>
+Model<T> decompose_complete(Source<T>& source, const Target& target, const Options& options,
+                            const std::optional<Tree>& tree) {
+  if (tree) return {decompose_htucker(source, target, *tree, options)};
+  return {decompose_tucker(source, target, options)};
+}
+
+/// The same for a source that may have NaN for missing entries, which it counts. With holes, the
+/// result may miss a tolerance.
 Model<double> decompose_valid_entries(Source<double>& source, const Target& target,
                                       const Options& options, const std::optional<Tree>& tree,
                                       Index& missing);
-/// The same, but it keeps the tolerance or throws.
-Model<double> decompose_valid_entries(Source<double>& source, const Target& target,
-                                      const Options& options, const std::optional<Tree>& tree);
 
 }  // namespace pintuck::detail

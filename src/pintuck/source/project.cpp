@@ -4,6 +4,7 @@
 
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/source/spread_source.hpp"
+#include "pintuck/source/weighted_source.hpp"
 
 namespace pintuck::detail {
 namespace {
@@ -21,9 +22,17 @@ Extents extents_after(Extents shape, const std::vector<Tensor<T>>& factors) {
 
 /// What this rank's blocks add to the box of the core that starts at `corner`.
 template <class T>
-void add_own_blocks(Source<T>& source, const std::vector<Tensor<T>>& factors, const Tensor<T>& core,
+void add_own_blocks(Source<T>& weighted, std::vector<Tensor<T>> factors, const Tensor<T>& core,
                     const Extents& corner, const PendingSums* norm) {
-  Device<T>& device = source.device();
+  Device<T>& device = weighted.device();
+  const auto unweighted = weighted.unweighted();
+  Source<T>& source = unweighted.source;
+  const std::vector<Tensor<T>> for_the_core = fold_into(device, factors, unweighted.roots);
+  // The norm's kernel sees the box as the core does, from the corner.
+  const auto from_the_corner = [&](std::vector<Tensor<T>> vectors) {
+    return parts_in(std::move(vectors),
+                    {corner, Box{source.shape(), {}}.relative_to(corner).offsets});
+  };
   const SharedTiling& tiling = source.traits().tiling;
   const Extents& own_extents = tiling ? tiling->mine().extents : source.shape();
   bool written = false;
@@ -31,9 +40,13 @@ void add_own_blocks(Source<T>& source, const std::vector<Tensor<T>>& factors, co
     const bool alone =
         box.extents == own_extents && extents_after(box.extents, factors) == core.extents;
     if (!std::exchange(written, true) && !alone) device.fill(core, 0);
-    project_block(device, box.relative_to(corner), block, factors, core, !alone, norm);
+    project_block(device, box.relative_to(corner), block, factors, core, !alone, norm,
+                  from_the_corner(unweighted.roots));
   });
   if (!written && core.size() > 0) device.fill(core, 0);
+  if (core.size() > 0 &&
+      !std::all_of(for_the_core.begin(), for_the_core.end(), std::mem_fn(&Tensor<T>::absent)))
+    device.weigh(core, parts_in(for_the_core, {corner, core.extents}), core);
 }
 
 /// Each rank projects its box in the modes where that makes it no larger. The other modes follow

@@ -44,8 +44,14 @@ int Source<T>::passes() const {
 template <class T>
 void Source<T>::sweep(const Box& region, const Modes& whole, const Visitor& visit) {
   if (region.size() == 0) return;
+  double read = entries_read_;
   count_read(region.size());
-  visit_blocks(region, whole, visit);
+  if (!show_) return visit_blocks(region, whole, visit);
+  visit_blocks(region, whole, [&](const Box& box, const Tensor<T>& block) {
+    visit(box, block);
+    read += static_cast<double>(box.size()) * peers_.size();
+    show_(std::min(read, entries_read_) / static_cast<double>(size()));
+  });
 }
 
 template <class T>

@@ -74,6 +74,17 @@ class Source {
   /// A copy of one block, dense in `layout()`, at least on the rank `owner`.
   virtual Tensor<T> fetch(const Box& box, int owner);
 
+  /// This source is `source` weighed by `roots`, if there are any. A product can then weigh its
+  /// matrices, and read the entries where they lie.
+  struct Unweighted {
+    Source& source;
+    std::vector<Tensor<T>> roots;
+  };
+  virtual Unweighted unweighted() { return {*this, {}}; }
+
+  /// Tells the passes so far, after each block of a sweep.
+  void show_progress(std::function<void(double)> show) { show_ = std::move(show); }
+
   /// While watched, `check_range` throws OutOfRange for a squared norm that cannot be trusted.
   void watch_range(bool on) { watched_ = on; }
   void check_range(double squared_norm) const;
@@ -97,6 +108,7 @@ class Source {
   Peers& peers_;
   double entries_read_ = 0;
   bool watched_ = false;
+  std::function<void(double)> show_;
 };
 
 /// The fibers of a request that cross a box.

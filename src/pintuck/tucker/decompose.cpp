@@ -1,7 +1,7 @@
 #include "pintuck/tucker/decompose.hpp"
 
 #include "pintuck/accuracy/certify.hpp"
-#include "pintuck/accuracy/on_teams.hpp"
+#include "pintuck/accuracy/weighed.hpp"
 #include "pintuck/source/memory_source.hpp"
 #include "pintuck/tucker/automatic.hpp"
 
@@ -85,6 +85,15 @@ void keep_room_for_factors(Device<T>& device, const TuckerData<T>& t) {
   }
 }
 
+/// For new data, which has the weights of a domain but none of its holes.
+template <class T, class Algorithm>
+TuckerData<T> guarded_with(Source<T>& source, Domain domain, const Algorithm& algorithm) {
+  domain.mask = {};
+  return weighed(source, domain, Ranks(), [&](Source<T>& weighted, const Target& /*none*/) {
+    return guarded(weighted, algorithm);
+  });
+}
+
 }  // namespace
 
 Extents tucker_ranks(const Extents& shape, const Target& target, const Options& options) {
@@ -112,7 +121,7 @@ TuckerData<T> decompose_tucker(Source<T>& source, const Target& target, const Op
   const Region<T> region(source.device(), "pintuck::tucker");
   const Extents ranks = tucker_ranks(source.shape(), target, options);
   TuckerData<T> result =
-      on_this_device(source, target, ranks, options, [&](auto& input, const Target& aim) {
+      as_requested(source, target, ranks, options, [&](auto& input, const Target& aim) {
         return guarded(input, [&](auto& data) {
           auto found = aim.tolerance ? by_tolerance(data, *aim.tolerance, ranks, options)
                                      : by_ranks(data, ranks, options);
@@ -136,7 +145,7 @@ TuckerData<T> refine(Source<T>& source, const TuckerData<T>& start, int sweeps) 
            " against a tensor of shape ", shape_text(source.shape()));
   }
   if (sweeps < 1) reject("HOOI sweeps must be at least 1, got ", sweeps);
-  TuckerData<T> result = guarded(source, [&](Source<T>& data) {
+  TuckerData<T> result = guarded_with(source, start.domain, [&](Source<T>& data) {
     std::vector<Basis<T>> bases;
     for (const Tensor<T>& factor : start.factors) bases.push_back({factor, {}});
     return hooi(data, project_on(data, bases), sweeps);
@@ -160,7 +169,9 @@ TuckerData<T> in_the_bases_of(Source<T>& source, const TuckerData<T>& t, const M
            "; it needs the same modes, and only a free one may have another length");
   std::vector<Basis<T>> bases(source.order());
   for (const int k : fixed) bases[k].vectors = t.factors[k];
-  TuckerData<T> result = guarded(source, [&](Source<T>& data) {
+  Domain domain = t.domain;
+  for (const int k : free_modes) set_weights(domain, source.order(), k);
+  TuckerData<T> result = guarded_with(source, domain, [&](Source<T>& data) {
     TuckerData<T> found = project_on(data, bases, true);
     if (found.error.is_bound()) measure(data, found);
     return found;
@@ -175,11 +186,15 @@ template <class T>
 std::vector<BufferShape> predict_workspace(const DeviceTraits& traits, const Tensor<T>& example,
                                            const Target& target, const Options& options) {
   check_tucker_request(example.extents, target, options);
+  if (options.missing || is_scaled(options))
+    reject("a plan takes neither missing entries nor a scaling; call tucker() for those");
   if (target.tolerance) return {};
   const Extents ranks = tucker_ranks(example.extents, target, options);
   return dry_run<T>(traits, [&](Device<T>& device) {
     MemorySource<T> source(device, example);
-    on_this_device(source, target, ranks, {}, [&](auto& data, const Target& /*aim*/) {
+    Options weighing;
+    weighing.weights = options.weights;
+    as_requested(source, target, ranks, weighing, [&](auto& data, const Target& /*aim*/) {
       return hooi(data, by_ranks(data, ranks, options), options.hooi_sweeps);
     });
   });

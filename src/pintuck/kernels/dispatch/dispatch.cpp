@@ -58,6 +58,11 @@ void copy_fibers(const Workers& workers, const FiberCopy<T>& copy) {
   kernels<T>().copy_fibers(workers, copy);
 }
 template <class T>
+void weigh(const Workers& workers, const Tensor<T>& x, const std::vector<Tensor<T>>& roots,
+           const Tensor<T>& y) {
+  kernels<T>().weigh(workers, x, roots, y);
+}
+template <class T>
 double run_stage(const Workers& workers, const Stage<T>& stage) {
   return kernels<T>().run_stage(workers, stage);
 }
@@ -108,6 +113,8 @@ HostMatrix twisted_eigenvectors(const Tridiagonal& t, const std::vector<double>&
 #define PINTUCK_INSTANTIATE(T)                                                                   \
   template void fill(const Workers&, const Tensor<T>&, T);                                       \
   template void combine(const Workers&, Combine, T, const Tensor<T>&, const Tensor<T>&);         \
+  template void weigh(const Workers&, const Tensor<T>&, const std::vector<Tensor<T>>&,           \
+                      const Tensor<T>&);                                                         \
   template double squared_norm(const Workers&, const Tensor<T>&);                                \
   template Comparison compare(const Workers&, const Tensor<T>&, const Tensor<T>&, double);       \
   template void gaussian(const Workers&, const Tensor<T>&, RandomStream, Index, const Extents&); \

@@ -13,6 +13,7 @@ template <class T>
 struct KernelsFor {
   decltype(&host::fill<T>) fill;
   decltype(&host::combine<T>) combine;
+  decltype(&host::weigh<T>) weigh;
   decltype(&host::squared_norm<T>) squared_norm;
   decltype(&host::compare<T>) compare;
   decltype(&host::gaussian<T>) gaussian;

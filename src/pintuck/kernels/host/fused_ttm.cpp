@@ -4,12 +4,11 @@
 #include "pintuck/core/raw_access.hpp"
 #include "pintuck/kernels/host/kernels.hpp"
 #include "pintuck/kernels/host/micro_kernel.hpp"
+#include "pintuck/kernels/host/weighed_block.hpp"
 #include "pintuck/kernels/step_cost.hpp"
 
 namespace pintuck::detail::host {
 namespace {
-
-using PerMode = std::array<Index, max_loops>;
 
 /// A tile in the tensor, the result or scratch memory.
 template <class T>
@@ -94,6 +93,7 @@ class Tiling {
     Block<T> out;
     Index matrix_row;
     Index matrix_column;
+    PerMode in_offsets;
   };
 
   explicit Tiling(const Stage<T>& stage) : stage_(stage), plan_(stage.plan) {
@@ -121,6 +121,7 @@ class Tiling {
         piece.matrix_row = out_offset;
         piece.matrix_column = in_offset;
       }
+      piece.in_offsets[k] = in_offset;
       place(piece.in, stage_.in, k, in_offset, plan_.in_tile[k]);
       place(piece.out, stage_.out, k, out_offset, plan_.out_tile[k]);
     }
@@ -142,11 +143,20 @@ class Tiling {
 
 template <class T>
 double contract_piece(const Stage<T>& stage, const typename Tiling<T>::Piece& piece, T* scratch,
-                      bool accumulate, Prefetcher& prefetcher) {
+                      bool accumulate, std::vector<T>& room, Prefetcher& prefetcher) {
   const StagePlan& plan = stage.plan;
   std::array<Block<T>, 2> between;
   const Block<T>* from = &piece.in;
   double norm = 0;
+  const bool want_norm = stage.want_norm && piece.matrix_row == 0;
+  if (want_norm && !stage.roots.empty()) {
+    WeighedBlock<T> block{from->data, from->extents, from->strides, {}};
+    for (const int k : plan.layout) {
+      if (!stage.roots[k].absent())
+        block.roots[k] = RawAccess::address(stage.roots[k]) + piece.in_offsets[k];
+    }
+    norm = weighed_squares(block, plan.layout, room, prefetcher);
+  }
   for (int step = 0; step < count(plan.steps); ++step) {
     const int mode = plan.steps[step];
     const bool last = step + 1 == count(plan.steps);
@@ -164,7 +174,7 @@ double contract_piece(const Stage<T>& stage, const typename Tiling<T>::Piece& pi
     const T* matrix = RawAccess::address(stage.matrices[mode]) +
                       (step == 0 ? piece.matrix_row + piece.matrix_column * lead : 0);
     norm += contract_mode(*from, last ? piece.out : next, plan.layout, mode, matrix, lead,
-                          last && accumulate, step == 0 && stage.want_norm && piece.matrix_row == 0,
+                          last && accumulate, step == 0 && want_norm && stage.roots.empty(),
                           prefetcher);
     from = &next;
   }
@@ -188,6 +198,7 @@ double run_stage(const Workers& workers, const Stage<T>& stage) {
                      : RawAccess::address(stage.scratch) + worker * stage.scratch.rows();
     Prefetcher prefetcher;
     std::array<typename Tiling<T>::Piece, 2> pieces;
+    std::vector<T> room;
     CompensatedSum norm;
     Index job = queue.take(worker);
     Index chunk = tiling.first_chunk(job);
@@ -204,7 +215,7 @@ double run_stage(const Workers& workers, const Stage<T>& stage) {
       } else {
         prefetcher.stop();
       }
-      norm.add(contract_piece(stage, pieces[turn], scratch, accumulate, prefetcher));
+      norm.add(contract_piece(stage, pieces[turn], scratch, accumulate, room, prefetcher));
       if (job != present) norms[present] = std::exchange(norm, {}).value();
     }
   });

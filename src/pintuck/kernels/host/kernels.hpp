@@ -15,6 +15,9 @@ void fill(const Workers& workers, const Tensor<T>& x, T value);
 template <class T>
 void combine(const Workers& workers, Combine how, T alpha, const Tensor<T>& x, const Tensor<T>& y);
 template <class T>
+void weigh(const Workers& workers, const Tensor<T>& x, const std::vector<Tensor<T>>& roots,
+           const Tensor<T>& y);
+template <class T>
 double squared_norm(const Workers& workers, const Tensor<T>& x);
 template <class T>
 Comparison compare(const Workers& workers, const Tensor<T>& x, const Tensor<T>& y, double scale);
