@@ -3,7 +3,8 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir
   OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE)
 find_package(nanobind CONFIG REQUIRED)
 
-nanobind_add_module(pintuck_python NB_SUPPRESS_WARNINGS core.cpp coding.cpp formats.cpp history.cpp)
+nanobind_add_module(pintuck_python NB_SUPPRESS_WARNINGS core.cpp coding.cpp decompose.cpp formats.cpp
+  history.cpp)
 set_target_properties(pintuck_python PROPERTIES OUTPUT_NAME _core INSTALL_RPATH_USE_LINK_PATH ON)
 target_link_libraries(pintuck_python PRIVATE pintuck_io)
 target_include_directories(pintuck_python PRIVATE ${PROJECT_BINARY_DIR}/generated)

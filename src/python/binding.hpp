@@ -63,6 +63,7 @@ void with_tensor(const AnyArray& x, const Work& work) {
 }
 
 void add_coding(nb::module_& m);
+void add_decomposing(nb::module_& m);
 void add_formats(nb::module_& m);
 void add_history(nb::module_& m);
 

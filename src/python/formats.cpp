@@ -43,16 +43,10 @@ std::string tree_text(const HostHTucker<T>& t) {
   return t.tree().to_string();
 }
 
-/// Of work(execution space).
-template <class Work>
-Held made_by(const Work& work) {
-  Held made;
-  run([&](const auto& exec) { made = Held(work(exec)); });
-  return made;
-}
-
 /// An empty tree stands for the Tucker format.
-Held assembled(const std::string& tree, const std::vector<Array>& arrays, const Report& report) {
+Held assembled(const std::string& tree, const std::vector<Array>& arrays, const Report& report,
+               const std::optional<Domain>& given) {
+  const Domain domain = given.value_or(Domain());
   return made_by([&](const auto& exec) {
     std::optional<Held::Any> made;
     with_tensor(arrays.at(0), [&](const auto& first) {
@@ -61,9 +55,9 @@ Held assembled(const std::string& tree, const std::vector<Array>& arrays, const 
       all.reserve(arrays.size());
       for (const Array& array : arrays) all.push_back(tensor_in<T>(array));
       if (tree.empty()) {
-        made = HostTucker<T>(exec, first, std::vector(all.begin() + 1, all.end()), report);
+        made = HostTucker<T>(exec, first, std::vector(all.begin() + 1, all.end()), report, domain);
       } else {
-        made = HostHTucker<T>(exec, Tree::parse(tree), all, report);
+        made = HostHTucker<T>(exec, Tree::parse(tree), all, report, domain);
       }
     });
     return *made;
@@ -98,22 +92,6 @@ auto in_tucker_format(const Exec& exec, const Format& t) {
   }
 }
 
-Held decompose(const Array& x, const Target& target, const std::optional<Tree>& tree,
-               const Options& options, bool has_holes) {
-  using Any = Held::Any;
-  return made_by([&](const auto& exec) {
-    if (has_holes)
-      return tree ? Any(htucker_of_valid(exec, tensor_in<double>(x), target, *tree, options))
-                  : Any(tucker_of_valid(exec, tensor_in<double>(x), target, options));
-    std::optional<Any> made;
-    with_tensor(x, [&](const auto& tensor) {
-      made = tree ? Any(htucker(exec, tensor, target, *tree, options))
-                  : Any(tucker(exec, tensor, target, options));
-    });
-    return *made;
-  });
-}
-
 Held load(const std::string& path) {
   using Any = Held::Any;
   return made_by([&](const auto& exec) {
@@ -121,11 +99,13 @@ Held load(const std::string& path) {
     if (found.format == "coded")
       throw Error("'" + path +
                   "' is a coded archive, which has no core and factors; pintuck.open reads it");
+    // Floats might not hold small slices beside large ones.
+    const bool in_floats = found.float32 && found.scaling.empty();
     if (found.tree)
-      return found.float32 ? Any(io::load_htucker<float>(exec, path))
-                           : Any(io::load_htucker<double>(exec, path));
-    return found.float32 ? Any(io::load_tucker<float>(exec, path))
-                         : Any(io::load_tucker<double>(exec, path));
+      return in_floats ? Any(io::load_htucker<float>(exec, path))
+                       : Any(io::load_htucker<double>(exec, path));
+    return in_floats ? Any(io::load_tucker<float>(exec, path))
+                     : Any(io::load_tucker<double>(exec, path));
   });
 }
 
@@ -134,6 +114,12 @@ void add_held(nb::module_& m) {
       .def_prop_ro("shape", [](const Held& held) { return held.about().shape(); })
       .def_prop_ro("ranks", [](const Held& held) { return held.about().ranks(); })
       .def_prop_ro("report", [](const Held& held) { return held.about().report(); })
+      .def_prop_ro("domain",
+                   [](const Held& held) {
+                     const Domain& domain = held.about().domain();
+                     return domain.weights.empty() && domain.mask.empty() ? std::nullopt
+                                                                          : std::optional(domain);
+                   })
       .def_prop_ro("in_floats", [](const Held& held) { return held.any().index() % 2 == 1; })
       .def_prop_ro("tree",
                    [](const Held& held) {
@@ -142,7 +128,7 @@ void add_held(nb::module_& m) {
       .def("arrays", [](const Held& held) {
         return std::visit([](const auto& t) { return arrays_of(t); }, held.any());
       });
-  m.def("assembled", assembled);
+  m.def("assembled", assembled, nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
 }
 
 void add_algebra(nb::module_& m) {
@@ -208,6 +194,13 @@ void add_algebra(nb::module_& m) {
       return ttm(exec, t, mode, tensor_in<ScalarOf<std::decay_t<decltype(t)>>>(matrix));
     });
   });
+  m.def("with_weights", [](const Held& a, const Weights& weights) {
+    return result_of(
+        a, [&](const auto& exec, const auto& t) { return with_weights(exec, t, weights); });
+  });
+  m.def("completed", [](const Held& a) {
+    return result_of(a, [](const auto& exec, const auto& t) { return completed(exec, t); });
+  });
   m.def("inner", [](const Held& a, const Held& b) {
     double found = 0;
     with_format(a, [&](const auto& exec, const auto& t) { found = inner(exec, t, like(t, b)); });
@@ -225,7 +218,6 @@ void add_algebra(nb::module_& m) {
 void add_formats(nb::module_& m) {
   add_held(m);
   add_algebra(m);
-  m.def("decompose", decompose, nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
   m.def("load", load);
   m.def(
       "save",

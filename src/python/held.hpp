@@ -33,4 +33,12 @@ class Held {
   std::shared_ptr<const Any> any_;
 };
 
+/// Of work(execution space).
+template <class Work>
+Held made_by(const Work& work) {
+  Held made;
+  run([&](const auto& exec) { made = Held(work(exec)); });
+  return made;
+}
+
 }  // namespace pintuck::python

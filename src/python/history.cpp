@@ -6,9 +6,7 @@ namespace {
 /// Its arrays are Views, so it is made, used and destroyed on the thread that runs Kokkos.
 class History {
  public:
-  History(const Array& step, const Target& target, bool per_step) {
-    Options options;
-    options.per_step = per_step;
+  History(const Array& step, const Target& target, const Options& options) {
     run([&](const auto& exec) {
       with_tensor(step, [&](const auto& x) {
         held_ = std::make_unique<Either>(IncrementalTucker(exec, x, target, options));
@@ -60,7 +58,7 @@ class History {
 
 void add_history(nb::module_& m) {
   nb::class_<History>(m, "History")
-      .def(nb::init<const Array&, const Target&, bool>())
+      .def(nb::init<const Array&, const Target&, const Options&>())
       .def(nb::init<const std::string&>())
       .def(
           "append",

@@ -51,11 +51,11 @@ def test_it_is_small_and_the_tool_takes_it():
 
 def test_the_tolerance_counts_from_the_data_after_any_operation():
     x = rough(np.random.default_rng(2), (6, 21, 22)) * np.logspace(0, -1, 6)[:, None, None]
-    t = pintuck.tucker(x, tol=5e-3)
+    t = pintuck.tucker(x, tol=0.05)
     for u, data in [
         (t[1:], x[1:]),
         (2 * t, 2 * x),
-        (pintuck.tucker(x, tol=5e-3, scaling="max"), x),
+        (pintuck.tucker(x, tol=0.05, scaling="max"), x),
     ]:
         with pytest.raises(pintuck.Error, match="no room"):
             u.save("u.h5", tol=0.9 * u.error_from_original)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from . import _core
 from ._arguments import Ranks, as_reals, listed, real, target_of, whole
+from ._domain import domain_from, state_of, weight_lists, with_modes_in_front
 from ._indexing import entries_of, part_of
 
 Axes = int | Sequence[int] | None
@@ -46,6 +47,7 @@ class Decomposition:
 
     # A result is held by the library, until its arrays are asked for. They are then the user's own.
     _held: _core.Held | None = None
+    _domain: _core.Domain | None = None
     _array_names: tuple[str, ...]
 
     def _own_shape(self) -> tuple[int, ...]:
@@ -69,11 +71,14 @@ class Decomposition:
             return object.__getattribute__(self, name)
 
     def __eq__(self, other: object) -> bool:
-        """Whether they have the same arrays and error, and not entry by entry."""
+        """Whether they have the same arrays, weights, mask and error, and not entry by entry."""
         if not isinstance(other, type(self)):
             return NotImplemented
         about = [(vars(t).get("tree"), t.shape, t.relative_error) for t in (self, other)]
-        return about[0] == about[1] and all(map(np.array_equal, self._arrays(), other._arrays()))
+        arrays = [
+            [*t._arrays(), t._short_mask(), *(t.weights or [None] * t.ndim)] for t in (self, other)
+        ]
+        return about[0] == about[1] and all(map(np.array_equal, *arrays))
 
     def __copy__(self: Same) -> Same:
         other = object.__new__(type(self))
@@ -81,13 +86,17 @@ class Decomposition:
         return other
 
     def __getstate__(self) -> dict[str, Any]:
-        held = self._held
-        return vars(self) | {"_held": held and held.arrays()}
+        held, domain = self._held, self._domain
+        return vars(self) | {
+            "_held": held and held.arrays(),
+            "_domain": domain and state_of(domain),
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _held=None)
+        domain = state.get("_domain")
+        vars(self).update(state, _held=None, _domain=domain and domain_from(*domain))
         if arrays := state.get("_held"):
-            vars(self).update(_held=self._assembled(arrays))
+            vars(self).update(_held=self._assembled(arrays, self._domain))
 
     @staticmethod
     def _of(held: _core.Held) -> Any:
@@ -131,40 +140,76 @@ class Decomposition:
         """False only for the result of a history that could not keep to its tolerance."""
         return self._report.get("tolerance_met", True)
 
+    @property
+    def weights(self) -> list[np.ndarray | None] | None:
+        """Those of each mode, or None."""
+        lists = self._domain.weights if self._domain else []
+        return [np.array(w) if w else None for w in lists] or None
+
+    def _short_mask(self) -> Any:
+        return self._domain.mask() if self._domain else None
+
+    @property
+    def mask(self) -> np.ndarray | None:
+        """A read-only view that is True where an entry is missing, or None if none is."""
+        mask = self._short_mask()
+        return None if mask is None else np.broadcast_to(mask, self.shape)
+
+    def with_weights(self: Same, weights: Sequence[ArrayLike | None] | None) -> Same:
+        """The same entries, with other weights or with none."""
+        return self._of(_core.with_weights(self._parts(), weight_lists(weights)))
+
+    def _counted(self: Same, masked: bool) -> Same:
+        return self if masked else self._of(_core.completed(self._parts()))
+
     def _arrays(self) -> list[np.ndarray]:
         """They must not be changed. An identity factor has no entries."""
         held = self._held
         return held.arrays() if held else self._own_arrays()
 
-    def _assembled(self, arrays: list[np.ndarray], dtype: np.dtype | None = None) -> _core.Held:
+    def _assembled(
+        self, arrays: list[np.ndarray], domain: _core.Domain | None, dtype: np.dtype | None = None
+    ) -> _core.Held:
         """These arrays in this one's format, with its error."""
         dtype = np.result_type(*arrays) if dtype is None else dtype
         report = _core.Report()
         report.relative_error = self.relative_error
         report.error_record = self._report.get("error_record", [])
+        report.error_in_scaled_units = self._report.get("error_in_scaled_units", False)
         tree = vars(self).get("tree", "")
-        return _core.assembled(tree, [np.asarray(array, dtype) for array in arrays], report)
+        return _core.assembled(tree, [np.asarray(array, dtype) for array in arrays], report, domain)
 
     def _parts(self, dtype: np.dtype | None = None) -> _core.Held:
         held = self._held
         if held and (dtype is None or dtype == self.dtype):
             return held
-        return self._assembled(self._arrays(), dtype)
+        return self._assembled(self._arrays(), self._domain, dtype)
 
-    def _broadcast_to(self, shape: tuple[int, ...]) -> "Decomposition":
+    def _broadcast_to(self, shape: tuple[int, ...], other: "Decomposition") -> "Decomposition":
+        """Where this one repeats, it takes the other's weights."""
         t = self
         if more := len(shape) - self.ndim:
             t = self.to_tucker()
             core, *factors = t._arrays()
             none = np.empty((0, 0), core.dtype)
-            t = t._of(t._assembled([core[(None,) * more], *[none] * more, *factors]))
+            t = t._of(
+                t._assembled(
+                    [core[(None,) * more], *[none] * more, *factors],
+                    with_modes_in_front(t._domain, more),
+                )
+            )
+        weights = t.weights or [None] * len(shape)
+        theirs = ([None] * len(shape) + (other.weights or [None] * other.ndim))[-len(shape) :]
         for k, n in enumerate(shape):
+            if t.shape[k] == 1 and (n > 1 or weights[k] is None):
+                weights[k] = theirs[k]
             t = t if t.shape[k] == n else t._of(_core.take(t._parts(), k, [0] * n))
-        return t
+        return t.with_weights(weights) if t.weights or other.weights else t
 
     def _both(self, other: Any, broadcast: bool = True) -> tuple[_core.Held, _core.Held]:
         if isinstance(other, numbers.Real):
             other = self._constant(float(other))
+            other = other.with_weights(self.weights) if self.weights else other
         if not isinstance(other, Decomposition):
             raise TypeError(
                 f"the other operand must be a decomposition, not {type(other).__name__}"
@@ -174,7 +219,7 @@ class Decomposition:
         a: Decomposition = self
         if broadcast and self.shape != other.shape:
             shape = broadcast_shape(self.shape, other.shape)
-            a, other = self._broadcast_to(shape), other._broadcast_to(shape)
+            a, other = self._broadcast_to(shape, other), other._broadcast_to(shape, self)
             leader = leader if leader.ndim == len(shape) else a
         return leader._like(a)._parts(dtype), leader._like(other)._parts(dtype)
 
@@ -182,23 +227,28 @@ class Decomposition:
         axes = range(self.ndim) if axis is None else listed(axis)
         return [whole("an axis", k, -self.ndim, self.ndim - 1) % self.ndim for k in axes]
 
-    def reconstruct(self) -> np.ndarray:
-        """The whole tensor."""
+    def reconstruct(self, *, masked: bool = False) -> np.ndarray:
+        """The whole tensor, with its holes filled in; or as a masked array."""
         out = np.empty(self.shape, self.dtype)
         _core.reconstruct(self._parts(), out)
-        return out
+        return self._with_its_mask(out) if masked else out
+
+    def _with_its_mask(self, values: np.ndarray) -> np.ndarray:
+        mask = self.mask
+        return np.ma.masked_array(values, np.ma.nomask if mask is None else mask.copy())
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         if copy is False:
             raise ValueError("a decomposition must be expanded, which makes a copy")
         return np.asarray(self.reconstruct(), dtype)
 
-    def norm(self) -> float:
-        """The Frobenius norm."""
-        return _core.norm(self._parts())
+    def norm(self, *, masked: bool = True) -> float:
+        """The Frobenius norm, in the weights. With masked=False, what was filled in counts too."""
+        return _core.norm(self._counted(masked)._parts())
 
-    def inner(self, other: "Decomposition") -> float:
-        return _core.inner(*self._both(other, broadcast=False))
+    def inner(self, other: "Decomposition", *, masked: bool = True) -> float:
+        both = self._both(other, broadcast=False)
+        return _core.inner(*(both if masked else map(_core.completed, both)))
 
     def add(
         self: Same,
@@ -244,7 +294,7 @@ class Decomposition:
         if not (isinstance(power, numbers.Real) and power == int(power) >= 0):
             raise TypeError(f"a decomposition has only whole powers from 0 up, not {power!r}")
         if power < 2:
-            return self * 1 if power else self._constant(1)
+            return self * 1 if power else self * 0 + 1 if self._domain else self._constant(1)
         half = self ** (int(power) // 2)
         return half * half * self if power % 2 else half * half
 
@@ -257,7 +307,7 @@ class Decomposition:
             return self._of(compute(self._parts(), modes))
         ones = self._of(compute(self._parts(), []))
         if left == 0:
-            return ones.reconstruct().reshape(-1)[0]
+            return ones.reconstruct(masked=True).reshape(-1)[0]
         return ones.to_tucker()[tuple(0 if k in modes else slice(None) for k in range(self.ndim))]
 
     def __getitem__(self, index: Any) -> Any:
@@ -269,10 +319,19 @@ class Decomposition:
         return entries_of(self, indices)
 
     def _reduce(
-        self, how: str, axis: Axes, weights: Any, keepdims: bool, dtype: Any = None, out: Any = None
+        self,
+        how: str,
+        axis: Axes,
+        weights: Any,
+        keepdims: bool,
+        dtype: Any = None,
+        out: Any = None,
+        masked: bool = True,
     ) -> Any:
         if out is not None:
             raise TypeError("a decomposition takes no out=")
+        if not masked:
+            return self._counted(masked)._reduce(how, axis, weights, keepdims, dtype)
         if dtype is not None and np.dtype(dtype) != self.dtype:
             converted = self._of(self._parts(np.dtype(dtype)))
             return converted._reduce(how, axis, weights, keepdims)
@@ -290,16 +349,19 @@ class Decomposition:
         )
 
     def sum(
-        self, axis: Axes = None, *, weights: Any = None, keepdims: bool = False, **numpys: Any
+        self, axis: Axes = None, *, weights: Any = None, keepdims: bool = False, **others: Any
     ) -> Any:
-        """Along these modes, with a list of weights or None for each. It takes NumPy's dtype=."""
-        return self._reduce("sum", axis, weights, keepdims, **numpys)
+        """Of the valid entries along these modes, with a list of weights or None for each.
+
+        With masked=False, what was filled in counts too. It also takes NumPy's dtype=.
+        """
+        return self._reduce("sum", axis, weights, keepdims, **others)
 
     def mean(
-        self, axis: Axes = None, *, weights: Any = None, keepdims: bool = False, **numpys: Any
+        self, axis: Axes = None, *, weights: Any = None, keepdims: bool = False, **others: Any
     ) -> Any:
-        """Like `sum`, with weights that are divided by their total."""
-        return self._reduce("mean", axis, weights, keepdims, **numpys)
+        """Like `sum`, with weights that are divided by their total. None takes the mode's own."""
+        return self._reduce("mean", axis, weights, keepdims, **others)
 
     def var(
         self,
@@ -308,18 +370,34 @@ class Decomposition:
         weights: Any = None,
         keepdims: bool = False,
         ddof: float = 0,
-        **numpys: Any,
+        **others: Any,
     ) -> Any:
         """The mean of the squared distances from the mean."""
-        n = math.prod(self.shape[k] for k in self._modes(axis))
-        if ddof != 0 and (weights is not None or not ddof < n):
+        if ddof == 0:
+            return self._reduce("var", axis, weights, keepdims, **others)
+        modes, own = self._modes(axis), self.weights
+        n, mask = math.prod(self.shape[k] for k in modes), self._short_mask()
+        if mask is not None and others.get("masked", True):
+            counts = np.unique((~mask).sum(tuple(modes)))
+            if np.count_nonzero(counts) > 1:
+                raise ValueError("ddof= needs the same number of valid entries everywhere")
+            n = n * int(counts[-1]) // math.prod(mask.shape[k] for k in modes)
+        if weights is not None or (own and any(own[k] is not None for k in modes)) or not ddof < n:
             raise ValueError(f"ddof= takes no weights, and must be below the {n} entries")
-        variance = self._reduce("var", axis, weights, keepdims, **numpys)
-        return variance * (n / (n - ddof)) if ddof != 0 else variance
+        return self.var(axis, keepdims=keepdims, **others) * (n / (n - ddof))
 
     def std(self, axis: Axes = None, **options: Any) -> Any:
         """The root of `var`, as an array: a root has no low rank."""
-        return np.sqrt(np.maximum(np.asarray(self.var(axis, **options)), 0))
+        variance = self.var(axis, **options)
+        root = np.sqrt(np.maximum(np.asarray(variance), 0))
+        has_holes = isinstance(variance, Decomposition) and variance.mask is not None
+        return (
+            variance._with_its_mask(root)
+            if has_holes
+            else variance
+            if variance is np.ma.masked
+            else root
+        )
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         """NumPy finds `sum` and its kin by name. These need telling, and all others expand."""

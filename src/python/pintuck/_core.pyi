@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import overload
 
 import numpy as np
@@ -15,6 +15,7 @@ class Target:
 class Report:
     relative_error: float
     error_is_bound: bool
+    error_in_scaled_units: bool
     tolerance_met: bool
     error_from_original: float
     error_record: list[float]
@@ -30,7 +31,21 @@ class Options:
     uncompressed: list[int]
     hooi_sweeps: int
     measure_error: bool
+    per_step: bool
+    weights: list[list[float]]
+    missing: bool
+    scaling: str
+    scales: list[float]
+    scale_mode: int
     def set_method(self, name: str, /) -> None: ...
+
+class Domain:
+    weights: list[list[float]]
+    roots: list[list[float]]
+    def __init__(
+        self, weights: list[list[float]], roots: list[list[float]], mask: np.ndarray | None, /
+    ) -> None: ...
+    def mask(self) -> np.ndarray | None: ...
 
 class Tree:
     @staticmethod
@@ -88,13 +103,14 @@ class Held:
     shape: list[int]
     ranks: list[int]
     report: Report
+    domain: Domain | None
     in_floats: bool
     tree: str
     def arrays(self) -> list[np.ndarray]: ...
 
 class History:
     @overload
-    def __init__(self, step: np.ndarray, target: Target, per_step: bool, /) -> None: ...
+    def __init__(self, step: np.ndarray, target: Target, options: Options, /) -> None: ...
     @overload
     def __init__(self, path: str, /) -> None: ...
     def append(self, step: np.ndarray, time: float | None, /) -> None: ...
@@ -105,11 +121,31 @@ class History:
     def peak_numbers(self) -> int: ...
 
 def decompose(
-    x: np.ndarray, target: Target, tree: Tree | None, options: Options, has_holes: bool, /
+    x: np.ndarray,
+    target: Target,
+    tree: Tree | None,
+    options: Options,
+    progress: Callable[[float], object] | None,
+    /,
 ) -> Held: ...
+def decompose_panels(
+    read: Callable[[list[int], list[int]], np.ndarray],
+    shape: Sequence[int],
+    chunk: Sequence[int],
+    in_floats: bool,
+    target: Target,
+    tree: Tree | None,
+    options: Options,
+    memory: int,
+    /,
+) -> Held: ...
+def with_weights(t: Held, weights: list[list[float]], /) -> Held: ...
+def completed(t: Held, /) -> Held: ...
 def concatenate(parts: Sequence[Held], mode: int, target: Target | None, /) -> Held: ...
 def project(t: Held, x: np.ndarray, free_modes: Sequence[int], /) -> Held: ...
-def assembled(tree: str, arrays: Sequence[np.ndarray], report: Report, /) -> Held: ...
+def assembled(
+    tree: str, arrays: Sequence[np.ndarray], report: Report, domain: Domain | None, /
+) -> Held: ...
 def take(t: Held, mode: int, indices: Sequence[int], /) -> Held: ...
 def entries(t: Held, points: np.ndarray, out: np.ndarray, /) -> None: ...
 def load(path: str, /) -> Held: ...

@@ -27,12 +27,14 @@ def made_of(held: _core.Held) -> Any:
     vars(t).update(
         {"tree": tree} if tree else {},
         _held=held,
+        _domain=held.domain,
         relative_error=report.relative_error,
         error_is_bound=report.error_is_bound,
         _report={
             "error_record": report.error_record,
             "error_from_original": report.error_from_original,
             "tolerance_met": report.tolerance_met,
+            "error_in_scaled_units": report.error_in_scaled_units,
         },
     )
     return t
@@ -47,7 +49,7 @@ def is_the_identity(factor: np.ndarray) -> bool:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Tucker(Decomposition):
-    """A core times a matrix in each mode. Those of a result have orthonormal columns.
+    """A core times a matrix in each mode. Those of a result are orthonormal in its weights.
 
     It unpacks as `core, factors = t`, so `Tucker(*t)` takes a result of TensorLy.
     """
@@ -104,8 +106,12 @@ class Tucker(Decomposition):
     def _factors(self) -> list[np.ndarray]:
         """With no entries for an identity, until `factors` is asked for."""
         if "factors" in vars(self):
-            return [u[:0, :0] if is_the_identity(u) else u for u in self.factors]
+            pairs = zip(self.factors, self._roots(), strict=True)
+            return [u[:0, :0] if not roots and is_the_identity(u) else u for u, roots in pairs]
         return vars(self)["_stored_factors"]
+
+    def _roots(self) -> list[list[float]]:
+        return (self._domain and self._domain.roots) or [[]] * self.core.ndim
 
     if not TYPE_CHECKING:
 
@@ -113,8 +119,10 @@ class Tucker(Decomposition):
             if name != "factors":
                 return super().__getattr__(name)
             core = self.core
-            pairs = zip(core.shape, self._factors(), strict=True)
-            whole = [u if u.size else np.eye(n, dtype=core.dtype) for n, u in pairs]
+            whole = [
+                u if u.size else np.diag(1 / np.array(roots or np.ones(n), core.dtype))
+                for n, u, roots in zip(core.shape, self._factors(), self._roots(), strict=True)
+            ]
             return vars(self).setdefault("factors", whole)
 
     def _constant(self, value: float) -> "Tucker":
@@ -217,6 +225,9 @@ class HTucker(Decomposition):
         t = made_of(_core.to_tucker(self._parts()))
         # The conversion adds only rounding, so the error that was reported stays.
         vars(t).update(relative_error=self.relative_error, error_is_bound=self.error_is_bound)
+        if self._report.get("error_in_scaled_units"):
+            t._report["error_in_scaled_units"] = True
+            vars(t).update(_held=t._assembled(t._arrays(), t._domain))
         return t
 
 

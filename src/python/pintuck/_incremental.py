@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._arguments import as_reals, listed, real, target_of
+from ._decompose import Scaling, set_preparation
+from ._domain import weight_lists
 from ._formats import Tucker, made_of
 
 BEGINNING = threading.Lock()
@@ -24,7 +26,13 @@ class IncrementalTucker:
 
     With `per_step`, the tolerance holds for every step against its own norm. `max_ranks` caps the
     state, and counts time first. The first step fixes the shape, and the dtype of the results.
+
+    `weights`, `missing`, `scaling` and `scale_mode` are as for `tucker` on one step. The first step
+    fixes the mask, and a scaling that is given by name.
     """
+
+    # Not known of a history that was loaded.
+    _missing: bool | None = None
 
     def __init__(
         self,
@@ -32,18 +40,30 @@ class IncrementalTucker:
         tol: float,
         per_step: bool = False,
         max_ranks: int | Sequence[int | None] | None = None,
+        weights: Sequence[ArrayLike | None] | None = None,
+        missing: bool = False,
+        scaling: Scaling = None,
+        scale_mode: int = 0,
     ) -> None:
+        if not isinstance(missing, bool | np.bool_ | None):
+            raise TypeError("a history takes missing=True, with NaN or a mask for missing entries")
+        self._preparation = [w or None for w in weight_lists(weights)], scaling, scale_mode
+        self._missing = bool(missing)
         caps = (
             None if max_ranks is None else [NO_CAP if n is None else n for n in listed(max_ranks)]
         )
         self._request = real("tol", tol), caps, bool(per_step)
         self._history: _core.History | None = None
         # What no step could have is refused at once.
-        self._begun_with(np.zeros([1] * max(len(caps or []) - 1, 1)))
+        step = np.zeros([1] * max(len(caps or []) - 1, 1))
+        _core.History(step, target_of(tol, None, caps), _core.Options())
 
     def _begun_with(self, step: np.ndarray) -> _core.History:
-        tol, caps, per_step = self._request
-        return _core.History(step, target_of(tol, None, caps), per_step)
+        options = _core.Options()
+        tol, caps, options.per_step = self._request
+        options.missing = self._missing
+        set_preparation(options, step.ndim, *self._preparation)
+        return _core.History(step, target_of(tol, None, caps), options)
 
     def __getstate__(self) -> dict[str, Any]:
         if self._history is None:
@@ -73,8 +93,8 @@ class IncrementalTucker:
 
     def append(self, step: ArrayLike, time: float | None = None) -> None:
         """A step that is refused leaves the history as it was."""
-        if np.ma.is_masked(step):
-            raise ValueError("the step has masked entries, and a history takes none")
+        if np.ma.is_masked(step) and self._missing is False:
+            raise ValueError("the step has masked entries, so the history needs missing=True")
         x, when = as_reals(step), None if time is None else real("the time", time)
         if self._history is None:
             with BEGINNING:
