@@ -1,7 +1,9 @@
 """Each operation on a decomposition beside pyttb's and TensorLy's. It needs the Python package."""
 
+import subprocess
 import timeit
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -35,7 +37,7 @@ def by_tensorly(y: Any, matrix: np.ndarray, mode: int) -> Any:
     return tensorly.tenalg.mode_dot(core, r, mode), q
 
 
-def run(tiny: bool) -> list[Row]:
+def run(tiny: bool, programs: Path) -> list[Row]:
     """On a tensor of 1 GB, whose first mode is time."""
     shape, ranks = ([50, 40, 30], [5, 4, 3]) if tiny else ([500, 500, 500], [60, 50, 40])
     t, u = made(shape, ranks, 1), made(shape, ranks, 2)
@@ -78,6 +80,10 @@ def run(tiny: bool) -> list[Row]:
     }
     # All of ours come first, since NumPy's idle threads spin for a while.
     ours = {name: seconds(by.pop("pintuck")) for name, by in operations.items()}
+    if (programs / "pintuck-perf").exists():
+        command = [str(programs / "pintuck-perf"), f"--evaluator={len(points)}"]
+        ours["evaluator"] = float(subprocess.check_output(command))
+        operations["evaluator"] = operations["entries"]
     return [
         {"name": f"algebra/{name}/{peer}", "seconds": theirs, "vs_pintuck": theirs / ours[name]}
         for name, by in operations.items()

@@ -124,12 +124,11 @@ struct Contender {
 
 template <class T>
 Contender contender(const std::string& name, const FieldRequest& request,
-                    const Kokkos::View<T*>& values, Method method, bool hierarchical = false) {
+                    const Kokkos::View<T*>& values, const Options& options,
+                    bool hierarchical = false) {
   return {name, [=] {
             const Kokkos::DefaultExecutionSpace exec;
             const FieldRef<T> x(values.data(), request.shape);
-            Options options;
-            options.method = method;
             Tolerance target(request.error);
             target.best_effort = true;
             const auto outcome = [](const auto& t) {
@@ -144,11 +143,17 @@ Contender contender(const std::string& name, const FieldRequest& request,
 inline std::string decomposition_times(const FieldRequest& request, int rounds) {
   const Kokkos::View<double*> wide = load_field<double>(request);
   std::vector<Contender> all;
-  for (const Method method : {Method::automatic, Method::st_hosvd, Method::hosvd})
-    all.push_back(contender(to_string(method), request, wide, method));
-  all.push_back(contender("float", request, load_field<float>(request), Method::automatic));
-  if (request.shape.size() >= 4)
-    all.push_back(contender("htucker", request, wide, Method::automatic, true));
+  for (const Method method : {Method::automatic, Method::st_hosvd, Method::hosvd}) {
+    Options named;
+    named.method = method;
+    all.push_back(contender(to_string(method), request, wide, named));
+  }
+  // These weights cost what any do, and leave the ranks as they are.
+  Options weighted;
+  for (const Index n : request.shape) weighted.weights.emplace_back(n, 3);
+  all.push_back(contender("weighted", request, wide, weighted));
+  all.push_back(contender("float", request, load_field<float>(request), {}));
+  if (request.shape.size() >= 4) all.push_back(contender("htucker", request, wide, {}, true));
   for (int round = 0; round < rounds; ++round) {
     for (Contender& one : all) {
       // The first call brings the field back into the cache, where a peer's repeated calls find it.

@@ -12,6 +12,7 @@
 
 #include "benchmarks.hpp"
 #include "build_info.hpp"
+#include "evaluator_times.hpp"
 #include "gpu_model.hpp"
 #include "history_times.hpp"
 #include "node_check.hpp"
@@ -31,6 +32,7 @@ constexpr const char* usage = R"(pintuck-perf [--suite=NAME] [--tiny] [Google Be
   --coding=TEXT     with --code, a target and options in place of the RMSE; prints more, as JSON
   --decompose=SHAPE:TOL:FILE  print the seconds and ranks of each method on raw floats, and stop
   --history=SHAPE:TOL:FILE  the same for an IncrementalTucker, whose time is the last mode
+  --evaluator=POINTS  print the seconds of an evaluator in a kernel, and stop
   --field=SHAPE:TOL:FILE  instead of a suite, raw doubles; the file names the workload
   --check=STAGE:LIST  decompose, code or scale on a list of fields; print a line for each call, and stop
   --model=STAGE:LIST  decompose, or all, on the model of a GPU; print JSON, and stop
@@ -85,6 +87,7 @@ struct Arguments {
   std::string coding;
   std::string decompose;
   std::string history;
+  std::string evaluator;
   std::string field;
   std::string check;
   std::string model;
@@ -97,10 +100,10 @@ struct Arguments {
     for (char* argument : std::vector(argv, argv + argc)) {
       const std::string text = argument;
       const std::map<std::string, std::string*> with_a_value{
-          {"--suite=", &suite},    {"--write=", &write},         {"--code=", &code},
-          {"--coding=", &coding},  {"--decompose=", &decompose}, {"--field=", &field},
-          {"--check=", &check},    {"--model=", &model},         {"--core=", &core},
-          {"--history=", &history}};
+          {"--suite=", &suite},     {"--write=", &write},         {"--code=", &code},
+          {"--coding=", &coding},   {"--decompose=", &decompose}, {"--field=", &field},
+          {"--check=", &check},     {"--model=", &model},         {"--core=", &core},
+          {"--history=", &history}, {"--evaluator=", &evaluator}};
       const auto found = with_a_value.find(text.substr(0, text.find('=') + 1));
       if (found != with_a_value.end()) {
         *found->second = text.substr(found->first.size());
@@ -140,6 +143,8 @@ std::optional<std::string> times_of_a_field(const Arguments& arguments) {
     return decomposition_times(FieldRequest(arguments.decompose), arguments.tiny ? 1 : 5);
   if (!arguments.history.empty())
     return history_times(FieldRequest(arguments.history), arguments.tiny ? 1 : 7);
+  if (!arguments.evaluator.empty())
+    return detail::text(evaluator_seconds(std::stoll(arguments.evaluator)));
   if (arguments.code.empty()) return std::nullopt;
   const FieldRequest field(arguments.code);
   if (!arguments.coding.empty()) return coder_times(field, parse_coding(arguments.coding)).json();

@@ -107,6 +107,7 @@ RATIOS: dict[str, tuple[Ratio, Callable[[list[float]], float], str]] = {
     "speed over TuckerMPI": (lambda r: over_default(r, "tuckermpi"), min, "worst 1.5"),
     "float's time over double's": (lambda r: over_default(r, "float"), max, "worst 1"),
     "the same, from 4 million entries": (float_if_large, max, "worst 0.7"),
+    "the time with weights over that without": (lambda r: over_default(r, "weighted"), max, "1.15"),
     "H-Tucker's time over Tucker's": (lambda r: over_default(r, "htucker"), max, "worst 1.3"),
     "stored numbers over NumPy's": (
         lambda r: inverse(over_default(r, "numpy", of="stored")),

@@ -262,7 +262,7 @@ class Suite:
     def run_algebra(self) -> None:
         import algebra
 
-        self.rows += algebra.run(self.arguments.tiny)
+        self.rows += algebra.run(self.arguments.tiny, self.arguments.bin)
 
     def run_large(self) -> None:
         self.benchmark("large")
