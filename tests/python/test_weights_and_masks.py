@@ -3,11 +3,12 @@
 import functools
 import os
 import pickle
-import runpy
 
+import dask.array
 import h5py
 import numpy as np
 import pytest
+from read_archive import read_archive
 from tool import ROOT, compress, decompressed, refusal, report, run, saved, smooth
 
 import pintuck
@@ -284,9 +285,7 @@ def test_the_tool_and_python_share_their_archives(form, dtype, sea):
         assert (file["mask"].shape, file.attrs["pintuck_format_version"]) == ((1, 1, 12, 14), 3)
     np.testing.assert_allclose(pintuck.open("a.h5")[5:1:-2, 2, ::3], y[5:1:-2, 2, ::3], 1e-6)
 
-    np.testing.assert_allclose(
-        runpy.run_path(ROOT / "docs/read_archive.py")["read_archive"]("a.h5"), y, 1e-6
-    )
+    np.testing.assert_allclose(read_archive("a.h5"), y, 1e-6)
     t = pintuck.load("a.h5")
     np.testing.assert_allclose(
         t.reconstruct(masked=True).filled(np.nan) / units, y / units, atol=1e-5
@@ -381,3 +380,30 @@ def test_the_stored_weights_and_mask_are_read():
     np.testing.assert_array_equal(t.mask, np.isnan(x))
     np.testing.assert_array_equal(t.weights[1], np.arange(11.0))
     assert error(x, t) == pytest.approx(t.relative_error, rel=0.01)
+
+
+def test_no_way_in_loses_a_mask():
+    x = smooth(6, 7, 8)
+    x[:, 2, 3:] = np.nan
+    masked = np.ma.masked_equal(np.nan_to_num(x, nan=-1e34), -1e34)
+    t = pintuck.tucker(x, tol=1e-3, missing=True)
+    for given in (dask.array.from_array(masked, 3, asarray=False), list(masked), t):
+        np.testing.assert_array_equal(
+            pintuck.tucker(given, tol=0.1, missing=True).mask, np.isnan(x)
+        )
+        np.testing.assert_array_equal(
+            np.isnan(pintuck.decode(pintuck.encode(given, rmse=1))), np.isnan(x)
+        )
+    for dtypes in (["f4", "f8"], ["f2"]):
+        marked = functools.reduce(np.ndarray.astype, dtypes, np.nan_to_num(x, nan=-999.9))
+        np.testing.assert_array_equal(
+            pintuck.tucker(marked, tol=0.1, missing=-999.9).mask, np.isnan(x)
+        )
+    assert (np.average(t), np.nanmean(t)) == pytest.approx([np.nanmean(x)] * 2, rel=1e-3)
+    with pytest.raises(ValueError, match="missing=True"):
+        pintuck.tucker(masked, tol=0.1)
+
+
+def test_a_single_row_has_an_anomaly():
+    row = pintuck.tucker(smooth(6, 7, 8), tol=0.01, weights=[None, np.arange(7), None])[:, 3:4]
+    assert (row - row.mean(1, keepdims=True)).norm() < 1e-14

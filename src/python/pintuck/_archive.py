@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _core
-from ._arguments import coding_text, on_the_host, real, whole
+from ._arguments import as_an_array, coding_text, real, whole
 from ._coded import from_reals, reals_of, to_reals
 
 
@@ -55,6 +55,7 @@ class Archive:
         self.dimensions = tuple(own.dimensions[: self.ndim])
         report = own.report
         self.relative_error, self.error_is_bound = report.relative_error, report.error_is_bound
+        self.error_is_estimate = report.error_is_estimate
         self.rmse, self.max_error, self.bias = report.rmse, report.max_error, report.bias
 
     def _own(self) -> _core.Archive:
@@ -159,9 +160,7 @@ class Series:
         with self._turn:
             held = self._open().value_type()
             keep_type = self._keep_type or held.is_whole
-            self._open().append(
-                *to_reals(np.asanyarray(on_the_host(step)), keep_type, held.in_halves), when
-            )
+            self._open().append(*to_reals(as_an_array(step), keep_type, held.in_halves), when)
 
     def time(self, step: int) -> float | None:
         """What `append` was given."""

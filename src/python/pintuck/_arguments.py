@@ -39,9 +39,31 @@ def on_the_host(x: Any) -> Any:
     return x if hasattr(x, "__array__") else np.from_dlpack(x)
 
 
+def as_an_array(x: Any) -> np.ndarray:
+    """With its mask, which NumPy's own conversion would drop from all but a masked array."""
+    if isinstance(x, np.ndarray):
+        return x
+    if isinstance(x, list | tuple) and len(x) > 0 and not isinstance(x[0], numbers.Number):
+        parts = [as_an_array(part) for part in x]
+        return np.ma.stack(parts) if any(map(np.ma.is_masked, parts)) else np.asarray(parts)
+    if hasattr(x, "_short_mask"):
+        return x.reconstruct(masked=x.mask is not None)
+    x = on_the_host(x)
+    if hasattr(x, "__dask_graph__"):
+        return np.asanyarray(x.compute())
+    if (
+        not hasattr(x, "__array__")
+        and hasattr(x, "shape")
+        and hasattr(x, "__getitem__")
+        and not isinstance(x, memoryview)
+    ):
+        return np.asanyarray(x[tuple(slice(0, n) for n in x.shape)])
+    return np.asanyarray(x)
+
+
 def as_reals(x: ArrayLike) -> np.ndarray:
     """The array itself if it holds native float32 or float64. What is masked becomes NaN."""
-    given = np.asanyarray(on_the_host(x))
+    given = as_an_array(x)
     if given.dtype.kind not in "fiub":
         raise TypeError(f"pintuck takes real numbers here, not {given.dtype}")
     if has_more_digits_than_doubles(given):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arguments import as_reals, coding_text, largest_size, listed, on_the_host, real
+from ._arguments import as_an_array, as_reals, coding_text, largest_size, listed, real
 
 PLUGIN_PATH = str(Path(__file__).parent / "hdf5")
 """The folder of the HDF5 filter, for HDF5_PLUGIN_PATH."""
@@ -57,7 +57,7 @@ def encode(x: ArrayLike, *, keep_type: bool = False, **coding: Any) -> bytes:
     max_error. The options are effort, keep, keep_sum and block. With keep_type, integers come back
     as integers.
     """
-    values, value_type = to_reals(np.asanyarray(on_the_host(x)), keep_type)
+    values, value_type = to_reals(as_an_array(x), keep_type)
     return _core.encode(values, coding_text(**coding), value_type)
 
 

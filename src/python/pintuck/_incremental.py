@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arguments import as_reals, listed, real, target_of
+from ._arguments import as_an_array, as_reals, listed, real, target_of
 from ._decompose import Scaling, set_preparation
 from ._domain import weight_lists
 from ._formats import Tucker, made_of
@@ -93,6 +93,7 @@ class IncrementalTucker:
 
     def append(self, step: ArrayLike, time: float | None = None) -> None:
         """A step that is refused leaves the history as it was."""
+        step = as_an_array(step)
         if np.ma.is_masked(step) and self._missing is False:
             raise ValueError("the step has masked entries, so the history needs missing=True")
         x, when = as_reals(step), None if time is None else real("the time", time)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arguments import as_reals, on_the_host
+from ._arguments import as_an_array
 
 Progress = Callable[[float], object]
 
@@ -46,9 +46,9 @@ def chunk_of(x: Any) -> list[int]:
 class Panels:
     """Any array that has a shape and takes slices."""
 
-    def __init__(self, x: Any, prepare: Callable[[np.ndarray], np.ndarray]) -> None:
-        x = on_the_host(x)
-        self._x = x if hasattr(x, "shape") and hasattr(x, "__getitem__") else np.asarray(x)
+    def __init__(self, x: Any, prepare: Callable[[Any], np.ndarray]) -> None:
+        takes_slices = hasattr(x, "shape") and hasattr(x, "__getitem__")
+        self._x = x if takes_slices else as_an_array(x)
         self._prepare = prepare
         self.shape = tuple(map(int, self._x.shape))
         self.chunk = chunk_of(self._x)
@@ -59,8 +59,7 @@ class Panels:
 
     def _block(self, offsets: list[int], extents: list[int]) -> np.ndarray:
         part = self._x[tuple(slice(i, i + n) for i, n in zip(offsets, extents, strict=True))]
-        # A dask array keeps its mask only when it is computed.
-        return self._prepare(as_reals(part.compute() if hasattr(part, "compute") else part))
+        return self._prepare(part)
 
     def __call__(self, offsets: list[int], extents: list[int]) -> np.ndarray:
         block = np.ascontiguousarray(self._block(offsets, extents), np.float64)
