@@ -6,7 +6,7 @@ if(NOT TARGET pintuck::pintuck)
   find_package(pintuck 0.1 REQUIRED OPTIONAL_COMPONENTS mpi io)
 endif()
 
-foreach(example IN ITEMS first heat sub_r_hosvd)
+foreach(example IN ITEMS first heat sub_r_hosvd uncertainty)
   add_executable(${example} ${example}.cpp)
   target_link_libraries(${example} PRIVATE pintuck::pintuck)
 endforeach()

@@ -17,7 +17,8 @@ endfunction()
 include(${PROJECT_SOURCE_DIR}/cmake/kernels.cmake)
 
 sources_in(algorithm_sources pintuck/core pintuck/linalg pintuck/source pintuck/bases
-  pintuck/accuracy pintuck/tucker pintuck/htucker pintuck/algebra pintuck/incremental pintuck/synthetic pintuck/prepare pintuck/codec
+  pintuck/accuracy pintuck/tucker pintuck/htucker pintuck/algebra pintuck/cross
+  pintuck/incremental pintuck/synthetic pintuck/prepare pintuck/codec
   pintuck/codec/* pintuck/api)
 pintuck_host_objects(pintuck_algorithms ${algorithm_sources} pintuck/kernels/multi_ttm.cpp
   pintuck/kernels/sample.cpp pintuck/backend/cpu_device.cpp pintuck/backend/huge_pages.cpp

@@ -22,7 +22,7 @@ test_objects(test_units ${unit_sources})
 target_compile_options(test_units PRIVATE -O0)
 file(GLOB api_sources RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS */*_test.cpp)
 list(REMOVE_ITEM api_sources ${unit_sources} mpi/mpi_test.cpp mpi/distributed_test.cpp
-  mpi/domain_test.cpp mpi/incremental_test.cpp)
+  mpi/cross_test.cpp mpi/domain_test.cpp mpi/incremental_test.cpp)
 if(NOT PINTUCK_ENABLE_IO)
   list(FILTER api_sources EXCLUDE REGEX "/archive_test\\.cpp$")
 endif()
@@ -53,6 +53,8 @@ set_tests_properties(ManyThreads PROPERTIES ENVIRONMENT "OMP_NUM_THREADS=128;OMP
 add_test(NAME example.first COMMAND first)
 set_tests_properties(example.first PROPERTIES PASS_REGULAR_EXPRESSION "times smaller, error .*e-0[45]")
 
+add_test(NAME example.uncertainty COMMAND uncertainty)
+
 add_test(NAME example.sub_r_hosvd COMMAND sub_r_hosvd)
 set_tests_properties(example.sub_r_hosvd PROPERTIES PASS_REGULAR_EXPRESSION "error .*e-0[678]")
 
@@ -77,7 +79,7 @@ if(TARGET pintuck::fortran)
 endif()
 
 if(PINTUCK_ENABLE_MPI)
-  test_program(pintuck-mpi-tests mpi/mpi_test.cpp mpi/distributed_test.cpp)
+  test_program(pintuck-mpi-tests mpi/mpi_test.cpp mpi/cross_test.cpp mpi/distributed_test.cpp)
   target_link_libraries(pintuck-mpi-tests PRIVATE pintuck::mpi)
   if(PINTUCK_ENABLE_IO)
     target_sources(pintuck-mpi-tests PRIVATE mpi/domain_test.cpp mpi/incremental_test.cpp)

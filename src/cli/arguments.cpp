@@ -162,7 +162,7 @@ void add_compress(CLI::App& app, Arguments& a) {
   c.group("Method");
   c.add("--method", a.method, "M",
         "auto, sub-r-hosvd, r-hosvd, rhkron, hosvd, st-hosvd; for htucker: auto, sub-r-rtl, rtl, "
-        "ltr");
+        "ltr; for both, with only an estimate of the error: cross");
   c.add("--samples", a.options.samples, "ALPHA", "Sample ALPHA times the mode's size in fibers");
   c.choice("--sample-rule", a.sample_rule, {"size", "power"},
            "With power: ALPHA^(d-2) times the node's rows");

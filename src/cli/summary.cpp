@@ -21,7 +21,10 @@ std::string type_of(const Description& archive) {
 }
 
 double byte_ratio(const Description& archive) {
-  return static_cast<double>(archive.input_bytes) / static_cast<double>(archive.bytes.value());
+  const bool has_overflowed = archive.input_bytes == std::numeric_limits<Index>::max();
+  return (has_overflowed ? entries_of(archive) * (archive.float32 ? 4 : 8)
+                         : static_cast<double>(archive.input_bytes)) /
+         static_cast<double>(archive.bytes.value());
 }
 
 double bits_per_value(const Description& archive) {
@@ -56,7 +59,10 @@ Extents weighted_modes(const Description& archive) {
 std::string error_line(const Description& archive) {
   const Report& report = archive.report;
   if (!report.error_known) return "unknown, since the decomposition was imported";
-  return text(report.error_is_bound ? "at most " : "", scientific(report.relative_error),
+  return text(report.error_is_estimate ? "an estimate from samples: "
+              : report.error_is_bound  ? "at most "
+                                       : "",
+              scientific(report.relative_error),
               report.error_over_valid_entries ? " over the valid entries" : "",
               report.error_in_scaled_units ? " in scaled units" : "",
               report.error_is_weighted ? ", weighted" : "",
@@ -84,6 +90,7 @@ std::string as_json(const Summary& summary) {
       {"method", to_string(report.method)},
       {"relative_error", verdict ? Json(verdict->relative_error) : reported},
       {"error_is_bound", !verdict && report.error_known && report.error_is_bound},
+      {"error_is_estimate", !verdict && report.error_is_estimate},
       {"error_units", report.error_in_scaled_units ? "scaled" : "original"},
       {"tolerance", archive.tolerance ? Json(*archive.tolerance) : Json()},
       {"compression_ratio", compression_ratio(archive)},
@@ -101,6 +108,7 @@ std::string as_json(const Summary& summary) {
       {"dimensions", archive.dimensions},
       {"seconds",
        {{"read", seconds.read}, {"decompose", seconds.decompose}, {"write", seconds.write}}}};
+  if (report.evaluations > 0) object["evaluations"] = report.evaluations;
   if (archive.tree) object["tree"] = archive.tree->to_string();
   if (!archive.scaling.empty())
     object["scaling"] = {{"kind", archive.scaling}, {"mode", archive.scale_mode}};
@@ -162,7 +170,9 @@ std::string as_text(const Summary& summary) {
   }
   line(verdict ? "reported" : "error", error_line(archive));
   const Target asked = archive.target.value_or(Ranks());
-  const char* at_most = report.error_is_bound ? "at most " : "";
+  const char* at_most = report.error_is_estimate ? "about "
+                        : report.error_is_bound  ? "at most "
+                                                 : "";
   if (report.rmse) line("RMSE", figure_line(at_most + scientific(*report.rmse), asked.rmse));
   if (report.psnr)
     line("PSNR", figure_line(text(report.error_is_bound ? "at least " : "", std::fixed,

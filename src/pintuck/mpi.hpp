@@ -12,19 +12,30 @@
 namespace pintuck {
 namespace detail {
 
-/// Collective. Returns algorithm(the tensor that the blocks make up).
+/// Collective. Returns algorithm(the tensor that the blocks make up, or a function that the ranks
+/// share).
 template <class Exec, class X, class Algorithm>
 auto on_all_ranks(const Exec& exec, MpiPeers& peers, const mpi::Placement& place, const X& block,
                   const std::string& request, const Algorithm& algorithm) {
   using T = CheckedScalar<Exec, X>;
   std::invoke_result_t<Algorithm, Source<T>&> result;
   peers.together([&] {
-    peers.require_same(
-        text(sizeof(T), "-byte scalars, shape ", shape_text(place.global_shape), ", ", request));
+    const auto agree_on = [&](const Extents& shape) {
+      peers.require_same(
+          text(sizeof(T), "-byte scalars, shape ", shape_text(shape), ", ", request));
+    };
     const auto device = make_device<T>(exec);
-    MemorySource<T> local(*device, tensor_of<Exec>(block));
-    DistributedSource<T> source(peers, local, place.global_shape, place.offsets);
-    result = algorithm(source);
+    if constexpr (is_a_function<X>) {
+      agree_on(block.extents);
+      if (!place.global_shape.empty()) check_same_shape(place.global_shape, block.extents);
+      auto source = source_of(exec, *device, block, &peers);
+      result = algorithm(source);
+    } else {
+      agree_on(place.global_shape);
+      MemorySource<T> local(*device, tensor_of<Exec>(block));
+      DistributedSource<T> source(peers, local, place.global_shape, place.offsets);
+      result = algorithm(source);
+    }
     device->fence();
     result.report.bytes_sent = peers.bytes_sent_by_all();
   });

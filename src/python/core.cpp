@@ -6,6 +6,7 @@ namespace {
 
 void add_errors(nb::module_& m) {
   const nb::exception<Error> error(m, "Error", PyExc_RuntimeError);
+  const nb::exception<ToleranceNotMet> not_met(m, "ToleranceNotMet", error);
   nb::register_exception_translator([](const std::exception_ptr& thrown, void* /*unused*/) {
     try {
       std::rethrow_exception(thrown);
@@ -52,13 +53,16 @@ void add_types(nb::module_& m) {
       .def(nb::new_([](std::optional<double> tolerance, const Extents& ranks) {
              return new Target(tolerance ? Target(Tolerance(*tolerance, ranks)) : Ranks(ranks));
            }),
-           nb::arg("tolerance").none(), nb::arg("ranks"));
+           nb::arg("tolerance").none(), nb::arg("ranks"))
+      .def_rw("best_effort", &Target::best_effort);
   nb::class_<Report>(m, "Report")
       .def(nb::init<>())
       .def_rw("relative_error", &Report::relative_error)
       .def_rw("error_record", &Report::error_record)
       .def_rw("error_in_scaled_units", &Report::error_in_scaled_units)
       .def_ro("tolerance_met", &Report::tolerance_met)
+      .def_ro("error_is_estimate", &Report::error_is_estimate)
+      .def_rw("evaluations", &Report::evaluations)
       .def_ro("error_is_bound", &Report::error_is_bound)
       .def_ro("error_from_original", &Report::error_from_original)
       .def_ro("singular_values", &Report::singular_values)
@@ -74,6 +78,8 @@ void add_types(nb::module_& m) {
       .def_rw("sample_counts", &Options::sample_counts)
       .def_rw("uncompressed", &Options::uncompressed)
       .def_rw("hooi_sweeps", &Options::hooi_sweeps)
+      .def_rw("max_evaluations", &Options::max_evaluations)
+      .def_rw("start_points", &Options::start_points)
       .def_rw("per_step", &Options::per_step)
       .def_rw("weights", &Options::weights)
       .def_rw("missing", &Options::missing)

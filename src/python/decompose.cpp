@@ -52,9 +52,56 @@ Held of_panels(nb::handle read, const Extents& shape, const Extents& chunk, bool
   });
 }
 
+/// Such as Ctrl-C, which says nothing of an entry, so that none is looked for.
+struct NoFailure {
+  std::exception_ptr thrown;
+};
+
+/// f(indices) returns contiguous doubles. name(exception, text) tells where it has failed.
+Held of_a_function(nb::handle f, nb::handle name, const Extents& shape, const Target& target,
+                   const std::optional<Tree>& tree, Options options, nb::handle progress) {
+  if (!progress.is_none())
+    options.progress = [&](double passes) { in_python([&] { progress(passes); }); };
+  const auto tensor = batched_tensor<double>(shape, [&](const auto& indices, const auto& values) {
+    in_python([&] {
+      try {
+        // The cast copies them, so the function may keep or change its argument.
+        nb::object points = nb::ndarray<nb::numpy, Index>(const_cast<Index*>(indices.data()),
+                                                          {indices.extent(0), indices.extent(1)})
+                                .cast(nb::rv_policy::copy);
+        const auto found =
+            nb::cast<nb::ndarray<const double, nb::c_contig, nb::device::cpu>>(f(points));
+        std::copy_n(found.data(), values.size(), values.data());
+      } catch (const nb::python_error& error) {
+        if (error.matches(PyExc_Exception)) throw;
+        throw NoFailure{std::current_exception()};
+      }
+    });
+  });
+  try {
+    return made_by([&](const auto& exec) {
+      return tree ? Held::Any(htucker(exec, tensor, target, *tree, options))
+                  : Held::Any(tucker(exec, tensor, target, options));
+    });
+  } catch (const NoFailure& other) {
+    std::rethrow_exception(other.thrown);
+  } catch (const FunctionFailed& failed) {
+    try {
+      std::rethrow_if_nested(failed);
+    } catch (const nb::python_error& own) {
+      const std::string message = failed.what();
+      name(own.value(), message.substr(0, message.find(':')));
+      throw;
+    }
+    throw;
+  }
+}
+
 }  // namespace
 
 void add_decomposing(nb::module_& m) {
+  m.def("decompose_function", of_a_function, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
+        nb::arg().none(), nb::arg(), nb::arg().none());
   m.def("decompose", of_an_array, nb::arg(), nb::arg(), nb::arg().none(), nb::arg(),
         nb::arg().none());
   m.def("decompose_panels", of_panels, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),

@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <fstream>
 
-#include "pintuck/archive/free_memory.hpp"
+#include "pintuck/core/free_memory.hpp"
 #include "pintuck/io.hpp"
 #include "support/views.hpp"
 

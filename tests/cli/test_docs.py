@@ -27,6 +27,7 @@ def test_quoted_examples_are_the_compiled_ones():
         ("docs/adios2.md", "heat_adios2"),
         ("docs/library.md", "winds"),
         ("docs/tutorial.md", "vlasov"),
+        ("docs/cross.md", "uncertainty"),
     ]:
         after_link = (ROOT / page).read_text().split(f"examples/{example}.cpp)")[1]
         quote = re.search(r"```cpp\n(.*?)```", after_link, re.DOTALL)[1]

@@ -16,6 +16,7 @@ LAYERS = [
     "tucker",
     "htucker synthetic",
     "algebra",
+    "cross",
     "prepare",
     "incremental",
     "codec",

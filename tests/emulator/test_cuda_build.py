@@ -35,6 +35,7 @@ def test_every_kernel_is_run():
         "Instances.*",
         "Histories/*.Take*",
         "Entries/*",
+        "Cross.Takes*",
         "Domains/*",
         "WeightedResults.*",
     ]

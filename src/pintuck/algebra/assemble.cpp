@@ -34,6 +34,7 @@ void take_over(Device<T>& device, Data<T>& t, const Report& report, double size,
   if (!was_orthonormal) figure = figure.inheriting(rounding_of(t) * size);
   t.start_anew(figure, spectra_of(t));
   t.report.method = report.method;
+  t.report.evaluations = report.evaluations;
   t.report.error_in_scaled_units = report.error_in_scaled_units;
   device.fence();
 }
@@ -120,7 +121,7 @@ TuckerData<T> assembled(Device<T>& device, const Tensor<T>& core,
              shape_text(factors[k].extents));
     t.shape[k] = factors[k].rows();
   }
-  check_shape(t.shape);
+  check_extents(t.shape);
   t.domain = complete_domain(t.shape, domain, std::numeric_limits<T>::epsilon());
   for (int k = 0; k < core.order(); ++k) {
     if (factors[k].size() == 0) continue;
@@ -179,6 +180,9 @@ HTuckerData<T> assembled(Device<T>& device, const Tree& tree, const std::vector<
 template <class T>
 TuckerData<T> as_tucker(Device<T>& device, const HTuckerData<T>& t) {
   const Region<T> region(device, "pintuck::to_tucker");
+  Extents ranks;
+  for (int k = 0; k < count(t.shape); ++k) ranks.push_back(basis_of(t, k).columns());
+  check_room_for_a_core(ranks, device.memory_limit());
   TuckerData<T> result;
   result.shape = t.shape;
   result.domain = t.domain;

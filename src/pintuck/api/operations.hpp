@@ -24,6 +24,9 @@ void reconstruct(const Exec& exec, const Format& t, const X& out, const Extents&
 /// Writes the whole tensor.
 template <class Exec, class Format, class X>
 void reconstruct(const Exec& exec, const Format& t, const X& out) {
+  if (detail::entries_in(t.shape()) > 0x1p60)
+    detail::reject("a tensor of shape ", detail::shape_text(t.shape()),
+                   " is too large to reconstruct; ask for a block or for entries");
   detail::check_same_shape(t.shape(), detail::tensor_of<Exec>(out).extents);
   reconstruct(exec, t, out, Extents(t.shape().size(), 0));
 }

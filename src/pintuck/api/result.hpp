@@ -52,7 +52,7 @@ class Decomposition {
  public:
   const Extents& shape() const { return shape_; }
   Extents ranks() const { return ranks_; }
-  /// In the Frobenius norm. Check report().error_is_bound.
+  /// In the Frobenius norm. Check report().error_is_bound and error_is_estimate.
   double relative_error() const { return report_.relative_error; }
   const Report& report() const { return report_; }
   /// Its weights and its mask.
@@ -60,7 +60,7 @@ class Decomposition {
   Index stored_numbers() const { return stored_numbers_; }
   /// Entries over stored numbers.
   double compression_ratio() const {
-    return static_cast<double>(detail::product(shape_)) / static_cast<double>(stored_numbers_);
+    return detail::entries_in(shape_) / static_cast<double>(stored_numbers_);
   }
 
  protected:

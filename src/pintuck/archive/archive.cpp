@@ -117,8 +117,9 @@ Archive::Archive(Context context, std::shared_ptr<const Contents> contents, cons
   if (!contents_->path.empty()) d.bytes = contents_->bytes;
   d.float32 = from.type.in_floats;
   d.missing = from.missing;
-  d.input_bytes = from.input_bytes > 0 ? from.input_bytes
-                                       : saturating_product({product(d.shape), d.float32 ? 4 : 8});
+  d.input_bytes = from.input_bytes > 0
+                      ? from.input_bytes
+                      : saturating_product({saturating_product(d.shape), d.float32 ? 4 : 8});
   d.variable = from.variable;
   d.value_type = from.type.label();
   d.fingerprint = contents_->fingerprint;
@@ -331,6 +332,10 @@ Archive Archive::recompress(const Output& output, const Target& target,
       reject(
           "this archive knows its error only in its weights, and a .ptk archive has none; compress "
           "the original data instead");
+    if (output.is_coded() && description_.report.error_is_estimate)
+      reject(
+          "this archive's error is only an estimate, which a .ptk archive would pass off as a "
+          "bound");
     if (model == nullptr || output.is_coded()) {
       const auto contents = compress_input(resources, decompressed(resources, *contents_), output,
                                            {target, {}, tree}, seconds);

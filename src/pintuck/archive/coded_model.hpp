@@ -31,17 +31,4 @@ DeviceHandle<double> host_beside(Device<T>& device) {
   return make_cpu_device<double>(device.all_host_threads());
 }
 
-/// The same model on another device.
-template <class To, class From>
-Model<To> carried_over(Device<From>& from, Device<To>& to, const Model<From>& model) {
-  const auto carry = [&](const char* label, const Tensor<From>& x, Index rows) {
-    HostMatrix values = from.to_host(x);
-    values.rows = rows;
-    values.columns = x.size() / rows;
-    return to.to_device(label, values).reshaped(x.extents);
-  };
-  return std::visit([&](const auto& t) { return Model<To>{t.template with_arrays<To>(carry)}; },
-                    model.data);
-}
-
 }  // namespace pintuck::detail

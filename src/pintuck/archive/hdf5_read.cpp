@@ -90,6 +90,7 @@ ErrorFigure read_error(const CheckedReader& reader, const Provenance& from, int 
   record.square = reader.number<double>("squared_error");
   record.is_projection = reader.flag("is_projection");
   record.known = reader.flag("error_known");
+  record.estimate = reader.has("error_is_estimate");
   record.scaled_units = from.scaling.has_value();
   record.valid_entries_only = from.missing > 0;
   record.at_most = reader.flag("error_is_bound");
@@ -121,11 +122,12 @@ void read_report(const CheckedReader& reader, const Provenance& from, Approximat
   report.passes = static_cast<int>(reader.number<Index>("passes", 0, 1 << 30));
   if (reader.has("repairs"))
     report.repairs = static_cast<int>(reader.number<Index>("repairs", 0, 1 << 30));
+  if (reader.has("evaluations")) report.evaluations = reader.number<Index>("evaluations");
   if (reader.has("bytes_sent")) report.bytes_sent = reader.number<Index>("bytes_sent");
   if (reader.has("tolerance_met")) report.tolerance_met = reader.flag("tolerance_met");
   if (reader.has("ranks_lowered")) report.ranks_lowered = reader.flag("ranks_lowered");
-  about.error =
-      read_error(reader, from, report.passes).of_this_many(product(about.shape) - from.missing);
+  about.error = read_error(reader, from, report.passes)
+                    .of_this_many(entries_in(about.shape) - static_cast<double>(from.missing));
   about.publish_error();
   report.singular_values.resize(spectra);
   for (int i = 0; i < spectra; ++i) {
@@ -156,7 +158,7 @@ void read_provenance(const CheckedReader& reader, const Extents& shape, Provenan
   from.raw_first_index_fastest = reader.word("raw_order") == "F";
   from.variable = reader.word("variable");
 
-  from.missing = reader.number<Index>("missing", 0, product(shape));
+  from.missing = reader.number<Index>("missing", 0, saturating_product(shape));
   if (from.missing > 0) from.mask_shape = stored_mask_shape(reader, shape);
   if (reader.has("input_bytes")) from.input_bytes = reader.number<Index>("input_bytes", 0);
   from.type.range.low = reader.number("valid_min", -HUGE_VAL, HUGE_VAL);

@@ -13,6 +13,7 @@ void write_error(hid_t file, const ErrorFigure& error) {
   write_number(file, "relative_error", error.reported());
   write_flag(file, "error_is_bound", error.is_bound());
   write_flag(file, "error_known", record.known);
+  if (record.estimate) write_flag(file, "error_is_estimate", true);
   write_number(file, "squared_error", record.square);
   write_number(file, "squared_error_slack", error.whole_slack());
   write_flag(file, "is_projection", record.is_projection);
@@ -29,6 +30,7 @@ void write_report(hid_t file, const Approximation& about) {
   write_number<Index>(file, "passes", report.passes);
   write_number<Index>(file, "repairs", report.repairs);
   write_number(file, "bytes_sent", report.bytes_sent);
+  if (report.evaluations > 0) write_number(file, "evaluations", report.evaluations);
   write_flag(file, "tolerance_met", report.tolerance_met);
   write_flag(file, "ranks_lowered", report.ranks_lowered);
   for (int i = 0; i < count(report.singular_values); ++i) {
@@ -63,8 +65,8 @@ template <class T>
 Index version_for(const ModelArchive<T>& archive) {
   const Approximation& about = archive.model.about();
   const Provenance& from = archive.provenance;
-  if (!archive.coded.empty() || !about.domain.weights.empty() ||
-      (from.missing > 0 && from.mask_shape != about.shape))
+  if (!archive.coded.empty() || !about.domain.weights.empty() || about.error.record().estimate ||
+      about.report.method == Method::cross || (from.missing > 0 && from.mask_shape != about.shape))
     return 3;
   return from.attachments.empty() ? 1 : 2;
 }

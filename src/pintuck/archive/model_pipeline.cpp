@@ -55,9 +55,10 @@ bool make_rounded(Device<double>& device, ModelArchive<double>& archive, const E
       made.in_float ||
       (narrow && suits_float32(norm) && narrowed.is_close_to(unrounded, unnoticed_change) &&
        narrowed.after(output).within(target.tolerance.value_or(HUGE_VAL)));
-  about.error = (archive.float32_storage ? narrowed : unrounded)
-                    .after(output)
-                    .of_this_many(product(shape) - archive.provenance.missing);
+  about.error =
+      (archive.float32_storage ? narrowed : unrounded)
+          .after(output)
+          .of_this_many(entries_in(shape) - static_cast<double>(archive.provenance.missing));
   about.publish_error();
   check_tolerance(about, target, archive.model.ranks(), std::numeric_limits<double>::epsilon(),
                   earlier_error);
@@ -187,7 +188,7 @@ std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, con
   if (input.earlier == nullptr)
     data.dataset.warn_of_odd_values(is_weighted ? HUGE_VAL : about.error.norm());
   if (!archive.provenance.scaling && !is_weighted)
-    data.warn_of_small_slices(about.error.of_this_many(product(info.shape)));
+    data.warn_of_small_slices(about.error.of_this_many(entries_in(info.shape)));
   seconds.read = data.dataset.seconds();
   seconds.decompose = clock.seconds() - seconds.read;
 

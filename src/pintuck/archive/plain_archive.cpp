@@ -71,7 +71,7 @@ Model<T> load_model(const Devices& devices, Device<T>& device, const std::string
   device.fence();
   if (std::is_same_v<T, float> && !archive.float32_storage) {
     Approximation& about = archive.model.about();
-    check_representable<T>(about.error.norm(), product(about.shape));
+    check_representable<T>(about.error.norm(), saturating_product(about.shape));
     // A coded archive of floats has counted that rounding.
     if (!archive.was_coded || !archive.provenance.type.in_floats)
       about.error = about.error.moved_by(float32_storage_distance(archive.model.ranks()));

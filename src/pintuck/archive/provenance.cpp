@@ -21,7 +21,7 @@ Provenance Provenance::of(const DatasetInfo& info, bool is_raw) {
 
 OutputRounding Provenance::rounding(const Extents& shape) const {
   return {type.in_floats, std::isfinite(type.range.low) || std::isfinite(type.range.high),
-          scaling ? std::optional(amplification) : std::nullopt, product(shape)};
+          scaling ? std::optional(amplification) : std::nullopt, entries_in(shape)};
 }
 
 void Provenance::restore(double* values, const Box& box, const Modes& layout,

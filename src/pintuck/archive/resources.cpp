@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <filesystem>
 
-#include "pintuck/archive/free_memory.hpp"
 #include "pintuck/codec/schedule.hpp"
+#include "pintuck/core/free_memory.hpp"
 
 namespace pintuck {
 namespace detail {

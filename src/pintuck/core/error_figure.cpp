@@ -27,8 +27,9 @@ double unscaling_error(const OutputRounding& output) {
 using Record = ErrorFigure::Record;
 constexpr std::array recorded_reals{&Record::norm, &Record::square, &Record::slack, &Record::drift,
                                     &Record::inherited};
-constexpr std::array recorded_flags{&Record::is_projection, &Record::measured, &Record::at_most,
-                                    &Record::known, &Record::valid_entries_only};
+constexpr std::array recorded_flags{
+    &Record::is_projection, &Record::measured,           &Record::at_most,
+    &Record::known,         &Record::valid_entries_only, &Record::estimate};
 
 /// Stands for an error that is not zero, but too small for a double.
 constexpr double least_error = std::numeric_limits<double>::denorm_min();
@@ -86,6 +87,12 @@ ErrorFigure ErrorFigure::exact(double norm) {
 ErrorFigure ErrorFigure::unknown(double norm) {
   ErrorFigure figure = exact(norm);
   figure.is_.known = false;
+  return figure;
+}
+
+ErrorFigure ErrorFigure::estimated(double norm, double error) {
+  ErrorFigure figure = of_step(norm, 0, error, false);
+  figure.is_.estimate = true;
   return figure;
 }
 
@@ -152,6 +159,7 @@ ErrorFigure ErrorFigure::of_sum(const ErrorFigure& a, const ErrorFigure& b, doub
                                 double norm, double rounding) {
   ErrorFigure figure = of_product(a, 1, norm, rounding);
   figure.is_.inherited += of_product(b, std::abs(weight), norm, rounding).is_.inherited;
+  figure.is_.estimate = a.is_.estimate || b.is_.estimate;
   return figure;
 }
 
@@ -159,6 +167,7 @@ ErrorFigure ErrorFigure::of_product(const ErrorFigure& t, double gain, double no
                                     double rounding) {
   ErrorFigure figure = exact(norm);
   figure.is_.inherited = times(gain, t.moved_by(rounding).distance_from_original());
+  figure.is_.estimate = t.is_.estimate;
   return figure;
 }
 
@@ -167,7 +176,10 @@ ErrorFigure ErrorFigure::of_entrywise_product(const ErrorFigure& a, double peak_
                                               double rounding) {
   const double off_a = a.moved_by(rounding).distance_from_original();
   const double off_b = b.moved_by(rounding).distance_from_original();
-  return exact(norm).inheriting(times(peak_b, off_a) + times(peak_a, off_b) + times(off_a, off_b));
+  ErrorFigure figure =
+      exact(norm).inheriting(times(peak_b, off_a) + times(peak_a, off_b) + times(off_a, off_b));
+  figure.is_.estimate = a.is_.estimate || b.is_.estimate;
+  return figure;
 }
 
 ErrorFigure ErrorFigure::inheriting(double distance) const {
@@ -194,15 +206,19 @@ ErrorFigure ErrorFigure::beside(const ErrorFigure& part, double rounding) const 
   ErrorFigure figure = *this;
   figure.is_.inherited =
       std::hypot(is_.inherited, part.moved_by(rounding).distance_from_original());
+  figure.is_.estimate = is_.estimate || part.is_.estimate;
   return figure;
 }
 
 ErrorFigure ErrorFigure::of_report(const Report& report, double norm) {
-  const std::vector<double>& numbers = report.error_record;
+  std::vector<double> numbers = report.error_record;
+  // Records that were pickled without the last flag are no estimates.
+  if (numbers.size() + 1 == recorded_reals.size() + recorded_flags.size()) numbers.push_back(0);
   const double error = report.relative_error;
   if (!(error >= 0) ||
       (!numbers.empty() && numbers.size() != recorded_reals.size() + recorded_flags.size()))
     reject("the report's error is not that of a decomposition");
+  if (numbers.empty() && report.error_is_estimate) return estimated(norm, error);
   if (numbers.empty())
     return error >= 1 || !report.error_known ? unknown(norm)
                                              : of_step(norm / (1 - error), 0, error, error == 0);
@@ -229,7 +245,9 @@ double ErrorFigure::reported() const {
   return is_.stated.value_or(resolved() ? std::sqrt(is_.square) : highest());
 }
 
-bool ErrorFigure::is_bound() const { return is_.stated ? is_.at_most : !resolved(); }
+bool ErrorFigure::is_bound() const {
+  return !is_.estimate && (is_.stated ? is_.at_most : !resolved());
+}
 
 bool ErrorFigure::makes_up(double fraction, const ErrorFigure& other) const {
   return squared(lowest()) > fraction * other.is_.square;
@@ -243,6 +261,8 @@ double ErrorFigure::least_squared_distance() const { return squared(lowest() * i
 
 double ErrorFigure::claim(std::optional<double> tolerance) const {
   if (!is_.known) return HUGE_VAL;
+  constexpr double for_an_estimate = 3;
+  if (is_.estimate) return tolerance.value_or(for_an_estimate * reported());
   return std::min((1 + resolution) * reported(), tolerance.value_or(HUGE_VAL));
 }
 
@@ -369,8 +389,8 @@ ErrorFigure ErrorFigure::after(const OutputRounding& output) const {
   ErrorFigure figure = moved_by(unscaling_error(output));
   figure.is_.at_most = is_.at_most || output.clamped;
   if (!output.to_float32) return figure;
-  const double subnormal = std::numeric_limits<float>::denorm_min() *
-                           std::sqrt(static_cast<double>(output.entries)) / is_.norm;
+  const double subnormal =
+      std::numeric_limits<float>::denorm_min() * std::sqrt(output.entries) / is_.norm;
   const double error = figure.highest();
   return figure.moved_by(
       std::min(error, float_rounding * (output.amplification.value_or(1) + error) + subnormal));
@@ -406,9 +426,9 @@ ErrorFigure ErrorFigure::narrowed_to_valid_entries(double norm) const {
   return figure.moved_by(0);
 }
 
-ErrorFigure ErrorFigure::of_this_many(Index entries) const {
+ErrorFigure ErrorFigure::of_this_many(double entries) const {
   ErrorFigure figure = *this;
-  figure.is_.rms = entries > 0 ? is_.norm / std::sqrt(static_cast<double>(entries)) : 0;
+  figure.is_.rms = entries > 0 ? is_.norm / std::sqrt(entries) : 0;
   return figure;
 }
 
@@ -443,6 +463,7 @@ void ErrorFigure::publish(Report& report) const {
   report.relative_error = is_.known ? reported() : HUGE_VAL;
   report.error_is_bound = !is_.known || is_bound();
   report.error_known = is_.known;
+  report.error_is_estimate = is_.estimate;
   report.error_in_scaled_units = is_.scaled_units;
   report.error_over_valid_entries = is_.valid_entries_only;
   const bool in_data_units = is_.known && !is_.scaled_units;

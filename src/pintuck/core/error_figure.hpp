@@ -12,7 +12,7 @@ struct OutputRounding {
   bool clamped = false;
   /// If they are unscaled: the data's norm over the scaled data's, counted in scaled units.
   std::optional<double> amplification;
-  Index entries = 0;
+  double entries = 0;
 };
 
 /// The errors of some decoded entries, in the data's units. It holds no squares, which might leave
@@ -55,6 +55,8 @@ class ErrorFigure {
     bool known = true;
     bool scaled_units = false;
     bool valid_entries_only = false;
+    /// It rests on samples, and so does every figure that follows from it.
+    bool estimate = false;
     /// What is reported, if that was measured on the final values or read from an archive.
     std::optional<double> stated;
     /// Of the reference's valid entries, and the largest error among them.
@@ -77,6 +79,7 @@ class ErrorFigure {
   static ErrorFigure exact(double norm);
   /// Later losses count from the approximation itself.
   static ErrorFigure unknown(double norm);
+  static ErrorFigure estimated(double norm, double error);
   /// Of a projection that kept the squared norm `kept`.
   static ErrorFigure from_norms(double squared_norm, double kept, double slack);
   /// Of a step that moved a tensor of this norm by the root of `square`, relative to it.
@@ -160,7 +163,7 @@ class ErrorFigure {
   /// have at least this norm.
   ErrorFigure narrowed_to_valid_entries(double norm) const;
   /// Told how many entries it counts, from which it knows the RMSE.
-  ErrorFigure of_this_many(Index entries) const;
+  ErrorFigure of_this_many(double entries) const;
   /// Replaced by sums over the residual, which have this relative rounding.
   ErrorFigure measured(double squared_distance, double squared_norm, double rounding) const;
   /// Reported as this measurement of the final values, until the next step.

@@ -1,4 +1,4 @@
-#include "pintuck/archive/free_memory.hpp"
+#include "pintuck/core/free_memory.hpp"
 
 #include <unistd.h>
 

@@ -11,7 +11,7 @@ namespace pintuck {
 namespace {
 
 constexpr std::array method_names{"auto",     "sub-r-hosvd", "r-hosvd", "rhkron", "hosvd",
-                                  "st-hosvd", "sub-r-rtl",   "rtl",     "ltr"};
+                                  "st-hosvd", "sub-r-rtl",   "rtl",     "ltr",    "cross"};
 
 void check_positive(const Extents& values, const char* what) {
   for (const Index value : values) {
@@ -45,11 +45,21 @@ void check_modes(const Modes& modes, int order, const char* what) {
   }
 }
 
-void check_shape(const Extents& shape) {
+void check_extents(const Extents& shape) {
   const int order = count(shape);
   if (order < 1 || order > max_order) reject("the order must be 1 to ", max_order, ", got ", order);
   check_positive(shape, "every extent");
+}
+
+void check_shape(const Extents& shape) {
+  check_extents(shape);
   product(shape);
+}
+
+void check_size_for_a_pass(const Extents& shape) {
+  if (saturating_product(shape) > Index{1} << 58)
+    reject("the shape ", shape_text(shape),
+           " has more entries than can be read; the method cross needs only a few of them");
 }
 
 std::string describe(const Target& target, const Options& o) {
@@ -66,15 +76,19 @@ std::string describe(const Target& target, const Options& o) {
          << ", mode order " << list(o.mode_order) << ", uncompressed " << list(o.uncompressed)
          << ", HOOI " << o.hooi_sweeps << (o.measure_error ? ", measured" : "")
          << (o.per_step ? ", per step" : "") << (o.missing ? ", missing entries" : "");
-  if (!o.weights.empty()) stream << ", weights " << hash_of(o.weights);
+  if (!o.weights.empty())
+    stream << ", weights of the whole tensor with the hash " << hash_of(o.weights);
   if (is_scaled(o))
     stream << ", scaling " << o.scaling << " " << hash_of({o.scales}) << " of mode "
            << o.scale_mode;
+  if (o.max_evaluations != Options().max_evaluations)
+    stream << ", at most " << o.max_evaluations << " evaluations";
+  for (const Extents& point : o.start_points) stream << ", start " << list(point);
   return stream.str();
 }
 
 void check_request(const Extents& shape, const Target& target, const Options& options) {
-  check_shape(shape);
+  check_extents(shape);
   const int order = count(shape);
   check_positive(target.ranks, "every rank");
   check_positive(options.sample_counts, "every sample count");
@@ -101,6 +115,9 @@ void check_request(const Extents& shape, const Target& target, const Options& op
   if (!options.mode_order.empty() && count(options.mode_order) != order) {
     reject("the mode order lists ", options.mode_order.size(), " modes, but there are ", order);
   }
+  if (options.method != Method::cross &&
+      (!options.start_points.empty() || options.max_evaluations != Options().max_evaluations))
+    reject("max_evaluations and start_points are options of the method cross only");
   check_weights(shape, options.weights);
   if (!is_scaled(options)) return;
   check_scaling(options.scaling, options.scale_mode, order);

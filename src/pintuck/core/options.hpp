@@ -62,7 +62,18 @@ struct Ratio {
 /// How long the coder may search for fewer bytes. `standard` is called "default" in text.
 enum class Effort { fast, standard, best };
 
-enum class Method { automatic, sub_r_hosvd, r_hosvd, rhkron, hosvd, st_hosvd, sub_r_rtl, rtl, ltr };
+enum class Method {
+  automatic,
+  sub_r_hosvd,
+  r_hosvd,
+  rhkron,
+  hosvd,
+  st_hosvd,
+  sub_r_rtl,
+  rtl,
+  ltr,
+  cross
+};
 
 /// How the deterministic methods find singular vectors.
 enum class Route { automatic, gram, qr };
@@ -108,6 +119,11 @@ struct Options {
   int scale_mode = 0;
   /// Is told, now and then, how many times the tensor has been read so far.
   std::function<void(double passes)> progress = {};
+
+  // These are for Method::cross only.
+  Index max_evaluations = 10'000'000;
+  /// Indices at which the tensor is known to be large.
+  std::vector<Extents> start_points = {};
 };
 
 /// The names of the command line: "auto", "sub-r-hosvd" and so on.
@@ -159,7 +175,11 @@ void check_scaling(const std::string& kind, int mode, int order);
 /// Every value of a request as text, for comparing those of two ranks.
 std::string describe(const Target& target, const Options& options);
 
+/// Of a tensor that is only ever held in a format, and may have any number of entries.
+void check_extents(const Extents& shape);
 void check_shape(const Extents& shape);
+/// For a method that reads every entry.
+void check_size_for_a_pass(const Extents& shape);
 /// `what` names the list in the error.
 void check_modes(const Modes& modes, int order, const char* what);
 void check_same_shape(const Extents& a, const Extents& b);

@@ -39,6 +39,9 @@ struct Report {
   /// arrays.
   std::vector<double> error_record;
   bool error_is_weighted = false;
+  /// The data was only sampled, so `relative_error` and the errors from the original are no bounds.
+  bool error_is_estimate = false;
+  Index evaluations = 0;  ///< entries that Method::cross has asked for
 };
 
 }  // namespace pintuck

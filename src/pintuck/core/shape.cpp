@@ -26,6 +26,12 @@ Index product(const Extents& extents) {
   return result;
 }
 
+double entries_in(const Extents& extents) {
+  double entries = 1;
+  for (const Index extent : extents) entries *= static_cast<double>(extent);
+  return entries;
+}
+
 Modes all_modes(int order) {
   Modes modes(order);
   std::iota(modes.begin(), modes.end(), 0);

@@ -25,6 +25,8 @@ inline Index ceil_div(Index a, Index b) { return (a + b - 1) / b; }
 Index product(const Extents& extents);
 /// For sizes that are only compared, and may be astronomical.
 Index saturating_product(const Extents& extents);
+/// For ratios, of any number of entries.
+double entries_in(const Extents& extents);
 
 Modes all_modes(int order);
 Modes complement(const Modes& modes, int order);

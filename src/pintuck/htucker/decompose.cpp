@@ -122,14 +122,17 @@ Tree tree_for(const Extents& shape, const Tree& tree) {
 }
 
 Extents node_ranks(const Extents& shape, const Tree& tree, const Target& target) {
-  Extents ranks = one_for_each(target.ranks.empty() ? Extents{product(shape)} : target.ranks,
-                               tree.size() - 1, "ranks", "nodes below the root");
+  Extents ranks =
+      one_for_each(target.ranks.empty() ? Extents{saturating_product(shape)} : target.ranks,
+                   tree.size() - 1, "ranks", "nodes below the root");
   ranks.insert(ranks.begin(), 1);
   for (int node = tree.size() - 1; node > 0; --node) {
     const Tree::Node& here = tree.node(node);
-    const Index rows = product(select(shape, here.modes));
-    const Index most = here.is_leaf() ? rows : ranks[here.left] * ranks[here.right];
-    ranks[node] = std::min({ranks[node], most, product(shape) / rows});
+    const Index most = here.is_leaf() ? shape[here.modes[0]]
+                                      : saturating_product({ranks[here.left], ranks[here.right]});
+    ranks[node] =
+        std::min({ranks[node], most,
+                  saturating_product(select(shape, complement(here.modes, tree.order())))});
   }
   return ranks;
 }
@@ -137,6 +140,7 @@ Extents node_ranks(const Extents& shape, const Tree& tree, const Target& target)
 void check_htucker_request(const Extents& shape, const Target& target, const Tree& tree,
                            const Options& options) {
   check_request(shape, target, options);
+  check_size_for_a_pass(shape);
   check_method(target, options);
   node_ranks(shape, tree_for(shape, tree), target);
   requested_fibers(shape, {0}, options, 0, 2 * count(shape) - 2);

@@ -11,7 +11,8 @@ enum Purpose : std::uint32_t {
   range_sketch,
   kronecker_sketch,
   basis_completion,
-  made_data
+  made_data,
+  cross_points
 };
 
 /// Draw number `counter` of the stream, as an integer from 0 to `bound` - 1.

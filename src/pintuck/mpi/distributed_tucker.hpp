@@ -11,8 +11,8 @@ namespace mpi {
 /// Where this rank's block lies in a tensor that the ranks of `comm` hold between them.
 struct Placement {
   MPI_Comm comm;
-  Extents global_shape;
-  Extents offsets;
+  Extents global_shape = {};  ///< a function needs neither this nor the offsets
+  Extents offsets = {};
   /// Hand device addresses to MPI, instead of staging through the host.
   bool gpu_aware = false;
 };

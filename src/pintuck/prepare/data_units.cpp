@@ -143,7 +143,7 @@ InDataUnits<T> in_data_units(Device<double>& wide, Device<T>& device, Model<doub
     Model<T> narrow = std::visit(
         [&](auto& t) {
           const double size = detail::norm(wide, t);
-          check_representable<T>(size, product(t.shape));
+          check_representable<T>(size, saturating_product(t.shape));
           t.error = t.error.moved_by(storing, size);
           return Model<T>{kept_result(device, t)};
         },

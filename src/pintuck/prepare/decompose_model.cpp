@@ -39,6 +39,7 @@ ErrorFigure measured_in_scaled_units(Source<double>& data, const InDataUnits<T>&
 
 void check_model_request(const Extents& shape, const Target& target, const Options& options,
                          const std::optional<Tree>& tree) {
+  if (options.method == Method::cross) return check_cross_request(shape, target, options, tree);
   tree ? check_htucker_request(shape, target, *tree, options)
        : check_tucker_request(shape, target, options);
 }
@@ -47,6 +48,8 @@ template <class T>
 Model<T> decompose_doubles(Source<double>& source, Device<T>& device, const Target& target,
                            const Options& options, const std::optional<Tree>& tree) {
   check_model_request(source.shape(), target, options, tree);
+  if (options.method == Method::cross)
+    return carried_over(source.device(), device, decompose_by_cross(source, target, options, tree));
   const std::optional<Scaling> scaling = scaling_for(source, options);
   const auto in_scaled_units = scaling ? scaled_for_sampling(source, *scaling) : nullptr;
   Source<double>& data = scaling ? *in_scaled_units : source;

@@ -15,6 +15,7 @@ Model<double> decompose_valid_entries(Source<double>& source, const Target& targ
     return decompose(source, target, options);
   } catch (const NonFiniteValue&) {
     // Thrown on all ranks at once. The survey tells missing entries from infinite ones.
+    if (options.method == Method::cross) throw;
   }
   const Statistics valid = survey(source, -1)[0];
   missing = source.size() - valid.valid;

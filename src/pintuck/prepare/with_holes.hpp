@@ -1,5 +1,6 @@
 #pragma once
 
+#include "pintuck/cross/decompose.hpp"
 #include "pintuck/htucker/decompose.hpp"
 #include "pintuck/htucker/model.hpp"
 #include "pintuck/tucker/decompose.hpp"
@@ -10,6 +11,7 @@ namespace pintuck::detail {
 template <class T>
 Model<T> decompose_complete(Source<T>& source, const Target& target, const Options& options,
                             const std::optional<Tree>& tree) {
+  if (options.method == Method::cross) return decompose_by_cross(source, target, options, tree);
   if (tree) return {decompose_htucker(source, target, *tree, options)};
   return {decompose_tucker(source, target, options)};
 }

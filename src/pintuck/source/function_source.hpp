@@ -16,43 +16,30 @@ struct Evaluation {
 };
 
 template <class T>
-using Evaluator = std::function<void(const Evaluation<T>&)>;
+struct Evaluator {
+  /// Into host memory.
+  std::function<void(const Points& points, T* values)> at_points;
+  /// If there is none, the points of a job are listed on the host.
+  std::function<void(const Evaluation<T>&)> in_a_box = {};
+};
 
-/// A tensor that is computed where it is needed, a panel or a few fibers at a time.
+/// A tensor that is computed where it is needed, a panel or a few fibers at a time. Ranks take the
+/// panels and the points in turn.
 template <class T>
 class FunctionSource final : public Source<T> {
  public:
-  FunctionSource(Device<T>& device, const Extents& shape, Evaluator<T> evaluate)
-      : Source<T>(device, {shape, all_modes(count(shape)),
-                           std::max<Index>(device.traits().slab_bytes / Index{sizeof(T)}, 1),
-                           largest_intermediate, false, true}),
-        evaluate_(std::move(evaluate)) {}
+  FunctionSource(Device<T>& device, const Extents& shape, Evaluator<T> evaluate,
+                 Peers* peers = nullptr);
 
-  std::vector<Tensor<T>> gather(const std::vector<Fibers>& requests) override {
-    std::vector<Tensor<T>> matrices = this->allocate_samples(requests);
-    for (int i = 0; i < count(requests); ++i) {
-      const Modes& modes = requests[i].modes;
-      evaluate_({concatenate(modes, complement(modes, this->order())), count(modes),
-                 Box::whole(this->shape()), requests[i].columns, matrices[i]});
-    }
-    return matrices;
-  }
+  std::vector<Tensor<T>> gather(const std::vector<Fibers>& requests) override;
+  std::vector<double> entries(const Points& points) override;
 
  private:
-  static constexpr Index largest_intermediate = Index{1} << 26;
-
   void visit_blocks(const Box& region, const Modes& whole,
-                    const typename Source<T>::Visitor& visit) override {
-    const Modes& layout = this->layout();
-    Tensor<T> buffer;
-    for_each_tile(region, tile_extents(region.extents, layout, this->traits().panel_entries, whole),
-                  layout, [&](const Box& box) {
-                    const Tensor<T> panel =
-                        this->device().reuse(buffer, "pintuck::panel", box.extents);
-                    evaluate_({layout, count(layout), box, {}, panel});
-                    visit(box, panel);
-                  });
-  }
+                    const typename Source<T>::Visitor& visit) override;
+  void run(const Evaluation<T>& job);
+  /// If the function throws, it is asked again for ever fewer points, to name the one at fault.
+  void evaluate(const Points& points, T* values);
 
   Evaluator<T> evaluate_;
 };

@@ -92,6 +92,39 @@ std::vector<Tensor<T>> Source<T>::gather(const std::vector<Fibers>& requests) {
 }
 
 template <class T>
+std::vector<double> Source<T>::entries(const Points& points) {
+  const Tensor<T> values = device_.zeros("pintuck::entries", {points.size()});
+  const auto take = [&](const Box& box, const Tensor<T>& block, Index first, Index end) {
+    FiberCopy<T> copy{
+        block.block(Box::whole(Extents(order(), 1))), values.reshaped(Extents(order(), 1)), {}, {}};
+    for (Index p = first; p < end; ++p) {
+      Index offset = 0;
+      int k = 0;
+      for (; k < order(); ++k) {
+        const Index i = points[p][k] - box.offsets[k];
+        if (i < 0 || i >= box.extents[k]) break;
+        offset += i * block.strides[k];
+      }
+      if (k < order()) continue;
+      copy.from_starts.push_back(offset);
+      copy.to_starts.push_back(p);
+    }
+    if (!copy.to_starts.empty()) device_.copy_fibers(copy);
+  };
+  // What reading one entry by itself costs, in entries of a sweep.
+  constexpr Index for_one_read = 4096;
+  if (is_in_memory() || size() / for_one_read < points.size()) {
+    sweep([&](const Box& box, const Tensor<T>& block) { take(box, block, 0, points.size()); });
+  } else {
+    for (Index p = 0; p < points.size(); ++p)
+      sweep({points.at(p), Extents(order(), 1)}, {},
+            [&](const Box& box, const Tensor<T>& block) { take(box, block, p, p + 1); });
+  }
+  sum(values);
+  return device_.to_host(values).values;
+}
+
+template <class T>
 Tensor<T> Source<T>::fetch(const Box& box, int /*owner*/) {
   Tensor<T> copy = device_.allocate("pintuck::panel", box.extents, layout());
   if (peers_.size() > 1) device_.fill(copy, 0);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "pintuck/core/device.hpp"
+#include "pintuck/core/points.hpp"
 #include "pintuck/linalg/basis.hpp"
 #include "pintuck/source/sharing.hpp"
 #include "pintuck/source/tiling.hpp"
@@ -71,6 +72,8 @@ class Source {
   void sweep(const Visitor& visit) { sweep(Box::whole(shape()), {}, visit); }
   /// Dense matrices, each at least on its owner.
   virtual std::vector<Tensor<T>> gather(const std::vector<Fibers>& requests);
+  /// Single entries, on every rank.
+  virtual std::vector<double> entries(const Points& points);
   /// A copy of one block, dense in `layout()`, at least on the rank `owner`.
   virtual Tensor<T> fetch(const Box& box, int owner);
 
@@ -96,6 +99,11 @@ class Source {
 
  protected:
   virtual void visit_blocks(const Box& region, const Modes& whole, const Visitor& visit) = 0;
+  /// Collective. Takes the least panel size of all ranks.
+  void agree_on_the_panels() {
+    const Extents all = peers_.from_all(traits_.panel_entries);
+    traits_.panel_entries = *std::min_element(all.begin(), all.end());
+  }
   void count_read(Index entries) { entries_read_ += static_cast<double>(entries); }
   /// Adds the part of each request that lies in this block to its matrix.
   void gather_from(const Box& box, const Tensor<T>& block, const std::vector<Fibers>& requests,

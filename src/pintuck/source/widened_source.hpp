@@ -13,6 +13,7 @@ class WidenedSource final : public Source<double> {
                 Index panel_entries);
 
   std::vector<Tensor<double>> gather(const std::vector<Fibers>& requests) override;
+  std::vector<double> entries(const Points& points) override { return floats_.entries(points); }
 
  private:
   void visit_blocks(const Box& region, const Modes& whole, const Visitor& visit) override;

@@ -1,5 +1,6 @@
 #include "pintuck/tucker/data.hpp"
 
+#include "pintuck/core/free_memory.hpp"
 #include "pintuck/core/rounding.hpp"
 #include "pintuck/kernels/multi_ttm.hpp"
 #include "pintuck/linalg/contract.hpp"
@@ -111,6 +112,15 @@ template <class T>
 Tensor<T> explicit_factor(Device<T>& device, const TuckerData<T>& t, int mode) {
   return t.factors[mode].absent() ? identity_matrix(device, t.shape[mode], t.shape[mode])
                                   : t.factors[mode];
+}
+
+void check_room_for_a_core(const Extents& ranks, Index limit) {
+  constexpr double copies = 3;
+  constexpr double always_there = 1 << 26;
+  const double bytes = copies * sizeof(double) * entries_in(ranks);
+  if (bytes > always_there && bytes > static_cast<double>(std::min(limit, free_memory())))
+    fail("a Tucker core of ", shape_text(ranks), " would take ", bytes / copies / 1e9,
+         " GB, which is more than memory allows; the htucker format needs no such core");
 }
 
 void take_leading_values(std::vector<double>& values, const std::vector<double>& exact) {

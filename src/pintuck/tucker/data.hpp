@@ -51,6 +51,9 @@ struct TuckerData : Approximation {
 template <class T>
 Tensor<T> explicit_factor(Device<T>& device, const TuckerData<T>& t, int mode);
 
+/// Throws, naming the other format, unless the machine and this limit have room to work on it.
+void check_room_for_a_core(const Extents& ranks, Index limit);
+
 /// Gives every rank the first one's result, if each has worked on its own copy of the core.
 template <class T>
 void broadcast(Device<T>& device, Peers& peers, TuckerData<T>& result);

@@ -12,6 +12,7 @@ void check_method(const Target& target, Method method) {
   if (method == Method::sub_r_rtl || method == Method::rtl || method == Method::ltr) {
     reject("the method ", to_string(method), " makes the htucker format, not tucker");
   }
+  if (method == Method::cross) reject("the method cross makes no plan and no coded stream");
   if (target.tolerance && method != Method::automatic && method != Method::hosvd &&
       method != Method::st_hosvd) {
     reject("the method ", to_string(method),
@@ -103,13 +104,15 @@ Extents tucker_ranks(const Extents& shape, const Target& target, const Options& 
   for (int k = 0; k < order; ++k) {
     ranks[k] = contains(options.uncompressed, k)
                    ? shape[k]
-                   : std::min({ranks[k], shape[k], product(shape) / shape[k]});
+                   : std::min({ranks[k], shape[k],
+                               saturating_product(select(shape, complement({k}, order)))});
   }
   return ranks;
 }
 
 void check_tucker_request(const Extents& shape, const Target& target, const Options& options) {
   check_request(shape, target, options);
+  check_size_for_a_pass(shape);
   check_method(target, options.method);
   tucker_ranks(shape, target, options);
   requested_fibers(shape, {0}, options, 0, count(shape));

@@ -60,7 +60,7 @@ class Rounds {
     constexpr Index highest_small_rank = 400;
     const int k = open_[0];
     const Index rank = current_->columns({k});
-    const Index short_side = product(t_.shape) / t_.shape[k];
+    const Index short_side = saturating_product(t_.shape) / t_.shape[k];
     return is_a_matrix() && count(open_) == 1 && t_.factors[k].absent() &&
            goal_.caps[k] >= short_side && rank > highest_small_rank &&
            sides_over_a_low_rank * rank > t_.shape[k] + short_side && rank < short_side;

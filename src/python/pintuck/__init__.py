@@ -6,7 +6,7 @@ from typing import Any
 
 from ._archive import Archive, Series, open
 from ._coded import PLUGIN_PATH, Hdf5Filter, decode, encode
-from ._core import FILTER_ID, Error, __version__
+from ._core import FILTER_ID, Error, ToleranceNotMet, __version__
 from ._decompose import htucker, tucker
 from ._formats import HTucker, Tucker, concatenate, load
 from ._incremental import IncrementalTucker
@@ -32,6 +32,7 @@ __all__ = [
     "Hdf5Filter",
     "IncrementalTucker",
     "Series",
+    "ToleranceNotMet",
     "Tucker",
     "__version__",
     "concatenate",

@@ -19,6 +19,7 @@ from ._indexing import entries_of, part_of
 
 Axes = int | Sequence[int] | None
 Same = TypeVar("Same", bound="Decomposition")
+KNOWN_BY_NAME = (np.sum, np.mean, np.var, np.std, np.shape, np.ndim, np.size, np.result_type)
 HANDING_OUT = threading.Lock()
 
 
@@ -137,8 +138,18 @@ class Decomposition:
 
     @property
     def tolerance_met(self) -> bool:
-        """False only for the result of a history that could not keep to its tolerance."""
+        """False only for a best effort, or the result of a history, that has missed its target."""
         return self._report.get("tolerance_met", True)
+
+    @property
+    def error_is_estimate(self) -> bool:
+        """True if the data was only sampled. No error figure is then a bound on the true error."""
+        return self._report.get("error_is_estimate", False)
+
+    @property
+    def evaluations(self) -> int:
+        """The entries that method="cross" has asked for."""
+        return self._report.get("evaluations", 0)
 
     @property
     def weights(self) -> list[np.ndarray | None] | None:
@@ -176,6 +187,7 @@ class Decomposition:
         report.relative_error = self.relative_error
         report.error_record = self._report.get("error_record", [])
         report.error_in_scaled_units = self._report.get("error_in_scaled_units", False)
+        report.evaluations = self.evaluations
         tree = vars(self).get("tree", "")
         return _core.assembled(tree, [np.asarray(array, dtype) for array in arrays], report, domain)
 
@@ -185,19 +197,17 @@ class Decomposition:
             return held
         return self._assembled(self._arrays(), self._domain, dtype)
 
+    def _with_modes_in_front(self, more: int, other: "Decomposition") -> "Decomposition":
+        t = self.to_tucker()
+        core, *factors = t._arrays()
+        arrays = [core[(None,) * more], *[np.empty((0, 0), core.dtype)] * more, *factors]
+        return t._of(t._assembled(arrays, with_modes_in_front(t._domain, more)))
+
     def _broadcast_to(self, shape: tuple[int, ...], other: "Decomposition") -> "Decomposition":
         """Where this one repeats, it takes the other's weights."""
         t = self
         if more := len(shape) - self.ndim:
-            t = self.to_tucker()
-            core, *factors = t._arrays()
-            none = np.empty((0, 0), core.dtype)
-            t = t._of(
-                t._assembled(
-                    [core[(None,) * more], *[none] * more, *factors],
-                    with_modes_in_front(t._domain, more),
-                )
-            )
+            t = self._with_modes_in_front(more, other)
         weights = t.weights or [None] * len(shape)
         theirs = ([None] * len(shape) + (other.weights or [None] * other.ndim))[-len(shape) :]
         for k, n in enumerate(shape):
@@ -217,7 +227,9 @@ class Decomposition:
         dtype = np.result_type(self.dtype, other.dtype)
         leader = other if other.ndim > self.ndim and type(other) is type(self) else self
         a: Decomposition = self
-        if broadcast and self.shape != other.shape:
+        if broadcast and (
+            self.shape != other.shape or (1 in self.shape and (self.weights or other.weights))
+        ):
             shape = broadcast_shape(self.shape, other.shape)
             a, other = self._broadcast_to(shape, other), other._broadcast_to(shape, self)
             leader = leader if leader.ndim == len(shape) else a
@@ -229,6 +241,10 @@ class Decomposition:
 
     def reconstruct(self, *, masked: bool = False) -> np.ndarray:
         """The whole tensor, with its holes filled in; or as a masked array."""
+        if self.size > 2**44:
+            raise ValueError(
+                f"a tensor of {self.size:.3g} entries is too large to reconstruct; take a slice"
+            )
         out = np.empty(self.shape, self.dtype)
         _core.reconstruct(self._parts(), out)
         return self._with_its_mask(out) if masked else out
@@ -400,7 +416,7 @@ class Decomposition:
         )
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        """NumPy finds `sum` and its kin by name. These need telling, and all others expand."""
+        """NumPy finds `sum` and its kin by name. These need telling; others get an array."""
         if not all(issubclass(kind, np.ndarray | Decomposition) for kind in types):
             return NotImplemented
         if function is np.linalg.norm and len(args) == 1 and not kwargs:
@@ -408,6 +424,13 @@ class Decomposition:
         alike = all(isinstance(t, Decomposition) and t.shape == self.shape for t in args)
         if function is np.vdot and alike:
             return np.result_type(*(t.dtype for t in args)).type(args[0].inner(args[1]))
+        if function not in KNOWN_BY_NAME:
+            args = [
+                t.reconstruct(masked=True)
+                if isinstance(t, Decomposition) and t.mask is not None
+                else t
+                for t in args
+            ]
         return function._implementation(*args, **kwargs)
 
     def ttm(self: Same, matrix: ArrayLike, mode: int) -> Same:
@@ -476,5 +499,7 @@ class Decomposition:
     def _described(self, ranks: Sequence[int]) -> str:
         shape = "x".join(map(str, self.shape))
         error = f"{'at most ' * self.error_is_bound}{self.relative_error:.3g}"
+        if self.error_is_estimate:
+            error = f"estimate {max(self.relative_error, self.error_from_original):.3g}"
         name = type(self).__name__
         return f"<pintuck.{name} {shape} {self.dtype}, ranks {tuple(ranks)}, error {error}>"

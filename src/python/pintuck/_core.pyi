@@ -8,14 +8,18 @@ FILTER_ID: int
 TARGETS: list[str]
 
 class Error(RuntimeError): ...
+class ToleranceNotMet(Error): ...
 
 class Target:
+    best_effort: bool
     def __init__(self, tolerance: float | None, ranks: Sequence[int]) -> None: ...
 
 class Report:
     relative_error: float
     error_is_bound: bool
     error_in_scaled_units: bool
+    error_is_estimate: bool
+    evaluations: int
     tolerance_met: bool
     error_from_original: float
     error_record: list[float]
@@ -31,6 +35,8 @@ class Options:
     uncompressed: list[int]
     hooi_sweeps: int
     measure_error: bool
+    max_evaluations: int
+    start_points: list[list[int]]
     per_step: bool
     weights: list[list[float]]
     missing: bool
@@ -137,6 +143,16 @@ def decompose_panels(
     tree: Tree | None,
     options: Options,
     memory: int,
+    /,
+) -> Held: ...
+def decompose_function(
+    f: Callable[[np.ndarray], np.ndarray],
+    name: Callable[[BaseException, str], None],
+    shape: Sequence[int],
+    target: Target,
+    tree: Tree | None,
+    options: Options,
+    progress: Callable[[float], object] | None,
     /,
 ) -> Held: ...
 def with_weights(t: Held, weights: list[list[float]], /) -> Held: ...

@@ -1,5 +1,6 @@
 """From an array to either format."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from . import _core
 from ._arguments import Ranks, as_reals, listed, real, target_of, whole
 from ._domain import weight_lists
 from ._formats import HTucker, Tucker, made_of, tree_of
+from ._function import Function, name_the_index
 from ._panels import Panels, Progress, bytes_in, progress_of
 
 Missing = bool | float | Sequence[float] | None
@@ -23,6 +25,8 @@ def options_of(
     samples: float | None = None,
     sample_counts: Ranks | None = None,
     measure_error: bool = False,
+    max_evaluations: int | None = None,
+    start_points: ArrayLike | None = None,
     **unknown: Any,
 ) -> _core.Options:
     if unknown:
@@ -35,6 +39,17 @@ def options_of(
     counts = [] if sample_counts is None else listed(sample_counts)
     options.sample_counts = [whole("every sample count", n, 1) for n in counts]
     options.measure_error = bool(measure_error)
+    if max_evaluations is not None:
+        # Such as 1e6.
+        is_whole = isinstance(max_evaluations, float) and max_evaluations.is_integer()
+        options.max_evaluations = whole(
+            "max_evaluations", int(max_evaluations) if is_whole else max_evaluations, 1
+        )
+    if start_points is not None and np.size(start_points) > 0:
+        options.start_points = [
+            [whole("an index of a start point", i) for i in point]
+            for point in np.atleast_2d(start_points)
+        ]
     return options
 
 
@@ -59,12 +74,39 @@ def has_holes(missing: Missing) -> bool:
     return missing is not None and missing is not False
 
 
-def with_holes(x: np.ndarray, missing: Missing) -> np.ndarray:
-    """With NaN for the values that `missing` names."""
-    if not has_holes(missing) or missing is True:
-        return x
-    marks = [real("a missing value", v) for v in listed(missing)]
-    return np.where(np.isin(x, np.array(marks, x.dtype)), np.nan, x)
+def with_holes(given: Any, missing: Missing) -> np.ndarray:
+    """As doubles, with NaN for the values that `missing` names."""
+    x = as_reals(given)
+    if missing is not True:
+        marks = np.array([real("a missing value", v) for v in listed(missing)])
+        # The data may have been stored in fewer digits than the value is given in.
+        stored = np.float16 if getattr(given, "dtype", None) == np.float16 else np.float32
+        with np.errstate(over="ignore"):
+            rounded = marks.astype(stored)
+        x = np.where(
+            np.isin(x, [*marks, *rounded[np.isfinite(rounded) & (rounded != 0)]]), np.nan, x
+        )
+    return np.asarray(x, np.float64)
+
+
+def held_of(
+    values: Function | Panels | np.ndarray,
+    target: _core.Target,
+    tree: _core.Tree | None,
+    options: _core.Options,
+    show: Progress | None,
+    limit: int,
+) -> _core.Held:
+    if isinstance(values, np.ndarray):
+        return _core.decompose(values, target, tree, options, show)
+    if isinstance(values, Function):
+        return _core.decompose_function(
+            values, name_the_index, values.shape, target, tree, options, show
+        )
+    values.show, in_floats = show, values.dtype == np.float32
+    return _core.decompose_panels(
+        values, values.shape, values.chunk, in_floats, target, tree, options, limit
+    )
 
 
 def decomposed(
@@ -76,30 +118,49 @@ def decomposed(
     scale_mode: int,
     memory: int | str | None = None,
     progress: bool | Progress | None = None,
+    shape: Sequence[int] | None = None,
+    best_effort: bool = False,
     **others: Any,
 ) -> Any:
-    def prepared(block: np.ndarray) -> np.ndarray:
-        return np.asarray(with_holes(block, missing), np.float64) if has_holes(missing) else block
+    def prepared(block: Any) -> np.ndarray:
+        return with_holes(block, missing) if has_holes(missing) else as_reals(block)
 
     options = options_of(**others)
     limit = None if memory is None else bytes_in(memory)
-    values = prepared(as_reals(x)) if limit is None else Panels(x, prepared)
+    values: Function | Panels | np.ndarray
+    if callable(x) and not hasattr(x, "shape"):
+        if limit is not None or (has_holes(missing) and missing is not True):
+            raise TypeError("a function takes no memory=, and gives NaN for what is missing")
+        values = Function(x, shape)
+    elif shape is not None:
+        raise TypeError("shape= is for a function; an array has its own")
+    else:
+        values = prepared(x) if limit is None else Panels(x, prepared)
     target, tree = request(values.shape, options)
+    target.best_effort = bool(best_effort)
     options.missing = has_holes(missing)
     set_preparation(options, len(values.shape), weights, scaling, scale_mode)
+    if isinstance(values, Function) and others.get("method") != "cross":
+        values.warn_if_a_pass_takes_long()
     with progress_of(progress) as show:
-        if isinstance(values, np.ndarray):
-            return made_of(_core.decompose(values, target, tree, options, show))
-        values.show, in_floats = show, values.dtype == np.float32
-        return made_of(
-            _core.decompose_panels(
-                values, values.shape, values.chunk, in_floats, target, tree, options, limit or 0
-            )
+        try:
+            t = made_of(held_of(values, target, tree, options, show, limit or 0))
+        except ValueError as error:
+            if np.ma.is_masked(x) and not has_holes(missing) and "NaN or Inf" in str(error):
+                raise ValueError("the array has masked entries; give missing=True") from None
+            raise
+    if not t.tolerance_met:
+        cause = (
+            "all samples are zero"
+            if t.relative_error == np.inf
+            else f"the error is {t.relative_error:.3g}"
         )
+        warnings.warn(f"the target is not met; {cause}", stacklevel=3)
+    return t
 
 
 def tucker(
-    x: ArrayLike,
+    x: ArrayLike | Callable[[np.ndarray], ArrayLike],
     *,
     tol: float | None = None,
     ranks: int | Sequence[int | None] | None = None,
@@ -114,8 +175,11 @@ def tucker(
 
     A rank of None leaves its mode alone. With `weights`, one list or None for each mode, the error
     counts in them. With `missing`, NaN and any values that it names are filled in, and masked. With
-    `scaling`, the error counts in scaled units. The options are memory, progress, method, seed,
-    hooi, samples, sample_counts and measure_error.
+    `scaling`, the error counts in scaled units. The options are memory, progress, best_effort,
+    method, seed, hooi, samples, sample_counts and measure_error.
+
+    With `shape`, x is a function from an m x d array of indices to m values. method="cross" only
+    samples it, and takes max_evaluations and start_points; its error is an estimate.
     """
 
     def request(shape: tuple[int, ...], settings: _core.Options) -> tuple[_core.Target, None]:
@@ -133,7 +197,7 @@ def tucker(
 
 
 def htucker(
-    x: ArrayLike,
+    x: ArrayLike | Callable[[np.ndarray], ArrayLike],
     *,
     tol: float | None = None,
     ranks: Ranks | None = None,

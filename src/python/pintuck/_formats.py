@@ -1,6 +1,7 @@
 """The Tucker and Hierarchical Tucker formats."""
 
 import ast
+import copy
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._algebra import Decomposition, rounding_of
 from ._arguments import Ranks, as_reals, real, target_of, whole
+from ._domain import with_modes_in_front
 
 
 def tree_of(tree: str, order: int) -> _core.Tree:
@@ -34,6 +36,8 @@ def made_of(held: _core.Held) -> Any:
             "error_record": report.error_record,
             "error_from_original": report.error_from_original,
             "tolerance_met": report.tolerance_met,
+            "error_is_estimate": report.error_is_estimate,
+            "evaluations": report.evaluations,
             "error_in_scaled_units": report.error_in_scaled_units,
         },
     )
@@ -215,6 +219,35 @@ class HTucker(Decomposition):
             np.ones((1, 1, 1) if k is None else (shape[k], 1), self.dtype) for k in self._leaves()
         ]
         return HTucker(self.tree, [value * nodes[0], *nodes[1:]])
+
+    def _with_modes_in_front(self, more: int, other: Decomposition) -> Decomposition:
+        """In the other's tree, if this is that one without those modes. No core is then formed."""
+        if not isinstance(other, HTucker):
+            return super()._with_modes_in_front(more, other)
+        own, one = iter(self._arrays()), np.ones((1, 1), self.dtype)
+
+        def pruned(node: Any) -> Any:
+            if isinstance(node, int):
+                return node - more if node >= more else None
+            kept = tuple(part for part in map(pruned, node) if part is not None)
+            return kept if len(kept) == 2 else next(iter(kept), None)
+
+        def nodes_of(node: Any) -> list[np.ndarray]:
+            if isinstance(node, int):
+                return [next(own) if node >= more else one]
+            top = None if None in map(pruned, node) else next(own)
+            left, right = nodes_of(node[0]), nodes_of(node[1])
+            ranks = left[0].shape[-1], right[0].shape[-1]
+            if top is None:
+                top = np.eye(max(ranks), dtype=self.dtype).reshape(*ranks, -1)
+            return [np.atleast_3d(top), *left, *right]
+
+        tree = ast.literal_eval(other.tree)
+        if pruned(tree) != ast.literal_eval(self.tree):
+            return super()._with_modes_in_front(more, other)
+        longer = copy.copy(self)
+        vars(longer).update(tree=other.tree)
+        return made_of(longer._assembled(nodes_of(tree), with_modes_in_front(self._domain, more)))
 
     def _like(self, other: Decomposition) -> "HTucker":
         if isinstance(other, HTucker):
