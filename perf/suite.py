@@ -264,6 +264,11 @@ class Suite:
 
         self.rows += algebra.run(self.arguments.tiny, self.arguments.bin)
 
+    def run_cross(self) -> None:
+        import cross
+
+        self.rows += cross.run(self.arguments.tiny, not self.arguments.no_peers)
+
     def run_large(self) -> None:
         self.benchmark("large")
 
@@ -311,7 +316,7 @@ def write(suite: Suite, out: Path) -> str:
         ]
     results = {"context": suite.context, "benchmarks": suite.rows}
     (out / "results.json").write_text(json.dumps(results, indent=1))
-    has_its_own = name in ("sizes", "real", "gpu-model")
+    has_its_own = name in ("sizes", "real", "gpu-model", "cross")
     return (sys.modules[name.replace("-", "_")] if has_its_own else report).write(results, out)
 
 
@@ -333,6 +338,7 @@ def main() -> None:
             "python",
             "parallel",
             "algebra",
+            "cross",
             "paper",
             "cliffs",
             "large",
