@@ -68,6 +68,18 @@ class TuckerEvaluator : public CalledWithIndices<TuckerEvaluator<T, MemorySpace>
            index[levels_[level].mode] * levels_[level].rank;
   }
 
+  // Written out, so that the sums stay in registers at any level of optimisation.
+  template <std::size_t... I>
+  KOKKOS_INLINE_FUNCTION static void add_times(Kokkos::Array<T, width>& sums, T factor, const T* x,
+                                               std::index_sequence<I...> /*all*/) {
+    ((sums[I] += factor * x[I]), ...);
+  }
+  template <std::size_t... I>
+  KOKKOS_INLINE_FUNCTION static T dot(const Kokkos::Array<T, width>& sums, const T* x,
+                                      std::index_sequence<I...> /*all*/) {
+    return ((sums[I] * x[I]) + ...);
+  }
+
   /// Of the matrix of the first two levels that starts here.
   KOKKOS_INLINE_FUNCTION T of_a_matrix(const T* matrix, const Index* index) const {
     const T one = 1;
@@ -78,10 +90,9 @@ class TuckerEvaluator : public CalledWithIndices<TuckerEvaluator<T, MemorySpace>
     T total = 0;
     for (Index first = 0; first < rows; first += width) {
       Kokkos::Array<T, width> sums{};
-      for (Index j = 0; j < columns; ++j) {
-        for (int i = 0; i < width; ++i) sums[i] += across[j] * matrix[j * rows + first + i];
-      }
-      for (int i = 0; i < width; ++i) total += sums[i] * down[first + i];
+      for (Index j = 0; j < columns; ++j)
+        add_times(sums, across[j], matrix + j * rows + first, std::make_index_sequence<width>());
+      total += dot(sums, down + first, std::make_index_sequence<width>());
     }
     return total;
   }
