@@ -80,7 +80,7 @@ enum class Statistic { sum, mean, variance };
 /// empty list weighs all entries alike.
 Weights rows_of(const Extents& shape, Statistic statistic, const Modes& modes,
                 const Weights& weights);
-/// The modes stay, with a length of 1.
+/// The modes stay, with a length of 1. Their own roots are taken out on the way.
 template <class T, template <class> class Data>
 Data<T> reduced(Device<T>& device, const Data<T>& t, Statistic statistic, const Modes& modes,
                 const Weights& weights);

@@ -65,6 +65,7 @@ TuckerData<T> squares_along(Device<T>& device, TuckerData<T> t, const Modes& mod
   TuckerData<T> result;
   result.shape = sums;
   result.factors.resize(sums.size());
+  check_room_for_a_core(sums, device.memory_limit());
   result.core = device.zeros("pintuck::core", sums);
   const Modes layout = concatenate(modes, complement(modes, count(sums)));
   Tensor<T> buffer;
@@ -107,11 +108,17 @@ Data<T> variance_of(Device<T>& device, const Data<T>& t, const Data<T>& mean, co
   for (const int k : modes) spread = taken_along(device, spread, k, Extents(t.shape[k], 0));
   double gain = 1;
   Weights roots(t.shape.size());
+  Weights factors(t.shape.size());
   for (int i = 0; i < count(modes); ++i) {
-    for (const double weight : rows[i]) roots[modes[i]].push_back(std::sqrt(weight));
-    gain *= std::sqrt(*std::max_element(rows[i].begin(), rows[i].end()));
+    const int k = modes[i];
+    roots[k] = of_mode(t.domain.roots, k);
+    for (Index j = 0; j < t.shape[k]; ++j)
+      factors[k].push_back(std::sqrt(rows[i][j]) / (roots[k].empty() ? 1 : roots[k][j]));
+    gain *= *std::max_element(factors[k].begin(), factors[k].end());
   }
-  Data<T> deviations = scaled_along(device, added(device, t, spread, -1, {}), roots);
+  Data<T> deviations =
+      scaled_along(device, added(device, t, scaled_along(device, spread, roots), -1, {}), factors);
+  deviations.domain = {};
   // Weighing and then taking the mean away is a scaling and then an orthogonal projection.
   const ErrorFigure of_deviations =
       ErrorFigure::of_product(t.error, gain, deviations.error.norm(), 4 * rounding_of(t));
@@ -235,10 +242,15 @@ Data<T> reduced(Device<T>& device, const Data<T>& t, Statistic statistic, const 
                 const Weights& weights) {
   const Region<T> region(device, "pintuck::reduce");
   const Weights rows = rows_of(t.shape, statistic, modes, weights);
+  Weights on_its_numbers = rows;
+  for (int i = 0; i < count(modes); ++i) {
+    const std::vector<double>& roots = of_mode(t.domain.roots, modes[i]);
+    for (std::size_t j = 0; j < roots.size(); ++j) on_its_numbers[i][j] /= roots[j];
+  }
   double gain = 1;
-  for (const std::vector<double>& row : rows)
+  for (const std::vector<double>& row : on_its_numbers)
     gain *= std::sqrt(std::inner_product(row.begin(), row.end(), row.begin(), 0.0));
-  const std::vector<Tensor<T>> vectors = on_device(device, rows);
+  const std::vector<Tensor<T>> vectors = on_device(device, on_its_numbers);
   Data<T> result = mapped<T>(device, t, modes, gain, [&](int i) -> LinearMap<T> {
     return [&, i](const Tensor<T>& x, int mode) {
       return ttm(device, x, mode, vectors[i].reshaped({1, vectors[i].size()}));

@@ -143,6 +143,16 @@ TuckerData<T> entrywise_product(Device<T>& device, const TuckerData<T>& a, const
   const Region<T> region(device, "pintuck::product");
   check_same_shape(a.shape, b.shape);
   const int order = count(a.shape);
+  // The Kronecker product of the cores would have too many modes, and the tensor too many entries.
+  if (2 * order > max_order &&
+      product_in_reals(a.ranks(), b.ranks()) < product_in_reals(a.shape, {})) {
+    const auto as_a_tree = [&](const TuckerData<T>& t) {
+      return from_tucker(device, t, all_ranks(), {});
+    };
+    const TuckerData<T> exact =
+        as_tucker(device, entrywise_product(device, as_a_tree(a), as_a_tree(b), std::nullopt));
+    return target ? truncated(device, exact, *target) : exact;
+  }
   LazyTucker<T> product;
   product.outer.shape = a.shape;
   std::vector<Tensor<T>> coordinates;
@@ -211,7 +221,7 @@ HTuckerData<T> entrywise_product(Device<T>& device, const HTuckerData<T>& a,
           static_cast<double>(std::min(a.shape[here.modes[0]], a.rank(node) * b.rank(node)));
     in_nodes += product_in_reals(a.nodes[node].extents, b.nodes[node].extents);
   }
-  if (in_a_core < in_nodes) {
+  if (in_a_core < in_nodes && 2 * count(a.shape) <= max_order) {
     // With few modes, the core of a Tucker product is the smaller way.
     constexpr double share_for_the_core = 0.3;
     std::optional<Target> for_the_core;

@@ -72,20 +72,17 @@ auto rounded(Device<T>& device, const Domain& domain, const std::optional<Target
 /// Of all entries. Each row weighs the plain entries of its mode.
 template <class T, template <class> class Data>
 Data<T> of_all_entries(Device<T>& device, const Data<T>& t, Statistic statistic, const Modes& modes,
-                       Weights rows) {
-  const Domain left =
-      without_weights({t.domain.weights, {}, t.domain.roots}, count(t.shape), modes);
-  if (statistic == Statistic::variance) {
-    Data<T> plain = detail::reduced(device, reweighted(device, completed(device, t), {}), statistic,
-                                    modes, rows);
-    plain.domain = {};
-    return reweighted(device, plain, left);
-  }
-  for (int i = 0; i < count(modes); ++i) {
-    const std::vector<double>& roots = of_mode(t.domain.roots, modes[i]);
-    for (std::size_t j = 0; j < roots.size(); ++j) rows[i][j] /= roots[j];
-  }
-  return settled(device, detail::reduced(device, t, Statistic::sum, modes, rows), left);
+                       const Weights& rows) {
+  const int order = count(t.shape);
+  const Domain left = without_weights({t.domain.weights, {}, t.domain.roots}, order, modes);
+  if (statistic != Statistic::variance)
+    return settled(device, detail::reduced(device, t, statistic, modes, rows), left);
+  // A square would have the roots of the other modes twice.
+  const Domain of_these_modes = without_weights(t.domain, order, complement(modes, order));
+  Data<T> plain = detail::reduced(device, reweighted(device, completed(device, t), of_these_modes),
+                                  statistic, modes, rows);
+  plain.domain = {};
+  return reweighted(device, plain, left);
 }
 
 }  // namespace

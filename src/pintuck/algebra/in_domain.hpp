@@ -1,6 +1,6 @@
 #pragma once
 
-// The algebra as users see it. The operations of algebra.hpp know nothing of weights and masks;
+// The algebra as users see it. The operations of algebra.hpp work on the numbers as they are held;
 // these check the operands' domains, and give the result its own.
 
 #include "pintuck/algebra/algebra.hpp"

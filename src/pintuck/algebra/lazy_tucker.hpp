@@ -63,6 +63,7 @@ struct LazyTucker {
     result.report.singular_values.assign(ranks.size(), {});
     const Index tile_entries = 4 * device.traits().slab_bytes / Index{sizeof(T)};
     if (!target || saturating_product(ranks) <= tile_entries) {
+      check_room_for_a_core(ranks, std::numeric_limits<Index>::max());
       result.core = device.allocate("pintuck::core", ranks);
       core(Extents(ranks.size(), 0), result.core);
       result.start_anew(figure(checked_norm(device, result)), count(ranks));

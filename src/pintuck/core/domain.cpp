@@ -27,12 +27,18 @@ void shorten(Extents& shape, std::vector<bool>& bits, int mode) {
 /// slice. It is lifted by so little that the norm does not feel it.
 std::vector<double> lifted_roots(std::vector<double> weights, double epsilon) {
   const double largest = *std::max_element(weights.begin(), weights.end());
-  const double zero = 4 * std::numeric_limits<double>::epsilon() * largest;
-  double least = std::sqrt(epsilon) * std::sqrt(largest);
-  for (const double weight : weights) {
-    if (weight > zero) least = std::min(least, std::sqrt(weight));
-  }
-  for (double& weight : weights) weight = weight > zero ? std::sqrt(weight) : least;
+  const auto least_above = [&](double floor) {
+    double least = largest;
+    for (const double weight : weights) least = weight > floor ? std::min(least, weight) : least;
+    return least;
+  };
+  // Weights that fall step by step, as in the tails of a Gauss-Hermite rule, are meant as they are.
+  constexpr double least_beside_a_rounded_zero = 1e-9;
+  double zero = 4 * std::numeric_limits<double>::epsilon() * largest;
+  if (least_above(zero) < least_beside_a_rounded_zero * largest) zero = 0;
+  const double lifted =
+      std::min(std::sqrt(epsilon) * std::sqrt(largest), std::sqrt(least_above(zero)));
+  for (double& weight : weights) weight = weight > zero ? std::sqrt(weight) : lifted;
   return weights;
 }
 
