@@ -164,7 +164,10 @@ std::string as_text(const Summary& summary) {
     line("numbers", archive.stored_numbers, " stored");
   }
   if (archive.bytes) {
-    line("bytes", archive.input_bytes, " in, ", *archive.bytes, " out");
+    line("bytes",
+         archive.input_bytes < std::numeric_limits<Index>::max() ? text(archive.input_bytes)
+                                                                 : "over 9e18",
+         " in, ", *archive.bytes, " out");
     line("ratio", std::fixed, std::setprecision(2), byte_ratio(archive), " (", std::defaultfloat,
          std::setprecision(3), bits_per_value(archive), " bits per value)");
   }

@@ -30,7 +30,7 @@ TEST(SharedFunctions, GiveTheSameCrossOnAnyNumberOfRanks) {
   EXPECT_TRUE(shared.report().error_is_estimate);
   EXPECT_EQ(entry(Exec(), shared, Extents(shape.size(), 3)),
             entry(Exec(), alone, Extents(shape.size(), 3)));
-  EXPECT_CONTAINS(message_of<Error>([&] {
+  EXPECT_CONTAINS(message_of<FunctionFailed>([&] {
                     mpi::htucker(Exec(), {MPI_COMM_WORLD}, counted_function(shape, mine, 7),
                                  Ranks{2}, {}, cross);
                   }),

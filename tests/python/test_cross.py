@@ -217,3 +217,47 @@ def test_the_stored_estimate_is_read():
     t = pintuck.load(ROOT / "tests/released/fourth/estimated_htucker.h5")
     assert t.error_is_estimate
     assert error(smooth(12, 11, 10), t.reconstruct()) <= t.relative_error <= 1e-3
+
+
+@pytest.mark.parametrize("method", ["cross", "auto"])
+@pytest.mark.parametrize("points", [20, 40, 100])
+def test_the_tails_of_a_gauss_hermite_rule_count(method, points):
+    z, w = np.polynomial.hermite_e.hermegauss(points)
+    t = pintuck.htucker(
+        lambda i: np.exp(2 * z[i].sum(1)),
+        shape=(points,) * 3,
+        tol=1e-8,
+        weights=[w] * 3,
+        method=method,
+    )
+    mean, square = (np.average(np.exp(k * z), weights=w) ** 3 for k in (2, 4))
+    assert (t.mean(), t.var()) == pytest.approx((mean, square - mean**2), rel=1e-6)
+
+
+def test_every_start_point_counts():
+    def two(i):
+        return np.exp(-((i - 8) ** 2).sum(1) / 8) + 0.5 * np.exp(-((i - 24) ** 2).sum(1) / 8)
+
+    steps = np.eye(8, dtype=int)
+    t = cross(two, (32,) * 8, tol=1e-4, start_points=[*(8 + steps), *(8 - steps), [24] * 8])
+    assert t[(24,) * 8] == pytest.approx(0.5, rel=1e-3)
+
+
+def test_the_tool_says_why_samples_were_not_enough():
+    x = np.zeros((30,) * 4)
+    x[3, 4, 5, 6] = 1
+    assert "are zero" in refusal(
+        "compress", saved(x), "--tol", 1e-3, "--method", "cross", "-o", "a.h5"
+    )
+    assert os.listdir() == ["x.npy"]
+
+
+@pytest.mark.parametrize("decompose", [pintuck.tucker, pintuck.htucker])
+def test_a_product_of_rank_one_at_a_high_order(decompose):
+    def f(i):
+        return np.prod(1 + i / 1000, axis=1)
+
+    t = cross(f, (100,) * 32, decompose, tol=1e-6)
+    assert error_on_others(lambda i: f(i) ** 2, t * t) < 1e-6
+    with pytest.raises(pintuck.Error, match="htucker"):
+        cross(f, (32,) * 10, pintuck.tucker, tol=1e-6).var(0)

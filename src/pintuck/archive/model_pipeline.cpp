@@ -152,7 +152,10 @@ std::shared_ptr<ModelContents> compress_to_model(const Resources& resources, con
   int passes_in_float = 0;
   const bool was_known =
       make_rounded(resources.device(), archive, info.shape, data.target, info.type.width() < 8, 0,
-                   [&](const Target& aim) -> Made {
+                   [&](Target aim) -> Made {
+                     // Only the method itself knows why its samples have not been enough.
+                     if (request.options.method == Method::cross)
+                       aim.best_effort = data.target.best_effort;
                      if (auto model = decompose_in_float(resources, data.floats(), request, aim,
                                                          passes_in_float))
                        return {*std::move(model), true};

@@ -36,12 +36,8 @@ class NonFiniteValue : public Error {
 /// The function that gives a tensor has thrown. Its own exception is nested in this one.
 class FunctionFailed : public Error {
  public:
-  /// If no single entry made it fail, `index` is the first of the batch that did.
-  FunctionFailed(Extents index, bool is_single, const std::string& cause)
-      : Error((is_single ? "the function failed at index "
-                         : "the function failed in a batch that begins at index ") +
-              detail::index_text(index) + ": " + cause),
-        index_(std::move(index)) {}
+  FunctionFailed(Extents index, const std::string& message)
+      : Error(message), index_(std::move(index)) {}
   const Extents& index() const { return index_; }
 
  private:

@@ -122,7 +122,7 @@ struct Options {
 
   // These are for Method::cross only.
   Index max_evaluations = 10'000'000;
-  /// Indices at which the tensor is known to be large.
+  /// Indices of features that random samples might miss.
   std::vector<Extents> start_points = {};
 };
 

@@ -87,8 +87,7 @@ HTuckerData<double> as_htucker(Device<double>& host, const cross::Found& found, 
     for (double& x : basis.values) x *= factor;
     t.set_matrix(node, host.to_device("pintuck::node", basis));
   }
-  t.error =
-      norm > 0 ? ErrorFigure::estimated(norm, found.error + rounding) : ErrorFigure::unknown(0);
+  t.error = ErrorFigure::estimated(norm, found.error + rounding);
   return t;
 }
 
@@ -197,7 +196,7 @@ void check_cross_request(const Extents& shape, const Target& target, const Optio
   if (describe(target, known) != describe(target, options))
     reject(
         "of all options, the method cross takes only seed, weights, max_evaluations and "
-        "start_points");
+        "start_points, and it leaves no mode uncompressed");
   if (options.max_evaluations < 1)
     reject("max_evaluations must be at least 1, got ", options.max_evaluations);
   for (const Extents& point : options.start_points) {
@@ -241,7 +240,7 @@ Model<T> decompose_by_cross(Source<T>& source, const Target& target, const Optio
   peers.broadcast(about.report.evaluations);
   peers.broadcast(about.report.tolerance_met);
   about.report.method = Method::cross;
-  about.report.ranks_lowered = !target.tolerance && any_lowered(target.ranks, model.ranks());
+  about.report.ranks_lowered = false;
   about.domain = domain;
   about.publish_error();
   source.device().fence();

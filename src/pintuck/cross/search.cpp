@@ -1,5 +1,6 @@
 #include "pintuck/cross/search.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "pintuck/core/error.hpp"
@@ -17,7 +18,7 @@ constexpr Index most_final_points = 8000;
 constexpr int most_sweeps = 200;
 constexpr Index first_columns = 4;
 constexpr Index worst_columns = 2;
-constexpr Index most_start_points = 16;
+constexpr Index start_points_in_a_sweep = 16;
 
 // Fractions of the tolerance.
 constexpr double for_the_nodes = 0.08;
@@ -58,12 +59,28 @@ class Search {
   }
 
  private:
-  /// Those where the function is largest.
-  Points start_points() {
-    if (goal_.start_points.size() == 0) return goal_.start_points;
-    const Checks given{goal_.start_points, cache_.at(goal_.start_points),
-                       std::vector<double>(goal_.start_points.size(), 1), 1};
-    return given.judge(best_, most_start_points).worst;
+  /// Of the start points that are no columns yet: those that the fit misses most, if it misses any.
+  Points adopt_start_points(const NestedBases& fit) {
+    const Points& given = goal_.start_points;
+    Points adopted{given.order};
+    if (given.size() == 0) return adopted;
+    const std::vector<double> values = cache_.at(given);
+    const std::vector<double> fitted = fit.at(given).over_the_rms;
+    const double allowed = goal_.tolerance > 0 ? goal_.tolerance : goal_.epsilon;
+    std::vector<std::pair<double, Index>> missed;
+    for (Index p = 0; p < given.size(); ++p) {
+      const double miss = std::abs(values[p] - fit.rms * fitted[p]);
+      if (!is_adopted_[p] &&
+          (fit.rms == 0 || miss > allowed * std::max(std::abs(values[p]), fit.rms)))
+        missed.emplace_back(-miss, p);
+    }
+    std::sort(missed.begin(), missed.end());
+    missed.resize(std::min<std::size_t>(missed.size(), start_points_in_a_sweep));
+    for (const auto& [miss, p] : missed) {
+      is_adopted_[p] = true;
+      adopted.add(given[p]);
+    }
+    return adopted;
   }
 
   /// A longer search has more to miss, and can afford a longer check.
@@ -76,7 +93,7 @@ class Search {
 
   /// Returns the error of the best fit, if a final check has settled it.
   std::optional<double> sweep(const host::Workers& workers) {
-    const Points always = start_points();
+    const Points always = adopt_start_points(best_);
     steering_ = Checks::drawn(best_, std::min(steering_points, for_a_final_check_), draws_, cache_);
     Points first = steering_.judge(best_, first_columns / 2).worst;
     first.add(best_.draw(first_columns - first.size(), draws_));
@@ -91,7 +108,13 @@ class Search {
         steering_.add(
             Checks::drawn(fit, fit.rms > 0 ? steering_points : least_final_points, draws_, cache_));
       Checks::Verdict verdict = steering_.judge(fit, worst_columns);
-      if (verdict.error <= worth_a_final_check * goal_.tolerance) {
+      const bool looks_good = verdict.error <= worth_a_final_check * goal_.tolerance;
+      const Points adopted =
+          looks_good || idle_ > 0 ? adopt_start_points(fit) : Points{always.order};
+      if (adopted.size() > 0) {
+        sweeps.keep_too(adopted);
+        least_error_ = HUGE_VAL;
+      } else if (looks_good) {
         best_ = fit;
         steering_ = final_check(fit);
         verdict = steering_.judge(fit, worst_columns);
@@ -137,6 +160,7 @@ class Search {
   double cut_ = cut_for(goal_.tolerance > 0 ? goal_.tolerance : 0.01);
   double least_error_ = HUGE_VAL;
   double last_error_ = HUGE_VAL;
+  std::vector<bool> is_adopted_ = std::vector<bool>(goal_.start_points.size());
   int idle_ = 0;  ///< sweeps without progress
 };
 

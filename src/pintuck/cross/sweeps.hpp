@@ -20,6 +20,7 @@ class Sweeps {
   NestedBases fit(EntryCache& cache, double cut, double rms);
   /// Down the tree, with no new entries: each node keeps its best columns, and gets new ones.
   void choose_columns(const NestedBases& t, const Points& worst, Draws& draws);
+  void keep_too(const Points& columns) { always_.add(columns); }
   /// Whether some node has used up its columns, so that its rank may be higher.
   bool are_growing() const;
 

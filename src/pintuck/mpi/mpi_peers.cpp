@@ -18,7 +18,7 @@ void check(int code, const char* routine) {
 
 /// An exception as plain data.
 struct Failure {
-  enum Kind { other, invalid_argument, non_finite, tolerance, memory };
+  enum Kind { other, invalid_argument, non_finite, function, tolerance, memory };
   Kind kind = other;
   double reached = 0;
   int message_length = 0;
@@ -34,6 +34,11 @@ Failure failure_of(const std::exception_ptr& error, std::string& message) {
     failure.kind = Failure::non_finite;
     failure.order = count(e.index());
     std::copy(e.index().begin(), e.index().end(), failure.index.begin());
+  } catch (const FunctionFailed& e) {
+    failure.kind = Failure::function;
+    failure.order = count(e.index());
+    std::copy(e.index().begin(), e.index().end(), failure.index.begin());
+    message = e.what();
   } catch (const ToleranceNotMet& e) {
     failure.kind = Failure::tolerance;
     failure.reached = e.reached();
@@ -54,10 +59,10 @@ Failure failure_of(const std::exception_ptr& error, std::string& message) {
 }
 
 std::exception_ptr revive(const Failure& failure, const std::string& message) {
-  if (failure.kind == Failure::non_finite) {
-    return std::make_exception_ptr(
-        NonFiniteValue(Extents(failure.index.begin(), failure.index.begin() + failure.order)));
-  }
+  const Extents index(failure.index.begin(), failure.index.begin() + failure.order);
+  if (failure.kind == Failure::non_finite) return std::make_exception_ptr(NonFiniteValue(index));
+  if (failure.kind == Failure::function)
+    return std::make_exception_ptr(FunctionFailed(index, message));
   if (failure.kind == Failure::tolerance) {
     return std::make_exception_ptr(ToleranceNotMet(message, failure.reached));
   }

@@ -42,8 +42,10 @@ void FunctionSource<T>::evaluate(const Points& points, T* values) {
       suspects = fails(first_half) ? std::move(first_half) : suspects.part(n / 2, n - n / 2);
     }
     const bool is_found = points.size() == 1 || fails(suspects);
-    std::throw_with_nested(
-        FunctionFailed((is_found ? suspects : points).at(0), is_found, error.what()));
+    const Extents index = (is_found ? suspects : points).at(0);
+    std::throw_with_nested(FunctionFailed(
+        index, text("the function failed ", is_found ? "" : "in a batch that begins ", "at index ",
+                    index_text(index), ": ", error.what())));
   }
 }
 

@@ -25,7 +25,7 @@ def options_of(
     samples: float | None = None,
     sample_counts: Ranks | None = None,
     measure_error: bool = False,
-    max_evaluations: int | None = None,
+    max_evaluations: float | None = None,
     start_points: ArrayLike | None = None,
     **unknown: Any,
 ) -> _core.Options:
@@ -152,7 +152,7 @@ def decomposed(
     if not t.tolerance_met:
         cause = (
             "all samples are zero"
-            if t.relative_error == np.inf
+            if t.norm(masked=False) == 0
             else f"the error is {t.relative_error:.3g}"
         )
         warnings.warn(f"the target is not met; {cause}", stacklevel=3)

@@ -61,7 +61,7 @@ class IncrementalTucker:
     def _begun_with(self, step: np.ndarray) -> _core.History:
         options = _core.Options()
         tol, caps, options.per_step = self._request
-        options.missing = self._missing
+        options.missing = bool(self._missing)
         set_preparation(options, step.ndim, *self._preparation)
         return _core.History(step, target_of(tol, None, caps), options)
 

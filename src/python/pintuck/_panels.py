@@ -1,7 +1,6 @@
 """Arrays that are read a block at a time, and the progress of a long call."""
 
 import math
-import numbers
 import re
 import sys
 import time
@@ -23,7 +22,7 @@ def bytes_in(memory: int | float | str) -> int:
         if not found:
             raise ValueError(f'memory= takes bytes, or text such as "200M" or "2G", not {memory!r}')
         memory = float(found[1]) * 1024 ** " KMGT".index(found[2] or " ")
-    if not isinstance(memory, numbers.Real) or not 2**20 <= memory < 2**62:
+    if not isinstance(memory, int | float | np.number) or not 2**20 <= memory < 2**62:
         raise ValueError(f"the memory limit must be at least 1M, got {memory!r}")
     return int(memory)
 
