@@ -2,23 +2,26 @@
 
 namespace pintuck::test {
 
-inline auto by_indices() {
-  return function_tensor<double>(
-      {7, 6, 5, 4}, KOKKOS_LAMBDA(Index i, Index j, Index k, Index l) {
-        return 1 / static_cast<double>(9 + i + 2 * j + 3 * k + 4 * l);
-      });
-}
+struct InverseSum {
+  int order;
 
-inline auto by_a_pointer(int order, Index length) {
-  return indexed_tensor<double>(
-      Extents(order, length), KOKKOS_LAMBDA(const Index* i) {
-        Index sum = 9;
-        for (int k = 0; k < order; ++k) sum += (k + 1) * i[k];
-        return 1 / static_cast<double>(sum);
-      });
-}
+  KOKKOS_FUNCTION double operator()(const Index* i) const {
+    Index sum = 9;
+    for (int k = 0; k < order; ++k) sum += (k + 1) * i[k];
+    return 1 / static_cast<double>(sum);
+  }
+  KOKKOS_FUNCTION double operator()(Index i, Index j, Index k, Index l) const {
+    return 1 / static_cast<double>(9 + i + 2 * j + 3 * k + 4 * l);
+  }
+};
 
 namespace {
+
+auto by_indices() { return function_tensor<double>({7, 6, 5, 4}, InverseSum{4}); }
+
+auto by_a_pointer(int order, Index length) {
+  return indexed_tensor<double>(Extents(order, length), InverseSum{order});
+}
 
 Array inverse_sum(const Extents& shape) {
   return {shape, [](const Extents& i) {
