@@ -88,8 +88,8 @@ Data<T> of_all_entries(Device<T>& device, const Data<T>& t, Statistic statistic,
 }  // namespace
 
 template <class T, template <class> class Data>
-Data<T> settled(Device<T>& device, Data<T> result, Domain domain) {
-  result.domain = std::move(domain);
+Data<T> settled(Device<T>& device, Data<T> result, const Domain& domain) {
+  result.domain = domain;
   if (ErrorFigure& error = result.error; !result.domain.mask.empty())
     error = error.narrowed_to_valid_entries(valid_norm(device, result) -
                                             error.highest() * error.norm());
@@ -282,7 +282,7 @@ Data<T> reduced(Device<T>& device, const Data<T>& t, Statistic statistic, const 
   template Data<T> reduced(Device<T>&, const Data<T>&, Statistic, const Modes&, const Weights&); \
   template Data<T> reweighted(Device<T>&, const Data<T>&, const Domain&);                        \
   template Data<T> completed(Device<T>&, const Data<T>&);                                        \
-  template Data<T> settled(Device<T>&, Data<T>, Domain);
+  template Data<T> settled(Device<T>&, Data<T>, const Domain&);
 #define PINTUCK_INSTANTIATE(T) \
   PINTUCK_FOR_A_FORMAT(TuckerData, T) PINTUCK_FOR_A_FORMAT(HTuckerData, T)
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)

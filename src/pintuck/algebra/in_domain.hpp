@@ -43,6 +43,6 @@ Data<T> completed(Device<T>& device, const Data<T>& t);
 
 /// Gives this domain to a result whose error has counted all entries.
 template <class T, template <class> class Data>
-Data<T> settled(Device<T>& device, Data<T> result, Domain domain);
+Data<T> settled(Device<T>& device, Data<T> result, const Domain& domain);
 
 }  // namespace pintuck::detail::in_domain
