@@ -105,8 +105,11 @@ void use_an_instance_of_its_own() {
     }
     output->first = 1e-5;
     kernels::ttm(exec, step(), 2, identity, (output++)->second);
-    const auto made = tucker(exec, function_tensor<T>({20, 15, 10}, Ripple{}), Tolerance{1e-3});
-    EXPECT_NEAR(entry(exec, made, {0, 0, 0}), 1.0 / 3, 1e-2);
+    for (const Method method : {Method::automatic, Method::cross}) {
+      const auto made = tucker(exec, function_tensor<T>({20, 15, 10}, Ripple{}), Tolerance{1e-3},
+                               with_method(method));
+      EXPECT_NEAR(entry(exec, made, {0, 0, 0}), 1.0 / 3, 1e-2);
+    }
   }
   own.forbid_the_others(false);
   ASSERT_EQ(output, outputs.end());

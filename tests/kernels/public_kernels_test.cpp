@@ -170,6 +170,8 @@ TEST(FunctionTensors, AreCodedAndReadInPanels) {
   const auto out = on_device(Array(x.shape));
   decode(Exec(), encode(Exec(), function, Tolerance{1e-3}), out);
   EXPECT_LE(distance(x, array_of(out)), 1e-3);
+  reconstruct(Exec(), tucker(Exec(), function, Tolerance{1e-3}, with_method(Method::cross)), out);
+  EXPECT_LE(distance(x, array_of(out)), 1e-3);
 
   detail::Tuning small_panels;
   small_panels.slab_bytes = 4096;
