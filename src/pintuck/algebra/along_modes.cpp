@@ -259,16 +259,13 @@ Data<T> reduced(Device<T>& device, const Data<T>& t, Statistic statistic, const 
   return statistic == Statistic::variance ? variance_of(device, t, result, modes, rows) : result;
 }
 
-#define PINTUCK_FOR_A_FORMAT(Data, T)                                              \
+#define PINTUCK_INSTANTIATE(Data, T)                                               \
   template Data<T> times_number(Device<T>&, const Data<T>&, double);               \
   template Data<T> scaled_along(Device<T>&, const Data<T>&, const Weights&);       \
   template Data<T> taken_along(Device<T>&, const Data<T>&, int, const Extents&);   \
   template Data<T> sliced(Device<T>&, const Data<T>&, const std::vector<Stride>&); \
   template Data<T> reduced(Device<T>&, const Data<T>&, Statistic, const Modes&, const Weights&);
-#define PINTUCK_INSTANTIATE(T) \
-  PINTUCK_FOR_A_FORMAT(TuckerData, T) PINTUCK_FOR_A_FORMAT(HTuckerData, T)
-PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+PINTUCK_FOR_EACH_FORMAT(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
-#undef PINTUCK_FOR_A_FORMAT
 
 }  // namespace pintuck::detail

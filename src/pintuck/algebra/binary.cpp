@@ -67,13 +67,6 @@ Tensor<T> core_at(Device<T>& device, const TuckerData<T>& t, const Modes& modes,
   return core;
 }
 
-double product_in_reals(const Extents& a, const Extents& b) {
-  double all = 1;
-  for (int k = 0; k < count(a); ++k)
-    all *= static_cast<double>(a[k]) * static_cast<double>(b.empty() ? 1 : b[k]);
-  return all;
-}
-
 /// Each node's new basis is made orthonormal before its parent is formed, which keeps that small.
 template <class T>
 HTuckerData<T> product_of_nodes(Device<T>& device, const HTuckerData<T>& a,
@@ -145,7 +138,7 @@ TuckerData<T> entrywise_product(Device<T>& device, const TuckerData<T>& a, const
   const int order = count(a.shape);
   // The Kronecker product of the cores would have too many modes, and the tensor too many entries.
   if (2 * order > max_order &&
-      product_in_reals(a.ranks(), b.ranks()) < product_in_reals(a.shape, {})) {
+      entries_in(a.ranks()) * entries_in(b.ranks()) < entries_in(a.shape)) {
     const auto as_a_tree = [&](const TuckerData<T>& t) {
       return from_tucker(device, t, all_ranks(), {});
     };
@@ -170,7 +163,7 @@ TuckerData<T> entrywise_product(Device<T>& device, const TuckerData<T>& a, const
     of_b[k] = 1;
   }
   if (order > 1 && 2 * order <= max_order &&
-      product_in_reals(of_a, of_b) < product_in_reals(a.shape, {})) {
+      entries_in(of_a) * entries_in(of_b) < entries_in(a.shape)) {
     for (int k = 0; k < order; ++k) {
       if (contains(whole, k)) {
         product.outer.factors.emplace_back();
@@ -219,7 +212,7 @@ HTuckerData<T> entrywise_product(Device<T>& device, const HTuckerData<T>& a,
     if (here.is_leaf())
       in_a_core *=
           static_cast<double>(std::min(a.shape[here.modes[0]], a.rank(node) * b.rank(node)));
-    in_nodes += product_in_reals(a.nodes[node].extents, b.nodes[node].extents);
+    in_nodes += entries_in(a.nodes[node].extents) * entries_in(b.nodes[node].extents);
   }
   if (in_a_core < in_nodes && 2 * count(a.shape) <= max_order) {
     // With few modes, the core of a Tucker product is the smaller way.
@@ -238,15 +231,12 @@ HTuckerData<T> entrywise_product(Device<T>& device, const HTuckerData<T>& a,
   return target ? truncated(device, exact, *target) : exact;
 }
 
-#define PINTUCK_FOR_A_FORMAT(Data, T)                                            \
+#define PINTUCK_INSTANTIATE(Data, T)                                             \
   template Data<T> added(Device<T>&, const Data<T>&, const Data<T>&, double,     \
                          const std::optional<Target>&);                          \
   template Data<T> entrywise_product(Device<T>&, const Data<T>&, const Data<T>&, \
                                      const std::optional<Target>&);
-#define PINTUCK_INSTANTIATE(T) \
-  PINTUCK_FOR_A_FORMAT(TuckerData, T) PINTUCK_FOR_A_FORMAT(HTuckerData, T)
-PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+PINTUCK_FOR_EACH_FORMAT(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
-#undef PINTUCK_FOR_A_FORMAT
 
 }  // namespace pintuck::detail

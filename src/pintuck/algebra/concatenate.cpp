@@ -81,13 +81,10 @@ HTuckerData<T> concatenated(Device<T>& device, const std::vector<HTuckerData<T>>
   return target ? truncated(device, *all, *target) : *all;
 }
 
-#define PINTUCK_FOR_A_FORMAT(Data, T)                                         \
+#define PINTUCK_INSTANTIATE(Data, T)                                          \
   template Data<T> concatenated(Device<T>&, const std::vector<Data<T>>&, int, \
                                 const std::optional<Target>&);
-#define PINTUCK_INSTANTIATE(T) \
-  PINTUCK_FOR_A_FORMAT(TuckerData, T) PINTUCK_FOR_A_FORMAT(HTuckerData, T)
-PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+PINTUCK_FOR_EACH_FORMAT(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
-#undef PINTUCK_FOR_A_FORMAT
 
 }  // namespace pintuck::detail

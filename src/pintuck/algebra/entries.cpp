@@ -122,13 +122,10 @@ void write_entries(Device<T>& device, const HTuckerData<T>& t, const std::vector
   });
 }
 
-#define PINTUCK_FOR_A_FORMAT(Data, T)                                                  \
+#define PINTUCK_INSTANTIATE(Data, T)                                                   \
   template void write_entries(Device<T>&, const Data<T>&, const std::vector<Extents>&, \
                               const Tensor<T>&);
-#define PINTUCK_INSTANTIATE(T) \
-  PINTUCK_FOR_A_FORMAT(TuckerData, T) PINTUCK_FOR_A_FORMAT(HTuckerData, T)
-PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+PINTUCK_FOR_EACH_FORMAT(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
-#undef PINTUCK_FOR_A_FORMAT
 
 }  // namespace pintuck::detail

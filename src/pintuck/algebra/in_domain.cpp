@@ -13,17 +13,15 @@ template <class T, template <class> class Data>
 Data<T> aligned(Device<T>& device, const Data<T>& t, const Data<T>& like, int apart = -1) {
   const int order = count(t.shape);
   Domain wanted = t.domain;
-  for (int k = 0; k < order && order == count(like.shape); ++k) {
+  for (int k = 0; k < order; ++k) {
     const std::vector<double>& mine = of_mode(t.domain.weights, k);
     const std::vector<double>& theirs = of_mode(like.domain.weights, k);
-    // Shapes that differ get an error of their own.
-    if (k != apart && t.shape[k] != like.shape[k]) return t;
     if (k == apart ? mine.empty() != theirs.empty() : mine != theirs)
       reject("the operands have different weights in mode ", k,
              "; with_weights gives one of them those of the other");
     if (k != apart) set_weights(wanted, order, k, theirs, of_mode(like.domain.roots, k));
   }
-  return wanted.roots == t.domain.roots ? t : reweighted(device, t, wanted);
+  return reweighted(device, t, wanted);
 }
 
 Domain common_domain(const Approximation& a, const Approximation& b) {
@@ -99,14 +97,15 @@ Data<T> settled(Device<T>& device, Data<T> result, const Domain& domain) {
 
 template <class T, template <class> class Data>
 Data<T> reweighted(Device<T>& device, const Data<T>& t, const Domain& domain) {
+  if (domain.weights == t.domain.weights && domain.roots == t.domain.roots) return t;
   Weights ratios(t.shape.size());
   for (int k = 0; k < count(t.shape); ++k) {
     const std::vector<double>& from = of_mode(t.domain.roots, k);
     const std::vector<double>& to = of_mode(domain.roots, k);
-    for (Index i = 0; from != to && i < t.shape[k]; ++i)
+    if (from == to) continue;
+    for (Index i = 0; i < t.shape[k]; ++i)
       ratios[k].push_back((to.empty() ? 1 : to[i]) / (from.empty() ? 1 : from[i]));
   }
-  if (domain.weights == t.domain.weights && domain.roots == t.domain.roots) return t;
   return settled(device, scaled_along(device, t, ratios),
                  {domain.weights, t.domain.mask, domain.roots});
 }
@@ -266,7 +265,7 @@ Data<T> reduced(Device<T>& device, const Data<T>& t, Statistic statistic, const 
   return settled(device, result, result.domain);
 }
 
-#define PINTUCK_FOR_A_FORMAT(Data, T)                                                            \
+#define PINTUCK_INSTANTIATE(Data, T)                                                             \
   template double norm(Device<T>&, const Data<T>&);                                              \
   template double inner(Device<T>&, const Data<T>&, const Data<T>&);                             \
   template Data<T> added(Device<T>&, const Data<T>&, const Data<T>&, double,                     \
@@ -283,10 +282,7 @@ Data<T> reduced(Device<T>& device, const Data<T>& t, Statistic statistic, const 
   template Data<T> reweighted(Device<T>&, const Data<T>&, const Domain&);                        \
   template Data<T> completed(Device<T>&, const Data<T>&);                                        \
   template Data<T> settled(Device<T>&, Data<T>, const Domain&);
-#define PINTUCK_INSTANTIATE(T) \
-  PINTUCK_FOR_A_FORMAT(TuckerData, T) PINTUCK_FOR_A_FORMAT(HTuckerData, T)
-PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+PINTUCK_FOR_EACH_FORMAT(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
-#undef PINTUCK_FOR_A_FORMAT
 
 }  // namespace pintuck::detail::in_domain

@@ -13,6 +13,10 @@
 #include "pintuck/linalg/orthonormalize.hpp"
 #include "pintuck/tucker/arithmetic.hpp"
 
+#define PINTUCK_FOR_EACH_FORMAT(INSTANTIATE) \
+  INSTANTIATE(TuckerData, float)             \
+  INSTANTIATE(HTuckerData, float) INSTANTIATE(TuckerData, double) INSTANTIATE(HTuckerData, double)
+
 namespace pintuck::detail {
 
 /// The matrix that spans a mode; absent if the core does.

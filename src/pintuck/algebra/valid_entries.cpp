@@ -84,8 +84,7 @@ class Cells {
       const std::vector<double>& roots = of_mode(t.domain.roots, k);
       for (std::size_t j = 0; j < roots.size(); ++j) gains_[k][j] /= roots[j];
     }
-    strides_ = dense_strides(shape, last_fastest(count(shape)));
-    for (const int k : modes) strides_[k] = 0;
+    strides_ = strides_for(shape);
   }
 
   Extents shape;
@@ -215,15 +214,12 @@ Data<T> reduced_over_valid_entries(Device<T>& device, const Data<T>& t, Statisti
   }
 }
 
-#define PINTUCK_FOR_A_FORMAT(Data, T)                                                              \
+#define PINTUCK_INSTANTIATE(Data, T)                                                               \
   template double valid_norm(Device<T>&, Data<T>);                                                 \
   template double valid_inner(Device<T>&, const Data<T>&, const Data<T>&, const Mask&);            \
   template Data<T> reduced_over_valid_entries(Device<T>&, const Data<T>&, Statistic, const Modes&, \
                                               const Weights&, const Data<T>&);
-#define PINTUCK_INSTANTIATE(T) \
-  PINTUCK_FOR_A_FORMAT(TuckerData, T) PINTUCK_FOR_A_FORMAT(HTuckerData, T)
-PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
+PINTUCK_FOR_EACH_FORMAT(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
-#undef PINTUCK_FOR_A_FORMAT
 
 }  // namespace pintuck::detail
