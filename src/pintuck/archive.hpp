@@ -116,8 +116,8 @@ struct Description {
   Options options;               ///< of a coded archive: its effort, kept values and kept sum
   /// Such as "int16", or with a last mode of length 2 "complex64". Empty for real values.
   std::string value_type;
-  std::string
-      metadata;  ///< NetCDF's dimensions, coordinates and attributes; docs/archive.md has the JSON
+  std::string metadata;  ///< NetCDF's dimensions, coordinates and attributes;
+                         ///< docs/formats/archive.md has the JSON
   /// Tells this file from one that has replaced it. A series has one number for each step.
   std::vector<std::uint32_t> fingerprint = {};
   Weights weights = {};

@@ -1,6 +1,6 @@
 #pragma once
 
-// The kernels that the decompositions are made of, on Views. docs/kernels.md describes them.
+// The kernels that the decompositions are made of, on Views. docs/guides/kernels.md describes them.
 
 #include "pintuck/api/kernel_calls.hpp"
 #include "pintuck/api/tensor_ref.hpp"

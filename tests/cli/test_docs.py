@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tool import BIN, ROOT
 
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
 
 
 def test_links_lead_somewhere():
@@ -21,13 +21,13 @@ def test_links_lead_somewhere():
 def test_quoted_examples_are_the_compiled_ones():
     for page, example in [
         ("README.md", "first"),
-        ("docs/series.md", "heat"),
-        ("docs/kernels.md", "sub_r_hosvd"),
-        ("docs/mpi.md", "heat_mpi"),
-        ("docs/adios2.md", "heat_adios2"),
-        ("docs/library.md", "winds"),
-        ("docs/tutorial.md", "vlasov"),
-        ("docs/cross.md", "uncertainty"),
+        ("docs/guides/series.md", "heat"),
+        ("docs/guides/kernels.md", "sub_r_hosvd"),
+        ("docs/guides/mpi.md", "heat_mpi"),
+        ("docs/guides/adios2.md", "heat_adios2"),
+        ("docs/guides/library.md", "winds"),
+        ("docs/guides/tutorial.md", "vlasov"),
+        ("docs/guides/cross.md", "uncertainty"),
     ]:
         after_link = (ROOT / page).read_text().split(f"examples/{example}.cpp)")[1]
         quote = re.search(r"```cpp\n(.*?)```", after_link, re.DOTALL)[1]
@@ -37,7 +37,7 @@ def test_quoted_examples_are_the_compiled_ones():
 
 
 def test_the_tutorial_runs_and_shows_what_the_tool_prints():
-    text = (ROOT / "docs/tutorial.md").read_text()
+    text = (ROOT / "docs/guides/tutorial.md").read_text()
     script = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
     path = {"PATH": f"{BIN}:{os.environ['PATH']}"}
     printed = subprocess.check_output(["sh", "-ec", script], text=True, env=os.environ | path)

@@ -1,4 +1,4 @@
-"""The emulator shows the faults that docs/emulator.md lists, and counts known patterns rightly."""
+"""The emulator shows the faults of docs/contributing/emulator.md, and counts known patterns."""
 
 import os
 import signal

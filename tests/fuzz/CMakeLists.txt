@@ -1,4 +1,5 @@
-# Configure the whole build with -fsanitize=fuzzer-no-link,address,undefined; see docs/development.md.
+# Configure the whole build with -fsanitize=fuzzer-no-link,address,undefined; see
+# docs/contributing/development.md.
 foreach(parser IN ITEMS npy lists selection tree parameters scale_file metadata stream series filter)
   add_executable(fuzz-${parser} fuzz.cpp)
   target_compile_definitions(fuzz-${parser} PRIVATE PINTUCK_PARSER=${parser})

@@ -160,7 +160,7 @@ TEST(Mpi, LongMessagesGoInPieces) {
   expect_same(x, share.bench.tucker(x, Ranks{4}), detail::decompose_tucker(source, Ranks{4}, {}));
 }
 
-// The formula of docs/mpi.md.
+// The formula of docs/guides/mpi.md.
 TEST(Mpi, BytesSentFollowTheFormula) {
   constexpr double d = 4;
   constexpr double n = 32;

@@ -6,7 +6,7 @@ from tool import ROOT
 
 
 def test_the_analysis_is_that_of_numpy_on_the_original():
-    page, found = (ROOT / "docs/ocean.md").read_text(), {}
+    page, found = (ROOT / "docs/guides/ocean.md").read_text(), {}
     exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), found)
     x = found["temperature"].astype(float)
     volume = np.broadcast_to(np.outer(found["thickness"], found["area"])[..., None], x.shape)

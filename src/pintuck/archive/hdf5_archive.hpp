@@ -1,6 +1,6 @@
 #pragma once
 
-// docs/archive.md specifies the file.
+// docs/formats/archive.md specifies the file.
 
 #include "pintuck/archive/coded_model.hpp"
 #include "pintuck/archive/provenance.hpp"

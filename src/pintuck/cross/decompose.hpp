@@ -1,7 +1,7 @@
 #pragma once
 
-// Method::cross: a decomposition from sampled entries alone. docs/cross.md has the method. A tree
-// asks for the H-Tucker format.
+// Method::cross: a decomposition from sampled entries alone. docs/guides/cross.md has the method. A
+// tree asks for the H-Tucker format.
 
 #include "pintuck/htucker/model.hpp"
 

@@ -8,7 +8,7 @@
 namespace pintuck::detail {
 
 /// All that a history remembers. But for the boxes of the core, it is the same on all ranks.
-/// docs/history.md has the method, and the proof of its bound.
+/// docs/guides/history.md has the method, and the proof of its bound.
 struct HistoryState {
   Extents shape;  ///< of a step
   double tolerance = 0;

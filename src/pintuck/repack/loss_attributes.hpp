@@ -1,6 +1,6 @@
 #pragma once
 
-// The attributes by which a repacked file tells that it is lossy. docs/repack.md lists them.
+// The attributes by which a repacked file tells that it is lossy. docs/guides/repack.md lists them.
 
 #include "pintuck/formats/hdf5/hdf5.hpp"
 #include "pintuck/repack/packed_variable.hpp"

@@ -1,5 +1,5 @@
-// An operator for ADIOS2 2.12 and later, as a plugin. It links no ADIOS2. docs/adios2.md has its
-// use.
+// An operator for ADIOS2 2.12 and later, as a plugin. It links no ADIOS2. docs/guides/adios2.md has
+// its use.
 
 #include <adios2/plugin/PluginOperatorInterface.h>
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// The numbers of a coded stream, as docs/stream.md spells them.
+// The numbers of a coded stream, as docs/formats/stream.md spells them.
 
 #include <cstddef>
 #include "pintuck/core/error.hpp"

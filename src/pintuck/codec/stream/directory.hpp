@@ -1,6 +1,6 @@
 #pragma once
 
-// The frame of a coded stream. docs/stream.md specifies it.
+// The frame of a coded stream. docs/formats/stream.md specifies it.
 
 #include "pintuck/codec/stream/bytes.hpp"
 #include "pintuck/codec/values/value_type.hpp"

@@ -1,6 +1,6 @@
 #pragma once
 
-// NetCDF metadata travels as JSON text; docs/archive.md gives its layout.
+// NetCDF metadata travels as JSON text; docs/formats/archive.md gives its layout.
 
 #include "pintuck/formats/dataset.hpp"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// The pieces of an attachment. docs/archive.md specifies them.
+// The pieces of an attachment. docs/formats/archive.md specifies them.
 
 #include "pintuck/codec/stream/bytes.hpp"
 #include "pintuck/core/box.hpp"

@@ -1,6 +1,6 @@
 #pragma once
 
-// How one integer becomes bits, given the sizes of its neighbours. docs/stream.md specifies it.
+// How one integer becomes bits, given the sizes of its neighbours. See docs/formats/stream.md.
 
 #include "pintuck/kernels/coding/range_coder.hpp"
 

@@ -2,7 +2,7 @@
 
 // The lane coder's data and kernels. An array is cut into equal boxes, and each box goes to one
 // lane: an element of a vector, or a thread of a warp. All lanes of a segment are at the same place
-// in their boxes, so every neighbour lies at one offset for all. docs/stream.md specifies it.
+// in their boxes, so every neighbour lies at one offset for all. See docs/formats/lanes.md.
 
 #include "pintuck/kernels/coding/items.hpp"
 

@@ -1,7 +1,7 @@
 #pragma once
 
 // A binary range coder, in integers only. Encoder and decoder take the same calls: each is given
-// the bits, which the decoder ignores, and returns them. docs/stream.md specifies it.
+// the bits, which the decoder ignores, and returns them. docs/formats/stream.md specifies it.
 
 #include "pintuck/kernels/coding/items.hpp"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// Entropy coding of an array of integers, in independent segments. docs/stream.md specifies it.
+// Entropy coding of an array of integers, in independent segments. See docs/formats/stream.md.
 
 #include "pintuck/kernels/coding/integer_model.hpp"
 
