@@ -1,6 +1,6 @@
 #pragma once
 
-// The chunks of pintuck's HDF5 filter. docs/guides/filter.md specifies them. This needs no HDF5.
+// The chunks of pintuck's HDF5 filter. docs/formats/chunks.md specifies them. This needs no HDF5.
 
 #include <cmath>
 #include <cstddef>

@@ -1,6 +1,6 @@
 #pragma once
 
-// The state of a history, for restarts. docs/formats/archive.md specifies the file.
+// The state of a history, for restarts. docs/formats/history.md specifies the file.
 
 #include "pintuck/incremental/history.hpp"
 

@@ -1,4 +1,4 @@
-"""The chunks of both Zarr codecs. docs/guides/zarr.md specifies them."""
+"""The chunks of both Zarr codecs. docs/formats/chunks.md specifies them."""
 
 import warnings
 from typing import Any

@@ -1,4 +1,4 @@
-// The HDF5 filter's parameters. docs/guides/filter.md specifies them.
+// The HDF5 filter's parameters. docs/formats/chunks.md specifies them.
 
 #include <cstring>
 

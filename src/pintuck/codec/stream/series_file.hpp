@@ -1,6 +1,6 @@
 #pragma once
 
-// A file of coded streams that grows a step at a time. docs/guides/series.md specifies it.
+// A file of coded streams that grows a step at a time. docs/formats/series.md specifies it.
 
 #include "pintuck/codec/stream/directory.hpp"
 #include "pintuck/core/file.hpp"
