@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(pintuck VERSION 0.2.0 LANGUAGES CXX
+project(pintuck VERSION 0.3.0 LANGUAGES CXX
   DESCRIPTION "Tucker and Hierarchical Tucker compression from sampled fibers")
 
 option(PINTUCK_ENABLE_MPI "Build pintuck::mpi" OFF)

@@ -5,7 +5,7 @@ spack:
   - pintuck +openmp +mpi +io +perf
   develop:
     pintuck:
-      spec: pintuck@=0.2.0
+      spec: pintuck@=0.3.0
       path: $env/../../..
   concretizer:
     unify: true

@@ -18,7 +18,7 @@ class Pintuck(CMakePackage, CudaPackage):
 
     license("BSD-3-Clause")
 
-    version("0.2.0")
+    version("0.3.0")
 
     variant("openmp", default=True, description="Use the OpenMP backend of Kokkos")
     variant("mpi", default=True, description="Build pintuck::mpi")
