@@ -1,6 +1,7 @@
 #include "pintuck/kernels/host/bisection.hpp"
 
 #include <cmath>
+#include <cstdint>
 #include <limits>
 
 #include "pintuck/kernels/host/simd.hpp"
@@ -33,59 +34,96 @@ struct ScaledTridiagonal {
   }
 };
 
+using Counts = Simd<std::uint64_t>::Vector;
+/// Several recurrences are in flight at once.
+constexpr int chains = vector_registers == 32 ? 4 : 3;
+constexpr Index shifts_at_once = chains * shifts_in_a_vector;
+
+// NOLINTBEGIN(modernize-avoid-c-arrays): std::array drops the vector attribute
+
+/// Counts the eigenvalues below each shift, as the changes of sign among the leading minors of
+/// T - shift. Unlike the pivots, those need no division.
+void count_below(const std::vector<double>& diagonal, const std::vector<double>& squared_links,
+                 const Shifts (&shifts)[chains], Counts (&counts)[chains]) {
+  // So many steps cannot underflow, since no link is below `least_squared_link`.
+  constexpr Index steps_in_range = 8;
+  Shifts minors[chains], before[chains] = {};
+  Counts changes[chains] = {};
+  for (Shifts& minor : minors) minor = Shifts{} + 1;
+  for (Index first = 0; first < count(diagonal); first += steps_in_range) {
+    const Index end = std::min<Index>(first + steps_in_range, count(diagonal));
+    for (Index i = first; i < end; ++i) {
+#pragma GCC unroll 4
+      for (int c = 0; c < chains; ++c) {
+        const Shifts next = (diagonal[i] - shifts[c]) * minors[c] - squared_links[i] * before[c];
+        changes[c] += (reinterpret_cast<Counts>(next) ^ reinterpret_cast<Counts>(minors[c])) >> 63;
+        before[c] = minors[c];
+        minors[c] = next;
+      }
+    }
+#pragma GCC unroll 4
+    for (int c = 0; c < chains; ++c) {
+      const auto size = [](Shifts x) {
+        return reinterpret_cast<Shifts>(reinterpret_cast<Counts>(x) << 1 >> 1);
+      };
+      const Shifts scale = 1 / (size(minors[c]) + size(before[c]));
+      minors[c] *= scale;
+      before[c] *= scale;
+    }
+  }
+  std::copy_n(changes, chains, counts);
+}
+
 }  // namespace
 
 std::vector<double> eigenvalues_by_bisection(const Workers& workers, const Tridiagonal& t) {
   const ScaledTridiagonal matrix(t);
   const Index n = count(matrix.diagonal);
+  // Its root is far below a rounding of the largest entry.
+  constexpr double least_squared_link = 1e-35;
+  std::vector<double> squared_links(n);
   double above_all = 0;
   for (Index i = 0; i < n; ++i) {
+    squared_links[i] = std::max(matrix.beside[i] * matrix.beside[i], least_squared_link);
     above_all = std::max(above_all, matrix.diagonal[i] + std::abs(matrix.beside[i]) +
                                         std::abs(matrix.beside[i + 1]));
   }
-  // Several divisions are in flight at once.
-  constexpr int chains = 4;
-  constexpr int halvings = std::numeric_limits<double>::digits + 1;
-  constexpr Index at_once = chains * shifts_in_a_vector;
-  std::vector<double> values(n + at_once);
-  const auto bisect = [&](Index first) {
-    // NOLINTBEGIN(modernize-avoid-c-arrays): std::array drops the vector attribute
-    Shifts lowest[chains] = {}, pivots[chains], above[chains];
-    // NOLINTEND(modernize-avoid-c-arrays)
-    Shifts place{};
-    for (int lane = 0; lane < shifts_in_a_vector; ++lane)
-      place[lane] = static_cast<double>(first + lane);
-    double step = above_all;
-    for (int halving = 0; halving < halvings; ++halving) {
-      step /= 2;
+  const double last_step = std::ldexp(above_all, -std::numeric_limits<double>::digits - 1);
+  std::vector<double> values(n + shifts_at_once);
+  // Finds the values from the `first` on, which lie below 2 * step, and returns the least.
+  const auto bisect = [&](Index first, double step) {
+    Shifts lowest[chains] = {}, shifts[chains];
+    Counts below[chains];
+    Counts place{};
+    for (int lane = 0; lane < shifts_in_a_vector; ++lane) place[lane] = first + lane;
+    for (; step >= last_step && step > 0; step /= 2) {
+      for (int c = 0; c < chains; ++c) shifts[c] = lowest[c] + step;
+      count_below(matrix.diagonal, squared_links, shifts, below);
       for (int c = 0; c < chains; ++c) {
-        pivots[c] = Shifts{} + 1;
-        above[c] = Shifts{};
-      }
-      for (Index i = 0; i < n; ++i) {
-#pragma GCC unroll 4
-        for (int c = 0; c < chains; ++c) {
-          pivots[c] = matrix.pivot(i, matrix.beside[i], lowest[c] + step, pivots[c]);
-          above[c] = pivots[c] > 0 ? above[c] + 1 : above[c];
-        }
-      }
-      for (int c = 0; c < chains; ++c) {
-        const Shifts index = place + static_cast<double>(c * shifts_in_a_vector);
-        lowest[c] = above[c] > index ? lowest[c] + step : lowest[c];
+        const Counts not_above = below[c] + place + std::uint64_t(c * shifts_in_a_vector);
+        lowest[c] = not_above < std::uint64_t(n) ? shifts[c] : lowest[c];
       }
     }
     for (const Shifts& found : lowest) {
       for (int lane = 0; lane < shifts_in_a_vector; ++lane)
         values[first++] = found[lane] * matrix.unit;
     }
+    return double{lowest[chains - 1][shifts_in_a_vector - 1]};
   };
-  workers.split("pintuck::bisection", ceil_div(n, at_once), 1,
-                [&](int /*job*/, Index begin, Index end) {
-                  for (Index i = begin; i < end; ++i) bisect(i * at_once);
-                });
+  const Index batches = ceil_div(n, shifts_at_once);
+  const auto jobs = static_cast<int>(std::min<Index>(batches, workers.count));
+  workers.run("pintuck::bisection", jobs, [&](int job) {
+    double step = above_all / 2;
+    for (Index i = job; i < batches; i += jobs) {
+      const double least = bisect(i * shifts_at_once, step);
+      while (step > least && step >= last_step && step > 0) step /= 2;
+    }
+  });
   values.resize(n);
   return values;
 }
+
+// NOLINTEND(modernize-avoid-c-arrays)
 
 HostMatrix twisted_eigenvectors(const Tridiagonal& t, const std::vector<double>& values,
                                 Index wanted) {
