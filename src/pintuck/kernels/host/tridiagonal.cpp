@@ -136,7 +136,10 @@ Tridiagonal::Tridiagonal(const Workers& workers, const HostMatrix& upper, double
     const auto stripes = [&](int job) {
       double* own = product + 2 * lead_ * job;
       if (job > 0) std::fill_n(own, 2 * lead_, 0);
-      for (Index k = c; k < n_; k += columns_at_once) {
+      const Index last = (n_ - 1) / columns_at_once * columns_at_once;
+      for (Index i = c; i < n_; i += columns_at_once) {
+        // Every other step runs backwards, and starts on what is still in the cache.
+        const Index k = j % 2 == 0 ? i : last - (i - c);
         if (jobs == 1 || k / double_lanes % jobs == job)
           update_and_multiply(matrix_.data(), lead_, k, v, w, next, own);
       }
