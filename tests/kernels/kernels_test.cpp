@@ -205,6 +205,26 @@ TYPED_TEST(Kernels, GatherReturnsColumnsOfTheUnfolding) {
   }
 }
 
+TYPED_TEST(Kernels, TheNormsOfAllSlicesMatchANaiveLoop) {
+  for (int trial = 0; trial < trials(24); ++trial) {
+    SCOPED_TRACE(trial);
+    Dice dice(trial);
+    const Bench<TypeParam> bench(tuning_for(trial));
+    const int order = 1 + trial % 4;
+    const Array a = bench.rounded(dice.gaussian(dice.shape(order, 90, 200000)));
+    const Modes modes = dice.permutation(order);
+    const std::vector<detail::PendingSums> norms =
+        bench.device().all_slice_norms(bench.put(a, dice.permutation(order), trial % 2), modes);
+    bench.device().fence();
+    for (int m = 0; m < order; ++m) {
+      std::vector<double> squares(a.shape[modes[m]]);
+      for_each_index(a.shape, [&](const Extents& i) { squares[i[modes[m]]] += a.at(i) * a.at(i); });
+      for (Index i = 0; i < a.shape[modes[m]]; ++i)
+        EXPECT_NEAR(norms[m][i].value(), squares[i], 1e-12 * squares[i]);
+    }
+  }
+}
+
 TYPED_TEST(Kernels, ElementwiseKernelsMatchNaiveLoops) {
   for (int trial = 0; trial < trials(36); ++trial) {
     SCOPED_TRACE(trial);
@@ -226,6 +246,11 @@ TYPED_TEST(Kernels, ElementwiseKernelsMatchNaiveLoops) {
     EXPECT_EQ(device.scan(y, {1000000, 1000, 1}, detail::NanIs::an_error).first_non_finite,
               hole.offsets[0] * 1000000 + hole.offsets[2]);
     EXPECT_EQ(device.compare(y, x, 1).squared_distance, 0);
+    const auto under = bench.put(b, dice.permutation(3), trial % 3);
+    device.combine(Combine::overlay, -2, y, under);
+    Array overlaid = a;
+    overlaid.at(hole.offsets) = -2 * b.at(hole.offsets);
+    EXPECT_EQ(bench.get(under).values, overlaid.values);
     device.combine(Combine::fill_nan, 1, x, y);
     EXPECT_EQ(bench.get(y).values, a.values);
   }

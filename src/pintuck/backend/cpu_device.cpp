@@ -58,6 +58,17 @@ void CpuDevice<T>::add_squared_norms(const Tensor<T>& x, Index tensors, Index st
 }
 
 template <class T>
+std::vector<PendingSums> CpuDevice<T>::all_slice_norms(const Tensor<T>& x, const Modes& modes) {
+  const std::vector<std::vector<double>> norms = host::slice_norms(this->workers(), x);
+  std::vector<PendingSums> all;
+  for (const int k : modes) {
+    const PendingSums& sums = all.emplace_back(x.extents[k]);
+    for (Index i = 0; i < x.extents[k]; ++i) sums[i].add(norms[k][i]);
+  }
+  return all;
+}
+
+template <class T>
 Comparison CpuDevice<T>::compare(const Tensor<T>& x, const Tensor<T>& y, double scale) {
   return host::compare(this->workers(), x, y, scale);
 }

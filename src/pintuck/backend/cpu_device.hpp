@@ -29,6 +29,7 @@ class CpuDevice : public Device<T> {
   void convert(const Tensor<OtherScalar<T>>& from, const Tensor<T>& to) override;
   void add_squared_norms(const Tensor<T>& x, Index tensors, Index step,
                          const PendingSums& sums) override;
+  std::vector<PendingSums> all_slice_norms(const Tensor<T>& x, const Modes& modes) override;
   Comparison compare(const Tensor<T>& x, const Tensor<T>& y, double scale) override;
   Scan scan(const Tensor<T>& x, const Extents& position_strides, NanIs nan) override;
   void copy_fibers(const FiberCopy<T>& copy) override;

@@ -190,9 +190,11 @@ std::vector<double> Device<T>::squared_norms(const std::vector<Tensor<T>>& tenso
 }
 
 template <class T>
-PendingSums Device<T>::slice_norms(const Tensor<T>& x, int mode) {
-  PendingSums sums(x.extents[mode]);
-  add_squared_norms(x.slice(mode, 0, 1), x.extents[mode], x.strides[mode], sums);
+std::vector<PendingSums> Device<T>::all_slice_norms(const Tensor<T>& x, const Modes& modes) {
+  std::vector<PendingSums> sums;
+  for (const int k : modes)
+    add_squared_norms(x.slice(k, 0, 1), x.extents[k], x.strides[k],
+                      sums.emplace_back(x.extents[k]));
   return sums;
 }
 

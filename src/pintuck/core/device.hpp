@@ -67,6 +67,7 @@ enum class Combine {
   multiply,  ///< y *= alpha x
   divide,    ///< y /= alpha x
   fill_nan,  ///< y = alpha x where y is NaN
+  overlay,   ///< y = x, but alpha y where x is NaN
 };
 
 struct Scan {
@@ -204,7 +205,7 @@ class Device {
     add_squared_norms(x, 1, 0, sum);
   }
   /// One sum for each slice along the mode.
-  PendingSums slice_norms(const Tensor<T>& x, int mode);
+  PendingSums slice_norms(const Tensor<T>& x, int mode) { return all_slice_norms(x, {mode})[0]; }
   /// For team devices only: doubles on the same instance, whose memory counts as this device's. A
   /// fence of either serves both.
   Device<double>& in_double();
@@ -262,6 +263,8 @@ class Device {
   /// Likewise of x and of those that follow it, each to its own sum.
   virtual void add_squared_norms(const Tensor<T>& x, Index tensors, Index step,
                                  const PendingSums& sums) = 0;
+  /// Those of `slice_norms` for each of the modes. A CPU finds them in one pass.
+  virtual std::vector<PendingSums> all_slice_norms(const Tensor<T>& x, const Modes& modes);
   virtual Comparison compare(const Tensor<T>& x, const Tensor<T>& y, double scale) = 0;
   /// An entry's position is its multi-index times `position_strides`.
   virtual Scan scan(const Tensor<T>& x, const Extents& position_strides, NanIs nan) = 0;

@@ -45,6 +45,10 @@ double squared_norm(const Workers& workers, const Tensor<T>& x) {
   return kernels<T>().squared_norm(workers, x);
 }
 template <class T>
+std::vector<std::vector<double>> slice_norms(const Workers& workers, const Tensor<T>& x) {
+  return kernels<T>().slice_norms(workers, x);
+}
+template <class T>
 Comparison compare(const Workers& workers, const Tensor<T>& x, const Tensor<T>& y, double scale) {
   return kernels<T>().compare(workers, x, y, scale);
 }
@@ -116,6 +120,7 @@ HostMatrix twisted_eigenvectors(const Tridiagonal& t, const std::vector<double>&
   template void weigh(const Workers&, const Tensor<T>&, const std::vector<Tensor<T>>&,           \
                       const Tensor<T>&);                                                         \
   template double squared_norm(const Workers&, const Tensor<T>&);                                \
+  template std::vector<std::vector<double>> slice_norms(const Workers&, const Tensor<T>&);       \
   template Comparison compare(const Workers&, const Tensor<T>&, const Tensor<T>&, double);       \
   template void gaussian(const Workers&, const Tensor<T>&, RandomStream, Index, const Extents&); \
   template void copy_fibers(const Workers&, const FiberCopy<T>&);                                \

@@ -6,10 +6,10 @@ namespace pintuck::detail::host {
 namespace {
 
 template <class T>
-constexpr KernelsFor<T> kernels_for{fill<T>,        combine<T>,    weigh<T>,       squared_norm<T>,
-                                    compare<T>,     gaussian<T>,   copy_fibers<T>, run_stage<T>,
-                                    run<T>,         fix_signs<T>,  add_gram<T>,    traits<T>,
-                                    least_above<T>, count_equal<T>};
+constexpr KernelsFor<T> kernels_for{fill<T>,        combine<T>,     weigh<T>,      squared_norm<T>,
+                                    slice_norms<T>, compare<T>,     gaussian<T>,   copy_fibers<T>,
+                                    run_stage<T>,   run<T>,         fix_signs<T>,  add_gram<T>,
+                                    traits<T>,      least_above<T>, count_equal<T>};
 
 Tridiagonal reduce(const Workers& workers, const HostMatrix& upper, double negligible) {
   return {workers, upper, negligible};

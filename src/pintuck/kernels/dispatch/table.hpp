@@ -15,6 +15,7 @@ struct KernelsFor {
   decltype(&host::combine<T>) combine;
   decltype(&host::weigh<T>) weigh;
   decltype(&host::squared_norm<T>) squared_norm;
+  decltype(&host::slice_norms<T>) slice_norms;
   decltype(&host::compare<T>) compare;
   decltype(&host::gaussian<T>) gaussian;
   decltype(&host::copy_fibers<T>) copy_fibers;

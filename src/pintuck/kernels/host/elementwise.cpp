@@ -1,5 +1,6 @@
 #include <array>
 #include <cmath>
+#include <numeric>
 
 #include "pintuck/core/comparison.hpp"
 #include "pintuck/core/compensated_sum.hpp"
@@ -61,7 +62,14 @@ void for_each_patch(const Workers& workers, const char* label, LoopNest& nest, I
 
 constexpr Index memory_grain = 8192;
 
-/// Calls apply(x entry, y entry) on a patch, in a form the compiler can vectorise.
+/// Of a scalar, or of each lane of a vector.
+template <class Values>
+auto nan_in(Values values) {
+  return values != values;  // NOLINT(misc-redundant-expression)
+}
+
+/// Calls apply(x entry, y entry) on a patch, in a form the compiler can vectorise. It cannot do so
+/// with arithmetic under a condition, so such an `apply` takes vectors too.
 template <class T, class Apply>
 void over_patch(const LoopNest& nest, const Patch& patch, const T* x, T* y, const Apply& apply) {
   const Index x_step = nest.x_stride[0];
@@ -70,7 +78,16 @@ void over_patch(const LoopNest& nest, const Patch& patch, const T* x, T* y, cons
     const T* from = x + patch.x + j * nest.x_stride[1];
     T* to = y + patch.y + j * nest.y_stride[1];
     if (x_step == 1 && y_step == 1) {
-      for (Index i = 0; i < patch.length; ++i) apply(from[i], to[i]);
+      using S = Simd<T>;
+      Index i = 0;
+      if constexpr (std::is_invocable_v<Apply, typename S::Vector, typename S::Vector&>) {
+        for (; i + S::lanes <= patch.length; i += S::lanes) {
+          typename S::Vector entries = S::load(to + i);
+          apply(S::load(from + i), entries);
+          S::store(to + i, entries);
+        }
+      }
+      for (; i < patch.length; ++i) apply(from[i], to[i]);
     } else {
       for (Index i = 0; i < patch.length; ++i) apply(from[i * x_step], to[i * y_step]);
     }
@@ -87,31 +104,36 @@ void transform(const Workers& workers, const char* label, const Tensor<T>& x, co
   });
 }
 
-/// In vectors. Returns false, and adds nothing, if a value is not finite.
+/// As `add_pair` does, in vectors.
 template <class T>
-bool add_finite_pairs(Comparison& sums, const T* x, const T* y, Index n, double scale) {
+void add_pairs(Comparison& sums, const T* x, const T* y, Index n, double scale) {
   using S = Simd<double>;
   S::Vector norm{}, squares{}, largest{};
+  // A comparison that holds gives -1.
+  decltype(norm < squares) only_in_x{}, only_in_y{};
   const Index whole = n / S::lanes * S::lanes;
   for (Index i = 0; i < whole; i += S::lanes) {
-    const S::Vector a = S::load_widened(x + i);
-    const S::Vector b = S::load_widened(y + i);
+    S::Vector a = S::load_widened(x + i);
+    S::Vector b = S::load_widened(y + i);
+    const auto in_x = nan_in(a), in_y = nan_in(b);
+    only_in_x -= in_x & ~in_y;
+    only_in_y -= in_y & ~in_x;
+    a = (in_x | in_y) ? S::Vector{} : a;
+    b = (in_x | in_y) ? S::Vector{} : b;
     const S::Vector error = scale * a - scale * b;
     const S::Vector distance = a > b ? a - b : b - a;
     norm += (scale * a) * (scale * a);
     squares += error * error;
     largest = distance > largest ? distance : largest;
   }
-  Comparison more = sums;
   for (int lane = 0; lane < S::lanes; ++lane) {
-    more.squared_norm += norm[lane];
-    more.squared_distance += squares[lane];
-    more.max_distance = std::max(more.max_distance, largest[lane]);
+    sums.squared_norm += norm[lane];
+    sums.squared_distance += squares[lane];
+    sums.max_distance = std::max(sums.max_distance, largest[lane]);
+    sums.nan_only_in_x += only_in_x[lane];
+    sums.nan_only_in_y += only_in_y[lane];
   }
-  if (!std::isfinite(more.squared_distance)) return false;
-  for (Index i = whole; i < n; ++i) add_pair(more, x[i], y[i], scale);
-  sums = more;
-  return true;
+  for (Index i = whole; i < n; ++i) add_pair(sums, x[i], y[i], scale);
 }
 
 /// Writes the draws first, first + step, ... of a stream, in batches that the compiler vectorises.
@@ -160,9 +182,12 @@ void combine(const Workers& workers, Combine how, T alpha, const Tensor<T>& x, c
     transform(workers, label, x, y, [alpha](T from, T& to) { to *= alpha * from; });
   } else if (how == Combine::divide) {
     transform(workers, label, x, y, [alpha](T from, T& to) { to /= alpha * from; });
+  } else if (how == Combine::overlay) {
+    transform(workers, label, x, y,
+              [alpha](auto from, auto& to) { to = nan_in(from) ? alpha * to : from; });
   } else {
     transform(workers, label, x, y,
-              [alpha](T from, T& to) { to = std::isnan(to) ? alpha * from : to; });
+              [alpha](auto from, auto& to) { to = nan_in(to) ? alpha * from : to; });
   }
 }
 
@@ -184,6 +209,61 @@ double squared_norm(const Workers& workers, const Tensor<T>& x) {
 }
 
 template <class T>
+std::vector<std::vector<double>> slice_norms(const Workers& workers, const Tensor<T>& x) {
+  using S = Simd<double>;
+  const Modes layout = x.layout();
+  const Extents extents = select(x.extents, layout);
+  const Extents strides = select(x.strides, layout);
+  const int order = count(extents);
+  const Index length = extents[0];
+  Extents starts(order + 1);
+  std::partial_sum(extents.begin(), extents.end(), starts.begin() + 1);
+  std::vector<std::vector<double>> parts(workers.count);
+  const auto add_fibers = [&](int worker, Index begin, Index end) {
+    parts[worker].resize(starts.back());
+    double* sums = parts[worker].data();
+    Extents at(order);
+    const T* fiber = RawAccess::address(x);
+    for (Index k = 1, rest = begin; k < order; rest /= extents[k++])
+      fiber += (at[k] = rest % extents[k]) * strides[k];
+    for (; begin < end; ++begin) {
+      S::Vector total{};
+      Index i = 0;
+      for (; strides[0] == 1 && i + S::lanes <= length; i += S::lanes) {
+        const S::Vector entries = S::load_widened(fiber + i);
+        total += entries * entries;
+        S::store(sums + i, S::load(sums + i) + entries * entries);
+      }
+      double sum = S::sum(total);
+      for (; i < length; ++i) {
+        const double entry = fiber[i * strides[0]];
+        sum += entry * entry;
+        sums[i] += entry * entry;
+      }
+      for (int k = 1; k < order; ++k) sums[starts[k] + at[k]] += sum;
+      for (int k = 1; k < order; ++k) {
+        if (++at[k] < extents[k]) {
+          fiber += strides[k];
+          break;
+        }
+        fiber -= (std::exchange(at[k], 0) - 1) * strides[k];
+      }
+    }
+  };
+  if (x.size() > 0)
+    workers.split("pintuck::slice_norms", x.size() / length, memory_grain / length, add_fibers);
+  std::vector<std::vector<double>> norms(order);
+  for (int k = 0; k < order; ++k) {
+    norms[layout[k]].resize(extents[k]);
+    for (const std::vector<double>& part : parts) {
+      for (Index i = 0; !part.empty() && i < extents[k]; ++i)
+        norms[layout[k]][i] += part[starts[k] + i];
+    }
+  }
+  return norms;
+}
+
+template <class T>
 Comparison compare(const Workers& workers, const Tensor<T>& x, const Tensor<T>& y, double scale) {
   LoopNest nest = make_loop_nest(y.extents, x.strides, y.strides);
   std::vector<ComparisonSum> totals(workers.count);
@@ -193,9 +273,10 @@ Comparison compare(const Workers& workers, const Tensor<T>& x, const Tensor<T>& 
                    for (Index j = 0; j < patch.height; ++j) {
                      const T* a = RawAccess::address(x) + patch.x + j * nest.x_stride[1];
                      const T* b = RawAccess::address(y) + patch.y + j * nest.y_stride[1];
-                     if (nest.x_stride[0] == 1 && nest.y_stride[0] == 1 &&
-                         add_finite_pairs(sums, a, b, patch.length, scale))
+                     if (nest.x_stride[0] == 1 && nest.y_stride[0] == 1) {
+                       add_pairs(sums, a, b, patch.length, scale);
                        continue;
+                     }
                      for (Index i = 0; i < patch.length; ++i)
                        add_pair(sums, a[i * nest.x_stride[0]], b[i * nest.y_stride[0]], scale);
                    }
@@ -222,6 +303,7 @@ void gaussian(const Workers& workers, const Tensor<T>& x, RandomStream stream, I
   template void fill(const Workers&, const Tensor<T>&, T);                                 \
   template void combine(const Workers&, Combine, T, const Tensor<T>&, const Tensor<T>&);   \
   template double squared_norm(const Workers&, const Tensor<T>&);                          \
+  template std::vector<std::vector<double>> slice_norms(const Workers&, const Tensor<T>&); \
   template Comparison compare(const Workers&, const Tensor<T>&, const Tensor<T>&, double); \
   template void gaussian(const Workers&, const Tensor<T>&, RandomStream, Index, const Extents&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)

@@ -20,6 +20,8 @@ void weigh(const Workers& workers, const Tensor<T>& x, const std::vector<Tensor<
 template <class T>
 double squared_norm(const Workers& workers, const Tensor<T>& x);
 template <class T>
+std::vector<std::vector<double>> slice_norms(const Workers& workers, const Tensor<T>& x);
+template <class T>
 Comparison compare(const Workers& workers, const Tensor<T>& x, const Tensor<T>& y, double scale);
 template <class T>
 void gaussian(const Workers& workers, const Tensor<T>& x, RandomStream stream, Index first,

@@ -38,10 +38,12 @@ void combine(const Exec& exec, Combine how, T alpha, const Tensor<T>& x, const T
           return walks.take(i, [&](Offsets at) { to[at.y] = alpha * from[at.x]; });
         walks.take(i, [&](Offsets at) {
           const T old = to[at.y];
-          const T term = alpha * from[at.x];
+          const T given = from[at.x];
+          const T term = alpha * given;
           to[at.y] = how == Combine::add        ? old + term
                      : how == Combine::multiply ? old * term
                      : how == Combine::divide   ? old / term
+                     : how == Combine::overlay  ? (is_nan(given) ? alpha * old : given)
                      : is_nan(old)              ? term
                                                 : old;
         });
