@@ -6,31 +6,21 @@ namespace {
 /// The greedy choice. `loss_of(k)` is that of the last slice of mode k at the present ranks, or
 /// more.
 template <class Loss>
-double shrink_greedily(Extents& ranks, const Extents& shape, const Modes& modes, double allowed,
-                       const Loss& loss_of) {
-  // What each mode's last slice holds at least. This spares most of the measurements.
-  std::vector<double> floors(shape.size(), 0);
-  double lost = 0;
+void shrink_greedily(Extents& ranks, const Extents& shape, const Modes& modes, double allowed,
+                     const Loss& loss_of) {
   while (true) {
     int best = -1;
-    double best_loss = 0;
     double best_price = std::numeric_limits<double>::infinity();
     for (const int k : modes) {
       const Index slice_entries = product(ranks) / ranks[k];
-      const auto saved = static_cast<double>(slice_entries + shape[k]);
-      if (ranks[k] == 1 || lost + floors[k] > allowed || floors[k] / saved >= best_price) continue;
-      const double loss = floors[k] = loss_of(k);
-      if (lost + loss > allowed || loss / saved >= best_price) continue;
+      const double price = loss_of(k) / static_cast<double>(slice_entries + shape[k]);
+      if (ranks[k] == 1 || !(loss_of(k) <= allowed) || price >= best_price) continue;
       best = k;
-      best_loss = loss;
-      best_price = loss / saved;
+      best_price = price;
     }
-    if (best < 0) return lost;
+    if (best < 0) return;
+    allowed -= loss_of(best);
     --ranks[best];
-    lost += best_loss;
-    // A slice can have lost no more than all that was dropped since it was measured.
-    for (double& floor : floors) floor = std::max(0.0, floor - best_loss);
-    floors[best] = 0;
   }
 }
 
@@ -43,27 +33,30 @@ Tensor<T> own_part(const Spread<T>& core, const Extents& ranks, int mode, Index 
   return core.local.block(intersect(slices, core.box()).relative_to(core.box().offsets));
 }
 
-/// A wait for each slice would take longer than all else. So a round measures all slices at once,
-/// and drops what fits by those norms, which count the slices' crossings twice. The next round
-/// learns what really went.
+}  // namespace
+
+/// A round measures all slices at once, and drops what fits by those norms, which count the slices'
+/// crossings twice. The next round learns what really went.
 template <class T>
-double drop_in_rounds(Device<T>& device, Spread<T>& core, const Extents& shape, const Modes& modes,
-                      double allowed) {
+double drop_slices(Device<T>& device, Spread<T>& core, const Extents& shape, const Modes& modes,
+                   double allowed) {
+  if (modes.empty()) return 0;
   constexpr int most_rounds = 3;
   const PendingSums lost;
   for (int round = 0; round < most_rounds; ++round) {
     const Box box = core.box();
-    std::vector<PendingSums> own(shape.size());
-    for (const int k : box.size() > 0 ? modes : Modes()) own[k] = device.slice_norms(core.local, k);
+    const std::vector<PendingSums> own =
+        box.size() > 0 ? device.all_slice_norms(core.local, modes) : std::vector<PendingSums>();
     device.fence();
     Extents ranks = core.shape();
     // What was lost so far, and then the slices of each mode.
     std::vector<double> norms{lost[0].value()};
     Extents starts(shape.size());
-    for (const int k : modes) {
+    for (int m = 0; m < count(modes); ++m) {
+      const int k = modes[m];
       norms.resize((starts[k] = count(norms)) + ranks[k]);
       for (Index i = 0; box.size() > 0 && i < box.extents[k]; ++i)
-        norms[starts[k] + box.offsets[k] + i] = own[k][i].value();
+        norms[starts[k] + box.offsets[k] + i] = own[m][i].value();
     }
     core.peers().sum(norms.data(), count(norms));
     shrink_greedily(ranks, shape, modes, allowed - norms[0],
@@ -79,22 +72,6 @@ double drop_in_rounds(Device<T>& device, Spread<T>& core, const Extents& shape, 
   }
   device.fence();
   return core.peers().total(lost[0].value());
-}
-
-}  // namespace
-
-template <class T>
-double drop_slices(Device<T>& device, Spread<T>& core, const Extents& shape, const Modes& modes,
-                   double allowed) {
-  if (modes.empty()) return 0;
-  if (device.traits().team_kernels) return drop_in_rounds(device, core, shape, modes, allowed);
-  Extents ranks = core.shape();
-  const double lost = shrink_greedily(ranks, shape, modes, allowed, [&](int k) {
-    const Tensor<T> own = own_part(core, ranks, k, ranks[k] - 1);
-    return core.peers().total(own.size() > 0 ? device.squared_norm(own) : 0);
-  });
-  core = core.block(Box::whole(ranks));
-  return lost;
 }
 
 #define PINTUCK_INSTANTIATE(T) \
