@@ -136,7 +136,7 @@ Modes CostModel::next_round(const Extents& extents, const Extents& ranks, const 
   }
   std::sort(order.begin(), order.end());
   Modes modes{order[0].second};
-  for (int i = 1; several && i < count(order); ++i) {
+  for (int i = 1; several && on_a_gpu_ && i < count(order); ++i) {
     const int k = order[i].second;
     const Modes longer = concatenate(modes, {k});
     if (round(extents, ranks, longer) >
@@ -150,7 +150,7 @@ Modes CostModel::next_round(const Extents& extents, const Extents& ranks, const 
 double CostModel::rounds(Extents extents, const Extents& ranks, Modes open) const {
   double cost = 0;
   while (!open.empty()) {
-    const Modes modes = next_round(extents, ranks, open, on_a_gpu_);
+    const Modes modes = next_round(extents, ranks, open);
     cost += round(extents, ranks, modes);
     extents = after_round(extents, ranks, modes);
     for (const int k : modes) open.erase(std::find(open.begin(), open.end(), k));

@@ -23,8 +23,8 @@ class CostModel {
   /// On a GPU, of all these modes at once.
   double ordered_bases(const Extents& ranks, const Modes& modes) const;
 
-  /// The modes to reduce next by exact bases, of those that are `open`. Several go together if
-  /// eigenproblems side by side and one fused projection save more than a smaller tensor would.
+  /// The modes to reduce next by exact bases, of those that are `open`. On a GPU, several go
+  /// together if fewer waits and one fused projection save more than a smaller tensor would.
   Modes next_round(const Extents& extents, const Extents& ranks, const Modes& open,
                    bool several = true) const;
   /// Of all rounds until no mode is open.

@@ -16,10 +16,9 @@ namespace pintuck::detail {
 namespace {
 
 // Fractions of the budget.
-/// The rounds stop short of the final ranks, which only the last step can balance.
-constexpr double for_the_rounds = 0.75;
-/// At the best ranks, each mode's last square times its rank is about the same: 1 to 3.
-constexpr double surely_below_the_final_price = 1;
+/// At the best ranks, each mode's last square times its rank is about the same: 1 to 3. The rounds
+/// stop short of those ranks, which only the last step can balance.
+constexpr double likely_below_the_final_price = 1.2;
 constexpr double surely_above_the_final_price = 4;
 
 template <class T>
@@ -81,13 +80,13 @@ class Rounds {
     const double input = t_.error.squared_norm();
     const double spent = lost_ > 0 ? lost_ / input : 0;
     const double over_the_core = spent < 1 ? 1 / (1 - spent) : 1;
-    const double left = std::max(for_the_rounds * budget_ - spent, 0.0);
+    const double left = std::max(budget_ - spent, 0.0);
     // Both sides of a matrix lose the same directions.
     const double share = is_a_matrix() ? left : left / count(open_);
     RankChoice choice{std::min({goal_.caps[k], current_->shape()[k], current_->columns({k})}),
                       std::max(share, std::min(0.01 * budget_, budget_ - spent)) * over_the_core};
     choice.unresolved = goal_.unresolved;
-    if (!is_a_matrix()) choice.highest_price = surely_below_the_final_price * budget_;
+    if (!is_a_matrix()) choice.highest_price = likely_below_the_final_price * budget_;
     return choice;
   }
 
