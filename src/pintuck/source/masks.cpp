@@ -88,11 +88,24 @@ std::optional<Mask> mask_of(Source<double>& source, Index most_bits) {
   Weights holes;
   for (const Index n : source.shape()) holes.emplace_back(n, 0);
   sweep_on_the_host(source, [&](const Box& box, const double* values, const Extents& strides) {
-    for (int k = 0; k < order; ++k) {
-      for_each_in_slices(box, layout_of(strides), k,
-                         [&, counts = holes[k].data()](Index i, Index at) {
-                           if (std::isnan(values[at])) ++counts[i];
-                         });
+    const Modes layout = layout_of(strides);
+    Box fibers = box;
+    const Index length = std::exchange(fibers.extents[layout[0]], 1);
+    double* along = holes[layout[0]].data() + box.offsets[layout[0]];
+    std::vector<Index> in_fiber(fibers.size());
+    for (Index& found : in_fiber) {
+      Index sum = 0;
+      for (Index i = 0; i < length; ++i, ++values) {
+        const int is_a_hole = std::isnan(*values) ? 1 : 0;
+        along[i] += is_a_hole;
+        sum += is_a_hole;
+      }
+      found = sum;
+    }
+    for (int level = 1; level < order; ++level) {
+      for_each_in_slices(fibers, layout, layout[level], [&](Index i, Index at) {
+        holes[layout[level]][i] += static_cast<double>(in_fiber[at]);
+      });
     }
   });
   Modes candidates;
