@@ -2,133 +2,26 @@
 
 #include <algorithm>
 
-#include "pintuck/accuracy/certify.hpp"
-#include "pintuck/accuracy/guard.hpp"
-#include "pintuck/algebra/unweighted.hpp"
-#include "pintuck/core/error.hpp"
-#include "pintuck/source/mapped_source.hpp"
-#include "pintuck/source/memory_source.hpp"
-#include "pintuck/source/weighted_source.hpp"
+#include "pintuck/prepare/hole_filler.hpp"
 
 namespace pintuck::detail {
 namespace {
 
-class HoleFiller {
- public:
-  HoleFiller(Source<double>& holed, const Statistics& valid, const Weights& weights,
-             const Decomposer& decompose)
-      : holed_(holed),
-        decompose_(decompose),
-        mean_(valid.mean),
-        valid_norm_(valid.norm()),
-        filled_norm_(
-            std::hypot(valid.norm(),
-                       std::sqrt(static_cast<double>(holed.size() - valid.valid)) * valid.mean)) {
-    const Domain domain =
-        complete_domain(holed.shape(), {weights}, std::numeric_limits<double>::epsilon());
-    if (!domain.roots.empty() && valid_norm_ > 0) {
-      const double norm = survey(weighted_.emplace(holed, domain.roots), -1)[0].norm();
-      filled_norm_ *= norm / std::exchange(valid_norm_, norm);
-    }
-    // Three arrays of the data's size spare every pass two reconstructions.
-    if (holed.peers().size() > 1 || 3 * holed.size() > holed.traits().spare_entries) return;
-    for (Tensor<double>* x : {&held_, &guess_, &earlier_guess_})
-      *x = holed.device().allocate("pintuck::fill", holed.shape(), holed.layout());
-    holed.device().fill(guess_, mean_);
-    fill_held(1, guess_);
-  }
-
-  const Model<double>& latest() const { return *latest_; }
-
-  /// Decomposes the data with the present fill. The next fill goes beyond the result, in the
-  /// direction of the last step, which about halves the number of rounds.
-  void advance(const Target& target, const Options& options) {
-    Model<double> next = unweighted(holed_.device(), attempt(target, options));
-    previous_ = std::exchange(latest_, std::move(next));
-    if (held_.absent()) return;
-    Device<double>& device = holed_.device();
-    std::swap(guess_, earlier_guess_);
-    latest_->expand(device, Extents(holed_.order(), 0), guess_);
-    if (previous_) device.combine(Combine::add, -(1 + momentum) / momentum, guess_, earlier_guess_);
-    fill_held(previous_ ? -momentum : 1, previous_ ? earlier_guess_ : guess_);
-  }
-
-  /// A tolerance counts from the valid entries, and the filled tensor is larger than they are.
-  Model<double> attempt(Target target, const Options& options) {
-    if (target.tolerance && valid_norm_ > 0)
-      *target.tolerance *= std::min(1.0, valid_norm_ / filled_norm_);
-    target.best_effort = true;
-    Device<double>& device = holed_.device();
-    Tensor<double> buffer;
-    MappedSource<double> filled(holed_, [&](const Box& box, const Tensor<double>& from,
-                                            const Tensor<double>& to) {
-      const Tensor<double> guess = device.reuse(buffer, "pintuck::fill", box.extents, to.layout());
-      if (!latest_) device.fill(guess, mean_);
-      if (latest_) latest_->expand(device, box.offsets, guess);
-      if (previous_) {
-        previous_->expand(device, box.offsets, to);
-        device.combine(Combine::assign, 1 + momentum, guess, guess);
-        device.combine(Combine::add, -momentum, to, guess);
-      }
-      device.copy(from, to);
-      device.combine(Combine::fill_nan, 1, guess, to);
-    });
-    Model<double> model;
-    if (held_.absent()) {
-      model = decompose_(filled, target, options);
-    } else {
-      MemorySource<double> held(device, held_);
-      model = decompose_(held, target, options);
-    }
-    // A fill is wanted for any panel that a rank is given.
-    model.gather_core(device);
-    filled_norm_ = model.about().error.norm();
-    return model;
-  }
-
-  /// Sets the model's figure to its error over the valid entries.
-  void measure(Model<double>& model) {
-    Approximation& about = model.about();
-    about.error =
-        measured_error(weighted_ ? *weighted_ : holed_, model,
-                       about.error.over_valid_entries(valid_norm_), scale_for<double>(valid_norm_));
-    about.publish_error();
-  }
-
- private:
-  /// More overshoots, and less converges slowly.
-  static constexpr double momentum = 0.6;
-
-  void fill_held(double gain, const Tensor<double>& guess) {
-    holed_.sweep([&](const Box& box, const Tensor<double>& block) {
-      holed_.device().copy(block, held_.block(box));
-    });
-    holed_.device().combine(Combine::fill_nan, gain, guess, held_);
-  }
-
-  Source<double>& holed_;
-  std::optional<WeightedSource<double>> weighted_;
-  const Decomposer& decompose_;
-  double mean_;
-  double valid_norm_;
-  double filled_norm_;
-  std::optional<Model<double>> latest_;
-  std::optional<Model<double>> previous_;
-  Tensor<double> held_;  ///< the filled data, if memory allows
-  Tensor<double> guess_;
-  Tensor<double> earlier_guess_;
-};
-
-/// Looser targets that lead up to `target`. Starting at the target itself would learn the edges of
-/// the holes as if they were data.
-std::vector<Target> ladder(const Target& target, const Statistics& valid, int most_rungs) {
-  // The first rung keeps little more than the mean, and each further one is 1.6 times tighter.
-  constexpr double first_error_over_spread = 0.7;
-  constexpr double rungs_per_halving = 1.5;
-  const auto spread = valid.deviation / valid.rms();
+/// Looser targets that lead up to `target`. Starting at the target itself would learn the first
+/// fill's errors as if they were data.
+std::vector<Target> ladder(const Target& target, const Statistics& valid, double error_in_holes,
+                           int most_rungs) {
+  constexpr double rungs_per_halving = 2;
+  // The first rung is well above the first fill's error, but keeps more than the mean.
+  constexpr double least_span = 2;
+  constexpr double first_over_error_in_holes = 1.5;
+  constexpr double loosest_over_spread = 0.7;
   const double span =
       target.tolerance
-          ? first_error_over_spread * spread / *target.tolerance
+          ? std::min(loosest_over_spread * valid.deviation / valid.rms(),
+                     std::max(least_span * *target.tolerance,
+                              first_over_error_in_holes * error_in_holes)) /
+                *target.tolerance
           : static_cast<double>(*std::max_element(target.ranks.begin(), target.ranks.end()));
   const int rungs =
       span > 1
@@ -148,12 +41,88 @@ std::vector<Target> ladder(const Target& target, const Statistics& valid, int mo
   return targets;
 }
 
+/// Decides which rounds are run.
+class FillSchedule {
+ public:
+  FillSchedule(HoleFiller& filler, Options options, int rounds)
+      : filler_(filler), quick_(std::move(options)), rounds_left_(rounds) {
+    quick_.method = Method::automatic;
+    quick_.hooi_sweeps = 0;
+  }
+
+  /// Stays on each rung but the last until the fill has settled.
+  void descend(const std::vector<Target>& rungs) {
+    // What the rungs leave unsettled adds up.
+    const double settled_share = std::max(0.35 / count(rungs), 0.03);
+    for (int i = 0; i + 1 < count(rungs); ++i) {
+      for (int left = std::max(1, rounds_left_ / (count(rungs) - i + 1)); left > 0; --left) {
+        const double error = advance(rungs[i]).error;
+        const bool meets_the_next =
+            error < std::sqrt(1 - holes_share_) * rungs[i + 1].tolerance.value_or(0);
+        if (holes_share_ < settled_share || meets_the_next) break;
+      }
+    }
+  }
+
+  /// Goes on while the rounds pay: in stored numbers for a tolerance, and in error for ranks.
+  /// Returns the best that meets the target.
+  std::optional<FillRound> settle(const Target& target) {
+    constexpr double least_gain = 0.01;
+    constexpr double settled_share = 0.04;
+    constexpr double settled_gain = 0.05;
+    const int most_idle_rounds = target.tolerance ? 2 : 3;
+    const auto cost_of = [&](const FillRound& round) {
+      return target.tolerance ? static_cast<double>(round.model.stored_numbers()) : round.error;
+    };
+    std::optional<FillRound> best;
+    double least_cost = HUGE_VAL;
+    bool is_settled = false;
+    for (int idle = 0; rounds_left_ > 0;) {
+      const Target aim = is_settled ? target : with_leeway(target);
+      FillRound round = advance(aim);
+      const double cost = cost_of(round);
+      const double gain = least_cost > 0 ? 1 - cost / least_cost : 0;
+      least_cost = std::min(least_cost, cost);
+      idle = gain > least_gain ? 0 : idle + 1;
+      is_settled = idle >= most_idle_rounds ||
+                   (target.tolerance && holes_share_ < settled_share && gain < settled_gain);
+      const bool is_met = round.error <= target.tolerance.value_or(HUGE_VAL);
+      if (is_met && (!best || cost < cost_of(*best))) best = std::move(round);
+      if (is_settled && (is_met || aim.tolerance == target.tolerance)) break;
+    }
+    return best;
+  }
+
+ private:
+  FillRound advance(const Target& target) {
+    --rounds_left_;
+    FillRound round = filler_.advance(target, quick_);
+    holes_share_ = round.holes_share;
+    return round;
+  }
+
+  /// What is lost in the holes is no error, so a round may lose that much more.
+  Target with_leeway(Target target) const {
+    constexpr double share_in_the_next_round = 0.7;
+    constexpr double most_leeway = 1.1;
+    const double leeway =
+        std::clamp(0.999 / std::sqrt(1 - share_in_the_next_round * holes_share_), 1.0, most_leeway);
+    if (target.tolerance && *target.tolerance * leeway < 1) *target.tolerance *= leeway;
+    return target;
+  }
+
+  HoleFiller& filler_;
+  Options quick_;
+  int rounds_left_;
+  double holes_share_ = 0;
+};
+
 }  // namespace
 
 Model<double> decompose_with_holes(Source<double>& holed, const Statistics& valid,
                                    const Target& target, const Options& options,
                                    const Decomposer& decompose) {
-  // Each round reads the data about twice, so large data gets few.
+  // Each round reads the data about three times, so large data gets few.
   constexpr Index affordable_entries = Index{1} << 29;
   // Beyond 40 rounds the stored numbers fall by under a tenth, which pays only where rounds are
   // quick.
@@ -162,31 +131,17 @@ Model<double> decompose_with_holes(Source<double>& holed, const Statistics& vali
       static_cast<int>(std::clamp<Index>(affordable_entries / holed.size(), 6, useful_rounds));
 
   HoleFiller filler(holed, valid, options.weights, decompose);
-  if (valid.valid == 0) {
-    Model<double> model = filler.attempt(target, options);
-    filler.measure(model);
-    return model;
-  }
-  Options quick = options;
-  quick.method = Method::automatic;
-  quick.hooi_sweeps = 0;
-  const std::vector<Target> targets = ladder(target, valid, most_rounds / 2);
-  int rounds_left = most_rounds;
-  for (int rung = 0; rung < count(targets); ++rung) {
-    // A rung is left once it stops paying: in stored numbers for a tolerance, in error for ranks.
-    constexpr double least_gain = 0.01;
-    constexpr int most_idle_rounds = 3;
-    const int rungs_left = count(targets) - rung;
-    double best = HUGE_VAL;
-    int idle = 0;
-    for (int round = std::max(1, rounds_left / (rungs_left > 1 ? rungs_left + 1 : 1));
-         round > 0 && idle < most_idle_rounds; --round, --rounds_left) {
-      filler.advance(targets[rung], quick);
-      const Model<double>& model = filler.latest();
-      const double cost = target.tolerance ? static_cast<double>(model.stored_numbers())
-                                           : model.about().report.relative_error;
-      idle = cost < (1 - least_gain) * best ? 0 : idle + 1;
-      best = std::min(best, cost);
+  if (valid.valid > 0) {
+    const double holes_over_valid =
+        static_cast<double>(holed.size() - valid.valid) / static_cast<double>(valid.valid);
+    FillSchedule schedule(filler, options, most_rounds);
+    schedule.descend(
+        ladder(target, valid, filler.first_error() * std::sqrt(holes_over_valid), most_rounds / 2));
+    std::optional<FillRound> best = schedule.settle(target);
+    if (best && options.method == Method::automatic && options.hooi_sweeps == 0) {
+      filler.measure(best->model);
+      if (best->model.about().error.within(target.tolerance.value_or(HUGE_VAL)))
+        return std::move(best->model);
     }
   }
   Target aim = target;
