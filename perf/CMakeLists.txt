@@ -1,7 +1,7 @@
 find_package(benchmark REQUIRED)
 
-pintuck_host_objects(pintuck_benchmarks count_benchmarks.cpp field_list.cpp gpu_model.cpp harness.cpp
-  machine.cpp method_benchmarks.cpp model_device.cpp suites.cpp workloads.cpp)
+pintuck_host_objects(pintuck_benchmarks count_benchmarks.cpp eigensolver_times.cpp field_list.cpp
+  gpu_model.cpp harness.cpp machine.cpp method_benchmarks.cpp model_device.cpp suites.cpp workloads.cpp)
 target_link_libraries(pintuck_benchmarks PRIVATE benchmark::benchmark)
 set_source_files_properties(machine.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
   COMPILE_OPTIONS "-O3;${pintuck_native_flags}")
@@ -11,7 +11,7 @@ add_executable(pintuck_perf main.cpp kernel_benchmarks.cpp $<TARGET_OBJECTS:pint
 set_target_properties(pintuck_perf PROPERTIES OUTPUT_NAME pintuck-perf
   UNITY_BUILD ${PINTUCK_UNITY_BUILD})
 target_link_libraries(pintuck_perf PRIVATE pintuck Kokkos::kokkoskernels benchmark::benchmark
-  ${CMAKE_DL_LIBS})
+  LAPACK::LAPACK ${CMAKE_DL_LIBS})
 target_include_directories(pintuck_perf PRIVATE ${PROJECT_BINARY_DIR}/generated)
 pintuck_warnings(pintuck_perf)
 

@@ -139,21 +139,8 @@ Contender contender(const std::string& name, const FieldRequest& request,
           }};
 }
 
-/// Every method that takes a tolerance. They take turns, so that all see the same machine.
-inline std::string decomposition_times(const FieldRequest& request, int rounds) {
-  const Kokkos::View<double*> wide = load_field<double>(request);
-  std::vector<Contender> all;
-  for (const Method method : {Method::automatic, Method::st_hosvd, Method::hosvd}) {
-    Options named;
-    named.method = method;
-    all.push_back(contender(to_string(method), request, wide, named));
-  }
-  // These weights cost what any do, and leave the ranks as they are.
-  Options weighted;
-  for (const Index n : request.shape) weighted.weights.emplace_back(n, 3);
-  all.push_back(contender("weighted", request, wide, weighted));
-  all.push_back(contender("float", request, load_field<float>(request), {}));
-  if (request.shape.size() >= 4) all.push_back(contender("htucker", request, wide, {}, true));
+/// They take turns, so that all see the same machine.
+inline std::string race(std::vector<Contender> all, int rounds) {
   for (int round = 0; round < rounds; ++round) {
     for (Contender& one : all) {
       // The first call brings the field back into the cache, where a peer's repeated calls find it.
@@ -172,6 +159,49 @@ inline std::string decomposition_times(const FieldRequest& request, int rounds) 
                          R"(, "error": )", found.report.relative_error, '}');
   }
   return json + '}';
+}
+
+/// Every method that takes a tolerance.
+inline std::string decomposition_times(const FieldRequest& request, int rounds) {
+  const Kokkos::View<double*> wide = load_field<double>(request);
+  std::vector<Contender> all;
+  for (const Method method : {Method::automatic, Method::st_hosvd, Method::hosvd}) {
+    Options named;
+    named.method = method;
+    all.push_back(contender(to_string(method), request, wide, named));
+  }
+  // These weights cost what any do, and leave the ranks as they are.
+  Options weighted;
+  for (const Index n : request.shape) weighted.weights.emplace_back(n, 3);
+  all.push_back(contender("weighted", request, wide, weighted));
+  all.push_back(contender("float", request, load_field<float>(request), {}));
+  if (request.shape.size() >= 4) all.push_back(contender("htucker", request, wide, {}, true));
+  return race(std::move(all), rounds);
+}
+
+/// The default method on a field with NaNs, and on the same with each level's mean in their place.
+/// A level is a slice in the first two modes.
+inline std::string times_with_holes(const FieldRequest& request, int rounds) {
+  if (request.shape.size() < 2) detail::reject("a field with holes needs two modes or more");
+  const Kokkos::View<double*> filled = load_field<double>(request);
+  const auto on_host = Kokkos::create_mirror_view_and_copy(Kokkos::HostSpace(), filled);
+  const Index level = request.shape[0] * request.shape[1];
+  for (double* first = on_host.data(); first < on_host.data() + on_host.size(); first += level) {
+    double sum = 0, valid = 0;
+    for (Index i = 0; i < level; ++i) {
+      if (std::isnan(first[i])) continue;
+      sum += first[i];
+      ++valid;
+    }
+    std::replace_if(
+        first, first + level, [](double x) { return std::isnan(x); }, sum / std::max(valid, 1.0));
+  }
+  Kokkos::deep_copy(filled, on_host);
+  Options holes;
+  holes.missing = true;
+  return race({contender("holes", request, load_field<double>(request), holes),
+               contender("filled", request, filled, {})},
+              rounds);
 }
 
 }  // namespace pintuck::perf

@@ -18,6 +18,22 @@ def variable(path: Path, name: str) -> np.ndarray:
         return np.squeeze(file[name][:]).astype("f4")
 
 
+def with_holes() -> Iterator[tuple[str, np.ndarray, float]]:
+    """Debian's fields of the ocean with their tolerances, and NaN for land and for gaps."""
+    for file, name, tolerance in [
+        ("levitus_climatology.cdf", "TEMP", 1e-2),
+        ("levitus_climatology.cdf", "SALT", 2e-3),
+        ("coads_climatology.cdf", "SST", 1e-2),
+        ("coads_climatology.cdf", "AIRT", 3e-2),
+        ("ocean_atlas_subset.nc", "TEMP", 1e-2),
+    ]:
+        title, found = f"{Path(file).stem} {name}", []
+        with optional.skipping(title):
+            x = variable(FERRET / file, name)
+            found.append((title, np.where(x < -1e9, np.nan, x), tolerance))
+        yield from found
+
+
 def turbulence(n: int = 256, seed: int = 1) -> np.ndarray:
     """A periodic Gaussian field with a k^(-5/3) spectrum that dissipates from k = n/8."""
     from scipy import fft

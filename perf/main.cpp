@@ -12,6 +12,7 @@
 
 #include "benchmarks.hpp"
 #include "build_info.hpp"
+#include "eigensolver_times.hpp"
 #include "evaluator_times.hpp"
 #include "gpu_model.hpp"
 #include "history_times.hpp"
@@ -31,7 +32,9 @@ constexpr const char* usage = R"(pintuck-perf [--suite=NAME] [--tiny] [Google Be
   --code=SHAPE:RMSE:FILE  print the seconds to encode and to decode raw floats, and stop
   --coding=TEXT     with --code, a target and options in place of the RMSE; prints more, as JSON
   --decompose=SHAPE:TOL:FILE  print the seconds and ranks of each method on raw floats, and stop
+  --holes=SHAPE:TOL:FILE  the same for the default method, with the NaNs as holes and filled
   --history=SHAPE:TOL:FILE  the same for an IncrementalTucker, whose time is the last mode
+  --eigensolver=ROWS  print the seconds of pintuck's eigensolver and of LAPACK's dsyevr, and stop
   --evaluator=POINTS  print the seconds of an evaluator in a kernel, and stop
   --field=SHAPE:TOL:FILE  instead of a suite, raw doubles; the file names the workload
   --check=STAGE:LIST  decompose, code or scale on a list of fields; print a line for each call, and stop
@@ -86,8 +89,10 @@ struct Arguments {
   std::string code;
   std::string coding;
   std::string decompose;
+  std::string holes;
   std::string history;
   std::string evaluator;
+  std::string eigensolver;
   std::string field;
   std::string check;
   std::string model;
@@ -99,11 +104,19 @@ struct Arguments {
   Arguments(int argc, char** argv) {
     for (char* argument : std::vector(argv, argv + argc)) {
       const std::string text = argument;
-      const std::map<std::string, std::string*> with_a_value{
-          {"--suite=", &suite},     {"--write=", &write},         {"--code=", &code},
-          {"--coding=", &coding},   {"--decompose=", &decompose}, {"--field=", &field},
-          {"--check=", &check},     {"--model=", &model},         {"--core=", &core},
-          {"--history=", &history}, {"--evaluator=", &evaluator}};
+      const std::map<std::string, std::string*> with_a_value{{"--suite=", &suite},
+                                                             {"--write=", &write},
+                                                             {"--code=", &code},
+                                                             {"--coding=", &coding},
+                                                             {"--decompose=", &decompose},
+                                                             {"--field=", &field},
+                                                             {"--check=", &check},
+                                                             {"--model=", &model},
+                                                             {"--core=", &core},
+                                                             {"--history=", &history},
+                                                             {"--holes=", &holes},
+                                                             {"--evaluator=", &evaluator},
+                                                             {"--eigensolver=", &eigensolver}};
       const auto found = with_a_value.find(text.substr(0, text.find('=') + 1));
       if (found != with_a_value.end()) {
         *found->second = text.substr(found->first.size());
@@ -141,10 +154,13 @@ void add_benchmarks(const Arguments& arguments, const Settings& settings) {
 std::optional<std::string> times_of_a_field(const Arguments& arguments) {
   if (!arguments.decompose.empty())
     return decomposition_times(FieldRequest(arguments.decompose), arguments.tiny ? 1 : 5);
+  if (!arguments.holes.empty())
+    return times_with_holes(FieldRequest(arguments.holes), arguments.tiny ? 1 : 3);
   if (!arguments.history.empty())
     return history_times(FieldRequest(arguments.history), arguments.tiny ? 1 : 7);
   if (!arguments.evaluator.empty())
     return detail::text(evaluator_seconds(std::stoll(arguments.evaluator)));
+  if (!arguments.eigensolver.empty()) return eigensolver_times(std::stoi(arguments.eigensolver));
   if (arguments.code.empty()) return std::nullopt;
   const FieldRequest field(arguments.code);
   if (!arguments.coding.empty()) return coder_times(field, parse_coding(arguments.coding)).json();

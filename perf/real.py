@@ -34,19 +34,29 @@ def tolerance_for(name: str, x: np.ndarray) -> float:
     return min(fitting, default=LADDER[0])
 
 
-def decompositions(arguments: argparse.Namespace, scratch: Path, name: str, x: np.ndarray) -> Row:
-    wide, data, shape = x.astype("f8"), scratch / "field.raw", list(x.shape[::-1])
-    tolerance = tolerance_for(name, wide)
+def thinned(x: np.ndarray) -> np.ndarray:
+    return x[tuple(slice(None, None, -(-n // 24)) for n in x.shape)].copy()
+
+
+def timed(
+    arguments: argparse.Namespace, what: str, data: Path, x: np.ndarray, tolerance: float
+) -> Row:
     x.tofile(data)
     command = [
         arguments.bin / "pintuck-perf",
         *["--tiny"] * arguments.tiny,
-        f"--decompose={','.join(map(str, shape))}:{tolerance}:{data}",
+        f"--{what}={','.join(map(str, x.shape[::-1]))}:{tolerance}:{data}",
     ]
     # NumPy's idle threads spin for a while, and would take cores from ours.
     time.sleep(0 if arguments.tiny else 0.5)
     binding = {"OMP_PROC_BIND": "spread", "OMP_PLACES": "threads"}
-    found = json.loads(subprocess.check_output(command, env=binding | dict(os.environ)))
+    return json.loads(subprocess.check_output(command, env=binding | dict(os.environ)))
+
+
+def decompositions(arguments: argparse.Namespace, scratch: Path, name: str, x: np.ndarray) -> Row:
+    wide, data, shape = x.astype("f8"), scratch / "field.raw", list(x.shape[::-1])
+    tolerance = tolerance_for(name, wide)
+    found = timed(arguments, "decompose", data, x, tolerance)
     if found["auto"]["error"] > tolerance:
         raise RuntimeError(f"pintuck missed the tolerance {tolerance} on {name}: {found['auto']}")
     if found["float"]["error"] > tolerance:
@@ -69,16 +79,48 @@ def decompositions(arguments: argparse.Namespace, scratch: Path, name: str, x: n
     return {"name": f"tucker/{name}", "shape": x.shape, "tolerance": tolerance, "by": found}
 
 
+def holes(arguments: argparse.Namespace, scratch: Path) -> list[Row]:
+    rows = []
+    for name, x, tolerance in fields.with_holes():
+        found = timed(
+            arguments,
+            "holes",
+            scratch / "field.raw",
+            thinned(x) if arguments.tiny else x,
+            tolerance,
+        )
+        if found["holes"]["error"] > tolerance:
+            raise RuntimeError(f"pintuck missed the tolerance {tolerance} on {name}: {found}")
+        rows.append(
+            {
+                "name": f"holes/{name}",
+                "missing": float(np.isnan(x).mean()),
+                "tolerance": tolerance,
+                "by": found,
+            }
+        )
+    return rows
+
+
+def eigenproblems(arguments: argparse.Namespace) -> list[Row]:
+    rows = []
+    for n in [16] if arguments.tiny else [16, 32, 64, 128, 256, 512, 1024, 1500]:
+        found = subprocess.check_output([arguments.bin / "pintuck-perf", f"--eigensolver={n}"])
+        rows.append({"name": f"eigensolver/{n}", "rows": n} | json.loads(found))
+    return rows
+
+
 def run(arguments: argparse.Namespace, scratch: Path) -> list[Row]:
     rows = []
     for name, x in fields.real(arguments.fields):
         print(name, flush=True)
         if arguments.tiny:
-            x = x[tuple(slice(None, None, -(-n // 24)) for n in x.shape)].copy()
+            x = thinned(x)
         rows.append(decompositions(arguments, scratch, name, x))
         rows += history.of_a_field(arguments, scratch, name, x, rows[-1]["tolerance"])
         if not arguments.no_coder:
             rows += coder.run(arguments, scratch, name, x)
+    rows += holes(arguments, scratch) + eigenproblems(arguments)
     return rows + history.of_the_example(arguments)
 
 
@@ -98,11 +140,11 @@ def float_if_large(row: Row) -> float | None:
 
 Ratio = Callable[[Row], float | None]
 RATIOS: dict[str, tuple[Ratio, Callable[[list[float]], float], str]] = {
-    "speed over NumPy's ST-HOSVD": (lambda r: over_default(r, "numpy"), min, "2; worst 1.2"),
+    "speed over NumPy's ST-HOSVD": (lambda r: over_default(r, "numpy"), min, "3; worst 1.5"),
     "time over the best named method's": (
         lambda r: inverse(over_default(r, "st-hosvd", "hosvd")),
         max,
-        "worst 1.1",
+        "worst 1.15",
     ),
     "speed over TuckerMPI": (lambda r: over_default(r, "tuckermpi"), min, "worst 1.5"),
     "float's time over double's": (lambda r: over_default(r, "float"), max, "worst 1"),
@@ -168,9 +210,37 @@ def write(results: Row, folder: Path) -> str:
     text += "\n## Made fields, over the machine's limit\n\n" + table(
         ["field", "a warm call", "the tool's one cold call", "target"],
         (
-            [row["name"].split("/")[2], row["vs_limit"], row["cold_vs_limit"], 2.8]
+            [row["name"].split("/")[2], row["vs_limit"], row["cold_vs_limit"], 3]
             for row in rows_of("tucker/")
             if "cold_vs_limit" in row
+        ),
+    )
+    text += "\n## Fields with holes\n\n" + table(
+        [
+            "field",
+            "share missing",
+            "tolerance",
+            "stored",
+            "ms",
+            "time over the filled field's (target: median 8)",
+        ],
+        (
+            [
+                field_of(row),
+                row["missing"],
+                row["tolerance"],
+                str(row["by"]["holes"]["stored"]),
+                1e3 * row["by"]["holes"]["seconds"],
+                row["by"]["holes"]["seconds"] / row["by"]["filled"]["seconds"],
+            ]
+            for row in rows_of("holes/")
+        ),
+    )
+    text += "\n## The leading third of the eigenvectors, on one thread\n\n" + table(
+        ["rows", "pintuck, ms", "speed over dsyevr's"],
+        (
+            [str(row["rows"]), 1e3 * row["pintuck"], row["dsyevr"] / row["pintuck"]]
+            for row in rows_of("eigensolver/")
         ),
     )
     text += history.write(results["benchmarks"])

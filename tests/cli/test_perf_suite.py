@@ -128,6 +128,10 @@ def test_a_tiny_run_on_real_fields_and_a_folder_of_ones_own():
         assert list(coders) == ["fast", "default", "best", "SPERR", "SZ3", "ZFP"]
         assert coders["best"]["size"] < coders["ZFP"]["size"]
     assert "(coders.png)" in text
+    ocean = rows["holes/levitus_climatology TEMP"]
+    assert 0.4 < ocean["missing"] < 0.5
+    assert ocean["by"]["holes"]["stored"] < ocean["by"]["filled"]["stored"]
+    assert rows["eigensolver/16"]["dsyevr"] > 0
     assert 0 < rows["history/winds"]["stored"] < 1.5 * rows["history/winds"]["whole_stored"]
     assert rows["vlasov/history"]["state"] >= rows["vlasov/history"]["stored"] > 0
 
