@@ -26,7 +26,11 @@ class Rounds {
  public:
   /// `first` holds the core of `wide`, whose own may then be absent.
   Rounds(Source<T>& first, const TuckerData<T>& wide, const TruncationGoal& goal)
-      : device_(first.device()), current_(&first), t_(wide), goal_(goal) {
+      : device_(first.device()),
+        current_(&first),
+        t_(wide),
+        goal_(goal),
+        rotations_(first.order()) {
     budget_ = std::max(goal.budget, 0.0);
     for (int k = 0; k < first.order(); ++k) {
       if (!contains(goal.frozen, k) && !contains(goal.in_order, k) && first.shape()[k] > 1)
@@ -38,9 +42,11 @@ class Rounds {
     // Modes that go together lose less than their tails' sum, and only the norms tell how much.
     constexpr double least_budget_for_norms = 100 * std::numeric_limits<T>::epsilon();
     const bool several = goal_.is_checked && budget_ >= least_budget_for_norms;
-    while (!open_.empty() && !only_a_long_side_is_left())
-      reduce(CostModel(device_.traits())
-                 .next_round(current_->shape(), likely_ranks(), open_, several));
+    while (!open_.empty() && !only_a_long_side_is_left()) {
+      find_bases(CostModel(device_.traits())
+                     .next_round(current_->shape(), likely_ranks(), open_, several));
+      if (!several || open_.empty() || is_a_matrix() || is_worth_a_pass()) reduce();
+    }
     if (t_.core.absent()) return {project_on(*current_, std::vector<Basis<T>>(order())), 0};
     finish();
     return {t_, lost_ > 0 ? lost_ / t_.error.squared_norm() : 0};
@@ -78,8 +84,8 @@ class Rounds {
   /// What an earlier mode left unspent goes to the later ones.
   RankChoice choice_for(int k) const {
     const double input = t_.error.squared_norm();
-    const double spent = lost_ > 0 ? lost_ / input : 0;
-    const double over_the_core = spent < 1 ? 1 / (1 - spent) : 1;
+    const double spent = lost_ + tails_ > 0 ? (lost_ + tails_) / input : 0;
+    const double over_the_core = lost_ > 0 && lost_ < input ? input / (input - lost_) : 1;
     const double left = std::max(budget_ - spent, 0.0);
     // Both sides of a matrix lose the same directions.
     const double share = is_a_matrix() ? left : left / count(open_);
@@ -100,33 +106,49 @@ class Rounds {
            last * static_cast<double>(n) <= surely_above_the_final_price * allowed;
   }
 
-  void reduce(const Modes& modes) {
+  void find_bases(const Modes& modes) {
     std::vector<BasisRequest> requests;
     for (const int k : modes) requests.push_back({{k}, choice_for(k)});
     const std::vector<ExactBasis<T>> bases = exact_bases(*current_, requests, Route::automatic);
-    const double squared_norm = bases[0].squared_norm;
-    if (t_.core.absent()) t_.error = ErrorFigure::exact(std::sqrt(squared_norm));
-    std::vector<Tensor<T>> rotations(order());
-    Extents ranks = current_->shape();
-    double tails = 0;
-    int rotated = 0;
+    squared_norm_ = bases[0].squared_norm;
+    if (t_.core.absent()) t_.error = ErrorFigure::exact(std::sqrt(squared_norm_));
     for (int i = 0; i < count(modes); ++i) {
       const int k = modes[i];
       open_.erase(std::find(open_.begin(), open_.end(), k));
       take_leading_values(t_.report.singular_values[k], bases[i].spectrum.singular_values());
       if (!is_worth_rotating(bases[i])) continue;
-      rotations[k] = bases[i].vectors;
-      rotate_factor(t_.factors[k], rotations[k]);
-      ranks[k] = rotations[k].columns();
-      tails += bases[i].lost();
-      ++rotated;
+      rotations_[k] = bases[i].vectors;
+      rotate_factor(t_.factors[k], rotations_[k]);
+      tails_ += bases[i].lost();
     }
+  }
+
+  Extents reduced_shape() const {
+    Extents ranks = current_->shape();
+    for (int k = 0; k < order(); ++k)
+      ranks[k] = rotations_[k].absent() ? ranks[k] : rotations_[k].columns();
+    return ranks;
+  }
+
+  /// Rotations that cut little wait for the next one, after which they have less to do.
+  bool is_worth_a_pass() const {
+    constexpr double most_kept = 0.85;
+    return static_cast<double>(product(reduced_shape())) <=
+           most_kept * static_cast<double>(current_->size());
+  }
+
+  void reduce() {
+    const Extents ranks = reduced_shape();
+    const auto rotations = std::exchange(rotations_, std::vector<Tensor<T>>(order()));
+    const double tails = std::exchange(tails_, 0);
+    const auto rotated = order() - std::count_if(rotations.begin(), rotations.end(),
+                                                 std::mem_fn(&Tensor<T>::absent));
     if (rotated == 0) return;
     t_.set_core(projected_core(*current_, rotations, room_for(ranks)));
     current_ = &reduced_.emplace(device_, t_.spread_core()).get();
     lost_ += rotated == 1
                  ? tails
-                 : std::clamp(squared_norm - detail::squared_norm(device_, t_.spread_core()), 0.0,
+                 : std::clamp(squared_norm_ - detail::squared_norm(device_, t_.spread_core()), 0.0,
                               tails);
   }
 
@@ -192,6 +214,10 @@ class Rounds {
   double budget_;
   Modes open_;
   double lost_ = 0;
+  // What the next reduction applies and may lose, and the squared norm before it.
+  std::vector<Tensor<T>> rotations_;
+  double tails_ = 0;
+  double squared_norm_ = 0;
 };
 
 }  // namespace
