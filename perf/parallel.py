@@ -114,6 +114,21 @@ class Comparisons:
             "1.5",
         )
 
+    def long_series(self) -> None:
+        def written(steps: int) -> Path:
+            path = self.scratch / f"{steps}.ptk"
+            with pintuck.Series(path, max_error=0.1) as series:
+                for i in range(steps):
+                    series.append(self.winds[i % 132, 30:38, i % 130 : i % 130 + 8])
+            return path
+
+        long, short = written(30_000 // self.scale), written(3_000 // self.scale)
+        self.add(
+            "a point's time series, 30,000 steps over 3,000",
+            over(lambda: pintuck.open(long)[:, 3, 3], lambda: pintuck.open(short)[:, 3, 3]),
+            "10",
+        )
+
     def serial_share(self) -> None:
         x, raw = mirrored(self.winds, 10**9 // self.scale), self.scratch / "field.raw"
         x.tofile(raw)
@@ -168,6 +183,7 @@ def run(arguments: argparse.Namespace, scratch: Path) -> list[Row]:
         "repack",
         "python_threads",
         "slices",
+        "long_series",
         "operator",
         "serial_share",
     ]:

@@ -47,10 +47,32 @@ BlockCache::Values BlockCache::find(Key key) {
   return found->second.values;
 }
 
+void BlockCache::drop_the_oldest() {
+  held_ -= entries_.extract(by_age_.begin()->second).mapped().bytes;
+  by_age_.erase(by_age_.begin());
+}
+
 void BlockCache::make_room(Index bytes) {
-  while (!by_age_.empty() && held_ + bytes > capacity_) {
-    held_ -= entries_.extract(by_age_.begin()->second).mapped().bytes;
-    by_age_.erase(by_age_.begin());
+  while (!by_age_.empty() && held_ + bytes > capacity_) drop_the_oldest();
+}
+
+template <class V>
+Tensor<V> BlockCache::allocate(Device<V>& device, Index entries) {
+  constexpr const char* label = "pintuck::decoded";
+  constexpr Index most_full_slabs = 32;
+  constexpr Index fewest_in_a_slab = 8;
+  const Index room = capacity_ / Index{sizeof(V)};
+  const Index least = fewest_in_a_slab * Arena<V>::padded(entries);
+  if (least > room / most_full_slabs) return device.allocate(label, {entries});
+  Arena<V>& slabs = std::get<Arena<V>>(slabs_);
+  for (;;) {
+    if (Tensor<V> piece = slabs.take(entries); !piece.absent()) return piece;
+    const Index slab = std::clamp(slabs.capacity(), least, room / most_full_slabs);
+    if (slabs.capacity() + slab <= room || by_age_.empty()) {
+      slabs.add(device.allocate(label, {slab}));
+    } else {
+      drop_the_oldest();
+    }
   }
 }
 
@@ -124,8 +146,11 @@ void StreamDecoder::read_as(const Picks& picks, const Tensor<T>& out) {
   Index to_keep = 0;
   const auto keep = [&](Task& task) {
     cache_->make_room(++to_keep * block_bytes);
-    task.kept = schedule_.shared().of<V>().device().allocate(
-        "pintuck::decoded", blocking.box(task.block).extents, blocking.layout);
+    const Box box = blocking.box(task.block);
+    // As much as the cache counts for it, so that an edge's block leaves room for any other.
+    task.kept = cache_->allocate(schedule_.shared().of<V>().device(), product(blocking.tile))
+                    .slice(0, 0, box.size())
+                    .reshaped(box.extents, blocking.layout);
   };
   const auto decode_on_the_host = [&] {
     for (Task& task : tasks) {

@@ -35,6 +35,10 @@ class BlockCache {
   Values find(Key key);
   /// Drops old blocks until these bytes fit, or none is left.
   void make_room(Index bytes);
+  /// Memory for a block that will be inserted. A device searches all its buffers for each new one,
+  /// so small blocks share a few slabs.
+  template <class V>
+  Tensor<V> allocate(Device<V>& device, Index entries);
   void insert(Key key, Values values, Index bytes);
 
  private:
@@ -43,11 +47,14 @@ class BlockCache {
     Index bytes;
     Index last_use;
   };
+  void drop_the_oldest();
+
   Index capacity_;
   Index held_ = 0;
   Index uses_ = 0;
   std::map<Key, Entry> entries_;
   std::map<Index, Key> by_age_;
+  std::tuple<Arena<float>, Arena<double>> slabs_;
 };
 
 /// Reads values from a stream. Blocks are decoded side by side, and straight into the output where
