@@ -1,5 +1,6 @@
 """Archives and series on disk."""
 
+import math
 import operator
 import os
 import threading
@@ -47,7 +48,7 @@ class Archive:
         own = self._opened[self._first_user]
         self._fingerprint, self._is_shared = own.fingerprint, own.format != "coded"
         self._value_type, self._has_holes = own.value_type, own.missing > 0
-        self._reals = reals_of(own.value_type)
+        self._reals, self._block = reals_of(own.value_type), own.block
         self._pair = [range(2)] * own.value_type.in_pairs
         self.ndim = len(own.shape) - len(self._pair)
         self.shape = tuple(own.shape[: self.ndim])
@@ -92,9 +93,13 @@ class Archive:
         offsets = [min(r[0], r[-1]) for r in ranges]
         if all(r.step == 1 for r in ranges):
             return self._own().read(out, offsets)
-        # What lies between the chosen entries is read too, so a large box is cut in halves.
-        mode = next((k for k, r in enumerate(ranges) if len(r) > 1), None)
-        if mode is not None and np.prod(spans) > 1 << 24:
+        # What lies between the chosen entries is read too. So a box is cut in halves if it is
+        # large, or if that holds whole blocks, such as the steps of a series.
+        modes = [k for k, r in enumerate(ranges) if len(r) > 1]
+        if math.prod(spans) <= 1 << 24:
+            modes = [k for k in modes if self._block and abs(ranges[k].step) > 4 * self._block[k]]
+        if modes:
+            mode = modes[0]
             half = len(ranges[mode]) // 2
             for part in slice(half), slice(half, None):
                 cut = [r[part] if k == mode else r for k, r in enumerate(ranges)]
