@@ -16,7 +16,7 @@ endfunction()
 test_objects(test_support support/reference.cpp support/bench.cpp)
 # Tests that use no View are built by the host compiler.
 set(unit_sources accuracy/true_error_test.cpp backend/team_device_test.cpp codec/coding_test.cpp
-  codec/block_cache_test.cpp
+  codec/block_cache_test.cpp codec/ratio_test.cpp
   htucker/htucker_test.cpp kernels/kernels_test.cpp linalg/linalg_test.cpp prepare/holes_test.cpp
   tucker/tolerance_test.cpp tucker/tucker_test.cpp)
 test_objects(test_units ${unit_sources})

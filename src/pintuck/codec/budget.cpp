@@ -46,14 +46,27 @@ Precision precision_of(const ValueType& type) {
   return precision;
 }
 
-Budget::Budget(const Job& job, const Survey& survey, std::optional<double> rmse_of_a_trial)
-    : blocking_(job.blocking), survey_(survey) {
+Extents calm_first(const Survey& survey) {
+  Extents order(survey.blocks.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) {
+    return survey.blocks[a].rest.deviation < survey.blocks[b].rest.deviation;
+  });
+  return order;
+}
+
+Budget::Budget(const Job& job, const Survey& survey, const std::optional<RatioTrial>& trial)
+    : blocking_(job.blocking), survey_(survey), is_a_trial_(trial.has_value()) {
   const Target& target = job.target;
   const Statistics& all = survey.counted;
   const Statistics& meant = survey.meant;
   goal_.options = job.options;
   goal_.options.keep = survey.kept;
   goal_.precision = precision_of(job.type);
+  if (trial) {
+    goal_.options.effort = trial->effort;
+    goal_.stretch = trial->stretch;
+  }
   if (!target.bounds_the_error()) {
     goal_.ranks = one_for_each(target.ranks, count(blocking_.shape), "ranks", "modes");
     return;
@@ -66,7 +79,7 @@ Budget::Budget(const Job& job, const Survey& survey, std::optional<double> rmse_
   }
   if (all.valid == 0 || (target.rel_error && !target.max_error)) return;
   const double allowed =
-      rmse_of_a_trial ? *rmse_of_a_trial
+      trial ? trial->rmse
       : target.max_error
           ? *target.max_error
           : ErrorFigure::allowed_rmse(target, meant.rms(), meant.half_range()) *
@@ -87,15 +100,11 @@ Budget::Budget(const Job& job, const Survey& survey, std::optional<double> rmse_
 /// constant, and leaves the rest of its share to the others.
 void Budget::share_out(double allowed) {
   const std::vector<BlockSurvey>& blocks = survey_.blocks;
-  Extents calm_first(blocks.size());
-  std::iota(calm_first.begin(), calm_first.end(), 0);
-  std::stable_sort(calm_first.begin(), calm_first.end(), [&](Index a, Index b) {
-    return blocks[a].rest.deviation < blocks[b].rest.deviation;
-  });
+  const Extents order = calm_first(survey_);
   allowed_ = allowed;
   Index open = survey_.all.rest.valid;
   EntryErrors settled{survey_.counted.valid - open};
-  for (const Index block : calm_first) {
+  for (const Index block : order) {
     const Statistics& rest = blocks[block].rest;
     if (rest.valid == open || !(most_for_a_constant(rest) <= settled.room_for(open, allowed)))
       break;
@@ -109,7 +118,7 @@ void Budget::share_out(double allowed) {
            std::log1p(blocks[block].rest.deviation / allowed);
   };
   if (blocks.size() > 1)
-    held_back_ = *std::max_element(calm_first.begin(), calm_first.end(),
+    held_back_ = *std::max_element(order.begin(), order.end(),
                                    [&](Index a, Index b) { return bits(a) < bits(b); });
 }
 
@@ -132,6 +141,8 @@ Goal Budget::of_block(Index block) const {
 }
 
 std::optional<Goal> Budget::corrected(EntryErrors others, const EntryErrors& own) const {
+  // A trial need not land on its RMSE.
+  if (is_a_trial_) return std::nullopt;
   // Fills are among the entries, and have no share of the error.
   const double allowed = allowed_ * std::sqrt(static_cast<double>(survey_.counted.valid) /
                                               static_cast<double>(others.entries + own.entries));

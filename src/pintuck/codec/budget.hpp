@@ -11,11 +11,21 @@ inline double finest_error(const Precision& precision, const Statistics& valid) 
   return precision.epsilon * valid.rms();
 }
 
+/// The blocks, by rising deviation.
+Extents calm_first(const Survey& survey);
+
+/// A ratio is met by trying these.
+struct RatioTrial {
+  double rmse;     ///< for which the forms, the bases and the steps are chosen
+  double stretch;  ///< a factor on those steps
+  Effort effort;
+};
+
 /// Turns the target into each block's goal, once, from the survey. Blocks are then independent.
 class Budget {
  public:
-  /// A ratio is met by trying RMSEs.
-  Budget(const Job& job, const Survey& survey, std::optional<double> rmse_of_a_trial = {});
+  Budget(const Job& job, const Survey& survey,
+         const std::optional<RatioTrial>& trial = std::nullopt);
 
   Goal of_block(Index block) const;
   /// A block of few numbers cannot land on its share of a squared error. What such blocks leave
@@ -29,6 +39,7 @@ class Budget {
 
   const Blocking& blocking_;
   const Survey& survey_;
+  bool is_a_trial_;
   Goal goal_;
   double allowed_ = 0;
   Index held_back_ = -1;

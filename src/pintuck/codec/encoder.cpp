@@ -1,7 +1,7 @@
 #include "pintuck/codec/encoder.hpp"
 
 #include "pintuck/codec/budget.hpp"
-#include "pintuck/codec/tuning.hpp"
+#include "pintuck/codec/ratio_sample.hpp"
 
 namespace pintuck::detail::codec {
 namespace {
@@ -194,127 +194,54 @@ BlockReader<V> through_the_host(Workspace<V>& gpu, Workspace<V>& host, const Blo
           prepare};
 }
 
-/// The RMSE whose stream fills the budget, from trials that each code everything.
-class RatioSearch {
- public:
-  RatioSearch(const Statistics& valid, double budget, const Precision& precision)
-      : entries_(static_cast<double>(std::max<Index>(valid.valid, 1))),
-        budget_(budget),
-        aim_((1 - tuning::share_of_a_budget_to_leave / 2) * budget),
-        widest_(std::min(2 * valid.deviation, std::numeric_limits<double>::max())),
-        finest_(finest_error(precision, valid)),
-        // On real fields, the first bit an entry gains about this many octaves, and each other one.
-        rmse(std::max(finest_,
-                      valid.deviation *
-                          std::exp2(-bits(aim_) - 6 * std::pow(std::min(bits(aim_), 1.0), 0.2)))) {}
-
-  double widest() const { return widest_; }
-  /// Moves `rmse` on. Returns false once there is nothing more to try.
-  bool goes_on_after(double bytes, bool is_exact) {
-    constexpr int most_trials = 40;
-    const bool fits = bytes <= budget_;
-    has_ended = rmse == 0 ||
-                (fits && (is_exact || bytes >= (1 - tuning::share_of_a_budget_to_leave) * budget_));
-    if (has_ended || (!fits && rmse >= widest_) || ++trials_ == most_trials) return false;
-    // Below the input's precision, only the exact values are left to try.
-    if (fits && rmse <= finest_) {
-      rmse = 0;
-      return true;
-    }
-    // An octave of the error costs a bit an entry at high rates, and a share of the bytes at low
-    // ones.
-    const auto octaves = [&](double size) { return bits(size) + std::log2(size) * 0.9; };
-    const double here = std::log2(rmse);
-    if (trials_ > 1 && octaves(bytes) != last_octaves_)
-      slope_ = std::clamp((last_ - here) / (octaves(bytes) - last_octaves_), 0.3, 3 * slope_);
-    last_ = here;
-    last_octaves_ = octaves(bytes);
-    (fits ? fitting_ : too_fine_) = here;
-    double next = here + slope_ * (last_octaves_ - octaves(aim_));
-    // The secant is trusted at first. Later each trial must narrow the interval.
-    constexpr int trusted_trials = 4;
-    const double edge = (fitting_ - too_fine_) / (trials_ <= trusted_trials ? 200 : 10);
-    if (std::isfinite(edge)) next = std::clamp(next, too_fine_ + edge, fitting_ - edge);
-    rmse = std::max(finest_, std::min(std::exp2(next), widest_));
-    return !(fitting_ - too_fine_ < 0.002);
-  }
-
- private:
-  double bits(double bytes) const { return 8 * bytes / entries_; }
-
-  double entries_;
-  double budget_;
-  double aim_;
-  double widest_;
-  double finest_;
-  double fitting_ = HUGE_VAL;
-  double too_fine_ = -HUGE_VAL;
-  double last_ = 0;
-  double last_octaves_ = 0;
-  double slope_ = 0.85;
-  int trials_ = 0;
-
- public:
-  double rmse;
-  bool has_ended = false;  ///< with the budget filled, or with nothing left to spend it on
-};
-
 template <class V>
 Encoded to_a_ratio(Schedule& schedule, const BlockReader<V>& reader, Peers& peers, const Job& job,
                    const Survey& survey, const Write& write) {
   const double budget = job.budget_in_bytes();
   // A stream that is too large to hold is coded once more.
   const bool holds = budget < static_cast<double>(schedule.memory()) / 32;
-  RatioSearch search(survey.counted, budget, precision_of(job.type));
   std::optional<Encoded> best;
   std::vector<std::pair<Index, Bytes>> kept;
-  Job tried = job;
-  std::optional<Budget> of_the_best;
+  RatioTrial of_the_best{};
   Index size = 0;
   int passes = 0;
+  const auto code = [&](const RatioTrial& trial, const Write& to) {
+    ++passes;
+    return Pass<V>(schedule, reader, peers, job, survey, Budget(job, survey, trial), to).run();
+  };
   const auto size_of = [&](const Encoded& trial) {
     return trial.end + count(stream_end(trial.directory)) + job.added_bytes;
   };
   const auto refuse = [&](Index least) {
     refuse_the_ratio(job, "the least that this data takes is ", least);
   };
-  for (bool more = true; more; ++passes) {
+  const TrialCoder code_all = [&](const RatioTrial& trial) {
     decltype(kept) pieces;
-    const Write hold = [&](Index offset, const Bytes& bytes) {
+    Encoded coded = code(trial, [&](Index offset, const Bytes& bytes) {
       if (holds && static_cast<double>(offset) < budget) pieces.emplace_back(offset, bytes);
-    };
-    const Budget shares(tried, survey, search.rmse);
-    Encoded trial = Pass<V>(schedule, reader, peers, job, survey, shares, hold).run();
-    size = size_of(trial);
-    more = search.goes_on_after(static_cast<double>(size), trial.directory.error.highest() == 0);
-    if (static_cast<double>(size) <= budget &&
-        (!best || trial.directory.error.highest() < best->directory.error.highest())) {
-      best = std::move(trial);
-      of_the_best.emplace(shares);
+    });
+    size = size_of(coded);
+    const double error = coded.directory.error.highest();
+    if (static_cast<double>(size) <= budget && (!best || error < best->directory.error.highest())) {
+      best = std::move(coded);
+      of_the_best = trial;
       kept = std::move(pieces);
     }
-    if (passes == 1 && !best && static_cast<double>(size) > 2 * budget) {
+    if (passes == 2 && !best && survey.all.rest.valid < product(job.blocking.shape) &&
+        static_cast<double>(size) > 2 * budget) {
       // Constant blocks are soon coded, and show what holes and kept values take.
-      Job loosest = job;
-      loosest.options.effort = Effort::best;
-      const Index least = size_of(Pass<V>(schedule, reader, peers, job, survey,
-                                          Budget(loosest, survey, search.widest()),
-                                          [](Index /*offset*/, const Bytes& /*bytes*/) {})
-                                      .run());
-      ++passes;
+      const Index least = size_of(code({widest_error(survey.counted), 1, Effort::best},
+                                       [](Index /*offset*/, const Bytes& /*bytes*/) {}));
       if (static_cast<double>(least) > budget) refuse(least);
     }
-    // The size jumps where the samples choose another form. The best effort tries them all.
-    if (!more && !search.has_ended &&
-        !of(std::exchange(tried.options.effort, Effort::best)).tries_every_form) {
-      search = RatioSearch(survey.counted, budget, precision_of(job.type));
-      more = true;
-    }
-  }
+    return TrialSize{static_cast<double>(size), error == 0};
+  };
+  search_for_a_ratio(job, survey.counted, code_all,
+                     [&] { return coder_of_a_sample(schedule, reader, peers, job, survey); });
   if (!best) refuse(size);
   for (const auto& [offset, bytes] : kept) write(offset, bytes);
-  if (!holds) best = Pass<V>(schedule, reader, peers, job, survey, *of_the_best, write).run();
-  best->passes = passes + (holds ? 0 : 1);
+  if (!holds) best = code(of_the_best, write);
+  best->passes = passes;
   return *std::move(best);
 }
 

@@ -85,5 +85,17 @@ inline constexpr double bound_over_usual_rmse = 6;
 inline constexpr double share_that_may_be_left = 0.04;
 /// A ratio's stream is at most this share below its budget.
 inline constexpr double share_of_a_budget_to_leave = 0.03;
+/// Of the deviation. Beyond it, the predictor's size at less than a bit an entry hardly falls.
+inline constexpr double widest_error_for_the_predictor = 0.5;
+/// The search for a ratio starts on a sample.
+inline constexpr Index fewest_entries_to_sample = 1 << 15;
+inline constexpr int most_trials_on_a_sample = 5;
+inline constexpr double octaves_to_trust_a_sample = 0.5;
+/// What its seams and its own bases add to a piece of 2^15 entries, at one bit an entry. That falls
+/// with this power of the entries.
+inline constexpr double excess_bits_of_a_piece = 0.55;
+inline constexpr double power_of_the_excess = 0.6;
+/// Beyond this, the forms and bases of the first trial no longer suit the stretched step.
+inline constexpr double octaves_to_stretch = 0.6;
 
 }  // namespace pintuck::detail::codec::tuning

@@ -52,6 +52,7 @@ struct Goal {
   Options options;  ///< with every value to keep, fills included
   Precision precision;
   Window window;
+  double stretch = 1;  ///< of the step that meets the RMSE, which then no longer holds
   bool whole_numbers = false;
   bool zeros_are_gone = false;   ///< an outer layer has made holes of them
   bool looks_low_rank = false;   ///< a sample has shown that learned bases pay

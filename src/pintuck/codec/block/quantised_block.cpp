@@ -44,7 +44,7 @@ std::optional<Indices<T>> indices_within(Workspace<T>& work, const Block<T>& blo
   if (goal.rmse && !(budget > 0 && search.run(round, goal.window.least_share * budget, budget,
                                               goal.window.tries)))
     return std::nullopt;
-  round(search.step);
+  round(search.stretched(goal.stretch));
   if (!(indices->residual.largest / block.scale <= goal.max_error.value_or(HUGE_VAL)) ||
       (for_lanes && !has_short_indices(block, quantiser)))
     return std::nullopt;

@@ -51,4 +51,8 @@ bool StepSearch::run(const std::function<double(double)>& error_of, double low, 
   return best.has_value();
 }
 
+double StepSearch::stretched(double factor) const {
+  return factor == 1 ? step : shortened(std::max(factor * step, least_step), step_bits);
+}
+
 }  // namespace pintuck::detail::codec

@@ -14,6 +14,8 @@ struct StepSearch {
   /// Whether a step with an error of at most `high` was found. The best is the one that comes
   /// closest. Until there is one, it may take more than `tries`.
   bool run(const std::function<double(double step)>& error_of, double low, double high, int tries);
+  /// The step times this factor, as it can be stored.
+  double stretched(double factor) const;
 };
 
 /// Steps have this many bits, so that they take few bytes.

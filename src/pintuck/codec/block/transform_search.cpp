@@ -61,7 +61,8 @@ class TransformSearch {
       if (!search.run([&](double step) { return decode_with(step).squares; },
                       window.least_share * budget, budget, window.tries))
         continue;
-      if (search.step != t_.quantiser.step) decode_with(search.step);
+      if (const double step = search.stretched(goal_.stretch); step != t_.quantiser.step)
+        decode_with(step);
       keep_smaller(best, written());
       // A much finer step shows that the bases lost more than their samples told.
       constexpr double least_share_of_the_step = 0.75;
