@@ -1,7 +1,6 @@
 """What the two formats have in common: everything that computes with one."""
 
 import copy
-import itertools
 import math
 import numbers
 import os
@@ -14,8 +13,10 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from . import _core
 from ._arguments import Ranks, as_reals, listed, real, target_of, whole
+from ._broadcasting import operands
 from ._domain import domain_from, state_of, weight_lists, with_modes_in_front
 from ._indexing import entries_of, part_of
+from ._statistics import factor_for_ddof, reduced, root_of
 
 Axes = int | Sequence[int] | None
 Same = TypeVar("Same", bound="Decomposition")
@@ -25,14 +26,6 @@ HANDING_OUT = threading.Lock()
 
 def rounding_of(tol: float | None, ranks: Ranks | None) -> _core.Target | None:
     return None if tol is None and ranks is None else target_of(tol, ranks)
-
-
-def broadcast_shape(a: tuple[int, ...], b: tuple[int, ...]) -> tuple[int, ...]:
-    """NumPy's own refuses more entries than an array can have."""
-    pairs = list(itertools.zip_longest(a[::-1], b[::-1], fillvalue=1))[::-1]
-    if any(m != n and min(m, n) > 1 for m, n in pairs):
-        raise ValueError(f"the shapes {a} and {b} differ, and do not broadcast")
-    return tuple(map(max, pairs))
 
 
 class Decomposition:
@@ -203,19 +196,6 @@ class Decomposition:
         arrays = [core[(None,) * more], *[np.empty((0, 0), core.dtype)] * more, *factors]
         return t._of(t._assembled(arrays, with_modes_in_front(t._domain, more)))
 
-    def _broadcast_to(self, shape: tuple[int, ...], other: "Decomposition") -> "Decomposition":
-        """Where this one repeats, it takes the other's weights."""
-        t = self
-        if more := len(shape) - self.ndim:
-            t = self._with_modes_in_front(more, other)
-        weights = t.weights or [None] * len(shape)
-        theirs = ([None] * len(shape) + (other.weights or [None] * other.ndim))[-len(shape) :]
-        for k, n in enumerate(shape):
-            if t.shape[k] == 1 and (n > 1 or weights[k] is None):
-                weights[k] = theirs[k]
-            t = t if t.shape[k] == n else t._of(_core.take(t._parts(), k, [0] * n))
-        return t.with_weights(weights) if t.weights or other.weights else t
-
     def _both(self, other: Any, broadcast: bool = True) -> tuple[_core.Held, _core.Held]:
         if isinstance(other, numbers.Real):
             other = self._constant(float(other))
@@ -224,16 +204,7 @@ class Decomposition:
             raise TypeError(
                 f"the other operand must be a decomposition, not {type(other).__name__}"
             )
-        dtype = np.result_type(self.dtype, other.dtype)
-        leader = other if other.ndim > self.ndim and type(other) is type(self) else self
-        a: Decomposition = self
-        if broadcast and (
-            self.shape != other.shape or (1 in self.shape and (self.weights or other.weights))
-        ):
-            shape = broadcast_shape(self.shape, other.shape)
-            a, other = self._broadcast_to(shape, other), other._broadcast_to(shape, self)
-            leader = leader if leader.ndim == len(shape) else a
-        return leader._like(a)._parts(dtype), leader._like(other)._parts(dtype)
+        return operands(self, other, broadcast)
 
     def _modes(self, axis: Axes) -> list[int]:
         axes = range(self.ndim) if axis is None else listed(axis)
@@ -334,36 +305,6 @@ class Decomposition:
         """One for each row of `indices`, which has a column for each mode."""
         return entries_of(self, indices)
 
-    def _reduce(
-        self,
-        how: str,
-        axis: Axes,
-        weights: Any,
-        keepdims: bool,
-        dtype: Any = None,
-        out: Any = None,
-        masked: bool = True,
-    ) -> Any:
-        if out is not None:
-            raise TypeError("a decomposition takes no out=")
-        if not masked:
-            return self._counted(masked)._reduce(how, axis, weights, keepdims, dtype)
-        if dtype is not None and np.dtype(dtype) != self.dtype:
-            converted = self._of(self._parts(np.dtype(dtype)))
-            return converted._reduce(how, axis, weights, keepdims)
-        modes = self._modes(axis)
-        if weights is not None and len(modes) == 1 and np.ndim(weights) == 1:
-            weights = [weights]
-        if weights is not None and not all(w is None or np.ndim(w) == 1 for w in weights):
-            raise ValueError("the weights are one list of numbers, or None, for each axis")
-        lists: list[list[float]] = [
-            [] if w is None else as_reals(w).tolist() for w in ([] if weights is None else weights)
-        ]
-        return self._dropping(
-            [] if keepdims else modes,
-            lambda parts, dropped: _core.reduce(parts, how, modes, lists, dropped),
-        )
-
     def sum(
         self, axis: Axes = None, *, weights: Any = None, keepdims: bool = False, **others: Any
     ) -> Any:
@@ -371,13 +312,13 @@ class Decomposition:
 
         With masked=False, what was filled in counts too. It also takes NumPy's dtype=.
         """
-        return self._reduce("sum", axis, weights, keepdims, **others)
+        return reduced(self, "sum", axis, weights, keepdims, **others)
 
     def mean(
         self, axis: Axes = None, *, weights: Any = None, keepdims: bool = False, **others: Any
     ) -> Any:
         """Like `sum`, with weights that are divided by their total. None takes the mode's own."""
-        return self._reduce("mean", axis, weights, keepdims, **others)
+        return reduced(self, "mean", axis, weights, keepdims, **others)
 
     def var(
         self,
@@ -390,30 +331,13 @@ class Decomposition:
     ) -> Any:
         """The mean of the squared distances from the mean."""
         if ddof == 0:
-            return self._reduce("var", axis, weights, keepdims, **others)
-        modes, own = self._modes(axis), self.weights
-        n, mask = math.prod(self.shape[k] for k in modes), self._short_mask()
-        if mask is not None and others.get("masked", True):
-            counts = np.unique((~mask).sum(tuple(modes)))
-            if np.count_nonzero(counts) > 1:
-                raise ValueError("ddof= needs the same number of valid entries everywhere")
-            n = n * int(counts[-1]) // math.prod(mask.shape[k] for k in modes)
-        if weights is not None or (own and any(own[k] is not None for k in modes)) or not ddof < n:
-            raise ValueError(f"ddof= takes no weights, and must be below the {n} entries")
-        return self.var(axis, keepdims=keepdims, **others) * (n / (n - ddof))
+            return reduced(self, "var", axis, weights, keepdims, **others)
+        factor = factor_for_ddof(self, axis, weights, ddof, others.get("masked", True))
+        return self.var(axis, keepdims=keepdims, **others) * factor
 
     def std(self, axis: Axes = None, **options: Any) -> Any:
         """The root of `var`, as an array: a root has no low rank."""
-        variance = self.var(axis, **options)
-        root = np.sqrt(np.maximum(np.asarray(variance), 0))
-        has_holes = isinstance(variance, Decomposition) and variance.mask is not None
-        return (
-            variance._with_its_mask(root)
-            if has_holes
-            else variance
-            if variance is np.ma.masked
-            else root
-        )
+        return root_of(self.var(axis, **options))
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         """NumPy finds `sum` and its kin by name. These need telling; others get an array."""
