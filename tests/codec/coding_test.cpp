@@ -70,6 +70,20 @@ TYPED_TEST(Coding, TheWaveletIsTheLiftedOneAndComesBack) {
   }
 }
 
+TEST(CodingArithmetic, AnEncodersLevelsAreTheDecoders) {
+  using Model = detail::coding::IntegerModel<std::int32_t>;
+  // Just below each eighth of an octave, a float would round up.
+  for (int octave = 0; octave < 32; ++octave) {
+    for (std::uint64_t eighth = 8; eighth <= 16; ++eighth) {
+      for (const std::uint64_t less : {0, 1, 2, 129}) {
+        const auto sum = static_cast<std::uint32_t>((eighth << octave >> 3) - less);
+        for (int shift = 17; shift < 21; ++shift)
+          ASSERT_EQ(Model::level_in_vectors(sum, shift), Model::level_of(sum, shift)) << sum;
+      }
+    }
+  }
+}
+
 TEST(CodingArithmetic, LogarithmsAndPowersAreThoseOfTheMathLibrary) {
   constexpr double epsilon = std::numeric_limits<double>::epsilon();
   for (int i = -10000; i <= 10000; ++i) {

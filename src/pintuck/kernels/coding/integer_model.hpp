@@ -19,6 +19,7 @@ class IntegerModel {
   using U = std::make_unsigned_t<I>;
   /// A mean size of 1 has this level, and each level is half an octave.
   static constexpr int level_of_one = 14;
+  static constexpr int group = 16;
 
   IntegerModel() {
     for (int c = 0; c < contexts; ++c) {
@@ -45,15 +46,59 @@ class IntegerModel {
     return coder.bit(any_[has_parents ? 1 : 0], any);
   }
 
-  /// `before` and `above` are two neighbours, whose signs hint at this one's.
+  /// From the weighted sum of the neighbours' sizes.
+  static int level_of(U sum, int level_shift) {
+    return sum == 0 ? 0 : (eighths(sum) + level_shift) / 4;
+  }
+  /// The same for a loop in vectors. A float has the logarithm in its bits, and with one bit
+  /// cleared, its rounding cannot reach them.
+  static int level_in_vectors(U sum, int level_shift) {
+    if constexpr (sizeof(U) > sizeof(float)) {
+      return level_of(sum, level_shift);
+    } else {
+      const auto bits = same_bits<std::int32_t>(static_cast<float>(sum & ~(sum >> 8)));
+      return greater((bits >> 20) - 8 * 127 + level_shift, 0) >> 2;
+    }
+  }
+
+  static int context_of(int level) { return lesser(level, contexts - 2 + (level & 1)); }
+  /// All but so many low bits are counted up to.
+  static int shift_of(int level) { return greater(level - level_of_one, 0) >> 1; }
+  /// Of two neighbours, which hint at an entry's sign.
+  static int signs_of(I before, I above) { return 4 + sign(before) + 3 * sign(above); }
+
   template <class Coder>
-  I code(Coder& coder, I value, int level, I before, I above) {
-    Context& context = contexts_[level < contexts ? level : contexts - 2 + level % 2];
-    if (!coder.bit(context.nonzero, value != 0)) return 0;
-    const U size =
-        1 + excess(coder, context, size_of(value) - 1, greater(level - level_of_one, 0) / 2);
-    const bool negative = coder.bit(negative_[4 + sign(before) + 3 * sign(above)], value < 0);
+  I code(Coder& coder, I value, int context, int shift, int signs) {
+    if (!coder.bit(contexts_[context].nonzero, value != 0)) return 0;
+    const U size = 1 + excess(coder, contexts_[context], size_of(value) - 1, shift);
+    const bool negative = coder.even_bit(negative_[signs], value < 0);
     return static_cast<I>(negative ? 0 - size : size);
+  }
+
+  /// The arguments of `code`, which an encoder can find in vectors.
+  struct Group {
+    I values[group];
+    int contexts[group];
+    int shifts[group];
+    int signs[group];
+  };
+  // These are not inlined and copy the coder, so that it stays in registers.
+  [[gnu::noinline, gnu::flatten]] void encode(RangeEncoder& shared, const Group& g, int count) {
+    RangeEncoder coder = shared;
+    for (int j = 0; j < count; ++j)
+      code(coder, g.values[j], g.contexts[j], g.shifts[j], g.signs[j]);
+    shared = coder;
+  }
+  [[gnu::noinline, gnu::flatten]] void encode_zeros(RangeEncoder& shared, const Group& g,
+                                                    int count) {
+    RangeEncoder coder = shared;
+    for (int j = 0; j < count; ++j) coder.bit(contexts_[g.contexts[j]].nonzero, false);
+    shared = coder;
+  }
+  [[gnu::noinline, gnu::flatten]] void encode_empty_groups(RangeEncoder& shared, Index count) {
+    RangeEncoder coder = shared;
+    for (Index j = 0; j < count; ++j) any(coder, false, false);
+    shared = coder;
   }
 
  private:
@@ -69,7 +114,7 @@ class IntegerModel {
 
   static int sign(I value) { return (value > 0 ? 1 : 0) - (value < 0 ? 1 : 0); }
 
-  /// All but the lowest `shift` bits are counted up to, and large counts go by their length.
+  /// Large counts go by their length.
   template <class Coder>
   static U excess(Coder& coder, Context& context, U value, int shift) {
     const U high = value >> shift;
@@ -85,7 +130,8 @@ class IntegerModel {
           longest_count - 1 + (U{1} << length | static_cast<U>(plain_bits(coder, rest, length)));
     }
     if (shift == 0) return count;
-    const bool top = coder.bit(context.top[count == 0 ? 0 : 1], (value >> (shift - 1) & 1) != 0);
+    const bool top =
+        coder.even_bit(context.top[count == 0 ? 0 : 1], (value >> (shift - 1) & 1) != 0);
     return (2 * count + (top ? 1 : 0)) << (shift - 1) |
            static_cast<U>(plain_bits(coder, value, shift - 1));
   }

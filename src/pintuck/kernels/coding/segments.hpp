@@ -50,25 +50,32 @@ class SegmentCoder {
       if (stated == 0) return;
     }
     Model model;
-    for (I* row = data_; row != nullptr; row = next(row)) code_row(model, row);
+    for (I* row = data_; row != nullptr; row = next(row)) {
+      if constexpr (Coder::encodes) {
+        encode_row(model, row);
+      } else {
+        decode_row(model, row);
+      }
+    }
   }
 
  private:
   static constexpr int context_modes = 3;
   static constexpr int stretch = 128;
-  static constexpr int group = 16;
+  static constexpr int group = Model::group;
 
-  /// The rows that are coded before this one and lie beside it, with the weight of all neighbours.
+  /// An encoder remembers of so many rows whether they were empty.
+  static constexpr Index remembered_rows = 4096;
+
+  /// The rows that are coded before this one and lie beside it, but none that is known to be empty.
   struct Neighbours {
     const I* adjacent[context_modes];
     const I* second[context_modes];
     const I* parents[context_modes];
     int adjacents = 0, seconds = 0, parent_count = 0;
+    const I* above = nullptr;  ///< the first adjacent one
     bool parents_in_row;
-
-    int weight() const {
-      return 5 + 5 * adjacents + 2 * seconds + parent_count + (parents_in_row ? 1 : 0);
-    }
+    int level_shift;  ///< makes up for the weight of all neighbours
   };
 
   Index stride() const { return Contiguous ? 1 : grid_.strides[0]; }
@@ -113,15 +120,28 @@ class SegmentCoder {
   Neighbours neighbours(const I* row) const {
     Neighbours around;
     around.parents_in_row = (grid_.wavelets & 1) != 0 && offsets_[0] == 0;
-    for (int k = 1; k < grid_.order && k <= context_modes; ++k) {
-      const Index stride = grid_.strides[k];
-      if (index_[k] > 0) around.adjacent[around.adjacents++] = row - stride;
-      if (index_[k] > 1) around.second[around.seconds++] = row - 2 * stride;
+    int total = around.parents_in_row ? 6 : 5;
+    Index rows_in_a_step = 1;
+    for (int k = 1; k < grid_.order && k <= context_modes; rows_in_a_step *= extents_[k++]) {
+      const auto add = [&](const I** rows, int& count, Index steps, int weight) {
+        total += weight;
+        if (!is_known_to_be_empty(steps * rows_in_a_step))
+          rows[count++] = row - steps * grid_.strides[k];
+      };
+      if (index_[k] > 0 && around.above == nullptr) around.above = row - grid_.strides[k];
+      if (index_[k] > 0) add(around.adjacent, around.adjacents, 1, 5);
+      if (index_[k] > 1) add(around.second, around.seconds, 2, 2);
       const Index parent = (offsets_[k] + index_[k]) / 2 - offsets_[k];
       if ((grid_.wavelets >> k & 1) != 0 && parent >= 0 && parent < index_[k])
-        around.parents[around.parent_count++] = row - (index_[k] - parent) * stride;
+        add(around.parents, around.parent_count, index_[k] - parent, 1);
     }
+    around.level_shift = 4 * Model::level_of_one - eighths(total);
     return around;
+  }
+
+  bool is_known_to_be_empty(Index rows_ago) const {
+    return Coder::encodes && rows_ago <= remembered_rows &&
+           was_empty_[(rows_ - rows_ago) & (remembered_rows - 1)];
   }
 
   void add_sizes(const I* row, Index first, int count, U weight, U* sums) const {
@@ -151,12 +171,102 @@ class SegmentCoder {
     return any != 0;
   }
 
-  void code_row(Model& model, I* row) {
+  /// Whether the parents of the group that starts at `first` hold anything.
+  bool any_parent(const Neighbours& around, const I* row, Index first) const {
+    return around.parents_in_row && first > 0 && any_in(row, first / 2, group / 2);
+  }
+
+  /// As decode_row, but it knows the whole row, and so finds the levels in vectors.
+  void encode_row(Model& model, const I* row) {
+    const Neighbours around = neighbours(row);
+    const int level_shift = around.level_shift;
+    const I* const above = around.above;
+    const bool is_empty = was_empty_[rows_++ & (remembered_rows - 1)] =
+        !any_in(row, 0, extents_[0]);
+    if (is_empty && around.adjacents + around.seconds + around.parent_count == 0)
+      return model.encode_empty_groups(coder_, parts_of(extents_[0], group));
+    // They start with the one value and the two sizes before a stretch.
+    I values[1 + stretch];
+    U sizes[2 + stretch];
+    values[0] = 0;
+    sizes[0] = sizes[1] = above != nullptr ? size_of(*above) : 0;
+    for (Index start = 0;; start += stretch) {
+      const auto length = static_cast<int>(lesser(extents_[0] - start, Index{stretch}));
+      U sums[stretch];
+      const int last_group = (length - 1) / group * group;
+      for (int j = 0; j < group; ++j)
+        sums[last_group + j] = sizes[2 + last_group + j] = values[1 + last_group + j] = 0;
+      for (int i = 0; i < length; ++i)
+        sizes[2 + i] = size_of(values[1 + i] = row[(start + i) * stride()]);
+      sum_rows(around, start, length, sums);
+      for (int first = 0; first < length; first += group) {
+        const int count = lesser(length - first, int{group});
+        U* const near = sums + first;
+        U anything_near = 0, anything = 0;
+        PINTUCK_SIMD(reduction(| : anything_near, anything))
+        for (int j = 0; j < group; ++j) {
+          anything_near |= near[j];
+          anything |= sizes[2 + first + j];
+        }
+        if ((anything_near | sizes[first] | sizes[1 + first]) == 0 &&
+            !model.any(coder_, any_parent(around, row, start + first), anything != 0))
+          continue;
+        if (around.parents_in_row) add_parents(row, start + first, count, near);
+        typename Model::Group entries;
+        PINTUCK_SIMD()
+        for (int j = 0; j < group; ++j) {
+          const int level = Model::level_in_vectors(
+              near[j] + 3 * sizes[1 + first + j] + 2 * sizes[first + j], level_shift);
+          entries.contexts[j] = Model::context_of(level);
+          entries.shifts[j] = Model::shift_of(level);
+        }
+        if (anything == 0) {
+          model.encode_zeros(coder_, entries, count);
+          continue;
+        }
+        I copies[group];
+        const I* const upper = whole_group_of(above, start + first, count, copies);
+        PINTUCK_SIMD()
+        for (int j = 0; j < group; ++j) {
+          entries.values[j] = values[1 + first + j];
+          entries.signs[j] = Model::signs_of(values[first + j], upper[j]);
+        }
+        model.encode(coder_, entries, count);
+      }
+      if (start + length == extents_[0]) return;
+      values[0] = values[stretch];
+      sizes[0] = sizes[stretch];
+      sizes[1] = sizes[stretch + 1];
+    }
+  }
+
+  void add_parents(const I* row, Index first, int count, U* sums) const {
+    const auto add = [&](int parents) {
+      PINTUCK_SIMD()
+      for (Index j = 0; j < parents; ++j) {
+        const U parent = size_of(row[(first / 2 + j) * stride()]);
+        sums[2 * j] += parent;
+        sums[2 * j + 1] += parent;
+      }
+    };
+    count == group ? add(group / 2) : add((count + 1) / 2);
+    if (first == 0) sums[0] -= size_of(*row);
+  }
+
+  /// Side by side, and with zeros where there are none.
+  const I* whole_group_of(const I* row, Index first, int count, I* copies) const {
+    if (Contiguous && row != nullptr && count == group) return row + first;
+    for (int j = 0; j < group; ++j) copies[j] = 0;
+    for (int j = 0; row != nullptr && j < count; ++j) copies[j] = row[(first + j) * stride()];
+    return copies;
+  }
+
+  void decode_row(Model& model, I* row) {
     const Neighbours around = neighbours(row);
     const Index stride = this->stride();
     const Index length = extents_[0];
-    const int level_shift = 4 * Model::level_of_one - eighths(around.weight());
-    const I* const above = around.adjacents > 0 ? around.adjacent[0] : nullptr;
+    const int level_shift = around.level_shift;
+    const I* const above = around.above;
     I before = 0;
     U last = above != nullptr ? size_of(*above) : 0;
     U second_last = last;
@@ -168,18 +278,14 @@ class SegmentCoder {
       const auto count = static_cast<int>(lesser(length - first, Index{group}));
       U anything_near = last | second_last;
       for (int j = 0; j < count; ++j) anything_near |= near[j];
-      if (anything_near == 0) {
-        const bool has_parents =
-            around.parents_in_row && first > 0 && any_in(row, first / 2, group / 2);
-        if (!model.any(coder_, has_parents, Coder::encodes && any_in(row, first, count))) continue;
-      }
+      if (anything_near == 0 && !model.any(coder_, any_parent(around, row, first), false)) continue;
       for (Index i = first; i < first + count; ++i) {
         const U parent = around.parents_in_row && i > 0 ? size_of(row[i / 2 * stride]) : 0;
         const U sum = near[i - first] + 3 * last + 2 * second_last + parent;
-        const int level = sum == 0 ? 0 : (eighths(sum) + level_shift) / 4;
-        before = model.code(coder_, Coder::encodes ? row[i * stride] : 0, level, before,
-                            above != nullptr ? above[i * stride] : 0);
-        if constexpr (!Coder::encodes) row[i * stride] = before;
+        const int level = Model::level_of(sum, level_shift);
+        before = row[i * stride] =
+            model.code(coder_, 0, Model::context_of(level), Model::shift_of(level),
+                       Model::signs_of(before, above != nullptr ? above[i * stride] : 0));
         second_last = last;
         last = size_of(before);
       }
@@ -192,6 +298,8 @@ class SegmentCoder {
   std::int32_t offsets_[most_grid_modes];
   std::int32_t extents_[most_grid_modes];
   std::int32_t index_[most_grid_modes];
+  Index rows_ = 0;
+  bool was_empty_[remembered_rows];
 };
 // NOLINTEND(modernize-avoid-c-arrays)
 
@@ -215,7 +323,8 @@ struct EncodeSegments {
 
   Index items() const { return Index{1} << grid.halvings; }
   void operator()(Index item) const {
-    RangeEncoder coder(bytes + item * capacity, capacity);
+    WrittenBytes written(bytes + item * capacity, capacity);
+    RangeEncoder coder(written);
     code_segment(grid, integers, item, coder);
     partials[item] = coder.finish();
   }
