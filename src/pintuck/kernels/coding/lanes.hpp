@@ -187,6 +187,10 @@ struct JoinWords {
     const Index size = starts[segment + 1] - starts[segment];
     const std::uint16_t* const from = rooms + (segment + 1) * room - size;
     std::uint16_t* const to = joined + starts[segment];
+    if (threads == 1) {
+      memcpy(to, from, size * sizeof *to);
+      return;
+    }
     for (Index i = item % threads; i < size; i += threads) to[i] = from[i];
   }
 };

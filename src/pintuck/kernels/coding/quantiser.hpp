@@ -25,8 +25,8 @@ struct Quantise {
   Index items() const { return Span::items(parts_of(size, thinning)); }
   PINTUCK_HOST_DEVICE void operator()(Index item) const {
     const Span span(item / Span::step * Span::step * thinning + item % Span::step, size);
-    const bool inside = span.first >= c && span.end + c <= size;
-    partials[item] = is_all_zero(span) ? zeros(span) : inside ? run<true>(span) : run<false>(span);
+    const bool alike = is_alike(span, a) && is_alike(span, b) && is_alike(span, c);
+    partials[item] = is_all_zero(span) ? zeros(span) : alike ? run<true>(span) : run<false>(span);
   }
 
  private:
@@ -60,16 +60,36 @@ struct Quantise {
     return {squares, 0, 0, 0, 0};
   }
 
-  template <bool Inside>
+  /// The distances of two neighbours. An entry stands in for one that lies outside.
+  struct Pair {
+    Index before, after;
+  };
+  PINTUCK_HOST_DEVICE Pair pair_at(Index i, Index stride) const {
+    return {i >= stride ? stride : 0, i + stride < size ? stride : 0};
+  }
+  /// Whether all entries of the span have the same pair.
+  PINTUCK_HOST_DEVICE bool is_alike(const Span& span, Index stride) const {
+    const Pair first = pair_at(span.first, stride);
+    const Pair last = pair_at(span.end - 1, stride);
+    return first.before == last.before && first.after == last.after;
+  }
+  PINTUCK_HOST_DEVICE T sizes_of(Index i, Pair pair, T most) const {
+    return size_up_to(core[i - pair.before], most) + size_up_to(core[i + pair.after], most);
+  }
+
+  template <bool Alike>
   PINTUCK_HOST_DEVICE Partial run(const Span& span) const {
     const Quantise k = *this;
+    const Pair at_a = pair_at(span.first, a), at_b = pair_at(span.first, b),
+               at_c = pair_at(span.first, c);
     const T most = T{1.5} / per_step;
     const T weight = per_step / 6;
     T squares = 0, nonzeros = 0, rest_of_nonzeros = 0, others = 0, rest_of_others = 0;
     PINTUCK_SIMD(reduction(+ : squares, nonzeros, rest_of_nonzeros, others, rest_of_others))
     for (Index i = span.first; i < span.end; i += Span::step) {
-      const T around = weight * (k.pair<Inside>(i, k.a, most) + k.pair<Inside>(i, k.b, most) +
-                                 k.pair<Inside>(i, k.c, most));
+      const T around = weight * (k.sizes_of(i, Alike ? at_a : k.pair_at(i, k.a), most) +
+                                 k.sizes_of(i, Alike ? at_b : k.pair_at(i, k.b), most) +
+                                 k.sizes_of(i, Alike ? at_c : k.pair_at(i, k.c), most));
       const T steps = std::fabs(k.core[i]) * k.per_step;
       const T rounded = std::floor(steps + (1 - round_up_from));
       const T threshold =
@@ -86,13 +106,6 @@ struct Quantise {
       k.integers[i] = static_cast<Integer<T>>(std::copysign(whole, k.core[i]));
     }
     return {squares, nonzeros - others, rest_of_nonzeros - rest_of_others, others, rest_of_others};
-  }
-
-  template <bool Inside>
-  PINTUCK_HOST_DEVICE T pair(Index i, Index stride, T most) const {
-    const Index before = Inside || i >= stride ? i - stride : i;
-    const Index after = Inside || i + stride < size ? i + stride : i;
-    return size_up_to(core[before], most) + size_up_to(core[after], most);
   }
 };
 

@@ -95,6 +95,7 @@ struct QuantiseValues {
       partials[item] = {residual, residual.largest > 0 ? 1 : 0, 0};
       return;
     }
+    if (on.kind == ValueQuantiser::table) return look_up(span, partials[item]);
     Partial sums{};
     // A hole repeats the entry before it, which makes its differences small.
     I index = 0;
@@ -117,6 +118,25 @@ struct QuantiseValues {
       indices[i] = index;
     }
     partials[item] = sums;
+  }
+
+  /// A table must hold every value, so this ends at the first that it lacks.
+  PINTUCK_HOST_DEVICE void look_up(const Span& span, Partial& found) const {
+    const QuantiseValues k = *this;
+    found = {};
+    I index = 0;
+    I bits = same_bits<I>(static_cast<T>(k.quantiser.entries[0]));
+    for (Index i = span.first; i < span.end; i += Span::step) {
+      if (same_bits<I>(k.x[i]) != bits && !std::isnan(k.x[i])) {
+        index = k.quantiser.template index<I>(k.x[i]);
+        bits = same_bits<I>(static_cast<T>(k.quantiser.entries[index]));
+        if (same_bits<I>(k.x[i]) != bits) {
+          found = {{}, 1, k.x[i]};
+          return;
+        }
+      }
+      k.indices[i] = index;
+    }
   }
 };
 

@@ -146,25 +146,33 @@ struct Residual {
 };
 
 /// `decoded(i)` gives y, and may store what it likes.
-template <class T, class Scale, class Decoded>
-PINTUCK_HOST_DEVICE Residual residual_of(const Span& span, const T* x, Scale scale,
+template <class T, class Decoded>
+PINTUCK_HOST_DEVICE Residual residual_of(const Span& span, const T* x, double scale,
                                          const Finish& range, const Decoded& decoded) {
   const auto low = static_cast<T>(range.low);
   const auto high = static_cast<T>(range.high);
-  Scale squares = 0, largest = 0, sum = 0;
+  // Doubles are scaled first, lest their difference overflow. Floats are scaled last, and by what a
+  // float can hold, so that no difference vanishes.
+  constexpr bool narrow = sizeof(T) == sizeof(float);
+  const auto gain = static_cast<T>(narrow ? clamped(scale, 0x1p-100, 0x1p100) : scale);
+  T squares = 0, largest = 0, sum = 0;
   Integer<T> moved_low = 0, moved_high = 0;
   PINTUCK_SIMD(reduction(+ : squares, sum, moved_low, moved_high) reduction(max : largest))
   for (Index i = span.first; i < span.end; i += Span::step) {
     const T before = x[i];
     const T after = decoded(i);
-    const Scale error = unless_nan(after * scale - before * scale);
+    const T gap = unless_nan(narrow ? after - before : after * gain - before * gain);
+    const T error = narrow ? gap * gain : gap;
     squares += error * error;
     sum += error;
-    largest = greater<Scale>(std::fabs(error), largest);
+    largest = greater<T>(std::fabs(gap), largest);
     moved_low += (before == low ? 1 : 0) & (after != low ? 1 : 0);
     moved_high += (before == high ? 1 : 0) & (after != high ? 1 : 0);
   }
-  return {squares, largest, sum, moved_low, moved_high};
+  const double rest = scale / gain;
+  constexpr double rounded_up = 1 + 0x1p-24;
+  return {squares * rest * rest, narrow ? largest * rounded_up * scale : largest, sum * rest,
+          moved_low, moved_high};
 }
 
 /// y = finish((y + mean) / scale), or with corrections finish((y scale + correction step) / scale).
