@@ -7,10 +7,11 @@
 
 namespace pintuck::detail::codec {
 
-Schedule::Lane::Lane(DeviceHandle<float> narrow, DeviceHandle<double> wide, Index memory)
+Schedule::Lane::Lane(DeviceHandle<float> narrow, DeviceHandle<double> wide, Index memory,
+                     Device<double>* for_regions)
     : for_float(std::move(narrow)),
       for_double(std::move(wide)),
-      spaces(*for_float, *for_double, memory) {
+      spaces(*for_float, *for_double, memory, for_regions) {
   for_float->pool_buffers();
   for_double->pool_buffers();
 }
@@ -28,24 +29,24 @@ Tuning Schedule::tuning() const {
   return tuning;
 }
 
-Schedule::Schedule(const Devices& devices, Index memory, bool given, const host::Workers* threads)
+Schedule::Schedule(const Devices& devices, Index memory, bool given, Device<double>* gpu)
     : memory_(memory), given_(given), outer_(devices.for_double({})) {
   if (outer_->traits().team_kernels) {
-    shared_.emplace(devices.for_float(tuning()), devices.for_double(tuning()), given_memory());
+    shared_.emplace(devices.for_float(tuning()), devices.for_double(tuning()), given_memory(),
+                    outer_.get());
   } else {
-    workers_ = threads != nullptr ? *threads : outer_->workers();
+    workers_ = gpu != nullptr ? gpu->all_host_threads() : outer_->workers();
     shared_.emplace(make_cpu_device<float>(workers_, tuning()),
-                    make_cpu_device<double>(workers_, tuning()), given_memory());
+                    make_cpu_device<double>(workers_, tuning()), given_memory(),
+                    gpu != nullptr ? gpu : outer_.get());
   }
   shared_->limit(given_memory());
 }
 
 Schedule& Schedule::for_effort(Effort effort) {
   if (of(effort).takes_the_first_form || !outer_->traits().team_kernels) return *this;
-  if (!on_the_host_) {
-    const host::Workers threads = outer_->all_host_threads();
-    on_the_host_.reset(new Schedule(devices_of(CallingThread()), memory_, given_, &threads));
-  }
+  if (!on_the_host_)
+    on_the_host_.reset(new Schedule(devices_of(CallingThread()), memory_, given_, outer_.get()));
   return *on_the_host_;
 }
 
@@ -64,7 +65,7 @@ void Schedule::run(Index jobs, int at_once, const std::function<void(Workspaces&
   }
   while (count(threads_) < at_once)
     threads_.emplace_back(make_cpu_device<float>({}, tuning()),
-                          make_cpu_device<double>({}, tuning()), given_memory());
+                          make_cpu_device<double>({}, tuning()), given_memory(), nullptr);
   for (const Lane& thread : threads_) thread.limit(given_ ? memory_ / at_once : unlimited);
   std::atomic<Index> next = 0;
   std::mutex mutex;

@@ -36,14 +36,16 @@ class Schedule {
 
  private:
   struct Lane {
-    Lane(DeviceHandle<float> narrow, DeviceHandle<double> wide, Index memory);
+    Lane(DeviceHandle<float> narrow, DeviceHandle<double> wide, Index memory,
+         Device<double>* for_regions);
     void limit(Index bytes) const;
 
     DeviceHandle<float> for_float;
     DeviceHandle<double> for_double;
     Workspaces spaces;
   };
-  Schedule(const Devices& devices, Index memory, bool given, const host::Workers* threads);
+  /// Beside a `gpu`, it takes all threads of the host.
+  Schedule(const Devices& devices, Index memory, bool given, Device<double>* gpu);
   Tuning tuning() const;
 
   Index memory_;

@@ -93,6 +93,7 @@ int blocks_at_once(const Schedule& schedule, const Job& job, int ranks, bool is_
 template <class V>
 Survey survey_blocks(Schedule& schedule, const BlockReader<V>& reader, Peers& peers,
                      const Job& job) {
+  const Region<double> region(schedule.outer_device(), "pintuck::survey_blocks");
   Survey survey;
   for (const double given : job.options.keep) {
     // What the user has typed stands for the nearest value that the data can hold.

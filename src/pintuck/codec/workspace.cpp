@@ -38,7 +38,7 @@ Workspace<T>* Workspace<T>::host() {
   if (!host_ && device_.traits().team_kernels) {
     host_device_ = make_cpu_device<T>(device_.all_host_threads());
     host_device_->pool_buffers();
-    host_ = std::make_unique<Workspace>(*host_device_, memory_);
+    host_ = std::make_unique<Workspace>(*host_device_, memory_, for_regions_);
   }
   return host_.get();
 }

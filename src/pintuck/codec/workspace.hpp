@@ -27,12 +27,15 @@ coding::Integer<T>* integers_of(const Tensor<T>& x) {
 template <class T>
 class Workspace {
  public:
-  explicit Workspace(Device<T>& device, Index memory = std::numeric_limits<Index>::max())
-      : device_(device), memory_(memory) {}
+  explicit Workspace(Device<T>& device, Index memory = std::numeric_limits<Index>::max(),
+                     Device<double>* for_regions = nullptr)
+      : device_(device), memory_(memory), for_regions_(for_regions) {}
 
   Device<T>& device() const { return device_; }
   /// The limit that the user has given. Choices follow it, and never the memory that is free.
   Index memory() const { return memory_; }
+  /// Null on a thread that takes whole blocks, since Kokkos Tools keep one stack of regions.
+  Device<double>* for_regions() const { return for_regions_; }
   Tensor<T> take(const Extents& extents) {
     return device_.allocate("pintuck::coding_buffer", extents);
   }
@@ -70,17 +73,36 @@ class Workspace {
  private:
   Device<T>& device_;
   Index memory_;
+  Device<double>* for_regions_;
   std::map<Index, Tensor<T>> cosines_;
   DeviceHandle<T> host_device_;
   std::unique_ptr<Workspace> host_;
+};
+
+/// A stage of the coder, as a region of Kokkos Tools.
+class Phase {
+ public:
+  template <class T>
+  Phase(const Workspace<T>& work, const char* label) : device_(work.for_regions()) {
+    if (device_ != nullptr) device_->push_region(label);
+  }
+  Phase(const Phase&) = delete;
+  Phase& operator=(const Phase&) = delete;
+  ~Phase() {
+    if (device_ != nullptr) device_->pop_region();
+  }
+
+ private:
+  Device<double>* device_;
 };
 
 /// Both precisions, on one execution space instance.
 class Workspaces {
  public:
   Workspaces(Device<float>& for_float, Device<double>& for_double,
-             Index memory = std::numeric_limits<Index>::max())
-      : float_(for_float, memory), double_(for_double, memory) {}
+             Index memory = std::numeric_limits<Index>::max(),
+             Device<double>* for_regions = nullptr)
+      : float_(for_float, memory, for_regions), double_(for_double, memory, for_regions) {}
 
   template <class T>
   Workspace<T>& of() {

@@ -43,6 +43,7 @@ Tiles<T>::Tiles(Workspace<T>& work, const Tensor<T>& block)
 template <class T>
 Lorenzo choose_lorenzo(Workspace<T>& work, const Tiles<T>& tiles, const Tensor<T>& integers,
                        bool modulo_two, double bytes_to_beat) {
+  const Phase phase(work, "pintuck::choose_lorenzo");
   constexpr int most_modes = 6;
   constexpr double out_of_reach = 3;
   const Extents& whole = tiles.block_extents;

@@ -51,6 +51,7 @@ void write_integers(Workspace<T>& work, const Tensor<T>& integers, const Modes& 
   if (work.host() != nullptr)
     return write_integers(*work.host(), work.on_the_host(integers), wavelets, nonzeros, effort,
                           out);
+  const Phase phase(work, "pintuck::write_segments");
   // Each segment learns its probabilities anew, which costs this many values under half a percent.
   constexpr Index nonzeros_in_a_segment = 50000;
   constexpr Index zeros_as_slow_as_a_nonzero = 32;
@@ -99,6 +100,7 @@ Tensor<T> read_integers(Workspace<T>& work, const Extents& extents, const Modes&
     read_lanes<T>(work, {}, false, in, integers);
     return integers;
   }
+  const Phase phase(work, "pintuck::read_segments");
   Extents starts{0};
   for (Index i = 0; i < Index{1} << halvings; ++i)
     starts.push_back(starts.back() + in.number(0, in.left(), "the size of a segment"));

@@ -134,6 +134,7 @@ void write_lanes(Workspace<T>& work, const Tensor<T>& integers, const Tensor<T>&
   if (place == Place::fastest && work.host() != nullptr && !fills_a_gpu(grid))
     return write_lanes(*work.host(), work.on_the_host(integers), work.on_the_host(holes), grid,
                        predictor, out);
+  const Phase phase(work, "pintuck::write_lanes");
   for (const std::int32_t extent : grid.box) out.number(extent);
   out.number(grid.lanes);
   if (predictor != nullptr) predictor->write(out);
@@ -190,6 +191,7 @@ void read_lanes(Workspace<T>& work, const Tensor<T>& holes, bool predicted, Read
     read_lanes(*work.host(), work.on_the_host(holes), predicted, in = start, decoded);
     return work.device().upload(values_of(decoded), integers);
   }
+  const Phase phase(work, "pintuck::read_lanes");
   Predictor predictor{};
   if (predicted) predictor = Predictor::read(grid, in);
   const std::vector<std::uint32_t> tables = read_tables(in);
