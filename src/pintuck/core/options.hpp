@@ -124,6 +124,10 @@ struct Options {
   Index max_evaluations = 10'000'000;
   /// Indices of features that random samples might miss.
   std::vector<Extents> start_points = {};
+
+  /// For coded streams: keep each block's choices from one array to the next, while they fit. The
+  /// bytes then depend on the earlier arrays. Unless it is set, a Series does and an Encoder not.
+  std::optional<bool> reuse = {};
 };
 
 /// The names of the command line: "auto", "sub-r-hosvd" and so on.

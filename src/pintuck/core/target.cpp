@@ -30,6 +30,13 @@ double real_in(const std::string& keyword, const std::string& word) {
   return value;
 }
 
+bool truth_in(const std::string& keyword, const std::string& word) {
+  const bool is_true = word == "true" || word == "True" || word == "1";
+  if (!is_true && word != "false" && word != "False" && word != "0")
+    detail::reject("'", keyword, "' is true or false, got '", word, "'");
+  return is_true;
+}
+
 void set_keyword(Coding& coding, const std::string& keyword, const std::string& value) {
   Options& options = coding.options;
   const auto* kind = std::find_if(target_kinds.begin(), target_kinds.end(),
@@ -47,14 +54,14 @@ void set_keyword(Coding& coding, const std::string& keyword, const std::string& 
       detail::reject("'block' needs whole numbers from 1 up, got '", value, "'");
     options.block.push_back(static_cast<Index>(extent));
   } else if (keyword == "keep_sum") {
-    options.keep_sum = value == "true" || value == "True" || value == "1";
-    if (!options.keep_sum && value != "false" && value != "False" && value != "0")
-      detail::reject("'keep_sum' is true or false, got '", value, "'");
+    options.keep_sum = truth_in(keyword, value);
+  } else if (keyword == "reuse") {
+    options.reuse = truth_in(keyword, value);
   } else {
     std::string known;
     for (const TargetKind& one : target_kinds) known += detail::text(one.keyword, ", ");
     detail::reject("'", keyword, "=", value, "' is no target or option; there are ", known,
-                   "effort, keep, keep_sum and block");
+                   "effort, keep, keep_sum, block and reuse");
   }
 }
 
@@ -108,6 +115,7 @@ std::string to_string(const Coding& coding) {
   for (const double value : options.keep) add("keep", detail::shortest_text(value));
   if (options.keep_sum) add("keep_sum", "true");
   if (!options.block.empty()) add("block", detail::join(options.block, ","));
+  if (options.reuse) add("reuse", *options.reuse ? "true" : "false");
   return text;
 }
 

@@ -39,7 +39,8 @@ struct Coding {
 };
 
 /// From text such as "max_error=0.1, effort=fast, keep=0;1, keep_sum=true". The keywords are those
-/// of the kinds above, and effort, keep, keep_sum and block. Hyphens may stand for underscores.
+/// of the kinds above, and effort, keep, keep_sum, block and reuse. Hyphens may stand for
+/// underscores.
 Coding parse_coding(const std::string& text);
 /// The text that `parse_coding` reads.
 std::string to_string(const Coding& coding);
