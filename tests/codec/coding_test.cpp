@@ -211,6 +211,7 @@ TYPED_TEST(Coding, LanesGiveTheSameBytesEverywhereAndComeBack) {
                                                              {{41, 30, 37}, 465055797U},
                                                              {{9, 5, 7, 3, 11}, 3105274310U},
                                                              {{70, 41, 33}, 137118712U}};
+  const Extents boxes{4, 2, 16, 4, 32};
   for (int trial = 0; trial < detail::count(cases); ++trial) {
     const Extents& shape = cases[trial].first;
     std::vector<Integer> values(detail::product(shape));
@@ -227,10 +228,9 @@ TYPED_TEST(Coding, LanesGiveTheSameBytesEverywhereAndComeBack) {
         trial % 2 == 1 ? work.upload(holes.data(), bytes).reshaped(shape) : Tensor<TypeParam>{};
     const codec::Predictor lorenzo{25};
     codec::Writer out;
-    codec::write_lanes(
-        work, x, mask,
-        codec::lane_grid(shape, x.strides, trial == 1 ? Effort::standard : Effort::fast).value(),
-        trial == 2 ? nullptr : &lorenzo, out, {}, codec::Place::here);
+    const auto grid = codec::lane_grid(shape, x.strides, Effort::fast).value();
+    codec::write_lanes(work, x, mask, codec::cut_into_boxes(grid, boxes[trial]),
+                       trial == 2 ? nullptr : &lorenzo, out, {}, codec::Place::here);
     EXPECT_EQ(codec::checksum(out.bytes), cases[trial].second) << trial;
     codec::Reader in(out.bytes);
     std::vector<Integer> back(values.size());

@@ -32,6 +32,11 @@ class Pass {
         survey_(survey),
         budget_(budget),
         write_(write) {
+    if (job.precedents != nullptr) {
+      before_ = &job.precedents->of(job.blocking,
+                                    describe(job.labels.target, job.options) + job.type.name());
+      after_.resize(before_->size());
+    }
     found_.directory = job.labels;
     found_.end = count(stream_start());
     if (peers.rank() == 0) unwritten_.emplace_back(0, stream_start());
@@ -50,6 +55,7 @@ class Pass {
           at_once);
     if (held_back_.block >= 0) spend_the_rest();
     write_what_is_due();
+    if (before_ != nullptr) job_.precedents->pass_on(std::move(after_));
     const Statistics& meant = survey_.meant;
     found_.directory.missing = product(job_.blocking.shape) - errors_.entries;
     // The errors are averaged over the fills too, so those count as zeros.
@@ -65,10 +71,12 @@ class Pass {
   }
 
  private:
-  Outcome code(Workspaces& spaces, Index block, const Goal& goal, Bytes& bytes) const {
+  Outcome code(Workspaces& spaces, Index block, const Goal& goal, Bytes& bytes) {
     const BlockSurvey& survey = survey_.blocks[block];
-    CodedBlock coded = encode_block(
-        spaces, read_block(spaces.of<V>(), reader_, job_.blocking, block), survey, goal);
+    const Tensor<V> x = read_block(spaces.of<V>(), reader_, job_.blocking, block);
+    CodedBlock coded = before_ != nullptr
+                           ? encode_after(spaces, x, survey, goal, (*before_)[block], after_[block])
+                           : encode_block(spaces, x, survey, goal);
     Outcome outcome{block, coded.size(), checksum(coded.bytes), {}, coded.errors};
     outcome.errors.entries = survey_.valid_in(block);
     std::copy_n(coded.bytes.begin(), std::min(coded.bytes.size(), outcome.start.size()),
@@ -162,6 +170,8 @@ class Pass {
   const Survey& survey_;
   const Budget& budget_;
   const Write& write_;
+  const std::vector<Precedent>* before_ = nullptr;
+  std::vector<Precedent> after_;
   Encoded found_;
   EntryErrors errors_;
   Outcome last_;

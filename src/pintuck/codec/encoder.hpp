@@ -3,6 +3,7 @@
 // The engine, from blocks of reals to their bytes. Only codec/plan calls it.
 
 #include "pintuck/codec/blocking.hpp"
+#include "pintuck/codec/precedents.hpp"
 #include "pintuck/codec/schedule.hpp"
 #include "pintuck/codec/values/fills.hpp"
 
@@ -35,6 +36,7 @@ struct Job {
   Index input_bytes = 0;
   Index added_bytes = 0;
   std::function<void()> after_a_round = {};  ///< all ranks call it together, between their writes
+  Precedents* precedents = nullptr;          ///< if choices are reused
 
   double budget_in_bytes() const {
     return std::floor(static_cast<double>(input_bytes) / target.ratio.value());

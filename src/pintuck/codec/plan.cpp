@@ -85,6 +85,10 @@ Job job_for(const StreamRequest& request, Index memory) {
   job.labels.options = job.options;
   job.labels.time = request.time;
   job.after_a_round = request.after_a_round;
+  // A ratio's trials must not hang on each other, and ranks leave no choice.
+  if (job.target.bounds_the_error() && !job.target.ratio &&
+      !of(job.options.effort).tries_every_form)
+    job.precedents = request.precedents;
   if (!job.target.ratio) return job;
   constexpr Index for_a_piece = 10;
   constexpr Index for_a_longer_error = 16;

@@ -15,6 +15,7 @@ struct StreamRequest {
   Coding coding;
   std::optional<double> time = {};
   Index bytes_around = 0;  ///< that its file adds to the stream, and that a ratio counts too
+  Precedents* precedents = nullptr;  ///< of the arrays before, if their choices are to be reused
 
   // The rest is for an input from a file.
   Extents chunk = {};

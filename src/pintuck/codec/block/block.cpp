@@ -22,11 +22,13 @@ CodedBlock encode_kept(Workspaces& spaces, const Tensor<V>& x, const BlockSurvey
   std::optional<CodedBlock> best;
   const double reach = 4 * survey.rest.half_range();
   if (present.size() == 1 && (goal.rmse || goal.max_error) && !goal.rel_error &&
-      !goal.options.keep_sum && !goal.whole_numbers && all.half_range() <= reach) {
+      !goal.options.keep_sum && !goal.whole_numbers && all.half_range() <= reach &&
+      (goal.follows == nullptr || goal.follows->keeps_by_origin)) {
     Goal on_the_grid = goal;
     on_the_grid.origin = present[0].second;
     best = encode_values(spaces, x, all, on_the_grid);
-    if (of(goal.effort()).takes_the_first_form) return *std::move(best);
+    best->choices.keeps_by_origin = true;
+    if (of(goal.effort()).takes_the_first_form || goal.follows != nullptr) return *std::move(best);
   }
 
   if (all.valid < x.size()) present.emplace_back(x.size() - all.valid, NAN);
@@ -146,7 +148,7 @@ void decode_layers(Workspaces& spaces, Reader& in, const Tensor<V>& out, int dep
 template <class V>
 CodedBlock encode_block(Workspaces& spaces, const Tensor<V>& x, const BlockSurvey& survey,
                         const Goal& goal) {
-  const Region<V> region(spaces.of<V>().device(), "pintuck::encode_block");
+  const Phase phase(spaces.of<V>(), "pintuck::encode_block");
   std::optional<CodedBlock> best;
   if (goal.is_lossy()) best = encode_layers(spaces, x, survey, goal);
   // Layers and their masks may cost more than the values themselves.
@@ -159,7 +161,7 @@ CodedBlock encode_block(Workspaces& spaces, const Tensor<V>& x, const BlockSurve
 
 template <class V>
 void decode_block(Workspaces& spaces, const Bytes& bytes, const Tensor<V>& out) {
-  const Region<V> region(spaces.of<V>().device(), "pintuck::decode_block");
+  const Phase phase(spaces.of<V>(), "pintuck::decode_block");
   Reader in(bytes);
   decode_layers(spaces, in, out, 0);
   in.finish();

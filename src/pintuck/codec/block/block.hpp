@@ -6,6 +6,7 @@
 
 #include <variant>
 
+#include "pintuck/codec/block/choices.hpp"
 #include "pintuck/codec/block/choose.hpp"
 #include "pintuck/codec/stream/bytes.hpp"
 #include "pintuck/codec/workspace.hpp"
@@ -55,12 +56,19 @@ struct Goal {
   double stretch = 1;  ///< of the step that meets the RMSE, which then no longer holds
   bool whole_numbers = false;
   bool zeros_are_gone = false;   ///< an outer layer has made holes of them
-  bool looks_low_rank = false;   ///< a sample has shown that learned bases pay
+  Modes low_rank_modes = {};     ///< where a sample has shown that a learned basis pays
   bool wants_decoded = false;    ///< an outer layer will look at the result
   std::optional<double> origin;  ///< asks for a uniform quantiser that has this value
+  /// Taken in place of a search, unless they cannot meet the goal. They are for a block of this
+  /// shape, and for these options.
+  const Choices* follows = nullptr;
 
   bool is_lossy() const { return rmse || max_error || rel_error || !ranks.empty(); }
   Effort effort() const { return options.effort; }
+  template <class Of>
+  const Of* followed() const {
+    return follows != nullptr ? std::get_if<Of>(&follows->form) : nullptr;
+  }
 };
 
 /// One end of a range, as its least value. The upper end is kept as its negative.
@@ -90,6 +98,7 @@ struct CodedBlock {
   Index moved_high = 0;
   /// What the bytes decode to, if the goal wants that and the coder has had it anyway.
   std::variant<std::monostate, Tensor<float>, Tensor<double>> decoded = {};
+  Choices choices = {};
 
   Index size() const { return static_cast<Index>(bytes.size()); }
 };

@@ -7,20 +7,29 @@
 namespace pintuck::detail::codec {
 namespace {
 
+bool is_smooth(const Prospect& prospect, const Detail& detail) {
+  const double share = detail.share_below(detail.error, 0);
+  if (detail.is_an_rmse) return share >= tuning::smooth_share_for_an_rmse;
+  if (prospect.bits <= tuning::many_bits_for_a_bound)
+    return share >= tuning::smooth_share_for_a_bound;
+  return share >= tuning::smooth_share_at_many_bits &&
+         detail.share_below(detail.error, 1) >= tuning::fairly_smooth_share;
+}
+
 /// From samples alone, so that the block is coded once.
-bool transform_may_win(const Prospect& prospect, const Detail& detail, bool looks_low_rank) {
+bool transform_may_win(const Prospect& prospect, const Detail& detail) {
   const double flat = prospect.flat_share;
   if (flat > tuning::flat_share_for_lorenzo && prospect.bits > tuning::bits_beside_flat_regions)
-    return detail.share_below(detail.error) - flat >=
+    return detail.share_below(detail.error, 0) - flat >=
            tuning::smooth_share_beside_flat_regions * (1 - flat);
-  return looks_low_rank ||
-         prospect.bits <=
-             (detail.is_an_rmse ? tuning::few_bits_for_an_rmse : tuning::few_bits_for_a_bound) ||
-         detail.share_below(detail.error) >= (detail.is_an_rmse
-                                                  ? tuning::smooth_share_for_an_rmse
-                                                  : tuning::smooth_share_for_a_bound) ||
-         detail.share_below(tuning::faint_share_of_a_residual * detail.usual_residual) >=
-             tuning::share_with_faint_detail;
+  if (prospect.bits <=
+      (detail.is_an_rmse ? tuning::few_bits_for_an_rmse : tuning::few_bits_for_a_bound))
+    return true;
+  return is_smooth(prospect, detail) ||
+         detail.share_below(tuning::faint_share_of_a_residual * detail.usual_residual, 0) >=
+             (detail.is_an_rmse ? tuning::faint_share_for_an_rmse
+                                : tuning::faint_share_for_a_bound) ||
+         detail.looks_low_rank();
 }
 
 }  // namespace
@@ -34,13 +43,14 @@ OfAnEffort of(Effort effort) {
           {0.992, 24}, false, true};
 }
 
-// Entries on a box's faces lack neighbours, and take about a bit more. The fast effort reaches
-// 16,384 at 2^24 entries, to fill a GPU, and has few until near that size.
+// Entries on a box's faces lack neighbours, and take about a bit more. The default effort fills
+// eight lanes even so, since it has other forms to fall back on. The fast effort reaches 16,384 at
+// 2^24 entries, to fill a GPU, and has few until near that size.
 Index boxes_for(Index entries, Effort effort) {
   if (effort == Effort::best)
     return std::max(std::clamp<Index>(entries >> 18, 1, 8), entries >> 19);
   if (effort == Effort::standard)
-    return std::max(std::clamp<Index>(entries >> 13, 2, 32), entries >> 16);
+    return std::max(std::clamp<Index>(entries >> 13, 8, 32), entries >> 16);
   const Index sixtyfourths = entries >> 18;
   return std::max({std::clamp<Index>(entries >> 11, 4, 32), std::min<Index>(entries >> 15, 64),
                    sixtyfourths * sixtyfourths * sixtyfourths / 16});
@@ -53,6 +63,10 @@ bool suits_lanes(Index entries, Index nonzeros, Effort effort) {
   return nonzeros > (effort == Effort::fast ? 512 : 20000) && nonzeros > entries / 12;
 }
 
+bool is_cheap_to_learn(Index length, Index entries) {
+  return length * length * tuning::block_over_gram_matrix <= entries;
+}
+
 Forms choose_forms(const Prospect& prospect, const Detail& detail, Effort effort) {
   const bool predicts = prospect.suits_the_predictor;
   const bool is_flat = prospect.flat_share > tuning::flat_share_for_lorenzo ||
@@ -60,11 +74,13 @@ Forms choose_forms(const Prospect& prospect, const Detail& detail, Effort effort
   const bool is_small = prospect.entries < tuning::entries_for_lanes_alone;
   const double doubt =
       effort == Effort::best || is_small || is_flat ? tuning::doubt_in_a_prediction : 1;
-  if (effort == Effort::best || !predicts)
-    return {true, effort == Effort::standard, doubt, Forms::always};
-  if (effort == Effort::fast) return {false, false, doubt, Forms::as_a_last_resort};
-  const bool looks_low_rank = detail.looks_low_rank();
-  return {is_small || transform_may_win(prospect, detail, looks_low_rank), looks_low_rank, doubt,
+  if (effort == Effort::best) return {true, false, prospect.bits / doubt, doubt, Forms::always};
+  // A sample has no faces, and fits its own weights.
+  const double missed = tuning::bits_that_a_sample_misses * (1 - prospect.flat_share);
+  const double bits = prospect.bits + std::min(2 * prospect.bits, missed);
+  if (!predicts) return {true, effort == Effort::standard, bits, doubt, Forms::always};
+  if (effort == Effort::fast) return {false, false, bits, doubt, Forms::as_a_last_resort};
+  return {is_small || transform_may_win(prospect, detail), false, bits, doubt,
           is_small  ? Forms::always
           : is_flat ? Forms::if_within_reach
                     : Forms::as_a_last_resort};

@@ -39,6 +39,9 @@ OfAnEffort of(Effort effort);
 Index boxes_for(Index entries, Effort effort);
 bool suits_lanes(Index entries, Index nonzeros, Effort effort);
 
+/// Whether a basis for a mode of this length can be fitted on the few fibers that judge it.
+bool is_cheap_to_learn(Index length, Index entries);
+
 /// What a sample shows of the integers under one quantiser.
 struct Prospect {
   Index entries;
@@ -53,15 +56,17 @@ struct Detail {
   bool is_an_rmse;
   double usual_residual;
   std::function<bool()> looks_low_rank;
-  /// The share of the places that has no detail above this size.
-  std::function<double(double)> share_below;
+  /// The share of the places that has no detail above this size, in the smoothest mode or, with a
+  /// 1, in the next.
+  std::function<double(double, int)> share_below;
 };
 
 /// The lossy forms to try. The predicted one is tried if it is within reach of the best so far.
 struct Forms {
   bool transformed;
-  bool looks_low_rank;
-  double doubt;  ///< the factor by which the sample may overrate the predicted form's bytes
+  bool learns_in_every_mode;  ///< else a costly basis is learned only in a mode of low rank
+  double predicted_bits;      ///< the least that an entry is likely to take
+  double doubt;               ///< the factor by which the Lorenzo form may beat the sample's bits
   /// Any form is the last resort.
   enum { as_a_last_resort, if_within_reach, always } lorenzo;
 };

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 #include "pintuck/codec/block/block.hpp"
+#include "pintuck/codec/block/factor.hpp"
 #include "pintuck/codec/block/fiber_draw.hpp"
 #include "pintuck/codec/block/mode_choice.hpp"
 #include "pintuck/codec/block/quantiser.hpp"
@@ -29,7 +30,8 @@ class BasisChooser {
     t_.search = {goal_.step.value_or(
                      std::sqrt(12 * goal_.squared_error / static_cast<double>(block_.size()))),
                  1.5, std::sqrt(goal_.squared_norm) * std::numeric_limits<T>::epsilon() / 4};
-    from_wavelets_ = wavelets_win_on_a_sample();
+    if (goal_.before != nullptr && !goal_.step) t_.search.step = goal_.step_before;
+    from_wavelets_ = goal_.before == nullptr && wavelets_win_on_a_sample();
     for (int sweep = 0; sweep < most_sweeps; ++sweep) {
       start();
       if (sweep == 0) find_step(0);
@@ -37,7 +39,12 @@ class BasisChooser {
       Modes modes = complement(goal_.untouched, block_.order());
       std::stable_sort(modes.begin(), modes.end(),
                        [&](int a, int b) { return block_.extents[a] < block_.extents[b]; });
-      for (const int mode : modes) choose_again(mode);
+      for (const int mode : modes) {
+        // A sample may mislead, so a fixed basis must win on two arrays before it stays unjudged.
+        const bool is_kept = contains(kept_, mode);
+        if (!is_kept || (!goal_.before->is_confirmed && t_.bases[mode].kind != Kind::learned))
+          choose_again(mode, goal_.may_truncate && !is_kept);
+      }
       find_step(factor_loss());
       if (t_.search.step < step * step_change_that_matters &&
           t_.search.step > step / step_change_that_matters)
@@ -87,22 +94,63 @@ class BasisChooser {
         bits += price.bits;
       return bits;
     };
-    return bits_with(Kind::wavelet) < bits_with(Kind::cosine);
+    const double with_cosines = bits_with(Kind::cosine);
+    // A box that has next to none of the variation shows that this lies in a few places.
+    const auto entries = static_cast<double>(box.size());
+    if (with_cosines < tuning::bits_of_an_empty_box * entries &&
+        work_.device().squared_norm(sample) / entries < tuning::variance_of_an_empty_box *
+                                                            goal_.squared_norm /
+                                                            static_cast<double>(block_.size()))
+      return true;
+    return bits_with(Kind::wavelet) < tuning::favour_for_a_wavelet_start * with_cosines;
+  }
+
+  Tensor<double> even_sample(int mode, Index wanted) {
+    const Index fibers = block_.size() / block_.extents[mode];
+    return gather(block_, mode,
+                  sample_without_replacement(stream(mode, 0), fibers, std::min(fibers, wanted)));
+  }
+
+  /// Nothing for a learned basis that misses too much of a sample, as it does once a feature moves.
+  std::optional<ModeBasis<T>> basis_as_before(int mode, bool truncate, double& expected_loss) {
+    if (goal_.before == nullptr) return std::nullopt;
+    const Index n = block_.extents[mode];
+    const ChosenBasis& chosen = goal_.before->bases[mode];
+    if (chosen.kind != Kind::learned) {
+      ModeBasis<T> basis = fixed_basis(work_, chosen.kind, n);
+      if (chosen.kind == Kind::cosine && truncate)
+        basis.matrix = basis.matrix.slice(1, 0, chosen.rank);
+      return basis;
+    }
+    if (!truncate) return std::nullopt;
+    Reader in(chosen.factor);
+    const ModeBasis<double> basis = read_factor(wide_, n, chosen.rank, in);
+    const Tensor<double> sample = even_sample(mode, tuning::fewest_fibers_for_a_spectrum);
+    const Tensor<double> missed = synthesise(wide_, analyse(wide_, sample, 0, basis), 0, basis);
+    wide_.device().combine(Combine::add, -1, sample, missed);
+    const double loss = wide_.device().squared_norm(missed) * static_cast<double>(block_.size()) /
+                        static_cast<double>(sample.size());
+    if (loss > tuning::share_for_a_kept_basis * goal_.squared_error) return std::nullopt;
+    expected_loss += loss;
+    return in_precision<T>(spaces_, basis);
   }
 
   /// Of the block's fibers along a mode, at each frequency.
   Spectrum cosine_spectrum(int mode) {
     const Index n = block_.extents[mode];
-    const Index fibers = block_.size() / n;
-    const Extents columns = sample_without_replacement(
-        stream(mode, 0), fibers, std::min(fibers, tuning::fibers_for_a_spectrum));
+    // Under a bound, corrections make up for what a small sample misses.
+    const Index wanted =
+        !goal_.step || of(goal_.effort).tries_every_form
+            ? tuning::fibers_for_a_spectrum
+            : std::clamp(tuning::products_for_a_spectrum / (n * n),
+                         tuning::fewest_fibers_for_a_spectrum, tuning::fibers_for_a_spectrum);
     const HostMatrix sample = wide_.device().to_host(
-        analyse(wide_, gather(block_, mode, columns), 0, fixed_basis(wide_, Kind::cosine, n)));
+        analyse(wide_, even_sample(mode, wanted), 0, fixed_basis(wide_, Kind::cosine, n)));
     Spectrum spectrum{std::vector<double>(n)};
     for (Index j = 0; j < sample.columns; ++j) {
       for (Index i = 0; i < n; ++i) spectrum.squares[i] += sample(i, j) * sample(i, j);
     }
-    spectrum.scale(static_cast<double>(fibers) / count(columns));
+    spectrum.scale(static_cast<double>(block_.size()) / static_cast<double>(n * sample.columns));
     return spectrum;
   }
 
@@ -114,9 +162,15 @@ class BasisChooser {
       t_.core = {};
       t_.loss = 0;
       t_.bases.assign(block_.order(), {});
+      kept_.clear();
       double expected_loss = 0;
       for (const int k : complement(goal_.untouched, block_.order())) {
         const Index n = block_.extents[k];
+        if (const auto kept = basis_as_before(k, truncate, expected_loss)) {
+          t_.bases[k] = *kept;
+          kept_.push_back(k);
+          continue;
+        }
         t_.bases[k].kind = Kind::wavelet;
         if (from_wavelets_ && n >= tuning::shortest_for_a_wavelet_start) continue;
         if (fixed_kinds(n, wide_.memory()).back() != Kind::cosine) continue;
@@ -127,9 +181,12 @@ class BasisChooser {
         t_.bases[k] = {Kind::cosine, work_.cosines(n).slice(1, 0, rank)};
         expected_loss += spectrum.tail(rank);
       }
-      const double before = loss_shows() ? work_.device().squared_norm(block_) : 0;
+      const bool loses = std::any_of(t_.bases.begin(), t_.bases.end(), [](const auto& basis) {
+        return !basis.matrix.absent() && basis.matrix.columns() < basis.matrix.rows();
+      });
+      const double before = loses && loss_shows() ? work_.device().squared_norm(block_) : 0;
       t_.core = analyse_by_matrices(work_, block_, t_.bases, folded_);
-      count_loss(before, expected_loss);
+      if (loses) count_loss(before, expected_loss);
       if (t_.loss <= tuning::share_that_shows_a_miss * goal_.squared_error) break;
     }
     for (const int k : wavelet_modes(t_.bases)) t_.core = analyse(work_, t_.core, k, t_.bases[k]);
@@ -173,16 +230,17 @@ class BasisChooser {
         0.99 * goal_.squared_error, 1.01 * goal_.squared_error, tries);
   }
 
-  void choose_again(int mode) {
+  void choose_again(int mode, bool wants_to_learn) {
     const Index n = block_.extents[mode];
     if (n > tuning::longest_judged_mode) return;
     // Fewer fibers give a basis that codes the others measurably worse.
     const Index fibers_for_a_column = is_thorough() ? 24 : 12;
     const Index fewest_fibers = is_thorough() ? 1024 : 512;
     const Index length = t_.core.extents[mode];
-    const bool is_cheap = length * length * tuning::block_over_gram_matrix <= block_.size();
+    const bool is_cheap = is_cheap_to_learn(length, block_.size());
+    const bool is_low_rank = contains(goal_.low_rank_modes, mode);
     const bool is_worth_more =
-        of(goal_.effort).tries_every_form || (goal_.looks_low_rank && !is_cheap);
+        of(goal_.effort).tries_every_form || (wants_to_learn && is_low_rank && !is_cheap);
     const Index most_entries =
         is_worth_more ? 1 << 20
                       : std::max<Index>(1 << 13, block_.size() / tuning::entries_for_a_judged_one);
@@ -196,18 +254,22 @@ class BasisChooser {
               std::move(draw.weights)};
     };
     const ModeBasis<T> old = t_.bases[mode];
-    const bool may_learn = goal_.may_truncate && (is_worth_more || is_cheap) &&
-                           length * std::min(length, most_columns_if_long) <= n * within_the_limit;
+    const bool may_learn =
+        wants_to_learn &&
+        (is_worth_more || is_low_rank || (is_cheap && length <= tuning::longest_to_learn_freely) ||
+         length * length * tuning::block_over_gram_matrix_without_low_rank <= block_.size()) &&
+        length * std::min(length, most_columns_if_long) <= n * within_the_limit;
     const ModeQuestion question{
         n,
         {old.kind, old.matrix.absent() ? Tensor<double>{} : wide_.cosines(n).slice(1, 0, length)},
-        sample(std::max(fewest_fibers, fibers_for_a_column * length), 1),
+        may_learn ? sample(std::max(fewest_fibers, fibers_for_a_column * length), 1)
+                  : WeightedFibers{},
         sample(std::max(fewest_fibers, fibers_for_a_column / 3 * length), 2),
         may_learn ? block_.size() / n : 0,
         t_.search.step,
         goal_.step ? HUGE_VAL : tuning::share_for_the_bases * goal_.squared_error - t_.loss,
         stream(mode, 3)};
-    if (question.to_fit.weights.empty() || question.to_judge.weights.empty()) return;
+    if ((may_learn && question.to_fit.weights.empty()) || question.to_judge.weights.empty()) return;
     const ModeChoice choice = choose_for_mode(wide_, question);
     if (choice.basis.kind == old.kind) return;
 
@@ -235,6 +297,7 @@ class BasisChooser {
   const BasisGoal& goal_;
   bool from_wavelets_ = false;
   Modes folded_;
+  Modes kept_;  ///< those that keep the basis of the array before
   Transformed<T> t_;
 };
 
@@ -242,7 +305,7 @@ class BasisChooser {
 
 template <class T>
 Transformed<T> choose_bases(Workspaces& spaces, const Tensor<T>& block, const BasisGoal& goal) {
-  const Region<T> region(spaces.of<T>().device(), "pintuck::choose_bases");
+  const Phase phase(spaces.of<T>(), "pintuck::choose_bases");
   return BasisChooser<T>(spaces, block, goal).run();
 }
 

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "pintuck/codec/block/choices.hpp"
 #include "pintuck/codec/block/step_search.hpp"
-#include "pintuck/codec/block/transform.hpp"
 
 namespace pintuck::detail::codec {
 
@@ -13,7 +13,9 @@ struct BasisGoal {
   Modes untouched;
   std::uint64_t seed;
   Effort effort;
-  bool looks_low_rank;
+  Modes low_rank_modes;
+  const TransformedChoices* before;  ///< if not null, the search starts there and is short
+  double step_before;                ///< the first to try, if none is given
 };
 
 /// A block in the Tucker format, before its core is rounded.

@@ -13,6 +13,19 @@ void sort_distinct(std::vector<double>& values) {
   values.erase(std::unique(values.begin(), values.end()), values.end());
 }
 
+/// In all that a sample was drawn from, by Chao's estimate from the values seen once and twice.
+double likely_distinct(std::vector<double> sample) {
+  std::sort(sample.begin(), sample.end());
+  double seen = 0, once = 0, twice = 0;
+  for (auto first = sample.begin(); first != sample.end(); ++seen) {
+    const auto end = std::upper_bound(first, sample.end(), *first);
+    once += end - first == 1 ? 1 : 0;
+    twice += end - first == 2 ? 1 : 0;
+    first = end;
+  }
+  return seen + once * (once - 1) / (2 * twice + 2);
+}
+
 template <class T>
 class ExactSearch {
  public:
@@ -62,7 +75,8 @@ class ExactSearch {
     const std::size_t seen = table.size();
     sort_distinct(table);
     if (3 * table.size() > seen) return;
-    table.insert(table.end(), entries.begin(), entries.end());
+    table.assign(entries.begin(), entries.end());
+    if (likely_distinct(table) > tuning::longest_table) return;
     table.insert(table.end(), {block_.valid.low, block_.valid.high});
     for (int round = 0; round < most_rounds; ++round) {
       // A table cannot be written with the sign of a zero, so such an entry must show as changed.
@@ -78,6 +92,11 @@ class ExactSearch {
     }
   }
 
+  bool holds_all(const Indices<T>& indices) {
+    missed_ = indices.examples;
+    return indices.changed == 0;
+  }
+
   /// False if the quantiser turns out to change a value.
   bool is_settled_by(const Levels<T>& levels) {
     const ValueQuantiser& quantiser = levels.quantiser;
@@ -88,6 +107,10 @@ class ExactSearch {
     // Every bit of a float costs far more than any lossy form, unless that is nearly as large.
     if (is_float && !of(goal_.effort()).tries_every_form && to_beat_ < packed_bytes / 4)
       return true;
+    // A table that has lacked values mostly lacks more, and that shows sooner than a fit is made.
+    std::optional<Indices<T>> indices;
+    if (!missed_.empty() && !holds_all(indices.emplace(work_, block_.x, quantiser, block_.scale)))
+      return false;
     const Fit fit = sample_.fit(levels.on_host());
     const bool by_lanes =
         has_short_indices(block_, quantiser) && fit.bits < tuning::most_bits_for_lanes;
@@ -110,15 +133,15 @@ class ExactSearch {
     const bool in_vectors =
         quantiser.kind == ValueQuantiser::uniform && by_lanes && !(lorenzo && block_.has_holes()) &&
         (!goal_.precision.has_negative_zeros || valid.low > 0 || valid.high < 0);
-    const Indices<T> indices(work_, block_.x, quantiser, block_.scale, in_vectors);
-    missed_ = indices.examples;
-    if (indices.changed > 0) return false;
+    if (!indices &&
+        !holds_all(indices.emplace(work_, block_.x, quantiser, block_.scale, in_vectors)))
+      return false;
     is_on_a_grid_ = quantiser.kind == ValueQuantiser::uniform;
     if (by_lanes && within_reach)
-      offer(in_predicted_form(work_, block_, levels, indices, sample_.grid(), fit.predictor,
+      offer(in_predicted_form(work_, block_, levels, *indices, sample_.grid(), fit.predictor(),
                               !lorenzo));
     if (lorenzo && lorenzo_may_win())
-      offer(in_lorenzo_form(work_, block_, levels, indices, *lorenzo));
+      offer(in_lorenzo_form(work_, block_, levels, *indices, *lorenzo));
     if (packed_bytes < to_beat_ + static_cast<double>(block_.mask.size()))
       offer(packed(levels, packing));
     return true;
@@ -168,6 +191,7 @@ template <class T>
 std::optional<CodedBlock> encode_exactly(Workspace<T>& work, const Block<T>& block,
                                          const Goal& goal, const NeighbourSample<T>& sample,
                                          const std::optional<CodedBlock>& rival) {
+  const Phase phase(work, "pintuck::try_exact");
   return ExactSearch<T>(work, block, goal, sample, rival).run();
 }
 

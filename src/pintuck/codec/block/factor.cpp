@@ -106,7 +106,7 @@ ModeBasis<double> read_factor(Workspace<double>& work, Index n, Index rank, Read
   const auto last = static_cast<Index>(n <= longest_cosine ? Kind::cosine : Kind::wavelet);
   const auto coded_in = static_cast<Kind>(in.number(0, last, "the basis of a factor"));
   const Factor factor{coded_in, read_integers(work, {n, rank}, wavelets_of(coded_in), in)};
-  return {Kind::learned, orthonormal(work, rounded_columns(work, factor))};
+  return {Kind::learned, orthonormal(work, rounded_columns(work, factor)), factor};
 }
 
 }  // namespace pintuck::detail::codec

@@ -29,6 +29,7 @@ CodedBlock encode_mapped(Workspaces& spaces, const Tensor<V>& x, const coding::L
   absolute.max_error = bound;
   absolute.options = goal.options;
   absolute.wants_decoded = true;
+  absolute.follows = goal.follows;
   Writer head;
   head.byte(static_cast<unsigned>(Form::logarithm));
   head.number(sizeof(W));

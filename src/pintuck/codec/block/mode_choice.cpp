@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "pintuck/codec/tuning.hpp"
 #include "pintuck/kernels/host/kernels.hpp"
 #include "pintuck/linalg/eigenvectors.hpp"
 #include "pintuck/linalg/range_finder.hpp"
@@ -33,11 +34,12 @@ class ModeJudge {
 
   ModeChoice best_fixed() const {
     ModeChoice best{q_.current, bits_of(coefficients_)};
+    const double to_beat = tuning::share_worth_a_change * best.bits;
     for (const Kind kind : fixed_kinds(q_.length, work_.memory())) {
       if (kind == q_.current.kind) continue;
       const ModeBasis<double> basis = fixed_basis(work_, kind, q_.length);
       const double bits = bits_of(analyse(work_, values_, 1, basis));
-      if (bits < best.bits) best = {basis, bits};
+      if (bits < std::min(best.bits, to_beat)) best = {basis, bits};
     }
     return best;
   }

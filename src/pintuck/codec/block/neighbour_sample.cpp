@@ -60,47 +60,67 @@ std::vector<T> gathered(Workspace<T>& work, const Tensor<T>& x, const coding::La
   return values;
 }
 
+/// Along one mode of the grid.
+template <class T>
+bool few_rows_tell_the_rest(Workspace<T>& work, const Tensor<T>& x, const coding::LaneGrid& grid,
+                            int k, Index most_rows, double residual) {
+  const Index length = grid.extents[k];
+  const Index rows = std::min({length, most_rows, x.size() / length / 4});
+  const Index fibers = 2 * rows + 8;
+  if (rows < 4) return false;
+  HostMatrix sample(fibers, rows);
+  Tap before{};
+  before[k] = grid.extents[k] - 1;
+  for (Index first = 0; first < rows; first += coding::most_taps) {
+    std::vector<Tap> offsets(std::min<Index>(coding::most_taps, rows - first));
+    for (Index i = 0; i < count(offsets); ++i)
+      offsets[i][k] = -static_cast<int>((first + i) * length / rows);
+    const std::vector<T> values = gathered(work, x, grid, offsets, before, {}, fibers);
+    auto value = values.begin();
+    for (Index f = 0; f < fibers; ++f) {
+      for (Index i = first; i < first + count(offsets); ++i, ++value)
+        sample(f, i) = std::isnan(*value) ? 0 : *value / residual;
+    }
+  }
+  // What is left of the last rows, once the earlier ones have explained what they can.
+  std::vector<double> left;
+  for (Index i = 0; i < rows; ++i) {
+    const double* row = &sample(0, i);
+    const double square = std::transform_reduce(row, row + fibers, row, 0.0);
+    if (4 * i >= 3 * rows) left.push_back(square / static_cast<double>(fibers - i));
+    for (Index j = i + 1; j < rows && square > 0; ++j) {
+      double* later = &sample(0, j);
+      const double share = std::transform_reduce(row, row + fibers, later, 0.0) / square;
+      for (Index f = 0; f < fibers; ++f) later[f] -= share * row[f];
+    }
+  }
+  const double limit = tuning::residual_of_low_rank * tuning::residual_of_low_rank;
+  return 2 * std::count_if(left.begin(), left.end(),
+                           [&](double square) { return square < limit; }) >
+         count(left);
+}
+
 }  // namespace
 
 template <class T>
-bool looks_low_rank(Workspace<T>& work, const Tensor<T>& x, const coding::LaneGrid& grid,
-                    double residual) {
-  const auto most_rows = std::clamp<Index>(static_cast<Index>(std::cbrt(x.size())) / 2, 12, 96);
-  for (int k = 0; k < coding::lane_modes; ++k) {
-    const Index length = grid.extents[k];
-    const Index rows = std::min({length, most_rows, x.size() / length / 4});
-    const Index fibers = 2 * rows + 8;
-    if (rows < 4) continue;
-    HostMatrix sample(fibers, rows);
-    Tap before{};
-    before[k] = grid.extents[k] - 1;
-    for (Index first = 0; first < rows; first += coding::most_taps) {
-      std::vector<Tap> offsets(std::min<Index>(coding::most_taps, rows - first));
-      for (Index i = 0; i < count(offsets); ++i)
-        offsets[i][k] = -static_cast<int>((first + i) * length / rows);
-      const std::vector<T> values = gathered(work, x, grid, offsets, before, {}, fibers);
-      for (Index i = 0; i < count(values); ++i)
-        sample(i / count(offsets), first + i % count(offsets)) =
-            std::isnan(values[i]) ? 0 : values[i] / residual;
-    }
-    // What is left of the last rows, once the earlier ones have explained what they can.
-    std::vector<double> left;
-    for (Index i = 0; i < rows; ++i) {
-      const double* row = &sample(0, i);
-      const double square = std::transform_reduce(row, row + fibers, row, 0.0);
-      if (4 * i >= 3 * rows) left.push_back(square / static_cast<double>(fibers - i));
-      for (Index j = i + 1; j < rows && square > 0; ++j) {
-        double* later = &sample(0, j);
-        const double share = std::transform_reduce(row, row + fibers, later, 0.0) / square;
-        for (Index f = 0; f < fibers; ++f) later[f] -= share * row[f];
-      }
-    }
-    const double limit = tuning::residual_of_low_rank * tuning::residual_of_low_rank;
-    if (2 * std::count_if(left.begin(), left.end(), [&](double square) { return square < limit; }) >
-        count(left))
-      return true;
+Modes low_rank_modes(Workspace<T>& work, const Tensor<T>& x, const coding::LaneGrid& grid,
+                     double residual) {
+  constexpr Index many = 96;
+  const auto few = std::clamp<Index>(static_cast<Index>(std::cbrt(x.size())) / 2, 12, many);
+  std::array<bool, coding::lane_modes> is_low{};
+  for (int k = 0; k < coding::lane_modes; ++k)
+    is_low[k] = few_rows_tell_the_rest(work, x, grid, k, few, residual);
+  if (std::count(is_low.begin(), is_low.end(), true) == 0) return {};
+  Modes found;
+  for (int mode = 0; mode < x.order(); ++mode) {
+    // The grid's last mode stands for all further ones. Beside one low rank, a higher one is
+    // likely.
+    const int k = std::min(mode, coding::lane_modes - 1);
+    if (is_low[k] || is_cheap_to_learn(x.extents[mode], x.size()) ||
+        few_rows_tell_the_rest(work, x, grid, k, many, residual))
+      found.push_back(mode);
   }
-  return false;
+  return found;
 }
 
 template <class T>
@@ -129,20 +149,22 @@ DetailSample::DetailSample(Workspace<T>& work, const Tensor<T>& x, const coding:
   }
 }
 
-double DetailSample::share_below(double error) const {
-  double largest = 0;
+double DetailSample::share_below(double error, int place) const {
+  std::vector<double> shares;
   for (const OfAMode& mode : modes_) {
     const double limit = tuning::detail_below_the_error * error * mode.gain;
     const auto quiet = std::count_if(mode.details.begin(), mode.details.end(),
                                      [&](double detail) { return detail < limit; });
-    largest = std::max(largest, static_cast<double>(quiet) / std::max(count(mode.details), 1));
+    shares.push_back(static_cast<double>(quiet) / std::max(count(mode.details), 1));
   }
-  return largest;
+  std::sort(shares.rbegin(), shares.rend());
+  return shares.empty() ? 0 : shares[std::min(place, count(shares) - 1)];
 }
 
 template <class T>
 NeighbourSample<T>::NeighbourSample(Workspace<T>& work, const Tensor<T>& x, Effort effort)
     : grid_(lane_grid(x.extents, x.strides, effort).value()), taps_(of(effort).taps) {
+  const Phase phase(work, "pintuck::sample_neighbours");
   // A small array cannot pay for many weights.
   constexpr int few_taps = 14;
   constexpr Index fewest_samples = 200;
@@ -167,22 +189,28 @@ NeighbourSample<T>::NeighbourSample(Workspace<T>& work, const Tensor<T>& x, Effo
 }
 
 template <class T>
-HostMatrix NeighbourSample<T>::indices(const coding::ValueQuantiser& quantiser) const {
+NeighbourGaps NeighbourSample<T>::gaps(const coding::ValueQuantiser& quantiser) const {
   const Index width = count(sampled_) + 1;
-  HostMatrix indices(width, static_cast<Index>(values_.size()) / width);
-  if (quantiser.kind == coding::ValueQuantiser::uniform) {
+  const auto fill_by = [this, width](const auto& index_of, Index first, HostMatrix& piece) {
+    for (Index j = 0; j < piece.columns; ++j) {
+      const T* const entry = &values_[(first + j) * width];
+      const double own = index_of(*entry);
+      std::transform(entry + 1, entry + width, &piece(0, j),
+                     [&](T value) { return index_of(value) - own; });
+    }
+  };
+  const auto fill = [=](Index first, HostMatrix& piece) {
+    if (quantiser.kind != coding::ValueQuantiser::uniform)
+      return fill_by(
+          [&](T value) { return static_cast<double>(quantiser.index<std::int64_t>(value)); }, first,
+          piece);
     // The sum rounds to a whole number, and needs no instruction that old processors lack.
     constexpr double rounder = 0x1.8p52;
-    const double per_step = 1 / quantiser.step;
-    std::transform(values_.begin(), values_.end(), indices.values.begin(), [&](T value) {
-      return (value - quantiser.origin) * per_step + rounder - rounder;
-    });
-  } else {
-    std::transform(values_.begin(), values_.end(), indices.values.begin(), [&](T value) {
-      return static_cast<double>(quantiser.index<std::int64_t>(value));
-    });
-  }
-  return indices;
+    fill_by([origin = quantiser.origin, per_step = 1 / quantiser.step](
+                T value) { return (value - origin) * per_step + rounder - rounder; },
+            first, piece);
+  };
+  return {sampled_, static_cast<Index>(values_.size()) / width, fill};
 }
 
 template <class T>
@@ -194,7 +222,7 @@ coding::LaneGrid NeighbourSample<T>::grid_for_a_gpu(const coding::ValueQuantiser
     if (finer.places() < grid_.places() && fills_a_gpu(finer)) grids.push_back(finer);
   }
   if (count(grids) == 1 || sampled_.empty() || values_.empty()) return grid_;
-  const std::vector<double> bits = bits_on_grids(grids, taps_, sampled_, indices(quantiser));
+  const std::vector<double> bits = bits_on_grids(grids, taps_, gaps(quantiser));
   int best = 0;
   while (best + 1 < count(grids) && tuning::doubt_in_more_boxes * (bits[best + 1] - bits[0]) <=
                                         tuning::bytes_for_more_boxes * bits[0])
@@ -205,20 +233,18 @@ coding::LaneGrid NeighbourSample<T>::grid_for_a_gpu(const coding::ValueQuantiser
 template <class T>
 Fit NeighbourSample<T>::fit(const coding::ValueQuantiser& quantiser,
                             const coding::LaneGrid& grid) const {
-  Fit found = fit_predictor(grid, taps_, sampled_, indices(quantiser));
-  if (!entries_.empty())
-    found.predictor.origin = static_cast<std::int32_t>(quantiser.index<std::int64_t>(entries_[0]));
-  return found;
+  const auto origin = entries_.empty() ? 0 : quantiser.index<std::int64_t>(entries_[0]);
+  return fit_predictor(grid, taps_, gaps(quantiser), static_cast<std::int32_t>(origin));
 }
 
 template DetailSample::DetailSample(Workspace<float>&, const Tensor<float>&,
                                     const coding::LaneGrid&);
 template DetailSample::DetailSample(Workspace<double>&, const Tensor<double>&,
                                     const coding::LaneGrid&);
-template bool looks_low_rank(Workspace<float>&, const Tensor<float>&, const coding::LaneGrid&,
-                             double);
-template bool looks_low_rank(Workspace<double>&, const Tensor<double>&, const coding::LaneGrid&,
-                             double);
+template Modes low_rank_modes(Workspace<float>&, const Tensor<float>&, const coding::LaneGrid&,
+                              double);
+template Modes low_rank_modes(Workspace<double>&, const Tensor<double>&, const coding::LaneGrid&,
+                              double);
 template class NeighbourSample<float>;
 template class NeighbourSample<double>;
 

@@ -21,7 +21,7 @@ class NeighbourSample {
   coding::LaneGrid grid_for_a_gpu(const coding::ValueQuantiser& quantiser) const;
 
  private:
-  HostMatrix indices(const coding::ValueQuantiser& quantiser) const;
+  NeighbourGaps gaps(const coding::ValueQuantiser& quantiser) const;
 
   coding::LaneGrid grid_;
   int taps_;
@@ -30,11 +30,11 @@ class NeighbourSample {
   std::vector<T> entries_;
 };
 
-/// Whether, in some mode, a few rows of the unfolding tell the others far better than a predictor
-/// that leaves this residual.
+/// The modes in which a few rows of the unfolding tell the others far better than a predictor
+/// that leaves this residual. If there are any, also those that are cheap to learn.
 template <class T>
-bool looks_low_rank(Workspace<T>& work, const Tensor<T>& x, const coding::LaneGrid& grid,
-                    double residual);
+Modes low_rank_modes(Workspace<T>& work, const Tensor<T>& x, const coding::LaneGrid& grid,
+                     double residual);
 
 /// The highest frequencies at some places along each mode. A transform drops those below the error
 /// for nothing, where a predictor must pay for their rounding.
@@ -43,8 +43,8 @@ class DetailSample {
   template <class T>
   DetailSample(Workspace<T>& work, const Tensor<T>& x, const coding::LaneGrid& grid);
 
-  /// Of the places, along the smoothest mode.
-  double share_below(double error) const;
+  /// Of the places, along the smoothest mode, or the one at that `place` behind it.
+  double share_below(double error, int place) const;
 
  private:
   struct OfAMode {

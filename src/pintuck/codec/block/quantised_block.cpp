@@ -31,6 +31,7 @@ template <class T>
 std::optional<Indices<T>> indices_within(Workspace<T>& work, const Block<T>& block,
                                          const Goal& goal, ValueQuantiser& quantiser,
                                          bool for_lanes) {
+  const Phase phase(work, "pintuck::quantise_values");
   std::optional<Indices<T>> indices;
   const auto round = [&](double step) {
     if (indices && quantiser.step == step) return indices->residual.squares;
@@ -49,6 +50,18 @@ std::optional<Indices<T>> indices_within(Workspace<T>& work, const Block<T>& blo
       (for_lanes && !has_short_indices(block, quantiser)))
     return std::nullopt;
   return indices;
+}
+
+template <class T>
+std::optional<CodedBlock> by_differences(Workspace<T>& work, const Block<T>& block,
+                                         const Goal& goal, const ValueQuantiser& quantiser,
+                                         const Lorenzo& lorenzo) {
+  Levels<T> levels{quantiser};
+  const auto indices = indices_within(work, block, goal, levels.quantiser, false);
+  if (!indices) return std::nullopt;
+  CodedBlock coded = in_lorenzo_form(work, block, levels, *indices, lorenzo);
+  coded.choices.form = lorenzo;
+  return coded;
 }
 
 }  // namespace
@@ -107,8 +120,9 @@ std::optional<Rounding> plan_rounding(const Workspace<T>& work, const Block<T>& 
 
 template <class T>
 std::optional<CodedBlock> encode_predicted(Workspace<T>& work, const Block<T>& block,
-                                           const Goal& goal, const Rounding& rounding) {
-  Levels<T> levels{rounding.quantiser};
+                                           const Goal& goal, const ValueQuantiser& quantiser,
+                                           const PredictedChoices& choices) {
+  Levels<T> levels{quantiser};
   const auto indices = indices_within(work, block, goal, levels.quantiser, true);
   if (!indices) return std::nullopt;
   Tensor<T> y;
@@ -118,9 +132,28 @@ std::optional<CodedBlock> encode_predicted(Workspace<T>& work, const Block<T>& b
                                          levels.quantiser});
   }
   CodedBlock coded =
-      in_predicted_form(work, block, levels, *indices, rounding.grid, rounding.fit.predictor, true);
+      in_predicted_form(work, block, levels, *indices, choices.grid, choices.predictor, true);
   if (goal.wants_decoded) coded.decoded = y;
+  coded.choices.form = choices;
   return coded;
+}
+
+template <class T>
+std::optional<CodedBlock> encode_predicted(Workspace<T>& work, const Block<T>& block,
+                                           const Goal& goal, const PredictedChoices& choices) {
+  const std::optional<ValueQuantiser> quantiser = uniform_quantiser(block, goal);
+  if (!quantiser || !has_short_indices(block, *quantiser)) return std::nullopt;
+  PredictedChoices own = choices;
+  own.predictor.origin = quantiser->index<std::int32_t>(block.valid.mean);
+  return encode_predicted(work, block, goal, *quantiser, own);
+}
+
+template <class T>
+std::optional<CodedBlock> encode_by_lorenzo(Workspace<T>& work, const Block<T>& block,
+                                            const Goal& goal, const Lorenzo& lorenzo) {
+  const std::optional<ValueQuantiser> quantiser = uniform_quantiser(block, goal);
+  if (!quantiser) return std::nullopt;
+  return by_differences(work, block, goal, *quantiser, lorenzo);
 }
 
 template <class T>
@@ -146,9 +179,7 @@ std::optional<CodedBlock> encode_by_lorenzo(Workspace<T>& work, const Block<T>& 
   const Lorenzo lorenzo =
       choose_lorenzo(work, tiles, of_tiles(search.step).integers, false, to_beat);
   if (lorenzo.bytes > tuning::doubt_in_tiles * to_beat) return std::nullopt;
-  const auto indices = indices_within(work, block, goal, levels.quantiser, false);
-  if (!indices) return std::nullopt;
-  return in_lorenzo_form(work, block, levels, *indices, lorenzo);
+  return by_differences(work, block, goal, levels.quantiser, lorenzo);
 }
 
 template <class T>
@@ -175,9 +206,14 @@ void decode_by_lorenzo(Workspace<T>& work, bool to_float, Reader& in, const Tens
   template std::optional<Rounding> plan_rounding(const Workspace<T>&, const Block<T>&,             \
                                                  const Goal&, const NeighbourSample<T>&);          \
   template std::optional<CodedBlock> encode_predicted(Workspace<T>&, const Block<T>&, const Goal&, \
-                                                      const Rounding&);                            \
+                                                      const ValueQuantiser&,                       \
+                                                      const PredictedChoices&);                    \
   template std::optional<CodedBlock> encode_by_lorenzo(                                            \
       Workspace<T>&, const Block<T>&, const Goal&, const std::optional<CodedBlock>&);              \
+  template std::optional<CodedBlock> encode_predicted(Workspace<T>&, const Block<T>&, const Goal&, \
+                                                      const PredictedChoices&);                    \
+  template std::optional<CodedBlock> encode_by_lorenzo(Workspace<T>&, const Block<T>&,             \
+                                                       const Goal&, const Lorenzo&);               \
   template void decode_predicted(Workspace<T>&, const Tensor<T>&, Reader&, const Tensor<T>&);      \
   template void decode_by_lorenzo(Workspace<T>&, bool, Reader&, const Tensor<T>&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)

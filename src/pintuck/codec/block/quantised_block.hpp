@@ -32,7 +32,17 @@ std::optional<Rounding> plan_rounding(const Workspace<T>& work, const Block<T>& 
                                       const Goal& goal, const NeighbourSample<T>& sample);
 template <class T>
 std::optional<CodedBlock> encode_predicted(Workspace<T>& work, const Block<T>& block,
-                                           const Goal& goal, const Rounding& rounding);
+                                           const Goal& goal,
+                                           const coding::ValueQuantiser& quantiser,
+                                           const PredictedChoices& choices);
+
+/// With the choices for an earlier block.
+template <class T>
+std::optional<CodedBlock> encode_predicted(Workspace<T>& work, const Block<T>& block,
+                                           const Goal& goal, const PredictedChoices& choices);
+template <class T>
+std::optional<CodedBlock> encode_by_lorenzo(Workspace<T>& work, const Block<T>& block,
+                                            const Goal& goal, const Lorenzo& lorenzo);
 
 /// These two give nothing where a sample shows that they would not beat `rival`.
 template <class T>

@@ -22,6 +22,7 @@ coding::Residual restore(Workspace<T>& work, const coding::Restore<T>& kernel) {
 template <class T>
 coding::Residual TransformedBlock<T>::decode(Workspace<T>& work, const Tensor<T>& x,
                                              const Tensor<T>& y) const {
+  const Phase phase(work, "pintuck::synthesise");
   expand(work, dequantise(work, integers, quantiser).block(Box::whole(used)), bases, y);
   return restore<T>(work, {values_of(y), values_of(x), nullptr, y.size(), mean, 0, scale, finish});
 }
@@ -34,13 +35,17 @@ coding::Residual TransformedBlock<T>::correct(Workspace<T>& work, const Tensor<T
 }
 
 template <class T>
-void TransformedBlock<T>::write(Workspaces& spaces, Effort effort, Writer& out) const {
+std::vector<Bytes> TransformedBlock<T>::write(Workspaces& spaces, Effort effort,
+                                              Writer& out) const {
+  std::vector<Bytes> factors;
   for (const double value : {finish.low, finish.high, double{scale}, double{mean}}) out.real(value);
   for (int k = 0; k < count(bases); ++k) {
     out.number(static_cast<Index>(bases[k].kind));
     if (!bases[k].matrix.absent()) out.number(used[k]);
+    const Index start = out.size();
     if (bases[k].kind == Kind::learned)
       write_factor(spaces.of<double>(), bases[k].factor, used[k], out);
+    factors.emplace_back(out.bytes.begin() + start, out.bytes.end());
   }
   quantiser.write(out);
   write_integers(spaces.of<T>(), integers.block(Box::whole(used)), wavelet_modes(bases), nonzeros,
@@ -49,6 +54,7 @@ void TransformedBlock<T>::write(Workspaces& spaces, Effort effort, Writer& out) 
   if (correction_step != 0)
     write_integers(spaces.of<T>(), corrections, {}, of(effort).tries_every_form ? 0 : corrected,
                    effort, out);
+  return factors;
 }
 
 template <class T>

@@ -25,7 +25,8 @@ struct TransformedBlock {
   /// The decoded values. They are measured against x unless that is absent.
   coding::Residual decode(Workspace<T>& work, const Tensor<T>& x, const Tensor<T>& y) const;
   coding::Residual correct(Workspace<T>& work, const Tensor<T>& x, const Tensor<T>& y) const;
-  void write(Workspaces& spaces, Effort effort, Writer& out) const;
+  /// Returns the bytes of each mode's factor, if it has one.
+  std::vector<Bytes> write(Workspaces& spaces, Effort effort, Writer& out) const;
 };
 
 template <class T>

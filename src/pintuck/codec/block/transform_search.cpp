@@ -33,6 +33,7 @@ class TransformSearch {
         work_(spaces.of<T>()),
         block_(block),
         goal_(goal),
+        before_(goal.followed<TransformedChoices>()),
         margins_(block),
         valid_(static_cast<double>(block.valid.valid)),
         t_{block.finish, static_cast<T>(block.scale), 0} {
@@ -63,7 +64,7 @@ class TransformSearch {
         continue;
       if (const double step = search.stretched(goal_.stretch); step != t_.quantiser.step)
         decode_with(step);
-      keep_smaller(best, written());
+      keep_smaller(best, written(search.step));
       // A much finer step shows that the bases lost more than their samples told.
       constexpr double least_share_of_the_step = 0.75;
       if (foreseen && search.step > least_share_of_the_step * expected_step) break;
@@ -76,11 +77,11 @@ class TransformSearch {
     const double safe_bound = bound - margins_.largest - 2 * block_.spacing() * block_.scale;
     t_.correction_step =
         shortened(2 * safe_bound * (1 - std::ldexp(1.0, 1 - step_bits)), step_bits);
-    const double first_step = tuning::usual_step * bound;
+    const double first_step = tuning::usual_step * safe_bound;
     transform(valid_ * std::pow(bound / tuning::bound_over_usual_rmse, 2), first_step, true);
     t_.corrections = work_.take(block_.x.extents);
     if (!of(goal_.effort()).tries_every_form) {
-      find_corrections(foreseen_step(first_step));
+      find_corrections(before_ != nullptr ? before_->step * bound : foreseen_step(first_step));
       std::optional<CodedBlock> coded = corrected(bound);
       if (coded && goal_.wants_decoded) coded->decoded = y_;
       return coded;
@@ -125,7 +126,7 @@ class TransformSearch {
     core_ = multiplied(work_, z, matrices);
     t_.integers = work_.take(core_.extents);
     decode_with(step);
-    return written();
+    return written(step);
   }
 
  private:
@@ -142,18 +143,21 @@ class TransformSearch {
   std::optional<CodedBlock> corrected(double bound) {
     residual_ = t_.correct(work_, block_.x, y_);
     if (!(residual_.largest <= bound)) return std::nullopt;
-    return written();
+    const double usual = tuning::usual_step * t_.correction_step / 2;
+    return written(std::clamp(t_.quantiser.step * stride_to_the_best_step(), usual, 9 * usual));
   }
 
   /// At the best step the corrections are about the same share of the nonzeros on any field, and
   /// one decoding tells how far from that a step is.
+  double stride_to_the_best_step() const {
+    const double share =
+        static_cast<double>(t_.corrected + 1) / static_cast<double>(t_.nonzeros + 1);
+    return std::pow(tuning::corrections_for_a_nonzero / share, tuning::power_of_the_share);
+  }
   double foreseen_step(double step) {
     for (int i = 0; i < 2; ++i) {
       find_corrections(step);
-      const double share =
-          static_cast<double>(t_.corrected + 1) / static_cast<double>(t_.nonzeros + 1);
-      const double stride =
-          std::pow(tuning::corrections_for_a_nonzero / share, tuning::power_of_the_share);
+      const double stride = stride_to_the_best_step();
       if (stride < 1.1) break;
       step *= std::min(stride, 3.0);
     }
@@ -190,12 +194,32 @@ class TransformSearch {
     const Transformed<T> found =
         choose_bases(spaces_, z,
                      {squared_norm, squared_error, step, may_truncate, goal_.options.uncompressed,
-                      goal_.options.seed, goal_.effort(), goal_.looks_low_rank});
+                      goal_.options.seed, goal_.effort(), low_rank_modes(), before_,
+                      before_ != nullptr ? before_->step * error() : 0});
     core_ = found.core;
     loss_ = found.loss;
     t_.bases = found.bases;
     t_.integers = work_.take(core_.extents);
     return found.search;
+  }
+
+  double error() const { return goal_.max_error.value_or(goal_.rmse.value_or(0)) * block_.scale; }
+
+  TransformedChoices choices(std::vector<Bytes> factors, double next_step) const {
+    TransformedChoices next{{}, low_rank_modes(), next_step / error(), before_ != nullptr};
+    for (int k = 0; k < core_.order(); ++k) {
+      const Kind kind = t_.bases[k].kind;
+      // Cosines that are all in use get more, for a field that grows sharper.
+      const Index rank = core_.extents[k];
+      const Index more = t_.used[k] == rank ? 1 + rank / 16 : 0;
+      next.bases.push_back(
+          {kind, kind == Kind::learned ? t_.used[k] : std::min(rank + more, block_.x.extents[k]),
+           std::move(factors[k])});
+    }
+    return next;
+  }
+  const Modes& low_rank_modes() const {
+    return before_ != nullptr ? before_->low_rank_modes : goal_.low_rank_modes;
   }
 
   /// Returns the squared error.
@@ -206,6 +230,7 @@ class TransformSearch {
   }
 
   coding::Residual decode_with(double step, bool measures = true) {
+    const Phase phase(work_, "pintuck::try_step");
     round_core(step);
     t_.quantiser = rounded_->quantiser;
     t_.nonzeros = rounded_->nonzeros;
@@ -217,17 +242,20 @@ class TransformSearch {
     return residual_ = t_.decode(work_, measures ? block_.x : Tensor<T>{}, y_);
   }
 
-  CodedBlock written() {
+  /// `next_step` is for the next array, if that reuses the choices.
+  CodedBlock written(double next_step) {
     Writer out = block_.start(Form::transformed);
     // The lane coder's integers have 32 bits. Only huge values have a scaled range beyond 4.
     const double range = std::max(4.0, 2 * (block_.valid.half_range() * block_.scale));
     const bool is_narrow =
         2 * range * std::sqrt(static_cast<double>(block_.x.size())) / t_.quantiser.step < 0x1p30;
-    t_.write(spaces_, is_narrow && goal_.ranks.empty() ? goal_.effort() : Effort::best, out);
+    std::vector<Bytes> factors =
+        t_.write(spaces_, is_narrow && goal_.ranks.empty() ? goal_.effort() : Effort::best, out);
     out.append(block_.mask);
     CodedBlock coded = block_.result(std::move(out), residual_);
     coded.errors.margin = margins_.rms / block_.scale;
     coded.ranks = t_.used;
+    if (goal_.ranks.empty()) coded.choices.form = choices(std::move(factors), next_step);
     return coded;
   }
 
@@ -235,6 +263,7 @@ class TransformSearch {
   Workspace<T>& work_;
   const Block<T>& block_;
   const Goal& goal_;
+  const TransformedChoices* before_;
   Margins<T> margins_;
   double valid_;
   TransformedBlock<T> t_;
@@ -257,7 +286,9 @@ bool is_precise_enough(const Block<T>& block, const Goal& goal) {
   const double spacing = block.spacing() * block.scale;
   if (goal.max_error) {
     const double bound = *goal.max_error * block.scale;
-    return margins.largest <= (narrow ? 0.04 : 0.1) * bound && spacing <= 0.1 * bound;
+    // The margin costs a few percent of the bytes, and doubles twice the time.
+    const double share = !narrow ? 0.1 : of(goal.effort()).tries_every_form ? 0.04 : 0.125;
+    return margins.largest <= share * bound && spacing <= 0.1 * bound;
   }
   if (!goal.rmse) return !narrow;
   const double rms = *goal.rmse * block.scale;

@@ -32,29 +32,64 @@ std::optional<CodedBlock> encode_with_loss(Workspaces& spaces, const Block<V>& b
   // The inverse of how the fit turns a residual into bits.
   const double residual = rounding ? rounding->quantiser.step * std::exp2(prospect.bits) / 7 : 0;
   std::optional<DetailSample> detail;
-  const Forms forms =
-      choose_forms(prospect,
-                   {goal.rmse.value_or(goal.max_error.value_or(0)), goal.rmse.has_value(), residual,
-                    [&] { return looks_low_rank(work, block.x, rounding->grid, residual); },
-                    [&](double size) {
-                      if (!detail) detail.emplace(work, block.x, rounding->grid);
-                      return detail->share_below(size);
-                    }},
-                   goal.effort());
-  goal.looks_low_rank = forms.looks_low_rank;
+  std::optional<Modes> low_rank;
+  const auto looks_low_rank = [&] {
+    if (!low_rank) low_rank = low_rank_modes(work, block.x, rounding->grid, residual);
+    return !low_rank->empty();
+  };
+  const Forms forms = choose_forms(prospect,
+                                   {goal.rmse.value_or(goal.max_error.value_or(0)),
+                                    goal.rmse.has_value(), residual, looks_low_rank,
+                                    [&](double size, int place) {
+                                      if (!detail) detail.emplace(work, block.x, rounding->grid);
+                                      return detail->share_below(size, place);
+                                    }},
+                                   goal.effort());
+  if (forms.learns_in_every_mode) {
+    goal.low_rank_modes = all_modes(block.x.order());
+  } else if (forms.transformed && rounding && looks_low_rank()) {
+    goal.low_rank_modes = *low_rank;
+  }
   std::optional<CodedBlock> best;
   if (forms.transformed && !goal.origin)
     best = transformed_in_enough_precision(spaces, block, goal);
-  const auto within_reach = [&] {
-    return !best || prospect.bits / 8 * static_cast<double>(block.valid.valid) <
-                        forms.doubt * bytes_for_values(block, best);
+  const auto within_reach = [&](double bits) {
+    return bits / 8 * static_cast<double>(block.valid.valid) < bytes_for_values(block, best);
   };
-  if (rounding && within_reach())
-    keep_smaller(best, encode_predicted(work, block, goal, *rounding));
+  if (rounding && within_reach(forms.predicted_bits))
+    keep_smaller(best, encode_predicted(work, block, goal, rounding->quantiser,
+                                        {rounding->grid, rounding->fit.predictor()}));
   if (!best || forms.lorenzo == Forms::always ||
-      (forms.lorenzo == Forms::if_within_reach && within_reach()))
+      (forms.lorenzo == Forms::if_within_reach && within_reach(prospect.bits / forms.doubt)))
     keep_smaller(best, encode_by_lorenzo(work, block, goal, best));
   return best;
+}
+
+template <class V>
+CodedBlock encode_by_search(Workspaces& spaces, const Block<V>& block, Goal goal) {
+  Workspace<V>& work = spaces.of<V>();
+  const Phase phase(work, "pintuck::search");
+  goal.follows = nullptr;
+  const NeighbourSample<V> sample(work, block.x, goal.effort());
+  std::optional<CodedBlock> best;
+  if (goal.is_lossy()) best = encode_with_loss(spaces, block, goal, sample);
+  keep_smaller(best, encode_exactly(work, block, goal, sample, best));
+  return std::move(best).value();
+}
+
+/// Nothing if the goal has no choices to follow, or if they cannot meet it.
+template <class V>
+std::optional<CodedBlock> encode_as_before(Workspaces& spaces, const Block<V>& block,
+                                           const Goal& goal) {
+  if (goal.follows == nullptr || !goal.is_lossy()) return std::nullopt;
+  Workspace<V>& work = spaces.of<V>();
+  const Phase phase(work, "pintuck::reuse");
+  if (const auto* choices = goal.followed<PredictedChoices>())
+    return encode_predicted(work, block, goal, *choices);
+  if (const auto* lorenzo = goal.followed<Lorenzo>())
+    return encode_by_lorenzo(work, block, goal, *lorenzo);
+  if (goal.origin) return std::nullopt;
+  return transformed_in_enough_precision(spaces, block, goal);
 }
 
 }  // namespace
@@ -71,19 +106,19 @@ CodedBlock encode_values(Workspaces& spaces, const Tensor<V>& x, const Statistic
   }
   Block<V> block{x, valid, {valid.low, valid.high, std::is_same_v<V, float>}, 1, {}};
   block.scale = scale_for_variation(goal.ranks.empty() ? valid.half_range() : block.peak());
+  std::optional<Lorenzo> of_the_holes;
   if (block.has_holes()) {
     Writer out;
-    write_mask(work, mask_of(work, x, NAN), goal.effort(), out);
+    of_the_holes = write_mask(work, mask_of(work, x, NAN), goal.effort(), out,
+                              goal.follows != nullptr ? goal.follows->holes : std::nullopt);
     block.mask = std::move(out.bytes);
   }
   if (std::optional<CodedBlock> constant = encode_as_constant(work, block, goal))
     return *std::move(constant);
 
-  const NeighbourSample<V> sample(work, x, goal.effort());
-  std::optional<CodedBlock> best;
-  if (goal.is_lossy()) best = encode_with_loss(spaces, block, goal, sample);
-  keep_smaller(best, encode_exactly(work, block, goal, sample, best));
-  CodedBlock coded = std::move(best).value();
+  std::optional<CodedBlock> as_before = encode_as_before(spaces, block, goal);
+  CodedBlock coded = as_before ? *std::move(as_before) : encode_by_search(spaces, block, goal);
+  coded.choices.holes = std::move(of_the_holes);
   if (const auto* y = std::get_if<Tensor<V>>(&coded.decoded); y != nullptr && block.has_holes()) {
     const Tensor<V> holes = mask_of(work, x, NAN);
     work.run(coding::Mask<V>{coding::Mask<V>::set_value, values_of(*y), integers_of(holes),
@@ -134,12 +169,17 @@ Tensor<T> mask_of(Workspace<T>& work, const Tensor<T>& x, double value) {
 }
 
 template <class T>
-void write_mask(Workspace<T>& work, const Tensor<T>& mask, Effort effort, Writer& out) {
-  // Copies keep 0 and 1 as they are, since their bits are those of subnormal numbers.
-  const Tiles<T> tiles(work, mask);
-  const Lorenzo lorenzo =
-      choose_lorenzo(work, tiles, work.device().clone("pintuck::tiles", tiles.x), true, HUGE_VAL);
-  write_lorenzo(work, mask, lorenzo, true, effort, out);
+Lorenzo write_mask(Workspace<T>& work, const Tensor<T>& mask, Effort effort, Writer& out,
+                   std::optional<Lorenzo> lorenzo) {
+  const Phase phase(work, "pintuck::write_mask");
+  if (!lorenzo) {
+    // Copies keep 0 and 1 as they are, since their bits are those of subnormal numbers.
+    const Tiles<T> tiles(work, mask);
+    lorenzo =
+        choose_lorenzo(work, tiles, work.device().clone("pintuck::tiles", tiles.x), true, HUGE_VAL);
+  }
+  write_lorenzo(work, mask, *lorenzo, true, effort, out);
+  return *std::move(lorenzo);
 }
 
 template <class T>
@@ -152,7 +192,8 @@ Tensor<T> read_mask(Workspace<T>& work, const Extents& extents, Reader& in) {
                                     const Goal&);                                     \
   template void decode_values(Workspaces&, unsigned, Reader&, const Tensor<T>&);      \
   template Tensor<T> mask_of(Workspace<T>&, const Tensor<T>&, double);                \
-  template void write_mask(Workspace<T>&, const Tensor<T>&, Effort, Writer&);         \
+  template Lorenzo write_mask(Workspace<T>&, const Tensor<T>&, Effort, Writer&,       \
+                              std::optional<Lorenzo>);                                \
   template Tensor<T> read_mask(Workspace<T>&, const Extents&, Reader&);
 PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE

@@ -51,9 +51,10 @@ CodedBlock encode_values(Workspaces& spaces, const Tensor<V>& x, const Statistic
 template <class V>
 void decode_values(Workspaces& spaces, unsigned first, Reader& in, const Tensor<V>& out);
 
-/// An array of 0 and 1, which is changed.
+/// An array of 0 and 1, which is changed. Returns the differences that it took.
 template <class T>
-void write_mask(Workspace<T>& work, const Tensor<T>& mask, Effort effort, Writer& out);
+Lorenzo write_mask(Workspace<T>& work, const Tensor<T>& mask, Effort effort, Writer& out,
+                   std::optional<Lorenzo> lorenzo = std::nullopt);
 template <class T>
 Tensor<T> read_mask(Workspace<T>& work, const Extents& extents, Reader& in);
 /// Where x has this value, or is NaN if that is the value.

@@ -67,25 +67,39 @@ std::vector<std::int32_t> lorenzo_weights(const Modes& inside) {
   return weights;
 }
 
+template <class Visit>
+void for_each_piece(const NeighbourGaps& gaps, const Visit& visit) {
+  constexpr Index samples_in_a_piece = 128;
+  HostMatrix piece;
+  for (Index first = 0; first < gaps.samples; first += samples_in_a_piece) {
+    const Index samples = std::min(samples_in_a_piece, gaps.samples - first);
+    if (piece.columns != samples) piece = HostMatrix(count(gaps.taps), samples);
+    gaps.fill(first, piece);
+    visit(piece);
+  }
+}
+
 /// The weighted sums of products of the neighbours' distances from the entry.
 class NormalEquations {
  public:
-  NormalEquations(const Modes& sampled, const HostMatrix& sample)
-      : gram_(count(sampled), count(sampled)) {
+  explicit NormalEquations(const NeighbourGaps& gaps) : gram_(count(gaps.taps), count(gaps.taps)) {
     rows_.fill(-1);
     const Index n = gram_.rows;
-    for (int i = 0; i < n; ++i) rows_[sampled[i]] = i;
-    HostMatrix gaps(n, sample.columns);
-    for (Index j = 0; j < sample.columns; ++j) {
-      // Bits grow with the logarithm of a residual, so rough places count less.
-      double spread = 0;
-      for (Index i = 0; i < n; ++i) spread += std::abs(sample(i + 1, j) - sample(1, j));
-      const double weight = 1 / (1 + spread / static_cast<double>(n));
-      for (Index i = 0; i < n; ++i) gaps(i, j) = weight * (sample(i + 1, j) - sample(0, j));
-      total_weight_ += weight * weight;
-    }
-    host::add_gram<double>({}, {DevicePointer(gaps.values.data()), {n, gaps.columns}, {1, n}, {}},
-                           {0}, true, gram_);
+    for (int i = 0; i < n; ++i) rows_[gaps.taps[i]] = i;
+    for_each_piece(gaps, [&](HostMatrix& piece) {
+      for (Index j = 0; j < piece.columns; ++j) {
+        // Bits grow with the logarithm of a residual, so rough places count less.
+        double* const near = &piece(0, j);
+        const double spread = std::transform_reduce(
+            near, near + n, 0.0, std::plus<>(), [&](double x) { return std::abs(x - near[0]); });
+        const double weight = 1 / (1 + spread / static_cast<double>(n));
+        for (Index i = 0; i < n; ++i) near[i] *= weight;
+        total_weight_ += weight * weight;
+      }
+      host::add_gram<double>({},
+                             {DevicePointer(piece.values.data()), {n, piece.columns}, {1, n}, {}},
+                             {0}, true, gram_);
+    });
   }
 
   /// For all of `inside`, summing to one. Taps that were not sampled get none.
@@ -102,7 +116,7 @@ class NormalEquations {
       for (int j = 0; j <= i; ++j) {
         const double ridge = i == j ? 1e-9 * at(used[i], used[i]) + 1e-4 * total_weight_ : 0;
         const double rest =
-            at(used[i], used[j]) + ridge - std::inner_product(row, row + j, &factor(0, j), 0.0);
+            at(used[j], used[i]) + ridge - std::transform_reduce(row, row + j, &factor(0, j), 0.0);
         row[j] = i == j ? std::sqrt(std::max(rest, ridge)) : rest / factor(j, j);
       }
       x[i] = (1 - std::inner_product(row, row + i, x.begin(), 0.0)) / row[i];
@@ -124,8 +138,10 @@ class NormalEquations {
     weights.insert(weights.end(), others.begin(), others.end());
     double sum = 0;
     for (int i = 0; i < count(inside); ++i) {
-      for (int j = 0; j < count(inside) && weights[i] != 0; ++j)
-        sum += weights[j] == 0 ? 0 : weights[i] * weights[j] * at(inside[i], inside[j]);
+      if (weights[i] == 0) continue;
+      double earlier = 0;
+      for (int j = 0; j < i; ++j) earlier += weights[j] * at(inside[j], inside[i]);
+      sum += weights[i] * (2 * earlier + weights[i] * at(inside[i], inside[i]));
     }
     return std::max(sum, 0.0) / total_weight_ / unit_weight / unit_weight;
   }
@@ -136,10 +152,9 @@ class NormalEquations {
   }
 
  private:
+  /// For a up to b.
   double at(int a, int b) const {
-    return std::min(rows_[a], rows_[b]) < 0
-               ? 0
-               : gram_(std::min(rows_[a], rows_[b]), std::max(rows_[a], rows_[b]));
+    return std::min(rows_[a], rows_[b]) < 0 ? 0 : gram_(rows_[a], rows_[b]);
   }
 
   HostMatrix gram_;
@@ -169,19 +184,50 @@ double boxes_of(const LaneGrid& grid) {
          grid.extents[3] / static_cast<double>(grid.places());
 }
 
-void judge_on_the_sample(const HostMatrix& sample, const std::vector<double>& weights, Fit& fit) {
-  for (Index j = 0; j < sample.columns; ++j) {
-    double residual = 0;
-    double spread = 0;
-    for (int i = 0; i < count(weights); ++i) {
-      residual += weights[i] * (sample(i + 1, j) - sample(0, j));
-      spread += std::abs(sample(i + 1, j) - sample(0, j));
+void judge_on_the_sample(NeighbourGaps gaps, const std::vector<double>& weights, Fit& fit) {
+  // They tell the bits to a few percent.
+  constexpr Index most_judged = 1024;
+  gaps.samples = std::min(gaps.samples, most_judged);
+  for_each_piece(gaps, [&](HostMatrix& piece) {
+    for (Index j = 0; j < piece.columns; ++j) {
+      const double* const near = &piece(0, j);
+      if (std::all_of(near, near + piece.rows, [](double gap) { return gap == 0; })) {
+        ++fit.flat_share;
+      } else {
+        fit.bits += bits_of(std::transform_reduce(weights.begin(), weights.end(), near, 0.0));
+      }
     }
-    fit.bits += bits_of(residual);
-    fit.flat_share += spread == 0 ? 1 : 0;
+  });
+  fit.bits /= static_cast<double>(gaps.samples);
+  fit.flat_share /= static_cast<double>(gaps.samples);
+}
+
+Predictor with_weights(Predictor p, const LaneGrid& grid, const Modes& sampled,
+                       const NormalEquations& equations, const std::vector<double>& inner,
+                       Index samples) {
+  // Below this variance, a better prediction saves little.
+  constexpr double least_variance = 0.03;
+  constexpr double share_for_rounding = 0.01;
+  constexpr int most_unused_bits = 5;
+  const double allowed = share_for_rounding *
+                         (equations.variance(sampled, rounded_weights(inner, 0)) + least_variance);
+  const double for_a_bit =
+      equations.mean_squared_gap() * count(sampled) / 12 / unit_weight / unit_weight;
+  while (p.unused_bits < most_unused_bits && std::ldexp(for_a_bit, 2 * p.unused_bits + 2) < allowed)
+    ++p.unused_bits;
+
+  for (int kind = 1; kind < coding::stencil_kinds; ++kind) {
+    const double entries = boxes_of(grid) * static_cast<double>(Places(grid, kind).number);
+    if (entries == 0) continue;
+    const Modes inside = taps_at(grid, kind, p.taps);
+    const double price = (p.unused_bits > 2 ? 9.0 : 12.0) * count(inside);
+    if (inside.size() < 2 || entries < price || samples < Index{2} * count(inside)) continue;
+    const auto weights = rounded_weights(equations.solve(inside), p.unused_bits);
+    const double gain = (equations.variance(inside, lorenzo_weights(inside)) + least_variance) /
+                        (equations.variance(inside, weights) + least_variance);
+    if (entries * std::log2(gain) / 2 > price) p.weights[kind] = weights;
   }
-  fit.bits /= static_cast<double>(sample.columns);
-  fit.flat_share /= static_cast<double>(sample.columns);
+  return p;
 }
 
 }  // namespace
@@ -265,59 +311,41 @@ std::vector<coding::Stencil> Predictor::stencils(const LaneGrid& grid) const {
   return all;
 }
 
-Fit fit_predictor(const LaneGrid& grid, int taps, const Modes& sampled, const HostMatrix& sample) {
-  Fit fit{{taps}, 0, 0};
-  if (sampled.empty() || sample.columns == 0) return fit;
-  const NormalEquations equations(sampled, sample);
-  const std::vector<double> inner = equations.solve(sampled);
-  judge_on_the_sample(sample, inner, fit);
-
-  // Below this variance, a better prediction saves little.
-  constexpr double least_variance = 0.03;
-  constexpr double share_for_rounding = 0.01;
-  constexpr int most_unused_bits = 5;
-  Predictor& p = fit.predictor;
-  const double allowed = share_for_rounding *
-                         (equations.variance(sampled, rounded_weights(inner, 0)) + least_variance);
-  const double for_a_bit =
-      equations.mean_squared_gap() * count(sampled) / 12 / unit_weight / unit_weight;
-  while (p.unused_bits < most_unused_bits && std::ldexp(for_a_bit, 2 * p.unused_bits + 2) < allowed)
-    ++p.unused_bits;
-
-  for (int kind = 1; kind < coding::stencil_kinds; ++kind) {
-    const double entries = boxes_of(grid) * static_cast<double>(Places(grid, kind).number);
-    if (entries == 0) continue;
-    const Modes inside = taps_at(grid, kind, taps);
-    const double price = (p.unused_bits > 2 ? 9.0 : 12.0) * count(inside);
-    if (inside.size() < 2 || entries < price || sample.columns < Index{2} * count(inside)) continue;
-    const auto weights = rounded_weights(equations.solve(inside), p.unused_bits);
-    const double gain = (equations.variance(inside, lorenzo_weights(inside)) + least_variance) /
-                        (equations.variance(inside, weights) + least_variance);
-    if (entries * std::log2(gain) / 2 > price) p.weights[kind] = weights;
-  }
+Fit fit_predictor(const LaneGrid& grid, int taps, const NeighbourGaps& gaps, std::int32_t origin) {
+  Fit fit{[=] { return Predictor{taps, origin}; }, 0, 0};
+  if (gaps.taps.empty() || gaps.samples == 0) return fit;
+  const NormalEquations equations(gaps);
+  const std::vector<double> inner = equations.solve(gaps.taps);
+  judge_on_the_sample(gaps, inner, fit);
+  fit.predictor = [=, sampled = gaps.taps, samples = gaps.samples] {
+    return with_weights({taps, origin}, grid, sampled, equations, inner, samples);
+  };
   return fit;
 }
 
 std::vector<double> bits_on_grids(const std::vector<LaneGrid>& grids, int taps,
-                                  const Modes& sampled, const HostMatrix& sample) {
+                                  const NeighbourGaps& gaps) {
   // A lane's state, and a first entry that escapes.
   constexpr double bits_for_a_box = 60;
   constexpr Index most_judged = 400;
-  const NormalEquations equations(sampled, sample);
-  const Index judged = std::min(sample.columns, most_judged);
+  const NormalEquations equations(gaps);
+  const Modes& sampled = gaps.taps;
+  const Index judged = std::min(gaps.samples, most_judged);
+  HostMatrix sample(count(sampled), judged);
+  gaps.fill(0, sample);
   std::map<Modes, double> known;
   const auto bits_with = [&](const Modes& inside) {
     const auto [entry, is_new] = known.emplace(inside, 0);
     if (!is_new || inside.empty()) return entry->second;
     const std::vector<double> weights = equations.solve(inside);
     Extents rows;
+    // A tap that was not sampled has no weight, so any row will do.
     for (const int tap : inside)
-      rows.push_back((std::find(sampled.begin(), sampled.end(), tap) - sampled.begin() + 1) %
+      rows.push_back((std::find(sampled.begin(), sampled.end(), tap) - sampled.begin()) %
                      sample.rows);
     for (Index j = 0; j < judged; ++j) {
       double residual = 0;
-      for (int i = 0; i < count(inside); ++i)
-        residual += weights[i] * (sample(rows[i], j) - sample(0, j));
+      for (int i = 0; i < count(inside); ++i) residual += weights[i] * sample(rows[i], j);
       entry->second += bits_of(residual) / static_cast<double>(judged);
     }
     return entry->second;

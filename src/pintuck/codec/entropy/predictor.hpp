@@ -3,6 +3,7 @@
 // The linear predictor of the lane coder: which neighbours it has, and their weights.
 
 #include <array>
+#include <functional>
 
 #include "pintuck/codec/stream/bytes.hpp"
 #include "pintuck/core/host_matrix.hpp"
@@ -32,18 +33,28 @@ struct Predictor {
 };
 
 struct Fit {
-  Predictor predictor;
+  /// Solves for each kind of place, which costs more than the rest of the fit.
+  std::function<Predictor()> predictor;
   double bits;        ///< for an entry, roughly
   double flat_share;  ///< of the entries that equal all their neighbours
 };
 
-/// By least squares. Each column of `sample` holds an entry and then its neighbours `sampled`.
-Fit fit_predictor(const coding::LaneGrid& grid, int taps, const Modes& sampled,
-                  const HostMatrix& sample);
+/// Sampled entries, as the distances of their neighbours from them. They are made piece by piece,
+/// since fresh memory for all would cost as much as the fit.
+struct NeighbourGaps {
+  Modes taps;
+  Index samples;
+  /// Fills a matrix with a row for each tap, and a column for each sample from `first` on.
+  std::function<void(Index first, HostMatrix& piece)> fill;
+};
+
+/// By least squares.
+Fit fit_predictor(const coding::LaneGrid& grid, int taps, const NeighbourGaps& gaps,
+                  std::int32_t origin);
 
 /// From the same sample, about the bits of an entry on each of these grids, with what their boxes
 /// and their weights cost.
 std::vector<double> bits_on_grids(const std::vector<coding::LaneGrid>& grids, int taps,
-                                  const Modes& sampled, const HostMatrix& sample);
+                                  const NeighbourGaps& gaps);
 
 }  // namespace pintuck::detail::codec
