@@ -208,6 +208,8 @@ void add_coders(CLI::App& app, Arguments& a) {
   append.errors();
   append.add("--time", a.time, "T", "Of the one step; default: a NetCDF step's own");
   append.add("--after", a.after, "N", "Drop all but the first N steps before appending");
+  append.flag("--no-reuse", a.no_reuse,
+              "Search anew for each input, whatever the one before chose");
   append.coder_options();
   append.memory();
   append.json();

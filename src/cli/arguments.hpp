@@ -36,6 +36,7 @@ struct Arguments {
   std::string effort = "default";
   std::vector<std::string> keep;
   std::string block;
+  bool no_reuse = false;
   std::optional<double> time;
   std::optional<Index> after;
   std::string ranks;

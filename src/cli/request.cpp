@@ -33,6 +33,7 @@ Options options_of(const Arguments& arguments) {
   if (!arguments.uncompressed.empty())
     options.uncompressed = io::parse_modes(arguments.uncompressed, "--uncompressed");
   options.effort = effort_from_string(arguments.effort);
+  if (arguments.no_reuse) options.reuse = false;
   for (const std::string& values : arguments.keep) {
     for (const double value : parse_coding("keep=" + values).options.keep)
       options.keep.push_back(value);

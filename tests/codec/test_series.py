@@ -36,6 +36,22 @@ def test_the_target_holds_for_every_step(flag, value):
     assert report("recompress", "s.ptk", "--tol", 0.1, "-o", "r.h5")["shape"] == [4, 20, 30, 9]
 
 
+def test_one_call_reuses_choices_unless_told_not_to():
+    noise = np.random.default_rng(1).normal(0, 0.01, (4, 40, 30, 20))
+    steps = smooth(40, 30, 20) + noise
+    paths = [saved(step, f"{t}.npy") for t, step in enumerate(steps)]
+    for path in paths:
+        run("append", "apart.ptk", path, "--max-error", 1e-3)
+    run("append", "searched.ptk", *paths, "--max-error", 1e-3, "--no-reuse")
+    run("append", "reused.ptk", *paths, "--max-error", 1e-3)
+    apart, searched, reused = (
+        Path(f"{n}.ptk").read_bytes() for n in ["apart", "searched", "reused"]
+    )
+    assert searched == apart != reused
+    assert len(reused) < 1.03 * len(apart)
+    assert np.abs(decompressed(archive="reused.ptk") - steps).max() <= 1e-3
+
+
 def test_what_does_not_fit_is_refused_and_nothing_is_lost():
     assert "needs a target" in refusal("append", "s.ptk", saved(STEPS[0]), status=2)
     assert not Path("s.ptk").exists()

@@ -30,6 +30,9 @@ class Encoder {
   /// No stream is larger, whatever the values.
   std::size_t max_bytes() const { return max_bytes_; }
 
+  /// With the option `reuse`, it goes on from these choices, and keeps its own there.
+  void keep_choices_in(const KeptChoices& choices) { plan_.keep_choices_in(choices); }
+
   /// Writes into host memory, and returns the stream's size. Throws if that is above the capacity.
   template <class X>
   std::size_t operator()(const X& tensor, std::byte* buffer, std::size_t capacity) {

@@ -169,7 +169,8 @@ std::shared_ptr<const Contents> compress_to_stream(const Resources& resources,
 
 void append_to_series(const Resources& resources, OpenInput input, const std::string& path,
                       const Coding& given, std::optional<double> time, std::optional<Index> after) {
-  codec::SeriesWriter series(path, given, {std::shared_ptr<void>(), &resources.peers()}, after);
+  codec::SeriesWriter series(path, given, {std::shared_ptr<void>(), &resources.peers()}, after,
+                             resources.precedents());
   std::optional<Provenance> of_the_first;
   if (series.next_step() > 0) of_the_first = provenance_in(series.directory(0), {});
   if (const std::optional<ValueType>& held = series.type(); held && held->is_whole())

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "pintuck/codec/precedents.hpp"
 #include "pintuck/codec/schedule.hpp"
 #include "pintuck/core/free_memory.hpp"
 
@@ -47,6 +48,7 @@ Resources::Resources(const Devices& devices, ContextSettings settings, std::shar
     float_device_ = devices.for_float(tuning);
     float_device_->limit_memory(device_->memory_limit());
     schedule_ = std::make_shared<codec::Schedule>(devices, device_->memory_limit(), is_given);
+    precedents_ = std::make_shared<codec::Precedents>();
   });
 }
 

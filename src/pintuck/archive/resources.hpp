@@ -6,8 +6,9 @@
 
 namespace pintuck::detail {
 namespace codec {
+class Precedents;
 class Schedule;
-}
+}  // namespace codec
 
 /// What a Context stands for: the ranks, the device and the memory budget.
 class Resources {
@@ -20,6 +21,8 @@ class Resources {
   Device<float>& float_device() const { return *float_device_; }
   /// The coder's devices and threads.
   codec::Schedule& schedule() const { return *schedule_; }
+  /// From the last step that was appended to a series.
+  const std::shared_ptr<codec::Precedents>& precedents() const { return precedents_; }
   const Devices& devices() const { return devices_; }
   const ContextSettings& settings() const { return settings_; }
   bool is_root() const { return peers_->rank() == 0; }
@@ -38,6 +41,7 @@ class Resources {
   DeviceHandle<float> float_device_;
   Devices devices_;
   std::shared_ptr<codec::Schedule> schedule_;
+  std::shared_ptr<codec::Precedents> precedents_;
 };
 
 inline const Resources& resources_of(const Context& context) { return *data_of(context); }

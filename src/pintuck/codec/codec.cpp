@@ -33,8 +33,10 @@ std::size_t CodingPlan::max_bytes(const Source<T>& source, const Coding& coding,
 template <class T>
 std::size_t CodingPlan::encode(Source<T>& source, const Coding& coding, const ValueType& type,
                                const Put& put) {
+  codec::StreamRequest request = request_for(source, coding, type);
+  if (coding.options.reuse.value_or(false)) request.precedents = choices_.precedents_.get();
   return codec::write_stream(
-      *schedule_, source, request_for(source, coding, type),
+      *schedule_, source, request,
       [&](Index offset, const codec::Bytes& bytes) { put(offset, bytes.data(), bytes.size()); });
 }
 
@@ -77,6 +79,8 @@ PINTUCK_FOR_EACH_SCALAR(PINTUCK_INSTANTIATE)
 #undef PINTUCK_INSTANTIATE
 
 }  // namespace detail
+
+KeptChoices::KeptChoices() : precedents_(std::make_shared<detail::codec::Precedents>()) {}
 
 StreamInfo inspect(const std::byte* stream, std::size_t size) {
   const auto directory =

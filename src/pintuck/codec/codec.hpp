@@ -27,10 +27,25 @@ inline StreamInfo inspect(const std::vector<std::byte>& stream) {
 }
 
 namespace detail {
-
+class CodingPlan;
 namespace codec {
+class Precedents;
 class Schedule;
-}
+}  // namespace codec
+}  // namespace detail
+
+/// What the option `reuse` keeps of one variable. It holds no buffers and nothing of Kokkos, so it
+/// can go from one Encoder to the next. Copies share it.
+class KeptChoices {
+ public:
+  KeptChoices();
+
+ private:
+  friend class detail::CodingPlan;
+  std::shared_ptr<detail::codec::Precedents> precedents_;
+};
+
+namespace detail {
 
 /// What an Encoder and a Decoder stand on. It keeps its buffers from call to call.
 class CodingPlan {
@@ -54,9 +69,11 @@ class CodingPlan {
   void decode(const std::byte* stream, std::size_t size, const Tensor<T>& out,
               const Extents& offsets);
   codec::Schedule& schedule() const { return *schedule_; }
+  void keep_choices_in(const KeptChoices& choices) { choices_ = choices; }
 
  private:
   std::shared_ptr<codec::Schedule> schedule_;
+  KeptChoices choices_;
 };
 
 }  // namespace detail

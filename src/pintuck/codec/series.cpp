@@ -12,12 +12,14 @@
 namespace pintuck::detail::codec {
 
 SeriesWriter::SeriesWriter(const std::string& path, Coding given, std::shared_ptr<Peers> peers,
-                           std::optional<Index> after)
+                           std::optional<Index> after, std::shared_ptr<Precedents> precedents)
     : path_(path),
       absolute_path_(path.empty() ? path : std::filesystem::absolute(path).string()),
       coding_(std::move(given)),
       peers_(peers ? std::move(peers) : std::make_shared<Peers>()) {
   const DefaultFloatEnvironment environment;
+  if (coding_.options.reuse.value_or(true))
+    precedents_ = precedents ? std::move(precedents) : std::make_shared<Precedents>();
   peers_->together([&] {
     const bool has_target = coding_.target.bounds_the_error();
     if (!has_target && !coding_.target.ranks.empty())
@@ -117,6 +119,8 @@ void SeriesWriter::add_step(const Extents& shape, const ValueType& type, std::op
                             const std::function<Index(SharedFile&)>& write) {
   const DefaultFloatEnvironment environment;
   const std::string kind = shape_text(shape) + " " + type.name();
+  if (precedents_ && precedents_->next_step != std::pair(absolute_path_, next_step_))
+    *precedents_ = {};
   Index end = 0;
   peers_->together([&] {
     if (series_) series_->check_process();
@@ -146,6 +150,7 @@ void SeriesWriter::add_step(const Extents& shape, const ValueType& type, std::op
     peers_->broadcast(end_);
   });
   steps_ = ++next_step_;
+  if (precedents_) precedents_->next_step = {absolute_path_, next_step_};
   shape_ = shape;
   type_ = type;
 }
@@ -156,6 +161,7 @@ void SeriesWriter::append(
   add_step(step.shape, step.type, step.time, [&](SharedFile& shared) {
     const Index head = head_size(count(step.shape));
     step.coding = coding_;
+    step.precedents = precedents_.get();
     step.bytes_around = head + series_header_size;
     const Index size = write(step, shared, end_ + head);
     if (series_)
@@ -174,8 +180,10 @@ void SeriesWriter::append(const Devices& devices, Source<T>& block, const ValueT
     offsets.assign(shape.size(), 0);
   }
   const Index head = head_size(count(shape));
-  const StreamRequest part{block.shape(), block.layout(), type.in_reals(std::is_same_v<T, float>),
-                           coding_,       time,           head + series_header_size};
+  const StreamRequest part{
+      block.shape(),    block.layout(), type.in_reals(std::is_same_v<T, float>),
+      coding_,          time,           head + series_header_size,
+      precedents_.get()};
   add_step(shape, part.type, time, [&](SharedFile& shared) {
     const DistributedSource<T> tiling(*peers_, block, shape, offsets);
     // A schedule of its own, since a series may outlive Kokkos, and be called on any instance.

@@ -11,6 +11,7 @@ class SharedFile;
 
 namespace pintuck::detail::codec {
 
+class Precedents;
 class SeriesFile;
 struct Directory;
 struct Part;
@@ -21,9 +22,10 @@ struct StreamRequest;
 class SeriesWriter {
  public:
   /// What `given` leaves out is inherited from the first step, and what conflicts with that is
-  /// refused. With `after`, the next step that is accepted replaces all but so many.
+  /// refused. With `after`, the next step that is accepted replaces all but so many. With the
+  /// `precedents` of the writer before, it goes on from that one's choices.
   SeriesWriter(const std::string& path, Coding given, std::shared_ptr<Peers> peers,
-               std::optional<Index> after = {});
+               std::optional<Index> after = {}, std::shared_ptr<Precedents> precedents = nullptr);
   SeriesWriter(const SeriesWriter&) = delete;
   SeriesWriter& operator=(const SeriesWriter&) = delete;
   ~SeriesWriter();
@@ -72,6 +74,7 @@ class SeriesWriter {
   Index end_ = 0;
   Extents shape_;
   std::optional<ValueType> type_;
+  std::shared_ptr<Precedents> precedents_;  ///< null without reuse
 };
 
 }  // namespace pintuck::detail::codec

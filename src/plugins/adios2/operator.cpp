@@ -3,6 +3,8 @@
 
 #include <adios2/plugin/PluginOperatorInterface.h>
 
+#include <map>
+
 #include "pintuck/chunks.hpp"
 #include "plugins/warn_once.hpp"
 #include "runtime/runtime.hpp"
@@ -130,8 +132,19 @@ std::size_t read_chunk(const std::byte* in, std::size_t size, char* out) {
   return values.size();
 }
 
+/// One block of a variable.
+struct Block {
+  const Type& type;
+  Extents shape;
+  const char* data;
+  const std::array<KeptChoices, 2>& choices;  ///< for its own order, and the reverse
+};
+
 /// With `reversed`, the first index is the fastest. A reader needs only the memory's order.
-Coded encoded(Coding coding, const Type& type, Extents shape, bool reversed, const char* data) {
+Coded encoded(Coding coding, const Block& block, bool reversed) {
+  const Type& type = block.type;
+  const char* const data = block.data;
+  Extents shape = block.shape;
   if (reversed) {
     std::reverse(shape.begin(), shape.end());
     std::reverse(coding.options.block.begin(), coding.options.block.end());
@@ -141,7 +154,9 @@ Coded encoded(Coding coding, const Type& type, Extents shape, bool reversed, con
   try {
     Coded coded{stream};
     with_reals(data, shape, type.width == 4, [&](const auto& exec, const auto& x) {
-      coded.bytes = Encoder(exec, x, coding.target, coding.options, type.name)(x);
+      Encoder encoder(exec, x, coding.target, coding.options, type.name);
+      encoder.keep_choices_in(block.choices[reversed ? 1 : 0]);
+      coded.bytes = encoder(x);
     });
     return coded;
   } catch (const InfiniteValue&) {
@@ -172,7 +187,7 @@ class Operator final : public adios2::plugin::PluginOperatorInterface {
     if (extra.count("VariableName") > 0) variable_ = "'" + extra.at("VariableName") + "'";
   }
 
-  std::size_t Operate(const char* data, const adios2::Dims& /*start*/, const adios2::Dims& extents,
+  std::size_t Operate(const char* data, const adios2::Dims& start, const adios2::Dims& extents,
                       const DataType type, char* out) override {
     Extents shape(extents.begin(), extents.end());
     if (shape.empty()) shape = {1};
@@ -185,7 +200,8 @@ class Operator final : public adios2::plugin::PluginOperatorInterface {
           "this ADIOS2 engine hands an operator the wrong values if a variable has a memory "
           "selection, as for ghost cells; use BP5 for such variables");
     Coded coded;
-    if (const Type* known = find_type(type)) coded = as_well_as_possible(*known, shape, data);
+    if (const Type* known = find_type(type))
+      coded = as_well_as_possible({*known, shape, data, choices_at(start, extents)});
     if (coded.form == plain || coded.bytes.size() >= size) {
       *out = plain;
       copy_bytes(data, size, out + 1);
@@ -220,9 +236,18 @@ class Operator final : public adios2::plugin::PluginOperatorInterface {
                     reinterpret_cast<std::intptr_t>(__builtin_frame_address(0))) > reach_of_a_stack;
   }
 
-  Coded as_well_as_possible(const Type& type, const Extents& shape, const char* data) {
+  const std::array<KeptChoices, 2>& choices_at(const adios2::Dims& start,
+                                               const adios2::Dims& extents) {
+    // The blocks of a mesh that adapts may never come again.
+    constexpr std::size_t most_blocks = 4096;
+    const std::tuple place{variable_, start, extents};
+    if (choices_.size() == most_blocks && choices_.count(place) == 0) choices_.clear();
+    return choices_[place];
+  }
+
+  Coded as_well_as_possible(const Block& block) {
     try {
-      return in_the_better_order(asked(), type, shape, data);
+      return in_the_better_order(asked(), block);
     } catch (const std::exception& error) {
       // BP4 does not name the variable.
       std::string subject = variable_;
@@ -231,7 +256,7 @@ class Operator final : public adios2::plugin::PluginOperatorInterface {
                                       "; such blocks are stored without loss");
     }
     try {
-      return in_the_better_order({MaxError(0)}, type, shape, data);
+      return in_the_better_order({MaxError(0)}, block);
     } catch (const std::exception&) {
       return {};
     }
@@ -239,14 +264,13 @@ class Operator final : public adios2::plugin::PluginOperatorInterface {
 
   /// ADIOS2 does not say whether the extents are in Fortran's order, so blocks are coded both ways
   /// until one tells.
-  Coded in_the_better_order(const Coding& coding, const Type& type, const Extents& shape,
-                            const char* data) {
+  Coded in_the_better_order(const Coding& coding, const Block& block) {
+    const Extents& shape = block.shape;
     if (is_reversed_ || std::equal(shape.begin(), shape.end(), shape.rbegin()))
-      return encoded(coding, type, shape, is_reversed_.value_or(false), data);
+      return encoded(coding, block, is_reversed_.value_or(false));
     // Under a ratio both would take the same bytes.
     const Coding trial = coding.target.ratio ? Coding{Psnr(60)} : coding;
-    std::array both{encoded(trial, type, shape, false, data),
-                    encoded(trial, type, shape, true, data)};
+    std::array both{encoded(trial, block, false), encoded(trial, block, true)};
     const bool reversed = both[1].bytes.size() < both[0].bytes.size();
     const std::size_t least = both[reversed ? 1 : 0].bytes.size();
     const std::size_t most = both[reversed ? 0 : 1].bytes.size();
@@ -255,7 +279,7 @@ class Operator final : public adios2::plugin::PluginOperatorInterface {
     constexpr int most_trials = 8;
     if (most > bytes_that_tell && (most - least > most / 10 || ++trials_ == most_trials))
       is_reversed_ = reversed;
-    return coding.target.ratio ? encoded(coding, type, shape, reversed, data)
+    return coding.target.ratio ? encoded(coding, block, reversed)
                                : std::move(both[reversed ? 1 : 0]);
   }
 
@@ -276,6 +300,7 @@ class Operator final : public adios2::plugin::PluginOperatorInterface {
     Coding coding = parse_coding(text);
     if (!coding.target.bounds_the_error())
       throw InvalidArgument("the operator needs a target, such as max_error");
+    coding.options.reuse = coding.options.reuse.value_or(true);
     return coding;
   }
 
@@ -284,6 +309,8 @@ class Operator final : public adios2::plugin::PluginOperatorInterface {
   mutable bool was_asked_for_room_ = false;  ///< only BP5 asks
   std::optional<bool> is_reversed_;
   int trials_ = 0;
+  std::map<std::tuple<std::string, adios2::Dims, adios2::Dims>, std::array<KeptChoices, 2>>
+      choices_;
 };
 
 }  // namespace

@@ -140,7 +140,7 @@ class Series:
     """A .ptk file that takes one time step after another. An existing one is carried on.
 
     It takes a target, options and types as `encode` does. What is left out stays as the series has
-    it.
+    it. With reuse=False, each step is searched anew, and its bytes do not depend on earlier ones.
     """
 
     def __init__(

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from . import _core
 
 Ranks = int | Sequence[int]
-CODING_OPTIONS = ("effort", "keep", "keep_sum", "block")
+CODING_OPTIONS = ("effort", "keep", "keep_sum", "block", "reuse")
 
 
 def largest_size(integers: np.ndarray) -> int:
@@ -127,6 +127,8 @@ def coding_of(needs_a_target: bool = True, /, **keywords: Any) -> dict[str, Any]
         coding["keep_sum"] = True
     if "block" in given:
         coding["block"] = [whole("an extent of a block", n, 1) for n in listed(given["block"])]
+    if "reuse" in given:
+        coding["reuse"] = bool(given["reuse"])
     return coding
 
 

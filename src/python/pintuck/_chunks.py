@@ -19,6 +19,8 @@ def check_type(dtype: np.dtype) -> None:
 
 def settings_of(fills: Any, **coding: Any) -> dict[str, Any]:
     """Checked, and in types that JSON takes."""
+    # Each chunk is coded alone, and earlier versions could not read an array that names it.
+    coding.pop("reuse", None)
     _core.chunk_parameters(coding_text(**coding), [], [], "<f8", False)
     return coding_of(**coding) | ({"fills": fills_of(fills)} if fills_of(fills) else {})
 
