@@ -23,12 +23,17 @@ LEVELS = [0.01, 0.001]
 EFFORTS = ["fast", "default", "best"]
 KINDS = {"max_error": "largest error", "rmse": "RMSE"}
 MEGABYTE_OF_FLOATS = 250_000
+STEP_MODES = {"fingers": 1, "cylinder": 2, "winds": 1, "sea ice": 1}
+"""The fields that `reuse` was tuned on, with the number of leading modes that count their steps."""
+OTHER_STEP_MODES = {"sea surface": 1, "isabel_speed": 1, "colpex_theta": 1, "wrf_qvapor": 1}
 
 
-def ours(folder: Path, raw: Path, x: np.ndarray, coding: str, threads: int = 1) -> Row:
+def ours(
+    folder: Path, raw: Path, x: np.ndarray, coding: str, threads: int = 1, how: str = "code"
+) -> Row:
     """From memory to memory, with the errors that a plain loop finds. `raw` holds x."""
     shape = ",".join(map(str, x.shape[::-1]))
-    command = [str(folder / "pintuck-perf"), f"--code={shape}:0:{raw}", f"--coding={coding}"]
+    command = [str(folder / "pintuck-perf"), f"--{how}={shape}:0:{raw}", f"--coding={coding}"]
     settings = {"OMP_NUM_THREADS": str(threads), "OMP_PROC_BIND": "spread"}
     return json.loads(subprocess.check_output(command, env=os.environ | settings))
 
@@ -66,7 +71,32 @@ def run(arguments: argparse.Namespace, scratch: Path, name: str, x: np.ndarray) 
                     setting = compressors.at_rmse(compress, x, error, first, 7)[0]
                     by[peer] = theirs(compress, x, setting)
             rows.append({"name": f"{kind}/{name}/{level}", "values": x.size, "by": by})
-    return rows + other_targets(arguments, raw, name, x) + cubes(arguments, raw, name, x)
+    rows += other_targets(arguments, raw, name, x) + steps(arguments, raw, name, x)
+    return rows + cubes(arguments, raw, name, x)
+
+
+def steps(arguments: argparse.Namespace, raw: Path, name: str, x: np.ndarray) -> list[Row]:
+    """Sums over the steps from the second on, each with the least of three times."""
+    modes = (STEP_MODES | OTHER_STEP_MODES).get(name)
+    if modes is None or not with_peers(arguments):
+        return []
+    x = x.reshape(-1, *x.shape[modes:])
+    rows = []
+    for level in LEVELS[: 1 if arguments.tiny else None]:
+        error = level * float(x.std(dtype="f8"))
+        by = {
+            way: ours(arguments.bin, raw, x, f"max_error={error!r} reuse={reuse}", how="steps")
+            for way, reuse in {"reuse": True, "search": False}.items()
+        }
+        if any(one["largest"] > error for one in by.values()):
+            raise RuntimeError(f"pintuck missed max_error={error} on the steps of {name}: {by}")
+        trips = [[compressors.sz3(step, error) for step in x[1:]] for _ in range(3)]
+        by["SZ3"] = {
+            "size": sum(trip.size for trip in trips[0]),
+            "encode": float(np.min([[t.encode_seconds for t in one] for one in trips], 0).sum()),
+        }
+        rows.append({"name": f"steps/{name}/{level}", "by": by})
+    return rows
 
 
 def other_targets(arguments: argparse.Namespace, raw: Path, name: str, x: np.ndarray) -> list[Row]:
@@ -157,6 +187,40 @@ def smaller_comparisons(rows: list[Row]) -> str:
     )
 
 
+def against_the_targets(rows: list[Row]) -> str:
+    whole, stepped = large(named(rows, "max_error/")), named(rows, "steps/")
+    tuned = [row for row in stepped if row["name"].split("/")[1] in STEP_MODES]
+    others = [row for row in stepped if row not in tuned]
+    speeds = [
+        ("fast", ratios(whole, "SZ3", "fast", "encode"), 2.5, 1.2),
+        ("default, one call", ratios(whole, "SZ3", "default", "encode"), 0.8, 0.3),
+        ("default, from the second step on", ratios(tuned, "SZ3", "reuse", "encode"), 1.2, 0.6),
+        ("the same on other fields", ratios(others, "SZ3", "reuse", "encode"), 1.2, 0.6),
+    ]
+    summary = [
+        [f"speed over SZ3's: {title}", *median_and_worst(values, min), *target]
+        for title, values, *target in speeds
+    ] + [
+        [title, *median_and_worst(ratios(group, "reuse", "search", "size"), max), 1.03, 1.1]
+        for title, group in {
+            "bytes with reuse over those without": tuned,
+            "the same on other fields": others,
+        }.items()
+    ]
+    each = table(
+        ["field", "level", "speed over SZ3's", "without reuse", "bytes over those without"],
+        (
+            row["name"].split("/")[1:]
+            + ratios([row], "SZ3", "reuse", "encode")
+            + ratios([row], "SZ3", "search", "encode")
+            + ratios([row], "reuse", "search", "size")
+            for row in stepped
+        ),
+    )
+    header = ["", "median", "worst", "target: median", "worst"]
+    return f"\n## Encoding to a largest error, and step by step\n\n{table(header, summary)}\n{each}"
+
+
 def plot(rows: list[Row], figure: "Figure") -> None:
     """A large dot is the median, and a small one is a field at one level."""
     for axes, (kind, title) in zip(figure.subplots(1, 2, sharey=True), KINDS.items(), strict=True):
@@ -185,5 +249,6 @@ def write(rows: list[Row], folder: Path) -> str:
     text = "".join(tables(named(rows, f"{kind}/"), title) for kind, title in KINDS.items())
     text += smaller_comparisons(rows)
     if "SZ3" in named(rows, "rmse/")[0]["by"]:
+        text += against_the_targets(rows)
         text += image(folder, "coders", (9, 3.4), lambda figure: plot(rows, figure))
     return text

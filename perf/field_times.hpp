@@ -50,6 +50,17 @@ struct CoderTimes {
   double largest = 0, rmse = 0;
   double serial_share = 0;  ///< of a reused Encoder's time, what lies outside parallel regions
 
+  void measure_errors(const Kokkos::View<float*>& values, const Kokkos::View<float*>& copy) {
+    const auto before = Kokkos::create_mirror_view_and_copy(Kokkos::HostSpace(), values);
+    const auto after = Kokkos::create_mirror_view_and_copy(Kokkos::HostSpace(), copy);
+    double squares = 0;
+    for (std::size_t i = 0; i < before.size(); ++i) {
+      const double error = std::abs(double{after(i)} - before(i));
+      largest = std::max(largest, error);
+      squares += error * error;
+    }
+    rmse = std::sqrt(squares / static_cast<double>(before.size()));
+  }
   std::string json() const {
     std::ostringstream out;
     out.precision(17);
@@ -102,16 +113,40 @@ inline CoderTimes coder_times(const FieldRequest& request, const Coding& coding)
   stream.resize(encoder.max_bytes());
   found.encode_again = median_seconds([&] { found.bytes = encoder(x, stream); });
   found.serial_share = serial_share_of([&] { encoder(x, stream); });
-
-  const auto before = Kokkos::create_mirror_view_and_copy(Kokkos::HostSpace(), values);
-  const auto after = Kokkos::create_mirror_view_and_copy(Kokkos::HostSpace(), copy);
-  for (std::size_t i = 0; i < before.size(); ++i) {
-    const double error = std::abs(double{after(i)} - before(i));
-    found.largest = std::max(found.largest, error);
-    found.rmse += error * error;
-  }
-  found.rmse = std::sqrt(found.rmse / static_cast<double>(before.size()));
+  found.measure_errors(values, copy);
   return found;
+}
+
+/// One Encoder takes the slices along the last mode in turn. The bytes and the seconds leave out
+/// the first, and each step counts with the least of its times.
+inline std::string step_times(const FieldRequest& request, const Coding& coding) {
+  constexpr int rounds = 3;
+  const Kokkos::DefaultExecutionSpace exec;
+  const Kokkos::View<float*> values = load_field<float>(request);
+  const Kokkos::View<float*> copy("copy", values.size());
+  const Extents shape(request.shape.begin(), request.shape.end() - 1);
+  const Index steps = request.shape.back();
+  const auto step_of = [&](const Kokkos::View<float*>& all, Index step) {
+    return FieldRef<float>(all.data() + step * detail::product(shape), shape);
+  };
+  std::vector<double> seconds(steps, HUGE_VAL);
+  std::vector<std::vector<std::byte>> streams(steps);
+  for (int round = 0; round < rounds; ++round) {
+    Encoder encoder(exec, step_of(values, 0), coding.target, coding.options);
+    for (Index step = 0; step < steps; ++step) {
+      const detail::Stopwatch clock{};
+      streams[step] = encoder(step_of(values, step));
+      seconds[step] = std::min(seconds[step], clock.seconds());
+    }
+  }
+  CoderTimes found;
+  for (Index step = 0; step < steps; ++step) {
+    decode(exec, streams[step], step_of(copy, step));
+    found.bytes += step > 0 ? streams[step].size() : 0;
+    found.encode += step > 0 ? seconds[step] : 0;
+  }
+  found.measure_errors(values, copy);
+  return found.json();
 }
 
 /// One way to decompose a field, and the best of its calls so far.

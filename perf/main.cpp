@@ -31,6 +31,7 @@ constexpr const char* usage = R"(pintuck-perf [--suite=NAME] [--tiny] [Google Be
   --write=W:FILE    write the workload W as raw doubles, and stop
   --code=SHAPE:RMSE:FILE  print the seconds to encode and to decode raw floats, and stop
   --coding=TEXT     with --code, a target and options in place of the RMSE; prints more, as JSON
+  --steps=SHAPE:0:FILE  with --coding, the same for one Encoder, whose steps are the last mode
   --decompose=SHAPE:TOL:FILE  print the seconds and ranks of each method on raw floats, and stop
   --holes=SHAPE:TOL:FILE  the same for the default method, with the NaNs as holes and filled
   --history=SHAPE:TOL:FILE  the same for an IncrementalTucker, whose time is the last mode
@@ -88,6 +89,7 @@ struct Arguments {
   std::string write;
   std::string code;
   std::string coding;
+  std::string steps;
   std::string decompose;
   std::string holes;
   std::string history;
@@ -104,19 +106,14 @@ struct Arguments {
   Arguments(int argc, char** argv) {
     for (char* argument : std::vector(argv, argv + argc)) {
       const std::string text = argument;
-      const std::map<std::string, std::string*> with_a_value{{"--suite=", &suite},
-                                                             {"--write=", &write},
-                                                             {"--code=", &code},
-                                                             {"--coding=", &coding},
-                                                             {"--decompose=", &decompose},
-                                                             {"--field=", &field},
-                                                             {"--check=", &check},
-                                                             {"--model=", &model},
-                                                             {"--core=", &core},
-                                                             {"--history=", &history},
-                                                             {"--holes=", &holes},
-                                                             {"--evaluator=", &evaluator},
-                                                             {"--eigensolver=", &eigensolver}};
+      const std::map<std::string, std::string*> with_a_value{
+          {"--suite=", &suite},         {"--write=", &write},
+          {"--code=", &code},           {"--coding=", &coding},
+          {"--steps=", &steps},         {"--decompose=", &decompose},
+          {"--field=", &field},         {"--check=", &check},
+          {"--model=", &model},         {"--core=", &core},
+          {"--history=", &history},     {"--holes=", &holes},
+          {"--evaluator=", &evaluator}, {"--eigensolver=", &eigensolver}};
       const auto found = with_a_value.find(text.substr(0, text.find('=') + 1));
       if (found != with_a_value.end()) {
         *found->second = text.substr(found->first.size());
@@ -161,6 +158,8 @@ std::optional<std::string> times_of_a_field(const Arguments& arguments) {
   if (!arguments.evaluator.empty())
     return detail::text(evaluator_seconds(std::stoll(arguments.evaluator)));
   if (!arguments.eigensolver.empty()) return eigensolver_times(std::stoi(arguments.eigensolver));
+  if (!arguments.steps.empty())
+    return step_times(FieldRequest(arguments.steps), parse_coding(arguments.coding));
   if (arguments.code.empty()) return std::nullopt;
   const FieldRequest field(arguments.code);
   if (!arguments.coding.empty()) return coder_times(field, parse_coding(arguments.coding)).json();
