@@ -157,7 +157,7 @@ TEST(CodedAgain, SearchesOnceWhileTheFieldDriftsAndTakesAboutAsManyBytes) {
   const Extents shape{40, 30, 20};
   constexpr int steps = 6;
   for (const auto& [noise, stage] :
-       {std::pair{0.0, "pintuck::choose_bases"}, {0.05, "pintuck::write_lanes"}}) {
+       {std::pair{0.0, "pintuck::choose_bases"}, std::pair{0.05, "pintuck::write_lanes"}}) {
     std::map<bool, std::size_t> bytes;
     for (const bool reuse : {false, true}) {
       Dice dice(3);
