@@ -17,19 +17,29 @@ std::unique_ptr<Source<double>> scaled_for_sampling(Source<double>& data, const 
                                                 mapped->fetch(Box::whole(data.shape()), 0));
 }
 
-/// The error of the very numbers that the user gets.
+/// The error of the very numbers that the user gets. They are expanded in T, whose rounding can be
+/// most of the error where the data lies far from zero.
 template <class T>
-ErrorFigure measured_in_scaled_units(Source<double>& data, const InDataUnits<T>& made,
+ErrorFigure measured_in_scaled_units(Source<double>& data, Device<T>& device,
+                                     const InDataUnits<T>& made,
                                      const std::optional<Scaling>& scaling) {
-  Device<double>& device = data.device();
-  const Model<double> plain = unweighted(
-      device, std::visit([&](const auto& t) { return Model<double>{kept_result(device, t)}; },
-                         made.model.data));
+  Device<double>& wide = data.device();
+  const Model<T> plain = unweighted(device, made.model);
   const SharedTiling& tiling = data.traits().tiling;
-  ResidualPass<double> pass{
-      plain.expander(device, tiling ? tiling->mine() : Box::whole(data.shape())),
-      plain.stored_numbers()};
-  pass.other_units = counted_units(device, scaling, made.model.about().domain.roots);
+  const Expander<T> expand =
+      plain.expander(device, tiling ? tiling->mine() : Box::whole(data.shape()));
+  Tensor<T> buffer;
+  const auto widened = [&](const Extents& offsets, const Tensor<double>& out) {
+    if constexpr (std::is_same_v<T, double>) {
+      expand(offsets, out);
+    } else {
+      const Tensor<T> panel = device.reuse(buffer, "pintuck::panel", out.extents, out.layout());
+      expand(offsets, panel);
+      wide.convert(panel, out);
+    }
+  };
+  ResidualPass<double> pass{widened, plain.stored_numbers()};
+  pass.other_units = counted_units(wide, scaling, made.model.about().domain.roots);
   const Comparison sums = pass.run(data).in_other_units;
   return made.counted.measured(sums.squared_distance, sums.squared_norm,
                                2 * std::numeric_limits<T>::epsilon());
@@ -57,7 +67,7 @@ Model<T> decompose_doubles(Source<double>& source, Device<T>& device, const Targ
   Target aim = target;
   aim.best_effort = true;
   std::optional<Mask> mask;
-  for (int tries = 3;; --tries) {
+  for (int tries = tree ? 3 : 4;; --tries) {
     Index missing = 0;
     Model<double> model = options.missing
                               ? decompose_valid_entries(data, aim, options, tree, missing)
@@ -68,10 +78,13 @@ Model<T> decompose_doubles(Source<double>& source, Device<T>& device, const Targ
     InDataUnits<T> made = in_data_units(source.device(), device, std::move(model), scaling);
     if ((unrounded.within(tolerance) && !made.counted.within(tolerance)) ||
         (made.counted.is_bound() && !unrounded.is_bound()))
-      made.counted = measured_in_scaled_units(source, made, scaling);
+      made.counted = measured_in_scaled_units(source, device, made, scaling);
     if (unrounded.within(tolerance) && !made.counted.within(tolerance) && tries > 1) {
-      aim.tolerance =
+      const double corrected =
           made.counted.corrected_aim(std::max(unrounded.highest(), *aim.tolerance / 2), tolerance);
+      // At this aim a Tucker holds the data as it is, and its expansion rounds nothing.
+      constexpr double tightest = std::numeric_limits<double>::epsilon();
+      aim.tolerance = corrected > tightest && (tree || tries > 2) ? corrected : tightest;
       continue;
     }
     Approximation judged{{}, made.counted, {}};
