@@ -310,12 +310,34 @@ def test_scales_may_be_given(decompose, sea):
     assert found <= 1e-2
 
 
-def test_floats_keep_a_scaled_tolerance_beside_a_large_mean():
-    x = (300 + field(np.random.default_rng(4), (3, 40, 50))).astype(np.float32)
-    t = pintuck.tucker(x, tol=2e-3, scaling="standard")
+@pytest.mark.parametrize("mean", [300, 2000, 1e4, 3e6])
+@pytest.mark.parametrize("tol", [2e-3, 1e-3, 3e-4, 1e-4, 5e-5])
+def test_floats_keep_a_scaled_tolerance_beside_a_large_mean(mean, tol):
+    g = np.linspace(0, 1, 40)
+    x = (mean + np.sin(5 * g[:6, None, None] + 7 * g[:, None] * g + 3 * g)).astype(np.float32)
+    t = pintuck.tucker(x, tol=tol, scaling="standard")
     deviation = x.astype(float).std((1, 2), keepdims=True)
     assert t.dtype == np.float32
-    assert np.sqrt(np.mean(((x - t.reconstruct()) / deviation) ** 2)) <= 2e-3
+    found = np.sqrt(np.mean(((x - t.reconstruct()) / deviation) ** 2))
+    assert found <= min(tol, 1.02 * t.relative_error)
+
+
+@pytest.mark.parametrize("decompose", FORMATS)
+@pytest.mark.parametrize("size", [1e-200, 1e-6, 1e6])
+def test_a_scaled_slice_of_holes_is_filled_in_the_datas_units(decompose, size):
+    x = smooth(12, 20, 20)
+    x[3] = np.nan
+    t = decompose(size * x, tol=1e-4, missing=True, scaling="max")
+    assert abs(t.reconstruct()[3]).max() / size < 3 * np.nanmax(abs(x))
+    assert t.norm() / size == pytest.approx(np.sqrt(np.nansum(x**2)), rel=1e-3)
+    assert t.truncate(tol=1e-2).relative_error <= 1e-2
+
+
+def test_a_huge_constant_slice_leaves_a_scaled_tolerance_in_reach():
+    x = 1e150 * (5 + np.random.default_rng(0).normal(size=(3, 30)))
+    x[1:, 7] = np.nan
+    t = pintuck.tucker(x, tol=0.9, missing=True, scaling="standard", scale_mode=1)
+    assert t.reconstruct()[0, 7] == x[0, 7]
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -61,9 +61,13 @@ Scaling Scaling::fitted(const std::string& kind, int mode, const std::vector<Sta
     }
     if (slice.valid > 0 && std::isinf(scale))
       fail("the range of slice ", scaling.scale.size(), " overflows; scale by max");
-    scaling.scale.push_back(slice.valid > 0 && scale > least ? scale : 1);
+    scaling.scale.push_back(slice.valid == 0 ? HUGE_VAL : scale > least ? scale : 1);
     scaling.shift.push_back(slice.valid > 0 ? shift : 0);
   }
+  // The fill of a slice that is all holes must not outweigh the data.
+  const double smallest = *std::min_element(scaling.scale.begin(), scaling.scale.end());
+  std::replace(scaling.scale.begin(), scaling.scale.end(), HUGE_VAL,
+               smallest < HUGE_VAL ? smallest : 1);
   return scaling;
 }
 
