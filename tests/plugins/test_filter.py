@@ -145,6 +145,20 @@ def test_a_c_program_keeps_its_fill_though_it_leaves_its_file_open(linking):
         assert 0.2 < abs(file["T"] - 5 * np.sin(i / 9 + j / 7))[i % 10 > 0].max() <= 0.3
 
 
+@pytest.mark.parametrize("dtype", ["f4", "i2"])
+def test_a_ratio_counts_the_holes_and_the_padding_of_a_chunk(dtype):
+    x = (100 * FIELD).astype(dtype)
+    x[np.random.default_rng(2).random(x.shape) < 0.1] = np.nan if dtype == "f4" else -1
+    words = (6, *np.array([5.0]).view("u4").tolist())
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset(
+            "T", data=x, chunks=(8, 30, 40), fillvalue=-1, compression=47101, compression_opts=words
+        )
+    with h5py.File("a.h5") as file:
+        sizes = [file["T"].id.get_chunk_info(i).size for i in range(4)]
+    assert 0.96 < max(sizes) * 5 / (8 * 30 * 40 * x.itemsize) <= 1
+
+
 def test_a_ratio_out_of_reach_loses_nothing_and_is_said_once():
     writer = """
 import h5py, numpy

@@ -71,6 +71,8 @@ class ChunkEncoder {
       options = format_.options;
       set_the_padding_aside();
     }
+    const codec::Bytes aside = what_is_set_aside();
+    if (target.ratio) target.ratio = ratio_beside(count(aside), *target.ratio);
     const DeviceHandle<T> device = device_of<T>(devices);
     const Tensor<T> x =
         device->allocate("pintuck::chunk", format_.shape, last_fastest(count(format_.shape)));
@@ -83,11 +85,19 @@ class ChunkEncoder {
     const codec::Bytes stream = CodingPlan(devices).encode(source, {target, options}, type);
     out.number(static_cast<Index>(stream.size()));
     out.append(stream);
-    write_what_is_set_aside(out);
+    out.append(aside);
     return std::move(out.bytes);
   }
 
  private:
+  /// That of the stream, if the chunk has the stream's length and so many other bytes too.
+  double ratio_beside(Index other_bytes, double ratio) const {
+    const auto whole = static_cast<double>(format_.bytes());
+    codec::Writer length;
+    length.number(static_cast<Index>(whole / ratio));
+    return whole / std::max(1.0, whole / ratio - static_cast<double>(other_bytes + length.size()));
+  }
+
   /// Beyond the array's end, a chunk holds one value, which must not count toward the target.
   void set_the_padding_aside() {
     const T last = values_.back();
@@ -189,17 +199,19 @@ class ChunkEncoder {
       out.real(value);
   }
 
-  void write_what_is_set_aside(codec::Writer& out) const {
+  codec::Bytes what_is_set_aside() const {
     const int width = format_.width();
     codec::Writer exact;
     for (std::size_t i = 0; i < values_.size(); ++i) {
       if (std::isnan(values_[i])) exact.append(stored_ + i * width, width);
     }
-    if (exact.size() == 0) return;
+    if (exact.size() == 0) return {};
     // If all are the same, one stands for them.
     if (std::equal(exact.bytes.begin() + width, exact.bytes.end(), exact.bytes.begin()))
       exact.bytes.resize(width);
+    codec::Writer out;
     out.deflated(exact.bytes);
+    return std::move(out.bytes);
   }
 
   const ChunkFormat& format_;
