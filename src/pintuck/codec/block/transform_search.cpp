@@ -50,11 +50,14 @@ class TransformSearch {
     const Window window = goal_.window;
     const double spread = budget * static_cast<double>(block_.x.size()) / valid_;
     std::optional<CodedBlock> best;
-    for (const bool may_truncate : {true, false}) {
+    // Bases that lose more than the whole budget are found again, for a share of it.
+    for (const auto& [may_truncate, share] :
+         {std::pair{true, 1.0}, std::pair{true, 0.25}, std::pair{false, 1.0}}) {
+      if (share < 1 && best) continue;
       constexpr int tries_on_the_core = 8;
       // First on the core alone, and to the middle of the window.
       const double third = std::min(1 - window.least_share, 0.1) / 3;
-      StepSearch search = transform((1 - 1.5 * third) * spread, {}, may_truncate);
+      StepSearch search = transform(share * (1 - 1.5 * third) * spread, {}, may_truncate);
       const bool foreseen = search.run([&](double step) { return loss_ + round_core(step); },
                                        (1 - 2.6 * third) * spread, (1 - 0.4 * third) * spread,
                                        std::max(window.tries, tries_on_the_core));
