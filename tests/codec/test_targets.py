@@ -68,6 +68,26 @@ def front(n):
     return np.tanh(40 * (x - 0.5 + 0.03 * np.sin(5 * y) + 0.02 * np.cos(4 * z)))
 
 
+@pytest.mark.parametrize("rmse", [1e-4, 1e-6])
+def test_nearly_equal_fields_of_low_rank_take_nearly_equal_bytes(rmse):
+    z, y, x = np.indices((48,) * 3) / 47
+    wave = np.sin(9 * z + 7 * y + 11 * x + 5 * z * x)
+    sizes = []
+    for gain in 1 + np.arange(7) / 1000:
+        run("compress", saved(gain * wave), "--rmse", rmse, "-o", "a.ptk", "--force")
+        sizes.append(Path("a.ptk").stat().st_size)
+    assert max(sizes) < 1.2 * min(sizes) < 5000
+
+
+def test_the_fast_effort_transforms_for_a_ratio_of_less_than_a_bit():
+    x = saved(front(64).astype("f4"))
+    errors = [
+        report("compress", x, "--ratio", 60, "--effort", effort, "-o", f"{effort}.ptk")["rmse"]
+        for effort in ["fast", "default"]
+    ]
+    assert errors[0] < 1.1 * errors[1]
+
+
 @pytest.mark.parametrize(
     ("x", "rmse"), [(band_limited(96, 44), 1e-2), (front(96), 1e-6)], ids=["spectral", "front"]
 )

@@ -1,5 +1,6 @@
 #include "pintuck/codec/plan.hpp"
 
+#include "pintuck/codec/tuning.hpp"
 #include "pintuck/source/memory_source.hpp"
 
 namespace pintuck::detail::codec {
@@ -99,6 +100,10 @@ Job job_for(const StreamRequest& request, Index memory) {
     request.for_each_piece(
         [&](const std::string& piece) { job.added_bytes += count(piece) + for_a_piece; });
   check_ratio(job);
+  if (of(job.options.effort).takes_the_first_form &&
+      8 * job.budget_in_bytes() <
+          tuning::fewest_bits_for_the_predictor * static_cast<double>(product(shape)))
+    job.options.effort = Effort::standard;
   return job;
 }
 

@@ -51,9 +51,7 @@ class RatioSearch {
         budget_(job.budget_in_bytes()),
         aim_((1 - tuning::share_of_a_budget_to_leave / 2) * budget_),
         finest_(finest_error(precision_of(job.type), valid)),
-        widest_(of(effort).takes_the_first_form && bits(aim_) < 1
-                    ? tuning::widest_error_for_the_predictor * valid.deviation
-                    : widest_error(valid)),
+        widest_(widest_error(valid)),
         // These layers code a block again if it exceeds its RMSE.
         may_stretch_(!job.options.keep_sum && !job.type.is_whole()),
         // On real fields, the first bit an entry gains about this many octaves, and each other one.
@@ -61,9 +59,9 @@ class RatioSearch {
             std::log2(valid.deviation) - bits(aim_) - 6 * std::pow(std::min(bits(aim_), 1.0), 0.2),
             usual_slope) {}
 
-  /// Finds the start and the slopes. False if the budget is out of this effort's reach.
-  bool learn_from(const TrialCoder& code_a_sample) {
-    if (!code_a_sample) return true;
+  /// Finds the start and the slopes.
+  void learn_from(const TrialCoder& code_a_sample) {
+    if (!code_a_sample) return;
     double rmse = 0;
     double missed = 0;
     for (int trials = 1; trials <= tuning::most_trials_on_a_sample; ++trials) {
@@ -73,19 +71,18 @@ class RatioSearch {
       if (missed > 0 ? rmse >= widest_ : rmse <= finest_ || size.is_exact) {
         // Just beyond the end, so that rounding cannot make two trials of it.
         by_rmse_ = {std::log2(rmse) + std::copysign(1e-6, missed), by_rmse_.slope()};
-        return missed <= 0;
+        return;
       }
       by_rmse_.learn(std::log2(rmse), missed);
       if (std::abs(by_rmse_.next() - std::log2(rmse)) < tuning::octaves_to_trust_a_sample) break;
     }
     by_rmse_ = {by_rmse_.next(), by_rmse_.slope()};
-    if (!may_stretch_) return true;
+    if (!may_stretch_) return;
     const double way = std::copysign(tuning::octaves_to_trust_a_sample, missed);
     Secant by_stretch(0, by_rmse_.slope());
     by_stretch.learn(0, missed);
     by_stretch.learn(way, miss(code_a_sample({rmse, std::exp2(way), effort_})));
     slope_of_a_stretch_ = by_stretch.slope();
-    return true;
   }
 
   /// Whether it has ended with the budget filled, or with nothing left to spend it on.
@@ -171,8 +168,7 @@ void search_for_a_ratio(const Job& job, const Statistics& valid, const TrialCode
   // Where one form cannot fill the budget another may, and the best effort tries them all.
   for (const Effort effort : {job.options.effort, Effort::best}) {
     RatioSearch search(job, valid, effort);
-    const bool is_in_reach = search.learn_from(draw_a_sample());
-    if (!is_in_reach && of(effort).takes_the_first_form) continue;
+    search.learn_from(draw_a_sample());
     if (search.run(code_all) || of(effort).tries_every_form) return;
   }
 }

@@ -114,8 +114,8 @@ inline constexpr int most_patience = 4;
 inline constexpr double share_that_may_be_left = 0.04;
 /// A ratio's stream is at most this share below its budget.
 inline constexpr double share_of_a_budget_to_leave = 0.03;
-/// Of the deviation. Beyond it, the predictor's size at less than a bit an entry hardly falls.
-inline constexpr double widest_error_for_the_predictor = 0.5;
+/// In a smaller budget for an entry, a transform often has a small part of the predictor's error.
+inline constexpr double fewest_bits_for_the_predictor = 1;
 /// The search for a ratio starts on a sample.
 inline constexpr Index fewest_entries_to_sample = 1 << 15;
 inline constexpr int most_trials_on_a_sample = 5;
