@@ -306,7 +306,7 @@ void add_converters(CLI::App& app, Arguments& a) {
 }  // namespace
 
 std::optional<int> parse_arguments(int argc, char** argv, bool print, Arguments& arguments) {
-  CLI::App app("Compresses dense tensors into the Tucker and Hierarchical Tucker formats.",
+  CLI::App app("Compresses arrays within an error bound, or into the Tucker or H-Tucker format.",
                "pintuck");
   app.set_version_flag("--version", "pintuck " PINTUCK_VERSION);
   app.require_subcommand(0, 1);
