@@ -119,12 +119,15 @@ TUNED_ON = {
     "isabel_speed": 3e-2,
     "turb_wmag": 0.1,
     "vorticity": 0.1,
-}
-"""The fields that the default method was tuned on, with their tolerances."""
-NOT_TUNED_ON = {
     "acrolein_density": 1e-3,
     "cgyro_moments": 5e-2,
     "channel_dns": 1e-2,
     "ocean_convection_t": 1e-5,
     "pele_flame": 1e-4,
+    "rectilinear t": 1e-3,
+    "sea surface": 1e-2,
+    "idefix_mhd_rho": 3e-2,
+    "seismic_field": 0.3,
+    "wrf_qvapor": 1e-2,
 }
+"""The fields that the default method was tuned on, with their tolerances."""

@@ -28,7 +28,7 @@ def stored(core: np.ndarray, factors: list[np.ndarray]) -> int:
 
 def tolerance_for(name: str, x: np.ndarray) -> float:
     """For a new field, the tightest of the ladder at which NumPy stores at most a quarter."""
-    if known := (fields.TUNED_ON | fields.NOT_TUNED_ON).get(name):
+    if known := fields.TUNED_ON.get(name):
         return known
     fitting = [t for t in LADDER if stored(*peers.st_hosvd(x, t)) <= x.size / 4]
     return min(fitting, default=LADDER[0])
