@@ -84,7 +84,7 @@ struct Request {
   std::optional<Tree> tree = {};  ///< asks for the H-Tucker format; Tree() is the balanced one
   std::string scaling = {};       ///< max, minmax or standard, for each slice of `scale_mode`
   int scale_mode = 0;
-  double least_scale = 0;             ///< a slice whose scale would be no larger keeps its size
+  double least_scale = 0;             ///< if positive, slices of no larger scale keep their size
   std::string tuckermpi_prefix = {};  ///< also write TuckerMPI's result files
 };
 

@@ -333,6 +333,16 @@ def test_a_scaled_slice_of_holes_is_filled_in_the_datas_units(decompose, size):
     assert t.truncate(tol=1e-2).relative_error <= 1e-2
 
 
+@pytest.mark.parametrize("decompose", FORMATS)
+@pytest.mark.parametrize("constant", [0, 0.1])
+def test_a_constant_slice_with_holes_stays_as_small_as_the_data(decompose, constant):
+    x = smooth(12, 20, 20)
+    x[3] = constant
+    x[np.random.default_rng(0).random(x.shape) < 0.3] = np.nan
+    y = decompose(1e-20 * x, tol=1e-2, missing=True, scaling="standard").reconstruct()
+    assert abs(1e20 * y[3] - constant).max() < 0.01
+
+
 def test_a_huge_constant_slice_leaves_a_scaled_tolerance_in_reach():
     x = 1e150 * (5 + np.random.default_rng(0).normal(size=(3, 30)))
     x[1:, 7] = np.nan

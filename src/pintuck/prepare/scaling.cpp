@@ -18,6 +18,22 @@ Tensor<double> along_the_mode(Device<double>& device, const Box& box, int mode,
   return part.along(mode, box.extents);
 }
 
+/// A slice that is constant or all holes has no scale of its own. With 1 as its scale, its fills
+/// and errors would outweigh data that is much smaller.
+void stand_in_for_zeros(Scaling& scaling, const std::vector<Statistics>& slices) {
+  double smallest = HUGE_VAL;
+  for (const double scale : scaling.scale)
+    smallest = scale > 0 ? std::min(smallest, scale) : smallest;
+  if (smallest == HUGE_VAL) smallest = 1;
+  for (std::size_t i = 0; i < slices.size(); ++i) {
+    if (scaling.scale[i] > 0) continue;
+    // A constant's own rounding must stay small in these units.
+    scaling.scale[i] = slices[i].valid == 0
+                           ? smallest
+                           : std::min(1.0, std::max(smallest, std::abs(scaling.shift[i])));
+  }
+}
+
 }  // namespace
 
 std::optional<Scaling> scaling_for(Source<double>& source, const Options& options) {
@@ -61,13 +77,10 @@ Scaling Scaling::fitted(const std::string& kind, int mode, const std::vector<Sta
     }
     if (slice.valid > 0 && std::isinf(scale))
       fail("the range of slice ", scaling.scale.size(), " overflows; scale by max");
-    scaling.scale.push_back(slice.valid == 0 ? HUGE_VAL : scale > least ? scale : 1);
+    scaling.scale.push_back(slice.valid == 0 ? 0 : scale > least || least == 0 ? scale : 1);
     scaling.shift.push_back(slice.valid > 0 ? shift : 0);
   }
-  // The fill of a slice that is all holes must not outweigh the data.
-  const double smallest = *std::min_element(scaling.scale.begin(), scaling.scale.end());
-  std::replace(scaling.scale.begin(), scaling.scale.end(), HUGE_VAL,
-               smallest < HUGE_VAL ? smallest : 1);
+  stand_in_for_zeros(scaling, slices);
   return scaling;
 }
 

@@ -12,8 +12,8 @@ struct Scaling {
   std::vector<double> scale;
   std::vector<double> shift;
 
-  /// `kind` is max, minmax or standard. A slice whose scale would be at most `least` keeps its
-  /// size.
+  /// `kind` is max, minmax or standard. If `least` is positive, a slice whose scale would be at
+  /// most that keeps its size.
   static Scaling fitted(const std::string& kind, int mode, const std::vector<Statistics>& slices,
                         double least);
   static Scaling given(int mode, const std::vector<double>& scales) {
