@@ -343,6 +343,17 @@ def test_a_constant_slice_with_holes_stays_as_small_as_the_data(decompose, const
     assert abs(1e20 * y[3] - constant).max() < 0.01
 
 
+def test_a_variable_that_starts_at_zero_does_not_outweigh_the_others_in_a_history():
+    x = np.random.default_rng(0).random((6, 3, 8, 9)) * np.array([1, 1e-8, 1])[:, None, None]
+    x[0, 2] = 0
+    history = pintuck.IncrementalTucker(tol=1e-2, scaling="max")
+    for step in x:
+        history.append(step)
+    y = history.result().reconstruct()
+    for k in range(3):
+        assert np.linalg.norm((y - x)[:, k]) < 0.02 * np.linalg.norm(x[:, k])
+
+
 def test_a_huge_constant_slice_leaves_a_scaled_tolerance_in_reach():
     x = 1e150 * (5 + np.random.default_rng(0).normal(size=(3, 30)))
     x[1:, 7] = np.nan

@@ -79,8 +79,12 @@ Preparation Preparation::of(const Extents& shape, Options options, double epsilo
 }
 
 void Preparation::fit_to(Source<double>& first_step) {
+  // A slice that starts constant may grow, and with a small scale it would then outweigh the
+  // others.
+  constexpr double least_scale = std::numeric_limits<double>::min();
   if (scaling && scaling->scale.empty())
-    scaling = Scaling::fitted(scaling->kind, scaling->mode, survey(first_step, scaling->mode), 0);
+    scaling = Scaling::fitted(scaling->kind, scaling->mode, survey(first_step, scaling->mode),
+                              least_scale);
   if (!takes_holes) return;
   domain.mask = *mask_of(first_step);
   if (domain.mask.empty()) return;
