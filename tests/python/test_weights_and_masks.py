@@ -310,9 +310,17 @@ def test_scales_may_be_given(decompose, sea):
     assert found <= 1e-2
 
 
+def test_floats_keep_a_scaled_tolerance_beside_a_large_mean():
+    x = (300 + field(np.random.default_rng(4), (3, 40, 50))).astype(np.float32)
+    t = pintuck.tucker(x, tol=2e-3, scaling="standard")
+    deviation = x.astype(float).std((1, 2), keepdims=True)
+    assert t.dtype == np.float32
+    assert np.sqrt(np.mean(((x - t.reconstruct()) / deviation) ** 2)) <= 2e-3
+
+
 @pytest.mark.parametrize("mean", [300, 2000, 1e4, 3e6])
 @pytest.mark.parametrize("tol", [2e-3, 1e-3, 3e-4, 1e-4, 5e-5])
-def test_floats_keep_a_scaled_tolerance_beside_a_large_mean(mean, tol):
+def test_a_scaled_error_counts_the_rounding_of_a_float_expansion(mean, tol):
     g = np.linspace(0, 1, 40)
     x = (mean + np.sin(5 * g[:6, None, None] + 7 * g[:, None] * g + 3 * g)).astype(np.float32)
     t = pintuck.tucker(x, tol=tol, scaling="standard")
